@@ -1,0 +1,41 @@
+"""The `shiftwatch` command.
+
+Each command imports NumPy, numba and the web stack only when it runs, so that `--help` and
+`--version` answer at once.
+"""
+
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    name="shiftwatch",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"shiftwatch {version('shiftwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Watch streams of numbers, and say when one changed, where, and how."""
+
+
+def main() -> None:
+    """Run the command line."""
+    app()
