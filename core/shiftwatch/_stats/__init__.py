@@ -1,0 +1,1 @@
+"""The paper's hypothesis tests and the null laws that calibrate them."""
