@@ -1,0 +1,1 @@
+"""The one path by which points reach detectors and the store."""

@@ -1,0 +1,52 @@
+"""What every protocol hands to ingestion, and what it gets back."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import shiftwatch as sw
+
+STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
+MAX_LABELS = 64
+MAX_LABEL_CHARACTERS = 8192  # names and values together
+
+
+@dataclass(frozen=True, slots=True)
+class Template:
+    """The settings and labels that a stream gets if a batch finds that it does not exist."""
+
+    settings: sw.Settings
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Batch:
+    """Points for one stream, oldest first.
+
+    Attributes:
+        values: C-contiguous, shape (n, d). NaN and infinities are missing values.
+        timestamps: `datetime64[ns]`, shape (n,), or None for the server's time.
+        offset: The index in the stream of the first point, if the sender counts.
+        template: For a new stream. Without one, it gets default settings and no labels.
+    """
+
+    stream: str
+    values: NDArray[np.float64]
+    timestamps: NDArray[np.datetime64] | None = None
+    offset: int | None = None
+    template: Template | None = None
+
+
+@dataclass(slots=True)
+class Receipt:
+    """What became of a batch that was committed."""
+
+    accepted: int
+    duplicates: int
+    missing: int
+    next_offset: int
+    events: Sequence[dict[str, Any]] = ()

@@ -1,0 +1,1 @@
+"""State in Redis. Nothing outside this package knows a key."""

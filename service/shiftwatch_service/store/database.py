@@ -1,0 +1,123 @@
+"""Access to Redis with bounded waits, in which every failure is a 503 problem."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from redis import exceptions
+from redis.asyncio import Redis
+
+from shiftwatch_service.problems import Problem, unavailable
+from shiftwatch_service.store.connection import close_client, open_client
+from shiftwatch_service.store.keys import Keys
+
+log = logging.getLogger(__name__)
+
+Argument = bytes | str | int | float
+
+_MAX_SESSIONS = 32
+_SECONDS_BETWEEN_WARNINGS = 10
+_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+
+
+class Script:
+    """A Lua file of this package."""
+
+    def __init__(self, name: str) -> None:
+        self.source = (files(__package__) / f"{name}.lua").read_bytes()
+        self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
+
+
+class Call(NamedTuple):
+    """The arguments of one run of a script. Its keys must be in one partition."""
+
+    keys: Sequence[Argument]
+    args: Sequence[Argument] = ()
+
+
+class Database:
+    def __init__(self, url: str, keys: Keys, *, timeout: float = 5) -> None:
+        self.keys = keys
+        self._client = open_client(url, timeout=timeout)
+        self._timeout = timeout
+        self._turns = asyncio.Semaphore(_MAX_SESSIONS)
+        self._next_warning = 0.0
+
+    async def close(self) -> None:
+        await close_client(self._client)
+
+    @asynccontextmanager
+    async def session(self) -> AsyncIterator[Redis]:
+        """Lend the client for a few quick commands. Pipelines need `transaction=False`."""
+        try:
+            async with asyncio.timeout(self._timeout), self._turns:
+                yield self._client
+        except _FAILURES as error:
+            raise self._explain(error) from error
+
+    async def each(self, commands: Sequence[Sequence[Argument]]) -> list[Any]:
+        """Send commands, to any partitions, in one round trip."""
+        async with self.session() as redis:
+            return _raise_any(await _pipeline(redis, commands))
+
+    async def run(self, script: Script, keys: Sequence[Argument], *args: Argument) -> Any:
+        """Run a script once."""
+        return (await self.run_each(script, [Call(keys, args)]))[0]
+
+    async def run_each(self, script: Script, calls: Sequence[Call]) -> list[Any]:
+        """Run a script once for each call, in one round trip. If this raises, some may have run."""
+        tails = [(len(keys), *keys, *args) for keys, args in calls]
+        async with self.session() as redis:
+            replies = await _pipeline(redis, [("EVALSHA", script.sha, *tail) for tail in tails])
+            lacking = [i for i, r in enumerate(replies) if isinstance(r, exceptions.NoScriptError)]
+            if lacking:
+                # EVAL also loads the script, on whichever node serves the call.
+                again = await _pipeline(
+                    redis, [("EVAL", script.source, *tails[i]) for i in lacking]
+                )
+                for position, reply in zip(lacking, again, strict=True):
+                    replies[position] = reply
+            return _raise_any(replies)
+
+    def _explain(self, error: Exception) -> Problem:
+        if isinstance(error, exceptions.OutOfMemoryError):
+            reason = "Redis is out of memory"
+        elif isinstance(error, TimeoutError | exceptions.TimeoutError):
+            reason = f"Redis did not answer within {self._timeout:g} seconds"
+        elif isinstance(error, exceptions.AuthenticationError):
+            reason = "Redis refused the service's credentials"
+        elif isinstance(error, exceptions.BusyLoadingError):
+            reason = "Redis is loading its data"
+        elif isinstance(error, exceptions.ResponseError):
+            reason = "Redis refused a command"
+        else:
+            reason = "Redis cannot be reached"
+        if time.monotonic() >= self._next_warning:
+            self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
+            log.warning("A Redis call failed", extra={"reason": reason, "error": str(error)[:300]})
+        return unavailable(reason)
+
+
+async def _pipeline(redis: Redis, commands: Sequence[Sequence[Argument]]) -> list[Any]:
+    """The reply to each command, or the error that Redis gave for it."""
+    if len(commands) == 1:
+        try:
+            return [await redis.execute_command(*commands[0])]  # type: ignore[no-untyped-call]
+        except exceptions.ResponseError as error:
+            return [error]
+    pipeline = redis.pipeline(transaction=False)
+    for command in commands:
+        pipeline.execute_command(*command)
+    return await pipeline.execute(raise_on_error=False)
+
+
+def _raise_any(replies: list[Any]) -> list[Any]:
+    for reply in replies:
+        if isinstance(reply, Exception):
+            raise reply
+    return replies
