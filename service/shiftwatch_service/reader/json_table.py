@@ -1,0 +1,140 @@
+"""JSON and JSON Lines: records, rows, bare numbers, columns, or a Prometheus range query."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from shiftwatch_service.reader.json_values import JsonValues
+from shiftwatch_service.reader.options import ReadError, quote
+from shiftwatch_service.reader.prometheus import is_query_reply, query_table
+from shiftwatch_service.reader.table import MAX_COLUMNS, Notes, Row, Table
+from shiftwatch_service.reader.text import Text
+
+_MAX_DEPTH = 8
+_START = re.compile(
+    r"(?:\s+|(?://|#|```)[^\n]*\n)*+"
+    r'(?:\{|\[\s*(?:[\[\]{"]|null|NaN|-?\d[\d.eE+-]*\s*[,\]]|\Z))'
+)
+
+
+def is_json(text: Text) -> bool:
+    """Go by the content: standard input has no name, and names are often wrong."""
+    return _START.match(next(text.pieces(), "")) is not None
+
+
+def json_table(text: Text) -> Table:
+    cursor = JsonValues(text.pieces())
+    if cursor.peek() == "[":
+        for _ in cursor.items():
+            pass
+        if not cursor.peek():
+            return _records_table(partial(_array_items, text))
+    else:
+        document = cursor.value()
+        if not cursor.peek():
+            return _document_table(document)
+    return _records_table(lambda: JsonValues(text.pieces()).values())
+
+
+def _array_items(text: Text) -> Iterator[Any]:
+    cursor = JsonValues(text.pieces())
+    cursor.peek()
+    return cursor.items()
+
+
+def _document_table(document: dict[str, Any], depth: int = 0) -> Table:
+    """Find the series in a single object."""
+    if is_query_reply(document):
+        return query_table(document)
+    arrays = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    objects = {key: value for key, value in document.items() if isinstance(value, dict) and value}
+    if not arrays and objects and all(map(_is_flat, objects.values())):
+        return _keyed_columns_table(objects)
+    if not arrays and len(objects) == 1 and depth < _MAX_DEPTH:
+        return _document_table(*objects.values(), depth + 1)
+    if not arrays:
+        return _records_table(lambda: [document])
+    return _arrays_table(arrays)
+
+
+def _arrays_table(arrays: dict[str, list[Any]]) -> Table:
+    """Arrays side by side, as in an ingest body, with `columns` or `channels` naming a matrix."""
+    names = arrays.pop("columns", None) or arrays.pop("channels", None) or []
+    lengths = {len(array) for array in arrays.values()}
+    if len(lengths) != 1:
+        sizes = ", ".join(f"{quote(key)} has {len(array)}" for key, array in arrays.items())
+        raise ReadError(f"the JSON's arrays must have one item for each point, but {sizes}")
+
+    def records() -> Iterator[dict[str, Any]]:
+        for items in zip(*arrays.values(), strict=True):
+            record: dict[str, Any] = {}
+            for key, item in zip(arrays, items, strict=True):
+                if isinstance(item, list) and len(item) == len(names):
+                    item = dict(zip(map(str, names), item, strict=True))
+                spread = isinstance(item, dict) and record.keys().isdisjoint(item)
+                record |= item if spread else {key: item}
+            yield record
+
+    return _records_table(records)
+
+
+def _keyed_columns_table(columns: dict[str, dict[str, Any]]) -> Table:
+    """What pandas writes by default: an object for each column, keyed by the row's index."""
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    return _records_table(
+        lambda: ({"": key} | {name: c.get(key) for name, c in columns.items()} for key in keys)
+    )
+
+
+def _is_flat(record: dict[str, Any]) -> bool:
+    return not any(isinstance(value, list | dict) for value in record.values())
+
+
+def _records_table(records: Callable[[], Iterable[Any]]) -> Table:
+    """Make a column of every field that any record has."""
+    head = list(islice(records(), 1))
+    if not head:
+        raise ReadError("the JSON holds no points")
+    header = head[0] if _is_header(head[0]) else []
+    start = 1 if header else 0
+    fields: dict[str, None] = {}
+    for record in islice(records(), start, None):
+        fields |= dict.fromkeys(_flatten(record))
+        if len(fields) > MAX_COLUMNS:
+            raise ReadError(f"the JSON's records have over {MAX_COLUMNS:,} different fields")
+
+    def rows(_: Notes) -> Iterator[Row]:
+        for number, record in islice(enumerate(records(), 1), start, None):
+            cells = _flatten(record)
+            yield number, [cells.get(field, "") for field in fields]
+
+    if isinstance(head[0], list):
+        return Table([*header, *[""] * len(fields)][: len(fields)], rows, "record")
+    return Table(list(fields), rows, "record")
+
+
+def _is_header(record: Any) -> bool:
+    return isinstance(record, list) and all(
+        isinstance(cell, str) and cell[:1].isalpha() and cell not in ("NaN", "Infinity")
+        for cell in record
+    )
+
+
+def _flatten(value: Any, path: str = "", depth: int = 0) -> dict[str, str]:
+    """Turn a record into cells named by their path, such as `latency.p50`. Nulls give none."""
+    if value is None:
+        return {}
+    if not isinstance(value, dict | list):
+        return {path: str(value)}
+    if depth > _MAX_DEPTH:
+        raise ReadError("the JSON is nested too deeply")
+    cells = {}
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+        name = f"{path}.{key}" if path else str(key)
+        if isinstance(item, str):
+            cells[name] = item
+        else:
+            cells |= _flatten(item, name, depth + 1)
+    return cells

@@ -1,0 +1,109 @@
+"""Numbers as they are written: either decimal mark, digit groups, a unit, or a word for none."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MISSING = frozenset(
+    {"", "-", "--", "–", "—", ".", "?", "\\n", "<na>", "<nil>", "missing", "n.a.", "n/a", "na"}
+    | {"nan", "-nan", "nat", "nil", "none", "null", "undefined"}
+    | {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"}
+    | {"#div/0!", "#n/a", "#name?", "#null!", "#num!", "#nv", "#ref!", "#value!"}
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MAX_LENGTH = 400
+
+
+def _notation(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ",'’ "), ",": str.maketrans(",", ".", ".'’ ")}
+_UNIT = re.compile(
+    r"(?P<sign>[+-]?)(?P<before>[$€£¥]?) ?(?P<number>.*?[\d.]) ?"
+    r"(?P<after>[%$€£¥]|°[CF]?|[nuμm]?s|min|[kKMGT]i?[Bb]?(?:/s)?|B(?:/s)?|(?:req|ops)/s|)"
+)
+
+
+class CellError(ValueError):
+    """The cell at `position` of a run of cells cannot be parsed."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(position)
+        self.position = position
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Split "$12" or "12 ms" into the number and its unit."""
+    cell = cell.strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if len(cell) > _MAX_LENGTH or not (match := _UNIT.fullmatch(cell)):
+        return cell, ""
+    return match["sign"] + match["number"], match["before"] + match["after"]
+
+
+def decimal_marks(cell: str) -> str:
+    """The decimal marks under which a cell is a number: both for "12" and for "1,234"."""
+    number, _ = split_unit(cell)
+    return "".join(mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(number))
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """How one column writes its numbers.
+
+    Attributes:
+        unit: The one unit that its cells may carry. Two would need a conversion.
+        missing: The user's own words or numbers for a missing value, in lower case.
+    """
+
+    decimal: str = "."
+    unit: str = ""
+    missing: frozenset[str] = frozenset()
+
+    def parse(self, cells: Sequence[str]) -> NDArray[np.float64]:
+        """Parse cells, with NaN for each missing or infinite one."""
+        values = self._parse_all(cells)
+        values[np.isinf(values)] = np.nan
+        for word in self.missing:
+            with suppress(ValueError):
+                values[values == self._parse_written(word)] = np.nan
+        return values
+
+    def _parse_all(self, cells: Sequence[str]) -> NDArray[np.float64]:
+        if self.decimal == "." or "." not in "".join(cells):
+            plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in plain], dtype=np.float64)
+        values = np.empty(len(cells))
+        for position, cell in enumerate(cells):
+            word = cell.strip().lower()
+            try:
+                absent = word in _MISSING or word in self.missing
+                values[position] = math.nan if absent else self._parse_written(cell)
+            except ValueError:
+                raise CellError(position) from None
+        return values
+
+    def _parse_written(self, cell: str) -> float:
+        notation = _NOTATIONS[self.decimal]
+        if not notation.fullmatch(cell):
+            cell, unit = split_unit(cell)
+            if cell.lower() in _TRUTH:
+                return _TRUTH[cell.lower()]
+            if unit not in ("", self.unit) or not notation.fullmatch(cell):
+                raise ValueError(cell)
+        return float(cell.translate(_TO_PYTHON[self.decimal]))

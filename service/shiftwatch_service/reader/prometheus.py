@@ -1,0 +1,51 @@
+"""The reply to a Prometheus range query, as a table with a column for each series."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from shiftwatch_service.reader.options import ReadError, quote
+from shiftwatch_service.reader.table import MAX_COLUMNS, Notes, Row, Table
+
+
+def is_query_reply(document: dict[str, Any]) -> bool:
+    """Accept the whole reply, or only its `data`."""
+    data = document.get("data", document)
+    return document.get("status") == "error" or (isinstance(data, dict) and "resultType" in data)
+
+
+def query_table(document: dict[str, Any]) -> Table:
+    if document.get("status") == "error":
+        raise ReadError(f"the query failed: {quote(str(document.get('error')))}")
+    data = document.get("data", document)
+    if data["resultType"] != "matrix":
+        raise ReadError(
+            "this is the reply to an instant query, with one point for each series: "
+            "use /api/v1/query_range"
+        )
+    try:
+        labels = [dict(series.get("metric", {})) for series in data["result"]]
+        samples = [dict(series["values"]) for series in data["result"]]
+        times = sorted(set().union(*samples), key=float)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ReadError("each series of a range query must have [time, value] pairs") from None
+    if not times:
+        raise ReadError("the query matched no series")
+    if len(samples) > MAX_COLUMNS:
+        raise ReadError(f"the query matched over {MAX_COLUMNS:,} series")
+
+    def rows(_: Notes) -> Iterator[Row]:
+        for number, time in enumerate(times, 1):
+            yield number, [str(time), *(str(series.get(time, "")) for series in samples)]
+
+    return Table(["timestamp", *_names(labels)], rows, "sample")
+
+
+def _names(labels: list[dict[str, Any]]) -> list[str]:
+    """Name each series by its metric and the labels that tell it from the others."""
+    shared = {key for key in labels[0] if all(x.get(key) == labels[0][key] for x in labels)}
+    names = []
+    for series in labels:
+        own = ";".join(f"{k}={v}" for k, v in series.items() if k not in {"__name__", *shared})
+        metric = series.get("__name__", "")
+        names.append(f"{metric}{{{own}}}" if metric and own else str(metric or own or "value"))
+    return names
