@@ -1,0 +1,1 @@
+"""The `adaptive` method: what happens when the kernel's screen raises an alarm."""

@@ -1,0 +1,170 @@
+"""The `adaptive` method: screen every point in the kernel, and act on its rare alarms."""
+
+import numpy as np
+
+from shiftwatch._stream.adaptive.examination import Alarm, Regime, examine
+from shiftwatch._stream.adaptive.explanation import explain
+from shiftwatch._stream.adaptive.forecasts import refit, remember
+from shiftwatch._stream.adaptive.habits import is_familiar
+from shiftwatch._stream.adaptive.series import Series
+from shiftwatch._stream.adaptive.thresholds import threshold
+from shiftwatch._stream.adaptive.verdicts import Finding, Undecided
+from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.kernel.forecast import INDEPENDENT
+from shiftwatch._stream.kernel.screen import WARM_UP, rescore, screen
+from shiftwatch._stream.kernel.state import JUMP, LONGEST_WINDOW, MEAN, NO_ALARM, State, allocate
+from shiftwatch._stream.report import Account, change_point
+from shiftwatch._stream.settings import Settings
+
+# Each dismissed alarm raises the track's running level of that term by this factor.
+DISMISSAL_INFLATION = 1.1
+# `min_effect` is judged when the effect is this many standard errors away from it.
+EFFECT_CONFIDENCE = 2.0
+REFIT_INTERVALS = (32, 2_048)  # points; between these, a forecast is refitted when its age doubles
+
+
+class Adaptive:
+    """Watches a stream with sliding Wasserstein tests on the normal scores of its residuals."""
+
+    def __init__(self, settings: Settings) -> None:
+        baseline = round(1 / (1 - settings.forgetting))
+        self.warm_up = WARM_UP
+        self.state: State = allocate(
+            dim=settings.dim,
+            history=baseline + LONGEST_WINDOW + 1,
+            baseline=baseline,
+            tracks=1 if settings.dim == 1 else 2 * settings.dim,
+            season=settings.season or 0,
+        )
+        self._stream = self.state.stream[0]
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+        self._stream["threshold"] = threshold(settings.arl, settings.dim)
+
+    def advance(self, points: Floats, times: Integers, row: int) -> int:
+        return screen(self.state, points, times, row)
+
+    def inspect(self) -> ChangePoint | None:
+        regime, stream = Regime(self.state), self._stream
+        change = None
+        if stream["alarm_track"] != NO_ALARM:
+            alarm = Alarm(*(int(stream[f"alarm_{part}"]) for part in ("track", "term", "window")))
+            change = self._answer(regime, alarm)
+        elif stream["stored"] == stream["review_at"]:
+            change = self._answer(regime, Alarm(int(stream["review_track"]), MEAN, 0))
+        if stream["stored"] == stream["review_at"]:
+            stream["review_at"] += 1  # another track's alarm took its turn
+        if stream["stored"] == stream["refit_at"]:
+            self._refit(regime, range(regime.dim))
+        return change
+
+    def _answer(self, regime: Regime, alarm: Alarm) -> ChangePoint | None:
+        if alarm.track == self._stream["review_track"]:
+            self._stream["review_at"] = 0
+        series, verdict = examine(regime, alarm, float(self._stream["threshold"]))
+        if verdict is None:
+            self._dismiss(regime, alarm)
+            return None
+        if isinstance(verdict, Undecided):
+            self._review_later(alarm.track, len(series) - series.fit.start(series.fit.best))
+            return None
+        account = explain(regime, alarm.track, series, verdict)
+        matters = self._matters(account, len(series) - verdict.start)
+        if matters is None:
+            self._review_later(alarm.track, len(series) - verdict.start)
+            return None
+        familiar = matters and self._is_familiar(regime, account, series, verdict)
+        if familiar and verdict.gradual:
+            self._absorb(regime, account.ranking[0], alarm)
+            return None
+        seasonal = self.state.channels["seasonal"]
+        change = change_point(account, regime.points, self._settings, seasonal)
+        self._restart(regime, account)
+        return change if matters and not familiar else None
+
+    def _matters(self, account: Account, age: int) -> bool | None:
+        """Whether a change reaches `min_effect`; None while that is too close to call."""
+        least = self._settings.min_effect
+        if least == 0:
+            return True
+        excess = account.main.effect - least
+        if age >= LONGEST_WINDOW:
+            return excess >= 0
+        if account.kind == "trend":  # its effect is still growing
+            return True if excess >= 0 else None
+        return excess > 0 if abs(excess) > EFFECT_CONFIDENCE * account.main.effect_error else None
+
+    def _is_familiar(
+        self, regime: Regime, account: Account, series: Series, finding: Finding
+    ) -> bool:
+        size = abs(finding.size) if account.kind == "correlation" else account.main.distance
+        position = regime.points.first + account.start
+        return is_familiar(self.state.changes, finding, size, account.ranking[0], position)
+
+    def _dismiss(self, regime: Regime, alarm: Alarm) -> None:
+        """The stream does this by itself: learn its wander, and ask more of that term for a while."""
+        if alarm.term != JUMP:
+            self.state.tracks["inflation"][alarm.track, alarm.term] *= DISMISSAL_INFLATION
+            self._stream["resting_until"] = self._stream["stored"] + max(2, alarm.window // 8)
+        on_axis = alarm.track >= regime.dim
+        self._refit(regime, range(regime.dim) if on_axis else [alarm.track], always_rescore=on_axis)
+
+    def _review_later(self, track: int, age: int) -> None:
+        stream = self._stream
+        stream["review_track"] = track
+        stream["review_at"] = stream["resting_until"] = stream["stored"] + max(1, age // 12)
+        if stream["refit_at"]:  # a forecast fitted now would learn the change as wander
+            stream["refit_at"] = max(stream["refit_at"], stream["review_at"] + 1)
+
+    def _absorb(self, regime: Regime, number: int, alarm: Alarm) -> None:
+        """Keep a familiar swing in the regime, where the models of wander can learn it."""
+        self.state.channels["slope"][number] = 0.0
+        self._stream["resting_until"] = self._stream["stored"] + WARM_UP
+        self._refit(Regime(self.state), [number], always_rescore=True)
+
+    def _restart(self, regime: Regime, account: Account) -> None:
+        """Begin a new regime at the change."""
+        state, stream = self.state, self._stream
+        for channel, series in zip(state.channels, regime.channels, strict=True):
+            remember(channel, series, account.start)
+        lead = account.ranking[0]
+        if account.kind == "trend":
+            state.channels["slope"][lead] = account.before_and_after[1]
+        if account.kind == "level" and self._settings.season:
+            self._shift_season(regime, account)
+        stream["regime_start"] = regime.points.first + account.start
+        stream["review_at"] = stream["resting_until"] = stream["covariance_points"] = 0
+        self._refit(Regime(state), range(regime.dim), always_rescore=True)
+
+    def _shift_season(self, regime: Regime, account: Account) -> None:
+        """Move the stored cycles to the new level, or the step would echo in later cycles."""
+        cycles, season = self.state.cycles, self.state.cycles.shape[1]
+        since_change = regime.points.indices[account.start :]
+        is_old = (
+            np.arange(cycles.shape[2])
+            >= np.bincount(since_change % season, minlength=season)[:, None]
+        )
+        for number, change in enumerate(account.contrasts):
+            if number == account.ranking[0] or change.effect > 4 * change.effect_error + 0.5:
+                step = change.means[1] - change.means[0]
+                cycles[number, is_old] += step
+                self.state.channels["season_level"][number] += step
+
+    def _refit(
+        self, regime: Regime, numbers: range | list[int], *, always_rescore: bool = False
+    ) -> None:
+        channels, stream = self.state.channels, self._stream
+        earlier = channels[["model", "slope", "centre"]].tolist()
+        for number in numbers:
+            refit(channels[number], regime.channel(number), float(stream["threshold"]))
+        if always_rescore or channels[["model", "slope", "centre"]].tolist() != earlier:
+            rescore(self.state)
+        if not (channels["model"] != INDEPENDENT).any() and not channels["slope"].any():
+            stream["refit_at"] = 0
+        elif len(numbers) == regime.dim or stream["refit_at"] < stream["stored"]:
+            shortest, longest = REFIT_INTERVALS
+            age = stream["stored"] - stream["regime_start"]
+            stream["refit_at"] = stream["stored"] + min(max(age, shortest), longest)

@@ -1,0 +1,12 @@
+"""Names for the kinds of array that the detectors pass around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+# A structured array, and one element of it. Their fields are beyond the type checker.
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any

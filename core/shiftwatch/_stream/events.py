@@ -1,0 +1,77 @@
+"""What a detector reports."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from shiftwatch._stats.terms import Terms
+
+Kind = Literal["level", "spread", "shape", "correlation", "trend"]
+Direction = Literal["up", "down"]
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """Where a channel sits, and how much it varies, in its own units.
+
+    Attributes:
+        median: The middle value.
+        spread: The standard deviation, with spikes clipped.
+    """
+
+    median: float
+    spread: float
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelChange:
+    """One channel's part in a change. The shares of all channels add up to 1."""
+
+    name: str
+    share: float
+    before: Level
+    after: Level
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ChangePoint:
+    """A change in a stream: when, where and how.
+
+    Attributes:
+        index: Zero-based position of the first point of the new regime.
+        time: That point's timestamp in UTC, if it had one.
+        detected_index: The last point that the detector had seen when it raised the event.
+        detected_time: That point's timestamp.
+        kind: What changed.
+        direction: Which way the level, spread, skew, correlation or slope went.
+        score: The statistic over its threshold; at least 1.
+        effect: The Wasserstein distance from before to after, in baseline standard deviations.
+        terms: The shares of mean, size and shape in the squared distance.
+        channels: Every channel, largest share first.
+        summary: The change in one sentence.
+    """
+
+    index: int
+    time: datetime | None
+    detected_index: int
+    detected_time: datetime | None
+    kind: Kind
+    direction: Direction
+    score: float
+    effect: float
+    terms: Terms
+    channels: tuple[ChannelChange, ...]
+    summary: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The event as plain data, ready for JSON, with RFC 3339 times."""
+        fields = asdict(self)
+        return fields | {
+            "time": _rfc3339(self.time),
+            "detected_time": _rfc3339(self.detected_time),
+            "channels": list(fields["channels"]),
+        }
+
+
+def _rfc3339(time: datetime | None) -> str | None:
+    return None if time is None else time.isoformat().replace("+00:00", "Z")

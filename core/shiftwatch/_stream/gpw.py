@@ -1,0 +1,99 @@
+"""The `gpw` method: the paper's test on adjacent windows, with covariance estimated online."""
+
+import numpy as np
+
+from shiftwatch._stats.null import known_sigma_threshold
+from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.contrast import contrast
+from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.history import Stretch, since
+from shiftwatch._stream.kernel.moments import fill_window
+from shiftwatch._stream.kernel.state import State, allocate
+from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
+from shiftwatch._stream.settings import Settings
+
+# An axis with less than this share of the total variance is a constant or a duplicate channel.
+NEGLIGIBLE_VARIANCE = 1e-12
+# A channel explains a rejection if its own squared distance is this share of the threshold's.
+OWN_CHANGE = 0.5
+
+
+class Gpw:
+    """Tests each window against the one before it.
+
+    Σ is the running covariance at the end of the first window, and Ξ that at the end of the second.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.warm_up = 2 * settings.window
+        self.state: State = allocate(
+            dim=settings.dim,
+            history=2 * settings.window + 1,
+            baseline=0,
+            tracks=0,
+            season=settings.season or 0,
+        )
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+        level = 1 - (1 - settings.alpha) ** (1 / settings.dim)  # β, for each projection
+        self._threshold = known_sigma_threshold(settings.window, level)
+
+    def advance(self, points: Floats, times: Integers, row: int) -> int:
+        return fill_window(self.state, points, times, row, self._settings.window)
+
+    def inspect(self) -> ChangePoint | None:
+        # This method needs no axes of its own, so their array keeps Σ from one window to the next.
+        earlier_covariance = self.state.axes.copy()
+        self.state.axes[:] = self.state.covariance
+        points = since(self.state, 0)
+        if len(points) < self.warm_up:
+            return None
+        score, projection = self._test(points.values, earlier_covariance, self.state.covariance)
+        if score <= 1:
+            return None
+        account = self._explain(points, score, projection)
+        if account.main.effect < self._settings.min_effect:
+            return None
+        return change_point(account, points, self._settings, self.state.channels["seasonal"])
+
+    def _test(self, values: Floats, first: Floats, second: Floats) -> tuple[float, Floats]:
+        """The largest W over its threshold among the eigenvectors of Σ, and that projection."""
+        window = self._settings.window
+        # Trace normalisation scales the mean too, so the first window's is taken off both.
+        centred = values - values[:, :1]
+        centred -= centred[:, :window].mean(axis=1, keepdims=True)
+        if np.trace(second) == 0:
+            return 0.0, centred[0]
+        if len(values) > 1 and np.trace(first) > 0:
+            centred[:, window:] *= np.sqrt(np.trace(first) / np.trace(second))
+        variances, axes = np.linalg.eigh(first)
+        variances = np.maximum(variances, NEGLIGIBLE_VARIANCE * np.trace(second))
+        projections = axes.T @ centred
+        differences = np.sort(projections[:, :window]) - np.sort(projections[:, window:])
+        scores = (differences**2).mean(axis=1) / variances / self._threshold
+        return float(scores.max()), projections[scores.argmax()]
+
+    def _explain(self, points: Stretch, score: float, projection: Floats) -> Account:
+        window = self._settings.window
+        contrasts = [contrast(values[:window], values[window:]) for values in points.values]
+        weights = np.array([each.effect**2 for each in contrasts])
+        main = contrasts[int(weights.argmax())]
+        kind, correlations = kind_by_terms(main), (0.0, 0.0)
+        if len(contrasts) > 1 and weights.max() < OWN_CHANGE * score * self._threshold:
+            on_axis = contrast(projection[:window], projection[window:])
+            if kind_by_terms(on_axis) != "level" and on_axis.effect > main.effect:
+                kind, main = "correlation", on_axis
+                weights, correlations = most_changed_pair(
+                    points.values, window, np.ones(len(weights))
+                )
+        return Account(
+            kind=kind,
+            start=window,
+            score=score,
+            contrasts=contrasts,
+            weights=weights,
+            main=main,
+            before_and_after=correlations,
+        )

@@ -1,0 +1,1 @@
+"""The compiled work: everything that a detector does for each point."""

@@ -1,0 +1,42 @@
+"""Forecast a channel one point ahead, so that its residuals are close to independent."""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Record
+from shiftwatch._stream.kernel.compiler import step
+
+# Ways in which a quiet metric wanders. After an error e, each updates its forecast as
+#     velocity ← DAMPING × (velocity + velocity_gain × e)
+#     level    ← persistence × (level + gain × e) + velocity
+MODELS = np.array(
+    [
+        (0.0, 0.0, 0.0),  # independent noise
+        *((persistence, 1.0, 0.0) for persistence in (0.2, 0.4, 0.6, 0.8, 0.92)),  # AR(1)
+        *((1.0, gain, 0.0) for gain in (0.02, 0.06, 0.15, 0.3, 0.6, 1.0)),  # random walk + noise
+        *((1.0, gain, gain**2 / 2) for gain in (0.1, 0.25, 0.5, 0.95)),  # smooth curve + noise
+    ],
+    dtype=[("persistence", "f8"), ("gain", "f8"), ("velocity_gain", "f8")],
+)
+INDEPENDENT = 0
+DAMPING = 0.98
+
+
+@step
+def advance(model: Record, level: float, velocity: float, error: float) -> tuple[float, float]:
+    """The next level and velocity, after a forecast that was off by `error`."""
+    velocity = DAMPING * (velocity + model.velocity_gain * error)
+    return model.persistence * (level + model.gain * error) + velocity, velocity
+
+
+@step
+def residual_of(channel: Record, deviation: float) -> float:
+    """What the forecast missed of a deviation from the channel's line. Updates the forecast."""
+    if channel.model == INDEPENDENT:
+        return deviation
+    if channel.ranked == 0:
+        channel.level = MODELS[channel.model].persistence * deviation
+    error: float = deviation - channel.level
+    channel.level, channel.velocity = advance(
+        MODELS[channel.model], channel.level, channel.velocity, error
+    )
+    return error

@@ -1,0 +1,50 @@
+"""The `gpw` method's loop: estimate the covariance online, and stop at the end of each window."""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.kernel.compiler import entry, step
+from shiftwatch._stream.kernel.intake import admit
+from shiftwatch._stream.kernel.state import State
+
+
+@entry
+def fill_window(state: State, points: Floats, times: Integers, row: int, window: int) -> int:
+    """Take in points from `row` on. Returns the row after one that ends a window, or −1."""
+    stream = state.stream[0]
+    for current in range(row, len(points)):
+        newest = stream.newest
+        if not admit(state, points, times, current):
+            continue
+        point = state.values[:, stream.newest]
+        if _has_gap(point):
+            # The test projects whole points, so this one leaves the history again.
+            stream.newest, stream.stored = newest, stream.stored - 1
+            continue
+        _learn_moments(state, point)
+        if stream.stored % window == 0:
+            return current + 1
+    return -1
+
+
+@step
+def _has_gap(point: Floats) -> bool:
+    gaps = 0
+    for value in point:
+        gaps += np.isnan(value)
+    return gaps > 0
+
+
+@step
+def _learn_moments(state: State, point: Floats) -> None:
+    """Update the weighted mean and covariance by centred steps, which lose no precision."""
+    stream = state.stream[0]
+    stream.covariance_points += 1
+    weight = (1 - stream.forgetting) / (1 - stream.forgetting**stream.covariance_points)
+    for row in range(len(point)):
+        for column in range(len(point)):
+            product = (point[row] - state.mean[row]) * (point[column] - state.mean[column])
+            state.covariance[row, column] += weight * product
+            state.covariance[row, column] *= 1 - weight
+    for row in range(len(point)):
+        state.mean[row] += weight * (point[row] - state.mean[row])

@@ -1,0 +1,133 @@
+"""Everything that a detector remembers, as arrays that the kernel works on in place.
+
+An *index* counts every point that was sent. A *position* counts the points that held a usable
+value, which are those in the history. A *track* is a series of scores under test: one for each
+channel and, in more than one dimension, one for each principal axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Integers, Records
+
+LONGEST_WINDOW = 256
+SEASON_CYCLES = 5
+REMEMBERED_CHANGES = 16
+MODEL_COUNT = 16
+
+# What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
+MEAN, SIZE, SHAPE, JUMP = range(4)
+NO_ALARM = -1
+NO_TIME = np.iinfo(np.int64).min  # the same bits as NumPy's NaT
+
+
+def _record(**fields: object) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+STREAM = _record(
+    counter="?",
+    forgetting="<f8",
+    threshold="<f8",
+    count="<i8",  # points sent
+    missing="<i8",  # values that were missing
+    stored="<i8",  # the next position
+    newest="<i8",  # the history's slot for the last position
+    regime_start="<i8",  # the position of the last change
+    scored="<i8",  # points in the windows
+    resting_until="<i8",  # the windows raise no alarm before this position
+    refit_at="<i8",  # the position at which the forecasts are next fitted
+    review_at="<i8",  # the position at which an undecided alarm is examined again
+    review_track="<i8",
+    covariance_points="<i8",
+    alarm_track="<i8",
+    alarm_term="<i8",
+    alarm_window="<i8",
+)
+
+CHANNEL = _record(
+    # The last reading of a counter.
+    reading="<f8",
+    reading_index="<i8",
+    reading_time="<i8",
+    clockless="?",
+    # What is taken off a value to remove the season, and the level that is put back.
+    seasonal="<f8",
+    season_level="<f8",
+    # The forecast: a line, and a filter for the wander around it.
+    centre="<f8",
+    slope="<f8",
+    origin="<i8",
+    model="<i8",
+    level="<f8",
+    velocity="<f8",
+    # The baseline's size, and the slot of its oldest residual.
+    ranked="<i8",
+    oldest="<i8",
+    # The current run of values far from the forecast that was made before it.
+    run="<i8",
+    run_origin="<f8",
+    run_reach="<f8",
+    # What earlier regimes showed: the residuals' scale, and how well each model fitted.
+    past_range="<f8",
+    past_noise="<f8",
+    past_fit=("<f4", MODEL_COUNT),
+    score="<f8",  # the last normal score, NaN if the value was missing
+)
+
+TRACK = _record(
+    # Running sums of the scores and their squares, now and before each of the last points.
+    # They wrap around, and differences are exact.
+    total="<i4",
+    squares="<i4",
+    total_before=("<i4", LONGEST_WINDOW),
+    squares_before=("<i4", LONGEST_WINDOW),
+    inflation=("<f8", 3),  # the track's own running level of each term
+    variance="<f8",  # of an axis, measured on points that the axis had not seen
+    variance_points="<i8",
+)
+
+CHANGE = _record(position="<i8", channel="<i8", habit="<i8", size="<f8")
+
+
+class State(NamedTuple):
+    """A detector's arrays. With d channels, a history of h points and a baseline of m:"""
+
+    stream: Records  # (1,)
+    channels: Records  # (d,)
+    tracks: Records
+    changes: Records  # the last few, oldest first
+    indices: Integers  # (h,) a ring, as are `times` and `values`
+    times: Integers  # (h,)
+    values: Floats  # (d, h) as watched: rates of counters, less the season
+    residuals: Floats  # (d, m) the baseline in order of arrival, a ring
+    baseline: Floats  # (d, m) the same, sorted
+    cycles: Floats  # (d, season, SEASON_CYCLES)
+    mean: Floats  # (d,)
+    covariance: Floats  # (d, d)
+    axes: Floats  # (d, d) a row for each
+
+
+def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int) -> State:
+    """The state of a detector that has seen nothing."""
+    state = State(
+        stream=np.zeros(1, STREAM),
+        channels=np.zeros(dim, CHANNEL),
+        tracks=np.zeros(tracks, TRACK),
+        changes=np.zeros(REMEMBERED_CHANGES, CHANGE),
+        indices=np.arange(history, dtype=np.int64),
+        times=np.zeros(history, np.int64),
+        values=np.zeros((dim, history)),
+        residuals=np.zeros((dim, baseline)),
+        baseline=np.zeros((dim, baseline)),
+        cycles=np.full((dim, season, SEASON_CYCLES), np.nan),
+        mean=np.zeros(dim),
+        covariance=np.zeros((dim, dim)),
+        axes=np.eye(dim),
+    )
+    state.stream["newest"] = history - 1
+    state.channels["reading"] = state.channels["season_level"] = np.nan
+    state.tracks["inflation"] = 1.0
+    state.changes["channel"] = -1
+    return state

@@ -1,0 +1,129 @@
+"""Assemble the event for a change that a method has found."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shiftwatch._stream import summary
+from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.contrast import Contrast
+from shiftwatch._stream.events import ChangePoint, ChannelChange, Direction, Kind
+from shiftwatch._stream.history import Stretch
+from shiftwatch._stream.points import as_datetime
+from shiftwatch._stream.settings import Settings, channel_names
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Account:
+    """What changed at the place `start` in a stretch of points."""
+
+    kind: Kind
+    start: int
+    score: float
+    contrasts: list[Contrast]  # one for each channel
+    weights: Floats  # how much each channel contributed
+    main: Contrast  # gives the effect and the terms: the first channel's, or an axis's
+    before_and_after: tuple[float, float] = (0.0, 0.0)  # the slopes, or the correlations
+
+    @property
+    def ranking(self) -> list[int]:
+        """The channels' numbers, largest contribution first."""
+        return [int(number) for number in np.argsort(-self.weights, kind="stable")]
+
+
+def kind_by_terms(contrast: Contrast) -> Kind:
+    """Name a change in one channel after the largest term of its distance."""
+    terms = contrast.terms
+    return (
+        "level"
+        if terms.mean >= max(terms.size, terms.shape)
+        else ("spread" if terms.size >= terms.shape else "shape")
+    )
+
+
+def most_changed_pair(
+    values: Floats, start: int, relevance: Floats
+) -> tuple[Floats, tuple[float, float]]:
+    """Weigh channels by the change in their correlations, and give the largest, before and after.
+
+    `values` has shape (d, n) and no gaps. `relevance` scales each channel's part.
+    """
+    old, new = _correlations(values[:, :start]), _correlations(values[:, start:])
+    # Fisher's transform, softened: few points estimate a strong correlation far better than a weak.
+    changes = (np.arctanh(0.95 * new) - np.arctanh(0.95 * old)) ** 2 * np.outer(
+        relevance, relevance
+    )
+    np.fill_diagonal(changes, 0)
+    weights = changes.max(axis=1)
+    first, second = np.argsort(-weights, kind="stable")[:2]
+    return weights, (float(old[first, second]), float(new[first, second]))
+
+
+def change_point(
+    account: Account, points: Stretch, settings: Settings, seasonal: Floats
+) -> ChangePoint:
+    """The event. `seasonal` is what was taken off each channel's last value for the season."""
+    names, total = channel_names(settings), float(account.weights.sum())
+    contrasts = [_raised(*pair) for pair in zip(account.contrasts, seasonal.tolist(), strict=True)]
+    subjects = [f"the rate of {name}" if settings.counter else name for name in names]
+    direction, sentence = _describe(account, contrasts, subjects)
+    return ChangePoint(
+        index=int(points.indices[account.start]),
+        time=as_datetime(int(points.times[account.start])),
+        detected_index=int(points.indices[-1]),
+        detected_time=as_datetime(int(points.times[-1])),
+        kind=account.kind,
+        direction=direction,
+        score=float(account.score),
+        effect=account.main.effect,
+        terms=account.main.shares,
+        channels=tuple(
+            ChannelChange(
+                name=names[number],
+                share=float(account.weights[number]) / total if total else 1 / len(names),
+                before=contrasts[number].before,
+                after=contrasts[number].after,
+            )
+            for number in account.ranking
+        ),
+        summary=sentence,
+    )
+
+
+def _describe(
+    account: Account, contrasts: list[Contrast], subjects: list[str]
+) -> tuple[Direction, str]:
+    name, contrast = subjects[account.ranking[0]], contrasts[account.ranking[0]]
+    old, new = account.before_and_after
+    match account.kind:
+        case "level":
+            old, new = contrast.means
+            sentence = summary.of_level(name, contrast)
+        case "spread":
+            old, new = contrast.before.spread, contrast.after.spread
+            sentence = summary.of_spread(name, contrast)
+        case "shape":
+            old, new = 0.0, contrast.skew
+            sentence = summary.of_shape(name, contrast)
+        case "correlation":
+            sentence = summary.of_correlation(name, subjects[account.ranking[1]], old, new)
+        case "trend":
+            level = contrast.before.median if new else contrast.after.median
+            sentence = summary.of_trend(name, level, old, new)
+    return "up" if new > old else "down", sentence
+
+
+def _raised(contrast: Contrast, amount: float) -> Contrast:
+    return replace(
+        contrast,
+        before=replace(contrast.before, median=contrast.before.median + amount),
+        after=replace(contrast.after, median=contrast.after.median + amount),
+        means=(contrast.means[0] + amount, contrast.means[1] + amount),
+    )
+
+
+def _correlations(values: Floats) -> Floats:
+    centred = values - values.mean(axis=1, keepdims=True)
+    lengths = np.sqrt((centred**2).sum(axis=1, keepdims=True))
+    unit = centred / np.where(lengths > 0, lengths, 1)
+    return np.asarray(np.clip(unit @ unit.T, -1, 1))
