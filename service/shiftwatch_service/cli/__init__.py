@@ -4,9 +4,16 @@ Each command imports NumPy, numba and the web stack only when it runs, so that `
 `--version` answer at once.
 """
 
+import io
+import sys
 from typing import Annotated
 
 import typer
+
+from shiftwatch_service.cli.detect import detect
+from shiftwatch_service.cli.failure import CommandError, tell
+from shiftwatch_service.cli.samples import normality, two_sample
+from shiftwatch_service.cli.send import send
 
 app = typer.Typer(
     name="shiftwatch",
@@ -16,6 +23,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(detect)
+app.command()(send)
+app.command("test")(two_sample)
+app.command()(normality)
 
 
 def _show_version(asked: bool) -> None:
@@ -38,4 +49,11 @@ def _root(
 
 def main() -> None:
     """Run the command line."""
-    app()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Summaries hold symbols and users' names that a legacy code page may lack.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except CommandError as error:
+        tell(f"Error: {error}")
+        sys.exit(1)

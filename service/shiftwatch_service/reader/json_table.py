@@ -53,7 +53,7 @@ def _document_table(document: dict[str, Any], depth: int = 0) -> Table:
     if not arrays and objects and all(map(_is_flat, objects.values())):
         return _keyed_columns_table(objects)
     if not arrays and len(objects) == 1 and depth < _MAX_DEPTH:
-        return _document_table(*objects.values(), depth + 1)
+        return _document_table(next(iter(objects.values())), depth + 1)
     if not arrays:
         return _records_table(lambda: [document])
     return _arrays_table(arrays)

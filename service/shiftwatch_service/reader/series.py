@@ -19,6 +19,7 @@ from shiftwatch_service.reader.text import Text
 
 _IN_MEMORY = 8 << 20
 _BLOCK_VALUES = 100_000
+_NAME_LENGTH = 190
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Series:
     """The points of one file.
 
     Attributes:
-        channels: The names of the columns that the values came from.
+        value_columns: The names of the columns that the values came from.
+        channels: Those names made fit for a detector: short, and all different.
         time_column: The name of the column that the times came from, if any.
         columns: The names of all the file's columns.
         missing: How many values are missing.
@@ -48,7 +50,9 @@ class Series:
     """
 
     def __init__(self, parser: Parser, spool: IO[bytes]) -> None:
-        self.channels = _distinct([column.name for column in parser.values])
+        self.value_columns = [column.name for column in parser.values]
+        nameless = len(parser.values) == 1 and not parser.values[0].heading
+        self.channels = ["value"] if nameless else _distinct(self.value_columns)
         self.time_column = parser.clock.name if parser.clock and parser.clock.dated else None
         self.columns = [column.name for column in parser.columns]
         self.missing = 0
@@ -66,8 +70,8 @@ class Series:
         """Say which columns were used."""
         time = f"time from {quote(self.time_column)}" if self.time_column else "no time column"
         missing = f"; {count(self.missing, 'missing value')}" if self.missing else ""
-        channels = ", ".join(map(quote, self.channels))
-        return f"{count(len(self), 'point')} of {channels}; {time}{missing}"
+        names = ", ".join(map(quote, self.value_columns))
+        return f"{count(len(self), 'point')} of {names}; {time}{missing}"
 
     def block(self, start: int, stop: int) -> Block:
         """Return the points from `start` up to `stop` or the end."""
@@ -140,7 +144,7 @@ def read_series(
             series.append(times, parser.parse_values(chunk))
             advance(file.tell())
         if series.missing == len(series) * len(series.channels):
-            names = ", ".join(map(quote, series.channels))
+            names = ", ".join(map(quote, series.value_columns))
             raise ReadError(f"every value of {names} is missing", "columns")
         series.arrange(options.order or direction.order(table.unit, notes))
         series.notes = [*table.notes, *notes]
@@ -151,9 +155,9 @@ def _distinct(names: list[str]) -> list[str]:
     """Number the later columns that share a name."""
     taken: dict[str, None] = {}
     for name in names:
-        unique, copy = name, 1
+        unique, copy = name[:_NAME_LENGTH], 1
         while unique in taken:
             copy += 1
-            unique = f"{name} ({copy})"
+            unique = f"{name[:_NAME_LENGTH]} ({copy})"
         taken[unique] = None
     return list(taken)

@@ -1,0 +1,42 @@
+"""`shiftwatch detect`: the changes in a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from shiftwatch_service.cli.failure import tell
+from shiftwatch_service.cli.options import DETECTOR, READER, AsJson, Given, SeriesFile, with_groups
+from shiftwatch_service.cli.report import print_events
+
+
+@with_groups(settings=DETECTOR, reading=READER)
+def detect(
+    file: SeriesFile,
+    *,
+    as_json: AsJson = False,
+    plot: Annotated[
+        Path | None, Option(metavar="OUT.png", help="Also draw the series with its changes.")
+    ] = None,
+    settings: Given,
+    reading: Given,
+) -> None:
+    """Find the changes in a file."""
+    import shiftwatch as sw
+    from shiftwatch_service.cli.files import detector_settings, open_series, progress
+    from shiftwatch_service.cli.plot import check_target, draw
+
+    if plot:
+        check_target(plot)
+    with open_series(file, reading) as series:
+        detector = sw.Detector(**detector_settings(series, settings))
+        changes = []
+        with progress("Detecting", len(series)) as advance:
+            for block in series.blocks():
+                changes += detector.update(block.values, block.times)
+                advance(detector.count)
+        if detector.status == "learning" and not changes:
+            tell(f"Note: The series is too short: {detector.points_needed} more points are needed.")
+        print_events([change.to_dict() for change in changes], as_json=as_json)
+        if plot:
+            draw(series, changes, plot, title="" if file == "-" else Path(file).name)

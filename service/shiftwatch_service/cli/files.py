@@ -1,0 +1,84 @@
+"""Opens the file that a command was given, and says how it was read."""
+
+import gzip
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+import shiftwatch as sw
+from shiftwatch_service.cli.failure import CommandError, tell
+from shiftwatch_service.cli.options import Given
+from shiftwatch_service.reader import Options, ReadError, Series, read_series
+
+_GZIP = b"\x1f\x8b"
+# Below this many bytes or points, the work is over before a bar could be read.
+_LONG = 100_000
+
+
+@contextmanager
+def open_series(name: str, reading: Given) -> Iterator[Series]:
+    """Read a path, or standard input for "-"."""
+    label = "standard input" if name == "-" else name
+    with ExitStack() as stack:
+        try:
+            file = _open_seekable(name, stack)
+            with progress("Reading", file.seek(0, 2)) as advance:
+                series = stack.enter_context(read_series(file, Options(**reading), advance=advance))
+        except (ReadError, EOFError, zlib.error) as error:
+            raise CommandError(f"{label}: {error}") from None
+        except OSError as error:
+            raise CommandError(f"cannot read {label}: {error.strerror or error}") from None
+        tell(f"{label}: {series.describe()}")
+        for note in series.notes:
+            tell(f"Note: {note}")
+        yield series
+
+
+def detector_settings(series: Series, given: Given) -> Given:
+    """Add the series' channels to the user's settings, and check them."""
+    settings = {"dim": len(series.channels), "channels": series.channels, **given}
+    try:
+        sw.Settings(**settings)
+    except sw.InputError as error:
+        if error.field == "dim":
+            raise CommandError(
+                f"the number of columns {error.reason}: choose some with --columns"
+            ) from None
+        raise CommandError(f"--{error.field.replace('_', '-')} {error.reason}") from None
+    return settings
+
+
+def _open_seekable(name: str, stack: ExitStack) -> IO[bytes]:
+    """The reader makes several passes, so a pipe or a gzip file is copied to a temporary one."""
+
+    def copy(source: IO[bytes] | gzip.GzipFile) -> IO[bytes]:
+        target = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(source, target)
+        target.seek(0)
+        return target
+
+    file = copy(sys.stdin.buffer) if name == "-" else stack.enter_context(Path(name).open("rb"))  # noqa: SIM115
+    if not file.seekable():
+        file = copy(file)
+    compressed = file.read(len(_GZIP)) == _GZIP
+    file.seek(0)
+    return copy(gzip.GzipFile(fileobj=file, mode="rb")) if compressed else file
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the amount done, which moves a bar on a terminal."""
+    if total < _LONG or not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        task = bars.add_task(label, total=total)
+        yield lambda done: bars.update(task, completed=done)

@@ -1,0 +1,50 @@
+"""`shiftwatch send`: replay a file into a running service."""
+
+from typing import Annotated
+
+from typer import Option
+
+from shiftwatch_service.cli.failure import tell
+from shiftwatch_service.cli.options import DETECTOR, READER, AsJson, Given, SeriesFile, with_groups
+from shiftwatch_service.cli.report import print_events
+
+
+@with_groups(settings=DETECTOR, reading=READER)
+def send(
+    file: SeriesFile,
+    *,
+    stream: Annotated[str, Option(metavar="ID", help="The stream, which is made if it is new.")],
+    url: Annotated[
+        str, Option("--url", metavar="URL", envvar="SHIFTWATCH_URL", help="The service.")
+    ] = "http://127.0.0.1:8000",
+    token: Annotated[
+        str | None, Option(metavar="TEXT", envvar="SHIFTWATCH_TOKEN", help="A write token.")
+    ] = None,
+    offset: Annotated[
+        int | None, Option(min=0, metavar="N", help="The stream's index for the first point.")
+    ] = None,
+    batch: Annotated[int, Option(min=1, metavar="POINTS", help="Points in a message.")] = 1000,
+    retry_for: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="How long to retry a broken connection.")
+    ] = 60,
+    as_json: AsJson = False,
+    settings: Given,
+    reading: Given,
+) -> None:
+    """Send a file to a service, and print the changes that it finds.
+
+    It resumes where the stream left off, after a broken connection or when run again.
+    """
+    from shiftwatch_service.cli.files import detector_settings, open_series, progress
+    from shiftwatch_service.cli.remote import RemoteStream
+    from shiftwatch_service.cli.transfer import Transfer
+
+    with RemoteStream(url, stream, token) as remote, open_series(file, reading) as series:
+        detector_settings(series, settings)
+        transfer = Transfer(series, remote, settings, offset=offset, batch=batch)
+        with progress("Sending", len(series)) as advance:
+            events = transfer.run(retry_for, advance)
+    held = f"; it already had {transfer.already_held:,}" if transfer.already_held else ""
+    tell(f"Sent {len(series) - transfer.already_held:,} points to {remote.page}{held}")
+    if transfer.already_held < len(series):
+        print_events(events, as_json=as_json)
