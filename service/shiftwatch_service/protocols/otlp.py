@@ -1,0 +1,170 @@
+"""Decoding of OpenTelemetry metrics (OTLP), and encoding of the replies."""
+
+import base64
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import orjson
+from google.protobuf import json_format
+from google.protobuf.message import Message
+from google.rpc.status_pb2 import Status
+from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
+    ExportMetricsServiceRequest,
+    ExportMetricsServiceResponse,
+)
+from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
+from opentelemetry.proto.metrics.v1 import metrics_pb2
+
+from shiftwatch_service.problems import Problem
+from shiftwatch_service.protocols.protobuf import parse_binary, parse_json
+from shiftwatch_service.protocols.samples import (
+    MAX_SERIES_LABELS,
+    NAME_LABEL,
+    OVERSIZED,
+    Kind,
+    Refusal,
+    Sample,
+    Series,
+    Totals,
+    Value,
+    mean,
+)
+
+PROTOBUF, JSON = "application/x-protobuf", "application/json"
+
+_Attributes: TypeAlias = tuple[tuple[str, str], ...]
+
+# These describe the library that measures, so an upgrade of it would start every stream anew.
+_IGNORED_RESOURCE_PREFIX = "telemetry."
+# google.rpc.Code: UNAVAILABLE and RESOURCE_EXHAUSTED. Other failures are INVALID_ARGUMENT.
+_RPC_CODES, _INVALID_ARGUMENT = {503: 14, 413: 8}, 3
+
+_NO_TIME = Refusal("invalid", "a data point has no timeUnixNano")
+_NO_NUMBER = Refusal("invalid", "a data point has neither asDouble nor asInt")
+_NO_SUM = Refusal("unsupported", "a histogram has no sum, so its mean is unknown")
+_NO_TEMPORALITY = Refusal("invalid", "a sum or histogram has no aggregationTemporality")
+
+
+class Key(NamedTuple):
+    """What tells a series from others."""
+
+    name: str
+    kind: Kind
+    resource: _Attributes
+    attributes: _Attributes
+
+
+def samples(body: bytes, media_type: str) -> Iterator[Sample[Key]]:
+    """One sample for each data point of an export request."""
+    if media_type not in (PROTOBUF, JSON):
+        raise Problem(415, "unsupported", f"must be {PROTOBUF} or {JSON}", field="Content-Type")
+    parse = parse_json if media_type == JSON else parse_binary
+    for group in parse(ExportMetricsServiceRequest, body).resource_metrics:
+        resource = _attributes(
+            a for a in group.resource.attributes if not a.key.startswith(_IGNORED_RESOURCE_PREFIX)
+        )
+        for scope in group.scope_metrics:
+            for metric in scope.metrics:
+                yield from _metric_samples(metric, resource)
+
+
+def describe(key: Key) -> Series:
+    """Label a series with its resource's attributes and its own, which take precedence."""
+    return Series(dict(key.resource + key.attributes) | {NAME_LABEL: key.name}, key.kind)
+
+
+def _metric_samples(metric: metrics_pb2.Metric, resource: _Attributes) -> Iterator[Sample[Key]]:
+    data_type = metric.WhichOneof("data")
+    if data_type is None:
+        return
+    name, data = metric.name, getattr(metric, data_type)
+    for point in data.data_points:
+        if point.flags & metrics_pb2.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK:
+            continue
+        reading = OVERSIZED if len(resource) > MAX_SERIES_LABELS else _read(data, point)
+        if isinstance(reading, Refusal):
+            yield reading, 0, math.nan
+        else:
+            kind, value = reading
+            key = Key(name, kind, resource, _attributes(point.attributes))
+            yield key, point.time_unix_nano, value
+
+
+def _read(data: Any, point: Any) -> tuple[Kind, Value] | Refusal:
+    if not point.time_unix_nano:
+        return _NO_TIME
+    if isinstance(data, metrics_pb2.Summary):
+        return Kind.MEAN, Totals(point.sum, float(point.count))
+    if isinstance(data, metrics_pb2.Gauge):
+        return _read_number(point, Kind.GAUGE)
+    if data.aggregation_temporality == metrics_pb2.AGGREGATION_TEMPORALITY_UNSPECIFIED:
+        return _NO_TEMPORALITY
+    is_delta = data.aggregation_temporality == metrics_pb2.AGGREGATION_TEMPORALITY_DELTA
+    if not isinstance(data, metrics_pb2.Sum):
+        return _read_histogram(point, is_delta)
+    if is_delta:
+        return _read_number(point, Kind.GAUGE, per=_interval_seconds(point))
+    return _read_number(point, Kind.COUNTER if data.is_monotonic else Kind.GAUGE)
+
+
+def _read_number(point: Any, kind: Kind, per: float = 1.0) -> tuple[Kind, Value] | Refusal:
+    field = point.WhichOneof("value")
+    return _NO_NUMBER if field is None else (kind, getattr(point, field) / per)
+
+
+def _read_histogram(point: Any, is_delta: bool) -> tuple[Kind, Value] | Refusal:
+    if point.count and not point.HasField("sum"):
+        return _NO_SUM
+    totals = Totals(point.sum, float(point.count))
+    return (Kind.GAUGE, mean(*totals)) if is_delta else (Kind.MEAN, totals)
+
+
+def _interval_seconds(point: metrics_pb2.NumberDataPoint) -> float:
+    """The time that a delta covers, or 1 where it is not given, to leave the delta as it is."""
+    start, end = point.start_time_unix_nano, point.time_unix_nano
+    return (end - start) / 1e9 if 0 < start < end else 1.0
+
+
+def _attributes(attributes: Iterable[KeyValue]) -> _Attributes:
+    return tuple([(attribute.key, _text(attribute.value)) for attribute in attributes])
+
+
+def _text(value: AnyValue) -> str:
+    plain = value.string_value or _plain(value)
+    return plain if isinstance(plain, str) else orjson.dumps(plain).decode()
+
+
+def _plain(value: AnyValue) -> object:
+    match value.WhichOneof("value"):
+        case None:
+            return ""
+        case "array_value":
+            return [_plain(item) for item in value.array_value.values]
+        case "kvlist_value":
+            return {item.key: _plain(item.value) for item in value.kvlist_value.values}
+        case "bytes_value":
+            return base64.b64encode(value.bytes_value).decode()
+        case scalar:
+            return getattr(value, scalar)
+
+
+def success(media_type: str, rejected: int, explanation: str) -> bytes:
+    """The body of a 200 reply, which counts the points that could not be used."""
+    reply = ExportMetricsServiceResponse()
+    if rejected:
+        reply.partial_success.rejected_data_points = rejected
+        reply.partial_success.error_message = explanation
+    return _encode(reply, media_type)
+
+
+def failure(media_type: str, problem: Problem) -> bytes:
+    """The body of an error reply."""
+    code = _RPC_CODES.get(problem.status, _INVALID_ARGUMENT)
+    return _encode(Status(code=code, message=problem.detail), media_type)
+
+
+def _encode(message: Message, media_type: str) -> bytes:
+    if media_type == PROTOBUF:
+        return message.SerializeToString()
+    return orjson.dumps(json_format.MessageToDict(message))

@@ -1,0 +1,145 @@
+"""Decoding of Prometheus remote write, 1.0 and 2.0."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import cramjam
+from google.protobuf.message import DecodeError
+
+from shiftwatch_service.problems import Problem, malformed, quote, too_large
+from shiftwatch_service.protocols.protobuf import parse_binary
+from shiftwatch_service.protocols.remote_write_schema import Label, RequestV2, WriteRequest
+from shiftwatch_service.protocols.samples import (
+    MAX_SERIES_LABELS,
+    NAME_LABEL,
+    OVERSIZED,
+    Kind,
+    Refusal,
+    Sample,
+    Series,
+    Totals,
+    mean,
+)
+
+# Encoded `Label` messages in 1.0; alternating names and values in 2.0.
+_RawLabels: TypeAlias = tuple[bytes, ...] | tuple[str, ...]
+# A series' kind, where the request tells it, and its labels.
+Key: TypeAlias = tuple[Kind | None, _RawLabels]
+
+_MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
+_NANOSECONDS_PER_MS = 1_000_000
+_STALE_MARKER = struct.pack("<Q", 0x7FF0_0000_0000_0002)
+_COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+# The metadata types counter, gauge and gauge histogram. The others leave it to the name.
+_KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
+_GAUGE_HISTOGRAM_HINT = 3
+
+
+def decompress(body: bytes, content_encoding: str, limit: int) -> bytes:
+    """Undo snappy's block format. It states its length first, so a bomb is never unpacked."""
+    if content_encoding.strip().lower() not in ("snappy", ""):
+        reason = f"{quote(content_encoding)} is not supported; send snappy"
+        raise Problem(415, "unsupported", reason, field="Content-Encoding")
+    try:
+        if cramjam.snappy.decompress_raw_len(body) > limit:
+            raise too_large("body", f"larger than the limit of {limit:,} bytes once decompressed")
+        return bytes(cramjam.snappy.decompress_raw(body))
+    except cramjam.DecompressionError as error:
+        raise malformed(f"not in snappy's block format: {error}") from None
+
+
+def is_version_2(content_type: str) -> bool:
+    """Tell the versions apart, which the body cannot do: each reads the other as empty."""
+    media_type, *parameters = (part.strip() for part in content_type.split(";"))
+    named = {key.strip().lower(): value for key, _, value in (p.partition("=") for p in parameters)}
+    message = named.get("proto", _MESSAGE_V1).strip('" ')
+    known_type = media_type.lower() in ("application/x-protobuf", "")
+    if not known_type or message not in (_MESSAGE_V1, _MESSAGE_V2):
+        reason = f"must be application/x-protobuf, with proto={_MESSAGE_V1} or {_MESSAGE_V2}"
+        raise Problem(415, "unsupported", reason, field="Content-Type")
+    return message == _MESSAGE_V2
+
+
+class Request:
+    """A decompressed request. `histograms` counts the native ones among the samples yielded."""
+
+    def __init__(self, body: bytes, version_2: bool) -> None:
+        self.histograms = 0
+        self._body = body
+        self._series = _series_v2 if version_2 else _series_v1
+
+    def samples(self) -> Iterator[Sample[Key]]:
+        for key, series in self._series(self._body):
+            for sample in series.samples:
+                value = sample.value
+                if value == value or not _is_stale_marker(value):
+                    yield key, sample.timestamp * _NANOSECONDS_PER_MS, value
+            for histogram in series.histograms:
+                if not _is_stale_marker(histogram.sum):
+                    self.histograms += 1
+                    yield _histogram_mean(key, histogram)
+
+
+def describe(key: Key) -> Series | Refusal:
+    """Parse the labels of a series, and tell a counter by its name if the request did not."""
+    kind, raw_labels = key
+    try:
+        pairs = _label_pairs(raw_labels)
+    except DecodeError:
+        return Refusal("invalid", "a series has a malformed label")
+    labels = dict(pairs)
+    if len(labels) < len(pairs):
+        return Refusal("invalid", "a series has the same label twice")
+    name = labels.get(NAME_LABEL, "")
+    if kind is None:
+        kind = Kind.COUNTER if name.endswith(_COUNTER_SUFFIXES) else Kind.GAUGE
+    is_bucket = name.endswith("_bucket") and ("le" in labels or "vmrange" in labels)
+    return Series(labels, kind, is_bucket)
+
+
+def _series_v1(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
+    for series in parse_binary(WriteRequest, body).timeseries:
+        labels = tuple(series.labels)
+        yield (None, labels) if len(labels) <= MAX_SERIES_LABELS else OVERSIZED, series
+
+
+def _series_v2(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
+    request = parse_binary(RequestV2, body)
+    symbols = list(request.symbols)
+    for series in request.timeseries:
+        references = series.labels_refs
+        if len(references) > 2 * MAX_SERIES_LABELS:
+            yield OVERSIZED, series
+        else:
+            yield (_KIND_OF_TYPE.get(series.metadata.type), _look_up(references, symbols)), series
+
+
+def _look_up(references: Any, symbols: list[str]) -> tuple[str, ...]:
+    if len(references) % 2:
+        raise malformed("a series has an odd number of label references")
+    try:
+        return tuple([symbols[reference] for reference in references])
+    except IndexError:
+        raise malformed("a series refers to a symbol that the request lacks") from None
+
+
+def _histogram_mean(key: Key | Refusal, histogram: Any) -> Sample[Key]:
+    time = histogram.timestamp * _NANOSECONDS_PER_MS
+    totals = Totals(histogram.sum, histogram.count_float or float(histogram.count_int))
+    if isinstance(key, Refusal):
+        return key, time, totals
+    if histogram.reset_hint == _GAUGE_HISTOGRAM_HINT:
+        return (Kind.GAUGE, key[1]), time, mean(*totals)
+    return (Kind.MEAN, key[1]), time, totals
+
+
+def _is_stale_marker(value: float) -> bool:
+    """One particular NaN says that a series ended. It is no sample, not even a missing one."""
+    return struct.pack("<d", value) == _STALE_MARKER
+
+
+def _label_pairs(raw: tuple[Any, ...]) -> list[tuple[str, str]]:
+    if raw and isinstance(raw[0], bytes):
+        return [(label.name, label.value) for label in map(Label.FromString, raw)]
+    return list(zip(raw[::2], raw[1::2], strict=True))

@@ -1,0 +1,64 @@
+"""What every decoder produces: samples of labelled series."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, TypeAlias, TypeVar
+
+NAME_LABEL = "__name__"
+# A series with more is refused unread. A stream's own limits are lower, and apply after the rules
+# have had their chance to leave labels out.
+MAX_SERIES_LABELS = 256
+MAX_SERIES_CHARACTERS = 32_768
+
+_Key = TypeVar("_Key")
+
+
+class Kind(StrEnum):
+    """How the values of a series become the number that is watched."""
+
+    GAUGE = "gauge"  # as they are
+    COUNTER = "counter"  # their increase per second
+    MEAN = "mean"  # they are `Totals`: the increase of the sum over that of the count
+
+
+class Totals(NamedTuple):
+    """The running totals of a cumulative histogram."""
+
+    total: float
+    observations: float
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A series. Its name is the label `__name__`."""
+
+    labels: dict[str, str]
+    kind: Kind = Kind.GAUGE
+    is_bucket: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """Why a sample is not stored.
+
+    Attributes:
+        reason: A fixed word, for `/metrics`.
+        detail: A sentence for the sender, or None where skipping the sample is the intention.
+    """
+
+    reason: str
+    detail: str | None = None
+
+
+OVERSIZED = Refusal("invalid", "a series has too many labels, or labels that are too long")
+
+Value: TypeAlias = float | Totals
+
+# A key, Unix nanoseconds and a value. The key is the series as the protocol spells it, left
+# unparsed: the decoder's `describe` makes a `Series` of it only when it is first seen.
+Sample: TypeAlias = tuple[_Key | Refusal, int, Value]
+
+
+def mean(total: float, observations: float) -> float:
+    """The mean of some observations, which is missing (NaN) when there are none."""
+    return total / observations if observations > 0 else float("nan")
