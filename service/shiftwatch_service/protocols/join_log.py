@@ -1,0 +1,108 @@
+"""The stored form of a join, format 1: a definition, and a log of JSON lines to replay.
+
+A line is one of three entries. `samples` is what a request brought. `tick` says that the clock has
+reached a time. `state` is a checkpoint that stands for all the entries that were before it.
+"""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Template
+from shiftwatch_service.protocols.alignment import Alignment, Row, Skip
+from shiftwatch_service.protocols.routing import Member
+from shiftwatch_service.protocols.samples import Kind, Value
+
+FORMAT = 1
+
+
+class UnreadableLogError(Exception):
+    """A join's stored state is damaged, or a newer release wrote it."""
+
+
+@dataclass(slots=True)
+class Replay:
+    """What a log comes to.
+
+    Attributes:
+        rows: Every row that the log releases. Another worker may have stored some already.
+        skipped: The samples of the last entry that are in no row.
+        checkpoint: An entry that can replace the log once the rows are stored.
+        deadline: When the first of the rows that still wait is due.
+    """
+
+    template: Template
+    rows: list[Row]
+    skipped: Counter[Skip]
+    checkpoint: bytes
+    deadline: float | None
+
+
+def definition(member: Member) -> bytes:
+    """What a worker needs in order to finish a join, even one that has no rule for it."""
+    template = member.stream.template
+    return _entry(
+        settings={
+            field.name: getattr(template.settings, field.name)
+            for field in dataclasses.fields(template.settings)
+        },
+        labels=template.labels,
+        step=member.rule.step_nanoseconds,
+    )
+
+
+def samples_entry(
+    members: Sequence[tuple[Member, list[tuple[int, Value]]]], deadline: float
+) -> bytes:
+    series = [(member.channel, member.id, member.kind, samples) for member, samples in members]
+    return _entry(samples=series, deadline=deadline)
+
+
+def tick_entry(now: float) -> bytes:
+    return _entry(tick=now)
+
+
+def replay(stored_definition: bytes, log: bytes) -> Replay:
+    try:
+        return _replay(_parse(stored_definition), [_parse(line) for line in log.splitlines()])
+    except (ValueError, TypeError, LookupError) as error:
+        raise UnreadableLogError(f"its waiting values cannot be read: {error}") from error
+
+
+def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
+    channels = tuple(defined["settings"]["channels"])
+    settings = sw.Settings(**defined["settings"] | {"channels": channels})
+    alignment = Alignment.empty(settings.dim, defined["step"])
+    rows: list[Row] = []
+    skipped: Counter[Skip] = Counter()
+    for entry in entries:
+        skipped = Counter()
+        if "state" in entry:
+            alignment.restore(entry["state"])
+        elif "tick" in entry:
+            rows += alignment.release(now=entry["tick"])
+        else:
+            for channel, source, kind, samples in entry["samples"]:
+                skipped += alignment.add(channel, source, Kind(kind), samples, entry["deadline"])
+            rows += alignment.release()
+    checkpoint = _entry(state=alignment.to_json())
+    template = Template(settings, defined["labels"])
+    return Replay(template, rows, skipped, checkpoint, alignment.next_deadline())
+
+
+def _entry(**members: object) -> bytes:
+    """One line. NaN and the infinities become null, and `Totals` a pair."""
+    entry = {"format": FORMAT, **members}
+    return orjson.dumps(entry, default=tuple, option=orjson.OPT_APPEND_NEWLINE)
+
+
+def _parse(line: bytes) -> dict[str, Any]:
+    entry: dict[str, Any] = orjson.loads(line)
+    if entry["format"] != FORMAT:
+        raise ValueError(f"they have format {entry['format']}, and this release reads {FORMAT}")
+    return entry

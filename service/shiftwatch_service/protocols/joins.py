@@ -1,0 +1,138 @@
+"""Feeding joined streams: log a request's samples, replay the log, and ingest what it releases."""
+
+import asyncio
+import logging
+import time
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+
+from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.problems import Problem
+from shiftwatch_service.protocols import join_log
+from shiftwatch_service.protocols.alignment import Skip
+from shiftwatch_service.protocols.join_log import Replay, UnreadableLogError
+from shiftwatch_service.protocols.routing import Member
+from shiftwatch_service.protocols.samples import Refusal, Value
+from shiftwatch_service.runtime import Service
+from shiftwatch_service.store.joins import Append, Compaction, JoinStore, Log
+from shiftwatch_service.telemetry import metrics
+
+log = logging.getLogger(__name__)
+
+MemberSamples: TypeAlias = tuple[Member, list[tuple[int, Value]]]
+
+_DUPLICATE = Refusal("duplicate")
+_REFUSALS = {
+    Skip.DUPLICATE: _DUPLICATE,
+    Skip.LATE: Refusal("late", "a value came after its join had stopped waiting for it"),
+    Skip.AMBIGUOUS: Refusal("ambiguous", "two series match the same channel of one stream"),
+}
+_SWEEP_SECONDS = 0.5
+_SWEEP_LIMIT = 100  # joins of each partition at a time
+_LEASE_SECONDS = 5  # for which other workers leave a join to the one that is sweeping it
+_MAX_GRACE_SECONDS = 60
+_INLINE_BYTES = 256 * 1024  # Longer logs are replayed off the event loop.
+
+
+class Joins:
+    def __init__(self, service: Service) -> None:
+        self._store = JoinStore(service.database)
+        self._ingestor = service.ingestor
+        self._max_rows = service.settings.max_batch_points
+        waits = [rule.patience_seconds for rule in service.settings.rules if rule.join]
+        self._grace = min(max(waits, default=_MAX_GRACE_SECONDS), _MAX_GRACE_SECONDS)
+
+    async def feed(self, members: Sequence[MemberSamples], protocol: str) -> Counter[Refusal]:
+        """Store samples, in their streams or to wait for their rows. Returns those refused."""
+        by_stream = defaultdict(list)
+        for member, samples in members:
+            by_stream[member.stream.id].append((member, samples))
+        now = time.time()
+        return await self._advance([_append(group, now) for group in by_stream.values()], protocol)
+
+    async def sweep(self, now: float) -> bool:
+        """Release the rows that have waited long enough. Returns whether any join was due."""
+        streams = await self._store.due(now, _SWEEP_LIMIT)
+        if streams:
+            tick = join_log.tick_entry(now)
+            await self._advance([Append(s, tick, now + _LEASE_SECONDS) for s in streams], "join")
+        return bool(streams)
+
+    async def run(self) -> NoReturn:
+        """Sweep for ever.
+
+        No member can arrive while the service or Redis is down, so after a start or an outage,
+        senders get time to catch up before any row goes on without them.
+        """
+        while True:
+            await asyncio.sleep(self._grace)
+            try:
+                while True:
+                    if not await self.sweep(time.time()):
+                        await asyncio.sleep(_SWEEP_SECONDS)
+            except Problem:
+                continue  # The database has logged why.
+
+    async def _advance(self, appends: list[Append], protocol: str) -> Counter[Refusal]:
+        logs = await self._store.append(appends)
+        if sum(len(each.entries) for each in logs) > _INLINE_BYTES:
+            replays, refused = await asyncio.to_thread(_replay_all, logs)
+        else:
+            replays, refused = _replay_all(logs)
+        metrics.record_duplicates(protocol, refused.pop(_DUPLICATE, 0))
+        for refusal, count in refused.items():
+            metrics.record_refusal(protocol, refusal.reason, count)
+
+        batches = [batch for each, replay in replays for batch in self._batches(each, replay)]
+        results = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
+        past_limit = set()
+        for batch, result in zip(batches, results, strict=True):
+            if isinstance(result, Problem):
+                refused[Refusal(result.code, result.detail)] += batch.values.size
+                if result.code == "stream_limit":
+                    past_limit.add(batch.stream)
+
+        await self._store.compact(
+            [_compaction(each, replay, each.stream in past_limit) for each, replay in replays]
+        )
+        return refused
+
+    def _batches(self, stored: Log, replay: Replay) -> list[Batch]:
+        batches = []
+        for start in range(0, len(replay.rows), self._max_rows):
+            times, values = zip(*replay.rows[start : start + self._max_rows], strict=True)
+            arrays = np.array(values, np.float64), np.array(times, "M8[ns]")
+            batches.append(Batch(stored.stream, *arrays, template=replay.template))
+        return batches
+
+
+def _append(members: list[MemberSamples], now: float) -> Append:
+    member = members[0][0]
+    deadline = now + member.rule.patience_seconds
+    entry = join_log.samples_entry(members, deadline)
+    return Append(member.stream.id, entry, deadline, join_log.definition(member))
+
+
+def _replay_all(logs: list[Log]) -> tuple[list[tuple[Log, Replay]], Counter[Refusal]]:
+    replays = []
+    refused: Counter[Refusal] = Counter()
+    for stored in logs:
+        try:
+            replay = join_log.replay(stored.definition, stored.entries)
+        except UnreadableLogError as error:
+            log.error("A join cannot be read", extra={"stream": stored.stream, "error": str(error)})
+            refused[Refusal("damaged", f"stream {stored.stream}: {error}")] += 1
+            continue
+        replays.append((stored, replay))
+        for skip, count in replay.skipped.items():
+            refused[_REFUSALS[skip]] += count
+    return replays, refused
+
+
+def _compaction(stored: Log, replay: Replay, forget: bool) -> Compaction:
+    """Forgetting a join that the stream limit refused keeps that limit a bound on memory."""
+    checkpoint = b"" if forget else replay.checkpoint
+    return Compaction(stored.stream, stored.entries, checkpoint, replay.deadline)
