@@ -1,0 +1,116 @@
+"""The path that all protocols share: route each sample, then ingest a batch for each stream."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.problems import Problem, too_large
+from shiftwatch_service.protocols.joins import Joins, MemberSamples
+from shiftwatch_service.protocols.routing import Member, Router, Stream
+from shiftwatch_service.protocols.samples import Refusal, Sample, Series, Value
+from shiftwatch_service.runtime import Service
+from shiftwatch_service.telemetry import metrics
+
+_Key = TypeVar("_Key", bound=Hashable)
+
+# The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
+_LATEST = 9 * 10**18
+_OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
+_INLINE_BYTES = 512 * 1024  # Larger bodies are decoded off the event loop.
+_ROUTES_SHARE_OF_CACHE = 8
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What became of a request's samples."""
+
+    received: int = 0
+    refused: Counter[Refusal] = field(default_factory=Counter)
+
+    @property
+    def rejected(self) -> int:
+        """The samples that the sender should hear of: those not skipped on purpose."""
+        return sum(count for refusal, count in self.refused.items() if refusal.detail)
+
+    @property
+    def explanation(self) -> str:
+        """The commonest causes of `rejected`."""
+        causes = [f"{r.detail} ({n:,})" for r, n in self.refused.most_common() if r.detail]
+        return f"{self.rejected:,} of {self.received:,} values refused: {'; '.join(causes[:3])}"
+
+
+class Intake:
+    """A worker's state for the monitoring protocols."""
+
+    def __init__(self, service: Service) -> None:
+        settings = service.settings
+        self.joins = Joins(service)
+        self._ingestor = service.ingestor
+        self._router = Router(settings.rules, settings.cache_bytes // _ROUTES_SHARE_OF_CACHE)
+        self._max_samples = settings.max_batch_points
+
+    async def receive(
+        self,
+        protocol: str,
+        samples: Iterable[Sample[_Key]],
+        describe: Callable[[_Key], Series | Refusal],
+        body_bytes: int,
+    ) -> Outcome:
+        """Store the samples of a request. A body that fails to decode stores none."""
+        if body_bytes > _INLINE_BYTES:
+            batches, members, outcome = await asyncio.to_thread(self._gather, samples, describe)
+        else:
+            batches, members, outcome = self._gather(samples, describe)
+        for refusal, count in outcome.refused.items():
+            metrics.record_refusal(protocol, refusal.reason, count)
+        if batches:
+            results = await self._ingestor.ingest(batches, protocol=protocol)
+            for batch, result in zip(batches, results, strict=True):
+                if isinstance(result, Problem):
+                    outcome.refused[Refusal(result.code, result.detail)] += len(batch.values)
+        if members:
+            outcome.refused += await self.joins.feed(members, protocol)
+        return outcome
+
+    def _gather(
+        self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
+    ) -> tuple[list[Batch], list[MemberSamples], Outcome]:
+        """Group samples by route, oldest first. This loop runs for every sample received."""
+        known, learn = self._router.known.get, self._router.learn
+        groups: dict[str, tuple[Any, list[tuple[int, Value]]]] = {}
+        refusals, count, limit = [], 0, self._max_samples
+        for count, (key, time, value) in enumerate(samples, start=1):
+            if count > limit:
+                raise too_large("body", f"has more than {limit:,} values; send smaller batches")
+            route = known(key) or learn(key, describe)
+            if isinstance(route, Refusal):
+                refusals.append(route)
+            elif not -_LATEST < time < _LATEST:
+                refusals.append(_OUT_OF_RANGE)
+            elif route.id in groups:
+                groups[route.id][1].append((time, value))
+            else:
+                groups[route.id] = (route, [(time, value)])
+        if count > len(groups) + len(refusals):
+            for _, points in groups.values():
+                points.sort(key=itemgetter(0))
+        direct = [group for group in groups.values() if type(group[0]) is Stream]
+        members = [group for group in groups.values() if type(group[0]) is Member]
+        return _batches(direct), members, Outcome(count, Counter(refusals))
+
+
+def _batches(groups: Sequence[tuple[Stream, list[tuple[int, Value]]]]) -> list[Batch]:
+    """Cut the batches from two shared arrays, which costs far less than two arrays each."""
+    times = np.array([time for _, points in groups for time, _ in points], np.int64).view("M8[ns]")
+    values = np.array([value for _, points in groups for _, value in points], np.float64)[:, None]
+    batches, end = [], 0
+    for stream, points in groups:
+        start, end = end, end + len(points)
+        batches.append(Batch(stream.id, values[start:end], times[start:end], None, stream.template))
+    return batches

@@ -1,0 +1,157 @@
+"""The HTTP routes of the monitoring protocols. Each replies as its senders expect."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import JSONResponse
+from starlette.datastructures import QueryParams
+
+from shiftwatch_service.admission import hold
+from shiftwatch_service.bodies import read_body
+from shiftwatch_service.problems import Problem
+from shiftwatch_service.protocols import line_protocol, otlp, remote_write
+from shiftwatch_service.protocols.intake import Intake
+from shiftwatch_service.runtime import Service, background, service_of
+
+router = APIRouter(tags=["monitoring protocols"])
+
+_INFLUX_EXAMPLE = "cpu,host=web-1 usage_user=12.5,usage_system=3.1"
+_OTLP_POINT = {"timeUnixNano": "1767607200000000000", "asDouble": 12}
+_OTLP_METRIC = {"name": "queue.depth", "gauge": {"dataPoints": [_OTLP_POINT]}}
+_OTLP_EXAMPLE = {"resourceMetrics": [{"scopeMetrics": [{"metrics": [_OTLP_METRIC]}]}]}
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+_REFUSED: dict[int | str, dict[str, Any]] = {
+    400: {"description": "The body is malformed, or some of its values were refused."},
+    413: {"description": "The body is past a limit."},
+    415: {"description": "The content type or encoding is not supported."},
+    503: {"description": "Nothing is wrong with the request. Send it again."},
+}
+
+
+@asynccontextmanager
+async def lifespan(service: Service) -> AsyncIterator[dict[str, Intake]]:
+    """Run a worker's share of the protocols. Yields what the routes need in the app's state."""
+    intake = Intake(service)
+    async with background("joins", intake.joins.run):
+        yield {"intake": intake}
+
+
+def _intake_of(request: Request) -> Intake:
+    intake: Intake = request.scope["state"]["intake"]
+    return intake
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content}}
+
+
+@router.post(
+    "/api/v1/write",
+    summary="Prometheus remote write, 1.0 and 2.0",
+    status_code=204,
+    responses=_REFUSED,
+    openapi_extra=_body({"application/x-protobuf": _BINARY}),
+)
+async def prometheus_write(request: Request) -> Response:
+    """Takes a snappy-compressed protobuf message. `Content-Type` says which version it is."""
+    version_2 = remote_write.is_version_2(request.headers.get("content-type", ""))
+    body = remote_write.decompress(
+        await read_body(request, raw=True),
+        request.headers.get("content-encoding", ""),
+        service_of(request).settings.max_body_bytes,
+    )
+    hold(request.scope, len(body))
+    decoded = remote_write.Request(body, version_2)
+    outcome = await _intake_of(request).receive(
+        "prometheus", decoded.samples(), remote_write.describe, len(body)
+    )
+    written = max(0, outcome.received - outcome.rejected)
+    histograms = min(decoded.histograms, written)
+    headers = {
+        "X-Prometheus-Remote-Write-Samples-Written": str(written - histograms),
+        "X-Prometheus-Remote-Write-Histograms-Written": str(histograms),
+        "X-Prometheus-Remote-Write-Exemplars-Written": "0",
+    }
+    # A 1.0 sender takes an error for the loss of the whole request, so it hears only of series
+    # that it should not have sent, and not of limits.
+    invalid = any(refusal.reason == "invalid" for refusal in outcome.refused)
+    if invalid or (version_2 and outcome.rejected):
+        raise Problem(400, "partial_write", outcome.explanation, headers=headers)
+    return Response(status_code=204, headers=headers)
+
+
+@router.post(
+    "/v1/metrics",
+    summary="OpenTelemetry metrics (OTLP/HTTP)",
+    responses=_REFUSED,
+    openapi_extra=_body(
+        {
+            otlp.JSON: {"schema": {"type": "object"}, "example": _OTLP_EXAMPLE},
+            otlp.PROTOBUF: _BINARY,
+        }
+    ),
+)
+async def otlp_export(request: Request) -> Response:
+    """Replies in the request's content type. Points that cannot be used are counted in a 200."""
+    sent_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    reply_type = otlp.PROTOBUF if sent_type == otlp.PROTOBUF else otlp.JSON
+    try:
+        body = await read_body(request)
+        samples = otlp.samples(body, sent_type)
+        outcome = await _intake_of(request).receive("otlp", samples, otlp.describe, len(body))
+    except Problem as problem:
+        reply = otlp.failure(reply_type, problem)
+        return Response(reply, problem.status, problem.headers, reply_type)
+    reply = otlp.success(reply_type, outcome.rejected, outcome.explanation)
+    return Response(reply, media_type=reply_type)
+
+
+_INFLUX_WRITE: dict[str, Any] = {
+    "status_code": 204,
+    "responses": _REFUSED,
+    "openapi_extra": _body(
+        {"text/plain": {"schema": {"type": "string"}, "example": _INFLUX_EXAMPLE}}
+    ),
+}
+
+
+@router.post("/write", summary="InfluxDB 1 line protocol", **_INFLUX_WRITE)
+@router.post("/api/v2/write", summary="InfluxDB 2 line protocol", **_INFLUX_WRITE)
+async def influx_write(
+    request: Request,
+    precision: Annotated[str, Query(description="The timestamps' unit: ns, us, ms or s.")] = "ns",
+) -> Response:
+    """Each numeric field is a series. The database, organisation and bucket are ignored."""
+    try:
+        body = await read_body(request)
+        limit = service_of(request).settings.max_batch_points
+        samples = line_protocol.samples(body, precision, time.time_ns(), limit)
+        outcome = await _intake_of(request).receive(
+            "influx", samples, line_protocol.describe, len(body)
+        )
+        if outcome.rejected:
+            raise Problem(400, "partial_write", f"partial write: {outcome.explanation}")
+    except Problem as problem:
+        # Version 1 clients show `error`, and version 2 clients `message`.
+        problem.members |= {"error": problem.detail, "message": problem.detail}
+        raise
+    return Response(status_code=204)
+
+
+@router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)
+async def influx_query(request: Request) -> Response:
+    """Let a version 1 client create its database, as many do before they first write."""
+    form = QueryParams(await read_body(request, limit=4096))
+    statement = request.query_params.get("q") or form.get("q", "")
+    if statement.upper().split()[:2] != ["CREATE", "DATABASE"]:
+        reason = "this service takes writes, and answers no query but CREATE DATABASE"
+        raise Problem(400, "unsupported", reason, field="q", error=reason)
+    return JSONResponse({"results": [{"statement_id": 0}]})
+
+
+@router.api_route("/ping", methods=["GET", "HEAD"], include_in_schema=False)
+async def influx_ping() -> Response:
+    return Response(status_code=204)
