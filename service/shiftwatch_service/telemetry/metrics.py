@@ -75,6 +75,11 @@ def record_ingest(
     duration.observe(seconds)
 
 
+def record_duplicates(protocol: str, points: int) -> None:
+    """Count duplicates that were found before ingestion, which counts the rest."""
+    _DUPLICATES.labels(protocol).inc(points)
+
+
 def record_refusal(protocol: str, reason: str, points: int = 1) -> None:
     """Count points that were not stored. `reason` is a fixed word, such as "stream_limit"."""
     _REFUSED.labels(protocol, reason).inc(points)
@@ -83,6 +88,12 @@ def record_refusal(protocol: str, reason: str, points: int = 1) -> None:
 def record_event(kind: str) -> None:
     """Count a change, once it is committed."""
     _EVENTS.labels(kind).inc()
+
+
+def start_sink_series(sink: str) -> None:
+    """Expose a sink's counters at zero, so that `increase()` sees the first failure."""
+    for counter in (SINK_DELIVERED, SINK_FILTERED, SINK_FAILURES, SINK_ABANDONED):
+        counter.labels(sink)
 
 
 def record_response(route: str, status: int, seconds: float) -> None:

@@ -1,0 +1,108 @@
+"""Post JSON to one URL, with bounded time and memory, and say why when that fails."""
+
+import asyncio
+import base64
+import logging
+import re
+from collections.abc import Mapping
+from http import HTTPStatus
+from importlib.metadata import version
+
+import httpx
+
+from shiftwatch_service.delivery.config import SinkConfig
+from shiftwatch_service.delivery.sink import DeliveryError, Trouble
+from shiftwatch_service.telemetry.metrics import SINK_FAILURES
+from shiftwatch_service.telemetry.redaction import keep_secret, redact
+
+log = logging.getLogger(__name__)
+
+_TROUBLES: dict[int, Trouble] = {
+    HTTPStatus.BAD_REQUEST: Trouble.REJECTED,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: Trouble.REJECTED,
+    HTTPStatus.UNPROCESSABLE_ENTITY: Trouble.REJECTED,
+    HTTPStatus.GONE: Trouble.GONE,
+}
+_REPLY_BYTES_READ = 4096
+_REPLY_CHARACTERS_QUOTED = 200
+_LONGEST_RETRY_AFTER = 3600
+# A part of a URL or header that is this long may be a key; a shorter one is a word like "hooks".
+_KEY_LIKE = re.compile(r"[^\s/?&=]{12,}")
+
+
+class Endpoint:
+    """Has its own connections, so that a receiver that hangs holds up no other."""
+
+    def __init__(self, url: httpx.URL, config: SinkConfig) -> None:
+        headers = {name: value.get_secret_value() for name, value in config.headers.items()}
+        _keep_secrets(url, headers)
+        self._url = url
+        self._sink = config.name
+        self._timeout = config.timeout.total_seconds()
+        self._client = httpx.AsyncClient(
+            headers={
+                "user-agent": f"shiftwatch/{version('shiftwatch')}",
+                "content-type": "application/json",
+                "accept-encoding": "identity",
+                **headers,
+            },
+            timeout=None,  # httpx's limits are for each read, and a reply can trickle for ever
+            follow_redirects=False,
+        )
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def post(self, body: bytes, headers: Mapping[str, str] | None = None) -> None:
+        """Raises DeliveryError, after logging and counting it, unless the reply is 2xx."""
+        try:
+            await self._post(body, headers)
+        except DeliveryError as error:
+            SINK_FAILURES.labels(self._sink).inc()
+            fields = {"sink": self._sink, "host": self._url.netloc.decode(), "error": str(error)}
+            log.warning("A request to a sink failed", extra=fields)
+            raise
+
+    async def _post(self, body: bytes, headers: Mapping[str, str] | None) -> None:
+        response, reply = None, b""
+        try:
+            async with (
+                asyncio.timeout(self._timeout),
+                self._client.stream("POST", self._url, content=body, headers=headers) as response,
+            ):
+                async for chunk in response.aiter_raw():
+                    reply += chunk
+                    if len(reply) >= _REPLY_BYTES_READ:
+                        break
+        except (TimeoutError, httpx.HTTPError, OSError) as error:
+            # Once there is a status, it decides, whatever became of the rest of the reply.
+            if response is None:
+                raise DeliveryError(self._describe(error)) from None
+        if not response.is_success:
+            raise _refusal(response, reply)
+
+    def _describe(self, error: Exception) -> str:
+        if isinstance(error, TimeoutError):
+            return f"no reply within {self._timeout:g} seconds"
+        return _excerpt(f"{type(error).__name__}: {error}")
+
+
+def _keep_secrets(url: httpx.URL, headers: Mapping[str, str]) -> None:
+    """Receivers often quote the request in an error, and we quote their errors."""
+    keys = _KEY_LIKE.findall(" ".join([url.path, url.raw_path.decode(), *headers.values()]))
+    if url.userinfo:
+        keys.append(base64.b64encode(f"{url.username}:{url.password}".encode()).decode())
+    keep_secret(url.password, *keys)
+
+
+def _refusal(response: httpx.Response, reply: bytes) -> DeliveryError:
+    seconds = re.fullmatch(r"[0-9]{1,9}", response.headers.get("retry-after", ""))
+    return DeliveryError(
+        _excerpt(f"HTTP {response.status_code}: {reply.decode(errors='replace')}"),
+        _TROUBLES.get(response.status_code, Trouble.UNAVAILABLE),
+        retry_after=min(int(seconds[0]), _LONGEST_RETRY_AFTER) if seconds else 0,
+    )
+
+
+def _excerpt(text: str) -> str:
+    return redact(text)[:_REPLY_CHARACTERS_QUOTED].rstrip(": \r\n")

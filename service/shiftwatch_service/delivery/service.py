@@ -1,0 +1,92 @@
+"""A worker's deliveries to all the sinks."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from typing import Self
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
+from shiftwatch_service.delivery.config import AlertmanagerConfig, WebhookConfig
+from shiftwatch_service.delivery.courier import Courier
+from shiftwatch_service.delivery.sink import Sink
+from shiftwatch_service.delivery.webhook import WebhookSink
+from shiftwatch_service.problems import Problem
+from shiftwatch_service.runtime import background
+from shiftwatch_service.store.outbox import Backlog, Outbox
+from shiftwatch_service.telemetry import metrics
+
+_ENROL_EVERY_SECONDS = 600
+_FINISH_SECONDS = 3
+
+
+class Delivery:
+    """Delivers for the length of an `async with` block, which Redis need not be up to enter."""
+
+    def __init__(
+        self, sinks: Sequence[AlertmanagerConfig | WebhookConfig], outbox: Outbox, public_url: str
+    ) -> None:
+        self.sink_names = [config.name for config in sinks]
+        self.outbox = outbox
+        self._configs = sinks
+        self._public_url = public_url
+        self._couriers: list[Courier] = []
+        self._running = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        with suppress(Problem):  # A courier's first claim makes up for it.
+            await self.outbox.enrol(self.sink_names)
+        for config in self._configs:
+            metrics.start_sink_series(config.name)
+            sink = self._open(config)
+            self._running.push_async_callback(sink.close)
+            courier = Courier(config, sink, self.outbox)
+            self._couriers.append(courier)
+            await self._running.enter_async_context(background(f"sink {config.name}", courier.run))
+        await self._running.enter_async_context(background("sink enrolment", self._stay_enrolled))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        async with self._running:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_FINISH_SECONDS):
+                    await asyncio.gather(*(courier.finish() for courier in self._couriers))
+
+    def wake(self, partition: int) -> None:
+        """Say that a partition has new events."""
+        for courier in self._couriers:
+            courier.wake(partition)
+
+    async def gauges(self) -> list[Metric]:
+        """Each sink's backlog and dead letters, as the store has them for all workers."""
+        if not self.sink_names:
+            return []
+        waiting = _gauge("backlog_events", "Events that a sink has yet to receive.")
+        age = _gauge("backlog_age_seconds", "Age of the oldest event in a sink's backlog.")
+        dead = _gauge("dead_letters", "Dead letters kept for a sink.")
+        backlogs, now = await self.outbox.backlogs(), time.time()
+        for name in self.sink_names:
+            backlog = backlogs.get(name, Backlog())
+            waiting.add_metric([name], backlog.events)
+            age.add_metric([name], max(0, now - (backlog.oldest or now)))
+            dead.add_metric([name], await self.outbox.dead_letters.count(name))
+        return [waiting, age, dead]
+
+    def _open(self, config: AlertmanagerConfig | WebhookConfig) -> Sink:
+        if isinstance(config, AlertmanagerConfig):
+            return AlertmanagerSink(config, self._public_url)
+        return WebhookSink(config, self._public_url)
+
+    async def _stay_enrolled(self) -> None:
+        while True:
+            await asyncio.sleep(_ENROL_EVERY_SECONDS)
+            with suppress(Problem):
+                await self.outbox.enrol(self.sink_names)
+                await self.outbox.forget_unconfigured()
+
+
+def _gauge(name: str, meaning: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"shiftwatch_sink_{name}", meaning, labels=["sink"])

@@ -1,0 +1,44 @@
+"""What a courier needs of a sink, and what sinks have in common."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from enum import Enum, auto
+from typing import Any, Protocol
+
+from shiftwatch_service.store.outbox import Parcel
+
+
+class Trouble(Enum):
+    UNAVAILABLE = auto()  # nothing is likely to get through for now
+    REJECTED = auto()  # the receiver is well, but objects to these events
+    GONE = auto()  # the receiver asks never to be called again
+
+
+class DeliveryError(Exception):
+    """A request that was not accepted. Its message holds no secret."""
+
+    def __init__(
+        self, message: str, trouble: Trouble = Trouble.UNAVAILABLE, retry_after: float = 0
+    ) -> None:
+        super().__init__(message)
+        self.trouble = trouble
+        self.retry_after = retry_after
+
+
+class Sink(Protocol):
+    batch_size: int
+
+    async def send(self, parcels: Sequence[Parcel]) -> None:
+        """Try once to deliver at most `batch_size` events. Raises DeliveryError."""
+
+    async def close(self) -> None: ...
+
+
+def stream_page(public_url: str, event: Mapping[str, Any]) -> str:
+    """The dashboard's page for the event's stream. No character of an id needs escaping."""
+    return f"{public_url.rstrip('/')}/#/streams/{event['stream']}"
+
+
+def rfc3339(unix_seconds: float) -> str:
+    moment = datetime.fromtimestamp(unix_seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -1,0 +1,59 @@
+"""Events as webhooks, signed as Standard Webhooks specifies."""
+
+import base64
+import hmac
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import httpx
+import orjson
+
+from shiftwatch_service.delivery.config import WebhookConfig, signing_key
+from shiftwatch_service.delivery.endpoint import Endpoint
+from shiftwatch_service.delivery.sink import rfc3339, stream_page
+from shiftwatch_service.delivery.slack import slack_message
+from shiftwatch_service.store.outbox import Parcel
+from shiftwatch_service.telemetry.redaction import keep_secret
+
+
+class WebhookSink:
+    batch_size = 1
+
+    def __init__(self, config: WebhookConfig, public_url: str) -> None:
+        keep_secret(*(secret.get_secret_value().removeprefix("whsec_") for secret in config.secret))
+        self._format = config.format
+        self._public_url = public_url
+        self._keys = [signing_key(secret) for secret in config.secret]
+        self._endpoint = Endpoint(httpx.URL(config.url.get_secret_value()), config)
+
+    async def send(self, parcels: Sequence[Parcel]) -> None:
+        (parcel,) = parcels
+        body = orjson.dumps(self._payload(parcel))
+        await self._endpoint.post(body, self._headers(parcel.event["id"], body))
+
+    async def close(self) -> None:
+        await self._endpoint.close()
+
+    def _payload(self, parcel: Parcel) -> dict[str, Any]:
+        link = stream_page(self._public_url, parcel.event)
+        if self._format == "slack":
+            return slack_message(parcel.event, link)
+        return {
+            "type": "change.detected",
+            "timestamp": rfc3339(parcel.stored_at),
+            "data": parcel.event | {"url": link},
+        }
+
+    def _headers(self, event_id: str, body: bytes) -> dict[str, str]:
+        """The id is the same at every attempt; the timestamp, and so the signature, is new."""
+        timestamp = str(int(time.time()))
+        headers = {"webhook-id": event_id, "webhook-timestamp": timestamp}
+        if self._keys:
+            signed = f"{event_id}.{timestamp}.".encode() + body
+            headers["webhook-signature"] = " ".join(_sign(key, signed) for key in self._keys)
+        return headers
+
+
+def _sign(key: bytes, content: bytes) -> str:
+    return "v1," + base64.b64encode(hmac.digest(key, content, "sha256")).decode()

@@ -1,0 +1,20 @@
+"""Lengths of time in the configuration."""
+
+import re
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+_SECONDS = {"ms": 0.001, "": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+def _parse(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"(\d{1,8}(?:\.\d+)?) ?(ms|s|m|h|d|)", value)):
+        raise ValueError("must be a number of seconds, or like 500ms, 90s, 15m, 12h or 30d")
+    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+
+
+Duration = Annotated[timedelta, BeforeValidator(_parse), Field(ge=timedelta(0))]

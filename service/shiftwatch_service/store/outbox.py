@@ -1,0 +1,173 @@
+"""Which events each sink has yet to receive: a consumer group on every partition's event log.
+
+An event that a sink has read stays pending until it is acknowledged or becomes a dead letter.
+A pending event is due once its idle time reaches a fixed horizon, and setting that idle time to
+`horizon - delay` makes it due after `delay`. That one rule gives a worker's lease, take-over when
+the worker dies, and back-off after a failure, all on Redis's clock. No entry belongs to a
+particular worker, so they all read as one consumer, and a dead one leaves nothing to clean up.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from shiftwatch_service.store.database import Call, Database, Script
+from shiftwatch_service.store.outbox_dead_letters import DeadLetters, entry_time
+
+_CLAIM = Script("outbox_claim")
+_UNDELIVERED = Script("outbox_undelivered")
+_BACKLOG = Script("outbox_backlog")
+
+_CONSUMER = "workers"
+# Part of the stored format: pending entries' idle times are relative to it.
+_HORIZON_MS = 2 * 3600 * 1000
+_ENTRIES_A_CALL = 200
+_ENROLMENT_SECONDS = 24 * 3600
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """An event on its way to a sink. `attempt` counts from 1."""
+
+    entry_id: str
+    attempt: int
+    event: dict[str, Any]
+
+    @property
+    def stored_at(self) -> float:
+        return entry_time(self.entry_id)
+
+
+@dataclass(slots=True)
+class Backlog:
+    """The events that a sink has yet to receive, and when the oldest was stored."""
+
+    events: int = 0
+    oldest: float | None = None
+
+
+class Outbox:
+    """A sink that is new to the store gets the events stored since this object was made."""
+
+    def __init__(self, database: Database) -> None:
+        self.dead_letters = DeadLetters(database)
+        self.partitions = range(database.keys.partitions)
+        self._database = database
+        self._keys = database.keys
+        self._started_ms = int(time.time() * 1000)
+
+    async def enrol(self, sinks: Iterable[str]) -> None:
+        """Say that these sinks are configured. That holds for a day."""
+        for sink in sinks:
+            # The mark goes first, or another worker could take the new groups for stale ones.
+            async with self._database.session() as redis:
+                await redis.set(self._mark(sink), 1, ex=_ENROLMENT_SECONDS)
+            calls = [self._claim_call(sink, partition) for partition in self.partitions]
+            await self._database.run_each(_CLAIM, calls)
+
+    async def forget_unconfigured(self) -> None:
+        """Drop the sinks whose enrolment has lapsed. Their backlogs become dead letters."""
+        for sink in await self.backlogs():
+            async with self._database.session() as redis:
+                enrolled = await redis.exists(self._mark(sink))
+            if not enrolled:
+                await self._forget(sink)
+
+    async def claim(
+        self, sink: str, partition: int, *, count: int, lease: float, retries_first: bool = True
+    ) -> list[Parcel]:
+        """Take up to `count` new or due events, which nobody else gets for `lease` seconds."""
+        call = self._claim_call(sink, partition, count, lease, retries_first)
+        return [
+            Parcel(entry_id.decode(), attempt, orjson.loads(event))
+            for entry_id, attempt, event in await self._database.run(_CLAIM, call.keys, *call.args)
+        ]
+
+    async def acknowledge(self, sink: str, partition: int, parcels: Sequence[Parcel]) -> None:
+        """Record that the sink has these events, or does not want them."""
+        async with self._database.session() as redis:
+            await redis.xack(self._keys.events(partition), sink, *_ids(parcels))
+
+    async def postpone(
+        self, sink: str, partition: int, parcels: Sequence[Parcel], delay: float
+    ) -> None:
+        """Make these events due again in `delay` seconds."""
+        log = self._keys.events(partition)
+        async with self._database.session() as redis:
+            await redis.xclaim(
+                log, sink, _CONSUMER, 0, [*_ids(parcels)], idle=_idle_ms(delay), justid=True
+            )
+
+    async def abandon(
+        self, sink: str, partition: int, parcels: Sequence[Parcel], reason: str
+    ) -> None:
+        """Stop trying these events, and keep them as dead letters."""
+        await self.dead_letters.add(sink, partition, _ids(parcels), reason)
+
+    async def trim(self, partition: int, before_id: str) -> None:
+        """Drop the log's entries below `before_id`. Undelivered ones become dead letters first."""
+        log = self._keys.events(partition)
+        if before_id == "0-0":
+            return
+        for sink in await self._sinks_of(partition):
+            reason = "the event log was trimmed before delivery"
+            await self._abandon_up_to(sink, partition, f"({before_id}", reason)
+        async with self._database.session() as redis:
+            await redis.xtrim(log, minid=before_id, approximate=False)
+
+    async def backlogs(self) -> dict[str, Backlog]:
+        """The backlog of every sink that the store knows, over all partitions."""
+        calls = [Call([self._keys.events(partition)]) for partition in self.partitions]
+        backlogs: dict[str, Backlog] = {}
+        for reply in await self._database.run_each(_BACKLOG, calls):
+            for sink, events, oldest_id in reply:
+                backlog = backlogs.setdefault(sink.decode(), Backlog())
+                backlog.events += events
+                if oldest_id:
+                    stored_at = entry_time(oldest_id.decode())
+                    backlog.oldest = min(stored_at, backlog.oldest or stored_at)
+        return backlogs
+
+    def _claim_call(
+        self,
+        sink: str,
+        partition: int,
+        count: int = 0,
+        lease: float = 0,
+        retries_first: bool = True,
+    ) -> Call:
+        how = [count, _HORIZON_MS, _idle_ms(lease), int(retries_first), self._started_ms]
+        return Call([self._keys.events(partition)], [sink, _CONSUMER, *how])
+
+    def _mark(self, sink: str) -> str:
+        """A key that exists for as long as some instance has the sink in its configuration."""
+        return self._keys.shared(f"sink:{sink}")
+
+    async def _sinks_of(self, partition: int) -> list[str]:
+        reply = await self._database.run(_BACKLOG, [self._keys.events(partition)])
+        return [sink.decode() for sink, _, _ in reply]
+
+    async def _forget(self, sink: str) -> None:
+        for partition in self.partitions:
+            if sink in await self._sinks_of(partition):
+                await self._abandon_up_to(sink, partition, "+", "the sink is no longer configured")
+                async with self._database.session() as redis:
+                    await redis.xgroup_destroy(self._keys.events(partition), sink)
+
+    async def _abandon_up_to(self, sink: str, partition: int, last_id: str, reason: str) -> None:
+        keys = [self._keys.events(partition)]
+        while entry_ids := await self._database.run(
+            _UNDELIVERED, keys, sink, _CONSUMER, last_id, _ENTRIES_A_CALL
+        ):
+            await self.dead_letters.add(sink, partition, entry_ids, reason)
+
+
+def _ids(parcels: Sequence[Parcel]) -> list[str]:
+    return [parcel.entry_id for parcel in parcels]
+
+
+def _idle_ms(delay: float) -> int:
+    return max(0, _HORIZON_MS - int(delay * 1000))
