@@ -1,0 +1,54 @@
+"""Wasserstein tests for samples, and change-point detection for streams."""
+
+from shiftwatch._errors import CheckpointError, InputError
+from shiftwatch._stats.combined import ftfish_test, ftmin_test, wft_test
+from shiftwatch._stats.gpw import gpw_test
+from shiftwatch._stats.gw import gw_test
+from shiftwatch._stats.normality import normality_test
+from shiftwatch._stats.null import lognormal_parameters
+from shiftwatch._stats.results import (
+    FTResult,
+    GPWResult,
+    GWResult,
+    NormalityResult,
+    Projection,
+    Result,
+    WFTResult,
+)
+from shiftwatch._stats.terms import Terms
+from shiftwatch._stream import (
+    ChangePoint,
+    ChannelChange,
+    Detector,
+    Level,
+    Settings,
+    detect,
+    warm_up,
+)
+
+__all__ = [
+    "ChangePoint",
+    "ChannelChange",
+    "CheckpointError",
+    "Detector",
+    "FTResult",
+    "GPWResult",
+    "GWResult",
+    "InputError",
+    "Level",
+    "NormalityResult",
+    "Projection",
+    "Result",
+    "Settings",
+    "Terms",
+    "WFTResult",
+    "detect",
+    "ftfish_test",
+    "ftmin_test",
+    "gpw_test",
+    "gw_test",
+    "lognormal_parameters",
+    "normality_test",
+    "warm_up",
+    "wft_test",
+]

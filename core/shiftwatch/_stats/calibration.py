@@ -1,0 +1,114 @@
+"""The null law of GPW's projections taken together: from the table, or from fresh draws."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch._stats.combined import any_of, level_of_each
+from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.law import Law
+from shiftwatch._stats.projection import Projector
+
+# Draws are made in stacks of about this many values, which stay in the processor's cache.
+_STACK_VALUES = 100_000
+# Scores this close are one value, reached by two orders of summation.
+_TIE = 1e-9
+# Tied data can give a projection one value in most draws; its scores are then on this scale.
+_MIN_SCALE = 0.1
+# The share of the draws, from the top, to which the tail is fitted.
+_TAIL_SHARE = 0.05
+_MIN_TAIL_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """For each projection, a p-value that allows for the others, and a threshold on log(W/σ²).
+
+    `strongest` is the index of the projection that gives the test its p-value.
+    """
+
+    pvalues: list[float]
+    log_thresholds: list[float]
+    strongest: int
+
+
+def by_table(log_ratios: Floats, law: Law, alpha: float) -> Calibrated:
+    """Apply the paper's β rule, which is exact for independent projections."""
+    count = len(log_ratios)
+    return Calibrated(
+        pvalues=[any_of(law.pvalue(ratio), count) for ratio in log_ratios.tolist()],
+        log_thresholds=[law.log_threshold(level_of_each(alpha, count))] * count,
+        strongest=int(log_ratios.argmax()),
+    )
+
+
+def by_draws(log_ratios: Floats, drawn: Floats, alpha: float) -> Calibrated:
+    """Compare each projection with the largest score of each null draw (Westfall and Young).
+
+    An estimated covariance makes its last eigenvectors look far more extreme than its first,
+    so each projection is first put on a common scale. The observation counts as one more draw
+    in that step, which keeps the test exact.
+    """
+    low, centre, high = np.quantile(np.vstack([log_ratios, drawn]), [0.25, 0.5, 0.75], axis=0)
+    scale = np.maximum(high - low, _MIN_SCALE)
+    scores = (log_ratios - centre) / scale
+    law = DrawnLaw(((drawn - centre) / scale).max(axis=1))
+    return Calibrated(
+        pvalues=[law.pvalue(score) for score in scores.tolist()],
+        log_thresholds=(centre + scale * law.threshold(alpha)).tolist(),
+        strongest=int(scores.argmax()),
+    )
+
+
+class DrawnLaw:
+    """A null law known by its draws: p = (count + 1)/(draws + 1).
+
+    Past the largest draw, p goes on falling as (1 + excess/S)⁻ᵏ, where S is the total excess
+    of the k largest. That is exact for an exponential tail whose rate those k estimate. Scores
+    are logarithms, whose tails are lighter, so it errs towards larger p-values.
+    """
+
+    def __init__(self, draws: Floats) -> None:
+        self._falling = np.sort(draws)[::-1] + _TIE
+        self._total = len(draws) + 1
+        self._k = max(int(_TAIL_SHARE * len(draws)), _MIN_TAIL_DRAWS)
+        excess = float(np.sum(self._falling[: self._k] - self._falling[self._k]))
+        # Tied draws tell nothing of the tail's rate, so fall back on the scores' own scale.
+        self._excess = excess if excess > self._k * _TIE else float(self._k)
+
+    def pvalue(self, score: float) -> float:
+        beyond = max(score - float(self._falling[0]), 0.0)
+        count = int(np.count_nonzero(self._falling >= score))
+        return (count + 1) / self._total * math.pow(1 + beyond / self._excess, -self._k)
+
+    def threshold(self, alpha: float) -> float:
+        """Return the score above which the p-value is at most `alpha`."""
+        rejecting_counts = np.count_nonzero(np.arange(1, self._total) / self._total <= alpha)
+        if rejecting_counts:
+            return float(self._falling[rejecting_counts - 1])
+        growth = math.pow(alpha * self._total, -1 / self._k)
+        return float(self._falling[0]) + self._excess * (growth - 1)
+
+
+def null_ratios(
+    projector: Projector, pooled: Floats, n: int, draws: int, rng: np.random.Generator
+) -> Floats:
+    """Return log(W/σ²) along each projection, for `draws` pairs of samples under the null.
+
+    With Σ known, the pairs are drawn from N(0, Σ). Otherwise they are random splits of the
+    `pooled` points, of which the first n are x.
+    """
+    points, dim = pooled.shape
+    stack = max(_STACK_VALUES // (points * (dim + len(projector.extra_directions))), 1)
+    root = None if projector.covariance is None else np.linalg.cholesky(projector.covariance)
+    ratios = []
+    for start in range(0, draws, stack):
+        count = min(stack, draws - start)
+        if root is None:
+            orders = rng.permuted(np.tile(np.arange(points), (count, 1)), axis=1)
+            samples = np.take(pooled, orders, axis=0)
+        else:
+            samples = rng.standard_normal((count, points, dim)) @ root.T
+        ratios.append(projector(samples[:, :n], samples[:, n:]).log_ratios())
+    return np.concatenate(ratios)

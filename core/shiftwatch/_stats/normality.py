@@ -1,0 +1,103 @@
+"""The Wasserstein test of normality, which is the Shapiro–Wilk test seen as a distance."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+
+from shiftwatch._stats import inputs
+from shiftwatch._stats.distance import Sample, normal_order_statistics, squared_distance
+from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.law import log
+from shiftwatch._stats.null import normality_law
+from shiftwatch._stats.results import NormalityResult
+
+# Royston (1992): corrections to the last two coefficients, as polynomials in 1/√n.
+_END_CORRECTIONS = (
+    (0.0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056),
+    (0.0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
+)
+# A sample is "clearly" not Gaussian at this level, so that Gaussian ones are seldom warned of.
+CLEARLY = 1e-3
+
+
+def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
+    """Test whether a sample is Gaussian, with any mean and variance.
+
+    The statistic is W(a, ỹ), between the Shapiro–Wilk coefficients a and the sample, centred
+    and scaled to norm 1. The Shapiro–Wilk statistic is (1 − nW/2)².
+
+    Args:
+        x: The sample, shape (n,), with n from 5 to 100,000.
+        alpha: The significance level.
+
+    Raises:
+        InputError: The sample is constant, too small, not finite or of the wrong shape.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> normality_test(rng.normal(size=100)).reject
+        False
+        >>> normality_test(rng.exponential(size=100)).reject
+        True
+    """
+    sample = Sample(inputs.sorted_sample("x", x))
+    alpha = inputs.level(alpha)
+    n = sample.size
+    law = normality_law(n)
+    statistic = _distance_from_normal(sample)
+    pvalue = law.pvalue(log(statistic))
+    threshold = math.exp(law.log_threshold(alpha))
+    return NormalityResult(
+        method="normality",
+        statistic=statistic,
+        pvalue=pvalue,
+        alpha=alpha,
+        reject=pvalue <= alpha,
+        threshold=threshold,
+        warnings=(),
+        lognormal_pvalue=law.lognormal_pvalue(log(statistic)),
+        shapiro_w=_shapiro_w(n, statistic),
+        shapiro_threshold=_shapiro_w(n, threshold),
+        lognormal_shapiro_threshold=_shapiro_w(n, math.exp(law.lognormal_log_threshold(alpha))),
+    )
+
+
+def normality_pvalue(sample: Sample) -> float:
+    """Return the p-value of the normality test."""
+    return normality_law(sample.size).pvalue(log(_distance_from_normal(sample)))
+
+
+def gaussian_warnings(pvalue: float) -> tuple[str, ...]:
+    """Return a warning if the first sample's normality p-value shows it is not Gaussian."""
+    if pvalue > CLEARLY:
+        return ()
+    return (
+        f"x is clearly not Gaussian (normality p-value {pvalue:.2g}), but this test assumes "
+        "that it is: its p-value may be far too small",
+    )
+
+
+def _distance_from_normal(sample: Sample) -> float:
+    unit = sample.shape / math.sqrt(sample.size)
+    return float(squared_distance(shapiro_coefficients(sample.size), unit))
+
+
+def _shapiro_w(n: int, distance: float) -> float:
+    return max(1 - n * distance / 2, 0.0) ** 2
+
+
+@lru_cache(maxsize=16)
+def shapiro_coefficients(n: int) -> Floats:
+    """Return Royston's approximation to a = V⁻¹m / ‖V⁻¹m‖, rising and of norm 1."""
+    a = normal_order_statistics(n)
+    a /= np.linalg.norm(a)
+    ends = 1 if n <= 5 else 2
+    for i in range(ends):
+        a[-1 - i] += polyval(n**-0.5, _END_CORRECTIONS[i])
+        a[i] = -a[-1 - i]
+    middle = a[ends:-ends]
+    middle *= math.sqrt((1 - 2 * a[:ends] @ a[:ends]) / (middle @ middle))
+    return a
