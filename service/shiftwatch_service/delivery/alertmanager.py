@@ -12,7 +12,7 @@ import orjson
 from shiftwatch_service.delivery.config import AlertmanagerConfig
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.sink import DeliveryError, Trouble, rfc3339, stream_page
-from shiftwatch_service.protocols.selectors import NAME_LABEL
+from shiftwatch_service.protocols.samples import NAME_LABEL
 from shiftwatch_service.store.outbox import Parcel
 
 _ALERTS_PATH = "/api/v2/alerts"

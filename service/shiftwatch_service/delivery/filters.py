@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
-from shiftwatch_service.protocols.selectors import NAME_LABEL, Selector
+from shiftwatch_service.protocols.samples import NAME_LABEL
+from shiftwatch_service.protocols.selectors import Selector
 
 
 class EventFilter(BaseModel):

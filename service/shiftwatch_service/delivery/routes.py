@@ -2,15 +2,13 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from shiftwatch_service.delivery.config import SINK_NAME
+from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.delivery.sink import rfc3339
-from shiftwatch_service.runtime import service_of
 from shiftwatch_service.store.outbox_dead_letters import START, Position
-
-router = APIRouter()
 
 
 class DeadLetter(BaseModel):
@@ -25,30 +23,33 @@ class DeadLetterPage(BaseModel):
     next: str = Field(description="Pass it as `after` for the letters that follow.")
 
 
-@router.get("/v1/dead-letters", tags=["events"])
-async def list_dead_letters(
-    request: Request,
-    sink: Annotated[
-        str | None,
-        Query(pattern=SINK_NAME, description="Only this sink's; it may have been removed."),
-    ] = None,
-    after: Annotated[str | None, Query(description="The `next` of an earlier page.")] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> DeadLetterPage:
-    """The events that could not be delivered to a sink, oldest first."""
-    delivery = service_of(request).delivery
-    start = Position.parse(after) if after else START
-    sinks = [sink] if sink else delivery.sink_names
-    letters = await delivery.outbox.dead_letters.page(sinks, start, limit)
-    return DeadLetterPage(
-        dead_letters=[
-            DeadLetter(
-                sink=letter.position.sink,
-                time=rfc3339(letter.position.milliseconds / 1000),
-                reason=letter.reason,
-                event=letter.event,
-            )
-            for letter in letters
-        ],
-        next=str(letters[-1].position if letters else start),
-    )
+def dead_letter_router(delivery: Delivery) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/v1/dead-letters", tags=["events"])
+    async def list_dead_letters(
+        sink: Annotated[
+            str | None,
+            Query(pattern=SINK_NAME, description="Only this sink's; it may have been removed."),
+        ] = None,
+        after: Annotated[str | None, Query(description="The `next` of an earlier page.")] = None,
+        limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    ) -> DeadLetterPage:
+        """The events that could not be delivered to a sink, oldest first."""
+        start = Position.parse(after) if after else START
+        sinks = [sink] if sink else delivery.sink_names
+        letters = await delivery.outbox.dead_letters.page(sinks, start, limit)
+        return DeadLetterPage(
+            dead_letters=[
+                DeadLetter(
+                    sink=letter.position.sink,
+                    time=rfc3339(letter.position.milliseconds / 1000),
+                    reason=letter.reason,
+                    event=letter.event,
+                )
+                for letter in letters
+            ],
+            next=str(letters[-1].position if letters else start),
+        )
+
+    return router
