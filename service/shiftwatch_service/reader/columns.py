@@ -138,12 +138,13 @@ def _likeliest_time(free: list[Column], options: Options, may_take_all: bool) ->
     named = [column for column in free if names_a_time(column.heading)]
     if len(numeric) == 1 and not may_take_all:
         numeric = []  # The only numbers in the file are its values.
+    stamps = [column for column in numeric if _is_epoch(column) or _is_compact_date(column)]
     # A `created` column that never changes is no clock while another one does.
     dates.sort(key=lambda column: (len(set(column.sample)) == 1, column not in named))
     candidates = [
         *dates,
-        *(c for c in numeric if c in named and (_is_epoch(c) or _is_compact_date(c))),
-        *(c for c in numeric if (c.position == 0 or not c.heading) and _is_epoch(c) and _runs(c)),
+        *(c for c in stamps if c in named),
+        *(c for c in stamps if (c.position == 0 or not c.heading) and _runs(c)),
         *(c for c in named if c.kind == Kind.TEXT and re.search(r"\d:\d|\d{4}", c.sample[0])),
         *(c for c in written if c in named or _is_first(c)),
         *(c for c in numeric if c in named and _is_first(c) and _runs(c)),

@@ -19,6 +19,7 @@ _DELIMITERS = ("\t", ";", "|", ",", NO_DELIMITER, " ")
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
 _DECIMAL_COMMA = re.compile(r"\s*([+-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")
+_FRACTION = re.compile(r"(?:^|[\s~<>])-?\d+[.,]\d+$")
 _UNIT_CELL = re.compile(r"|[\[(].*[\])]|[^a-zA-Z]*|.*[°%/].*|[a-zA-Z]{1,3}|units?")
 
 
@@ -88,8 +89,9 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
         return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) != Kind.TEXT)
 
     scores = {delimiter: digits_explained(delimiter) for delimiter in _DELIMITERS}
-    # Spaces also part the words of a text cell, and may lay bare numbers that are no column.
-    if any(scores[delimiter] > scores[" "] / 2 for delimiter in _DELIMITERS[:-1]):
+    # Spaces also part the words of a cell, so they give way to any mark unless there are no words.
+    has_marks = any(scores[d] >= 0 for d in _DELIMITERS if d not in (" ", NO_DELIMITER))
+    if has_marks and Kind.TEXT in map(kind_of, sample[-1].split()[:MAX_COLUMNS]):
         del scores[" "]
     best = max(scores, key=scores.__getitem__)
     return NO_DELIMITER if best == "," and _commas_are_decimal(lines, options) else best
@@ -150,7 +152,7 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
     typed = [i for i, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.TIME)]
     if not typed:
         return 1
-    anchors = [i for i in typed if kinds[i] == Kind.TIME] or typed
+    clocks = [i for i in typed if kinds[i] == Kind.TIME]
 
     def found(row: Row) -> dict[int, Kind]:
         return {i: kind_of(row[1][i]) for i in typed if i < len(row[1])}
@@ -161,7 +163,10 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
 
     def is_damaged_data(row: Row) -> bool:
         cells = found(row)
-        return fits(row) or any(cells.get(i) == kinds[i] for i in anchors)
+        if any(cells.get(i) == kinds[i] for i in clocks or typed):
+            return True
+        # With no time to go by, a row of NA is a missing point.
+        return fits(row) and (not clocks or Kind.NUMBER in cells.values())
 
     first = next(
         (i for i, row in enumerate(rows) if fits(row) and set(found(row).values()) != {Kind.EMPTY}),
@@ -200,4 +205,6 @@ def _choose_header(above: list[Row], width: int) -> Row | None:
 
 
 def _holds_number(row: Row) -> bool:
-    return any(kind_of(cell) in (Kind.NUMBER, Kind.TIME) for cell in row[1])
+    return any(
+        kind_of(cell) in (Kind.NUMBER, Kind.TIME) or _FRACTION.search(cell) for cell in row[1]
+    )

@@ -82,13 +82,13 @@ def _find_encoding(file: IO[bytes]) -> str:
     for signature, what in _SIGNATURES.items():
         if head.startswith(signature):
             raise ReadError(f"the file is {what}: save it as plain CSV or JSON first")
-    if b"\0" in head:
+    if head.count(0) > max(len(head) / 500, 1):
         return _unmarked_utf16(head)
     return "utf-8" if _is_utf8(file) else "windows-1252"
 
 
 def _unmarked_utf16(head: bytes) -> str:
-    """Digits in UTF-16 have a zero for every second byte; other zeros mean it is not text."""
+    """Digits in UTF-16 have a zero for every second byte; other runs of zeros mean it is not text."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
         raise ReadError("the file is binary, not CSV or JSON")
