@@ -42,9 +42,9 @@ async def database(redis_server):
 @pytest.fixture
 def make_client(redis_server):
     """Start the whole app in this process, on an empty store: `make_client(max_streams=2)`."""
-    from shiftwatch_service.app import create_app
     from starlette.testclient import TestClient
 
+    from shiftwatch_service.app import create_app
     from shiftwatch_service.settings import ServiceSettings
 
     with ExitStack() as stack:

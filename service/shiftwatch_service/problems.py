@@ -88,6 +88,12 @@ def no_such_stream(stream: str) -> Problem:
     return Problem(404, "not_found", f"there is no stream {stream!r}", field="id")
 
 
+def damaged(stream: str, cause: Exception) -> Problem:
+    """409: this release can do nothing with a stream's stored state but delete it."""
+    reason = f"stream {stream!r} cannot be used, as {cause}. Deleting it starts it afresh"
+    return Problem(409, "damaged", reason)
+
+
 def quote(value: object) -> str:
     """Show a client's value in a message, briefly."""
     if isinstance(value, list | dict):

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING
 from starlette.requests import HTTPConnection
 
 if TYPE_CHECKING:
+    from shiftwatch_service.drain import Drain
     from shiftwatch_service.feed import Feed
     from shiftwatch_service.ingest.ingestor import Ingestor
     from shiftwatch_service.settings import ServiceSettings
+    from shiftwatch_service.store.catalog import Catalog
     from shiftwatch_service.store.database import Database
     from shiftwatch_service.store.events import EventLog
     from shiftwatch_service.store.streams import StreamStore
@@ -29,9 +31,11 @@ class Service:
     settings: ServiceSettings
     database: Database
     streams: StreamStore
+    catalog: Catalog
     events: EventLog
     feed: Feed
     ingestor: Ingestor
+    drain: Drain
 
 
 def service_of(connection: HTTPConnection) -> Service:

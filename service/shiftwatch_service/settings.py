@@ -1,14 +1,12 @@
 """The service's settings, from flags, `SHIFTWATCH_…` variables and a TOML file, in that order."""
 
 import os
-import re
 import tomllib
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     ByteSize,
     Field,
     SecretStr,
@@ -18,26 +16,21 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
+from shiftwatch_service.delivery.config import Sinks
+from shiftwatch_service.durations import Duration
+from shiftwatch_service.protocols.rules import Rules
 from shiftwatch_service.store.connection import open_client
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.telemetry.logs import LogFormat
 
 MIB = 1 << 20
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "": 1}
 
 
 class ConfigurationError(Exception):
     """Something that the operator must put right before the service can start."""
 
 
-def _parse_duration(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    if not (match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhd]?)", value)):
-        raise ValueError("must be a number of seconds, or like 90s, 15m, 12h or 30d")
-    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
-
-
-Duration = Annotated[timedelta, BeforeValidator(_parse_duration), Field(ge=timedelta(0))]
 Size = Annotated[ByteSize, Field(gt=0)]
 
 
@@ -49,12 +42,17 @@ class ServiceSettings(BaseSettings):
     """Every key is described in docs/configuration.md."""
 
     model_config = SettingsConfigDict(
-        env_prefix="SHIFTWATCH_", env_ignore_empty=True, extra="forbid", frozen=True
+        env_prefix="SHIFTWATCH_",
+        env_ignore_empty=True,
+        extra="forbid",
+        frozen=True,
+        hide_input_in_errors=True,
     )
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     workers: int = Field(1, ge=1)
+    public_url: str | None = Field(None, pattern=r"^https?://[^\s?#]+$")
     demo: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: LogFormat = "auto"
@@ -71,6 +69,7 @@ class ServiceSettings(BaseSettings):
     stream_idle_expiry: Duration = timedelta(days=14)
     event_retention: Duration = timedelta(days=30)
     max_events: int = Field(1_000_000, ge=1)
+    sweep_interval: Duration = Field(timedelta(minutes=5), gt=timedelta(0))
 
     max_body_bytes: Size = ByteSize(16 * MIB)
     max_batch_points: int = Field(100_000, ge=1)
@@ -78,6 +77,22 @@ class ServiceSettings(BaseSettings):
     max_streams: int = Field(100_000, ge=1)
     max_pending_bytes: Size = ByteSize(128 * MIB)
     cache_bytes: Size = ByteSize(2048 * MIB)
+
+    rules: Rules = ()
+    sinks: Sinks = ()
+
+    @property
+    def url(self) -> str:
+        """Where people reach this service."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        own = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
+        return (self.public_url or own).rstrip("/")
+
+    def open_database(self) -> Database:
+        if self.redis_url is None:
+            raise ConfigurationError("redis_url: is required when there is no embedded server")
+        keys, timeout = Keys(self.key_prefix, self.partitions), self.redis_timeout.total_seconds()
+        return Database(self.redis_url.get_secret_value(), keys, timeout=timeout)
 
     @field_validator("redis_url")
     @classmethod

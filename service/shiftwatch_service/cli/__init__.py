@@ -14,6 +14,7 @@ from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.samples import normality, two_sample
 from shiftwatch_service.cli.send import send
+from shiftwatch_service.cli.serve import serve
 
 app = typer.Typer(
     name="shiftwatch",
@@ -23,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(serve)
 app.command()(detect)
 app.command()(send)
 app.command("test")(two_sample)

@@ -11,16 +11,22 @@ from numpy.typing import NDArray
 import shiftwatch as sw
 
 STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
-MAX_LABELS = 64
-MAX_LABEL_CHARACTERS = 8192  # names and values together
+MAX_LABELS = 128
+MAX_LABEL_CHARACTERS = 16_384  # names and values together
 
 
 @dataclass(frozen=True, slots=True)
 class Template:
-    """The settings and labels that a stream gets if a batch finds that it does not exist."""
+    """The settings and labels that a stream gets if a batch finds that it does not exist.
+
+    Attributes:
+        tuning: Values of `arl` or `min_effect` that an existing stream takes too, once, whenever
+            they differ from the last that came with a batch.
+    """
 
     settings: sw.Settings
     labels: Mapping[str, str] = field(default_factory=dict)
+    tuning: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(slots=True)

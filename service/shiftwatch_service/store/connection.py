@@ -1,5 +1,6 @@
 """Clients for a single Redis server, a cluster or a Sentinel group, chosen by URL."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, cast
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -40,6 +41,9 @@ def open_client(url: str, *, timeout: float) -> Redis:
         "protocol": 2,
         "max_connections": _MAX_CONNECTIONS,
     }
+    # Without this, a parser's message could quote part of a password as a bad port.
+    if re.search(r"://[^/?#@]+[/?#].*@", url):
+        raise ValueError("must have any / ? or # in its password percent-encoded")
     if scheme.endswith("+cluster"):
         return _cluster(_Group.parse(url, default_port=6379), options)
     if scheme.endswith("+sentinel"):

@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from redis import exceptions
 from redis.asyncio import Redis
@@ -15,6 +15,7 @@ from redis.asyncio import Redis
 from shiftwatch_service.problems import Problem, unavailable
 from shiftwatch_service.store.connection import close_client, open_client
 from shiftwatch_service.store.keys import Keys
+from shiftwatch_service.store.records import FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +23,16 @@ Argument = bytes | str | int | float
 
 _MAX_SESSIONS = 32
 _SECONDS_BETWEEN_WARNINGS = 10
-_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
 class Script:
-    """A Lua file of this package."""
+    """A Lua file of this package, with the functions of the file that it `uses` in scope."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, uses: str | None = None) -> None:
         self.source = (files(__package__) / f"{name}.lua").read_bytes()
+        if uses:
+            flags, _, body = self.source.partition(b"\n")
+            self.source = b"\n".join([flags, Script(uses).source, body])
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
@@ -40,6 +43,19 @@ class Call(NamedTuple):
     args: Sequence[Argument] = ()
 
 
+class IncompatibleStoreError(Exception):
+    """The keys under the prefix are not laid out as this service expects."""
+
+
+_FAILURES = (
+    exceptions.RedisError,
+    exceptions.RedisClusterException,
+    OSError,
+    IncompatibleStoreError,
+)
+_LEASE = Script("lease")
+
+
 class Database:
     def __init__(self, url: str, keys: Keys, *, timeout: float = 5) -> None:
         self.keys = keys
@@ -47,6 +63,7 @@ class Database:
         self._timeout = timeout
         self._turns = asyncio.Semaphore(_MAX_SESSIONS)
         self._next_warning = 0.0
+        self._format_checked = False
 
     async def close(self) -> None:
         await close_client(self._client)
@@ -56,9 +73,20 @@ class Database:
         """Lend the client for a few quick commands. Pipelines need `transaction=False`."""
         try:
             async with asyncio.timeout(self._timeout), self._turns:
+                if not self._format_checked:
+                    await self._check_format()
                 yield self._client
         except _FAILURES as error:
             raise self._explain(error) from error
+
+    async def check(self) -> None:
+        """Raise a 503 problem unless the store can be read and is in a format that we know."""
+        async with self.session():
+            await self._check_format()
+
+    async def take_lease(self, key: str, seconds: float) -> bool:
+        """Whether this caller is the first to ask for `key` since its last lease ran out."""
+        return bool(await self.run(_LEASE, [key], max(1, round(1000 * seconds))))
 
     async def each(self, commands: Sequence[Sequence[Argument]]) -> list[Any]:
         """Send commands, to any partitions, in one round trip."""
@@ -84,8 +112,24 @@ class Database:
                     replies[position] = reply
             return _raise_any(replies)
 
+    async def _check_format(self) -> None:
+        """Mark an empty store with its format, or compare the mark that it has."""
+        key, ours = self.keys.shared("format"), f"{FORMAT} {self.keys.partitions}".encode()
+        mark = await self._client.get(key) or await self._client.set(key, ours, nx=True, get=True)
+        self._format_checked = mark in (None, ours)
+        if self._format_checked:
+            return
+        version, _, partitions = cast(bytes, mark).decode(errors="replace").partition(" ")
+        raise IncompatibleStoreError(
+            f"the store has {partitions} partitions, so the setting must be {partitions} too"
+            if version == str(FORMAT)
+            else f"the store is in format {version}, and this release reads only format {FORMAT}"
+        )
+
     def _explain(self, error: Exception) -> Problem:
-        if isinstance(error, exceptions.OutOfMemoryError):
+        if isinstance(error, IncompatibleStoreError):
+            reason = str(error)
+        elif isinstance(error, exceptions.OutOfMemoryError):
             reason = "Redis is out of memory"
         elif isinstance(error, TimeoutError | exceptions.TimeoutError):
             reason = f"Redis did not answer within {self._timeout:g} seconds"
@@ -105,6 +149,8 @@ class Database:
 
 async def _pipeline(redis: Redis, commands: Sequence[Sequence[Argument]]) -> list[Any]:
     """The reply to each command, or the error that Redis gave for it."""
+    if not commands:
+        return []
     if len(commands) == 1:
         try:
             return [await redis.execute_command(*commands[0])]  # type: ignore[no-untyped-call]

@@ -37,6 +37,10 @@ class Keys:
         """Sorted set of a stream's id followed by an entry id, for each entry of `events`."""
         return self.within(partition, "event-index")
 
+    def sweep_lease(self, partition: int) -> str:
+        """Set while a worker has the job of expiring the partition's streams and events."""
+        return self.within(partition, "sweep-lease")
+
     def state(self, partition: int, stream: str) -> str:
         """Hash of a stream's definition, checkpoint and last change."""
         return self.within(partition, f"state:{stream}")

@@ -1,0 +1,36 @@
+"""Turning every error under a route into a problem document."""
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+import shiftwatch as sw
+from shiftwatch_service.problems import Problem, invalid, quote
+
+_ROUTING_CODES = {404: "not_found", 405: "method_not_allowed"}
+
+
+def handle_errors(app: FastAPI) -> None:
+    for kind in (Problem, sw.InputError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _respond)
+
+
+async def _respond(request: Request, error: Exception) -> Response:
+    return _as_problem(error).response()
+
+
+def _as_problem(error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case sw.InputError():
+            return Problem.from_input_error(error)
+        case RequestValidationError():
+            first = error.errors()[0]
+            field = ".".join(map(str, first["loc"][1:] or first["loc"]))
+            return invalid(field, f"{first['msg']} (got {quote(first.get('input'))})")
+        case HTTPException():
+            code = _ROUTING_CODES.get(error.status_code, "refused")
+            return Problem(error.status_code, code, error.detail, headers=error.headers)
+        case _:  # Starlette raises it again afterwards, and so it reaches the log.
+            return Problem(500, "internal", "the service has a bug; its log has the details")

@@ -1,0 +1,103 @@
+"""The JSON of a batch of points, the same over REST and the WebSocket.
+
+This is the hot path, so it is checked by hand. `schemas` has the models that document it.
+"""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch_service.api.timestamps import parse_timestamps
+from shiftwatch_service.bodies import parse_json
+from shiftwatch_service.ingest.batches import Batch, Receipt
+from shiftwatch_service.ingest.ingestor import too_many_points
+from shiftwatch_service.problems import invalid, quote, too_large
+from shiftwatch_service.settings import ServiceSettings
+
+_FIELDS = frozenset({"values", "timestamps", "offset"})
+_NUMBERS = frozenset({float, int, type(None)})
+MAX_OFFSET = 2**53  # beyond this, neither JSON readers nor Lua count exactly
+_SPARE_SYMBOLS = 8  # for the object around the lists
+
+
+def parse_message(text: bytes, settings: ServiceSettings) -> dict[str, Any]:
+    """Decode a batch's JSON, after a cheap look at whether it would be too much to hold."""
+    points = settings.max_batch_points
+    if len(text) > points:
+        lists = text.count(b"[")
+        most_items = 2 * points + min(lists, points) * (settings.max_dimensions - 1)
+        if lists + text.count(b"{") > points + _SPARE_SYMBOLS:
+            raise too_many_points(points)
+        if text.count(b",") > most_items + _SPARE_SYMBOLS:
+            limits = f"{points:,} points of {settings.max_dimensions} dimensions"
+            raise too_large("values", f"more than the limit of {limits} in a batch")
+    message = parse_json(text)
+    if type(message) is not dict:
+        raise invalid("body", f'must be an object like {{"values": [1.5]}} (got {quote(message)})')
+    return message
+
+
+def parse_batch(stream: str, message: dict[str, Any], settings: ServiceSettings) -> Batch:
+    if not _FIELDS.issuperset(message):
+        reason = "is not a field of a batch, which has values, timestamps and offset"
+        raise invalid(min(message.keys() - _FIELDS)[:100], reason)
+    if "values" not in message:
+        raise invalid("values", "is required")
+    values = _parse_values(message["values"], settings)
+
+    timestamps = message.get("timestamps")
+    if timestamps is not None:
+        if type(timestamps) is not list:
+            raise invalid("timestamps", f"must be a list (got {quote(timestamps)})")
+        if len(timestamps) != len(values):
+            raise invalid("timestamps", f"there are {len(timestamps):,} for {len(values):,} points")
+        timestamps = parse_timestamps(timestamps)
+
+    offset = message.get("offset")
+    if type(offset) is float and offset.is_integer():
+        offset = int(offset)
+    if offset is not None and (type(offset) is not int or not 0 <= offset <= MAX_OFFSET):
+        raise invalid("offset", f"must be a whole number from 0 to 2^53 (got {quote(offset)})")
+    return Batch(stream, values, timestamps, offset)
+
+
+def reply_to(receipt: Receipt) -> dict[str, Any]:
+    return {
+        "accepted": receipt.accepted,
+        "duplicates": receipt.duplicates,
+        "missing": receipt.missing,
+        "next_offset": receipt.next_offset,
+        "events": receipt.events,
+    }
+
+
+def _parse_values(points: Any, settings: ServiceSettings) -> NDArray[np.float64]:
+    if type(points) is not list:
+        raise invalid("values", f"must be a list of points (got {quote(points)})")
+    if len(points) > settings.max_batch_points:
+        raise too_many_points(settings.max_batch_points)
+    nested = bool(points) and type(points[0]) is list
+    dim = _row_length(points, settings.max_dimensions) if nested else 1
+    numbers = list(chain.from_iterable(points)) if nested else points
+    # NumPy alone would take "1.5" and true for numbers.
+    if not _NUMBERS.issuperset(map(type, numbers)):
+        at, wrong = next((i, x) for i, x in enumerate(numbers) if type(x) not in _NUMBERS)
+        field = f"values[{at // dim}][{at % dim}]" if nested else f"values[{at}]"
+        raise invalid(field, f"must be a number or null (got {quote(wrong)})")
+    try:
+        return np.array(numbers, np.float64).reshape(-1, dim)
+    except OverflowError:
+        raise invalid("values", "holds an integer too large for a 64-bit float") from None
+
+
+def _row_length(rows: list[Any], limit: int) -> int:
+    dim = len(rows[0])
+    if not 1 <= dim <= limit:
+        raise invalid("values[0]", f"has {dim:,} dimensions; a point must have 1 to {limit}")
+    if set(map(type, rows)) != {list} or set(map(len, rows)) != {dim}:
+        at, row = next((i, r) for i, r in enumerate(rows) if type(r) is not list or len(r) != dim)
+        got = f"{len(row):,} values" if type(row) is list else quote(row)
+        raise invalid(f"values[{at}]", f"must be a list of {dim} like the first row (got {got})")
+    return dim

@@ -1,0 +1,69 @@
+"""`shiftwatch serve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from shiftwatch_service.cli.failure import CommandError
+
+
+def _option(*names: str, metavar: str | None = None, meaning: str) -> Any:
+    """An option whose default is left to the settings, so that a variable or the file can speak."""
+    return typer.Option(*names, metavar=metavar, help=meaning, show_default=False)
+
+
+def serve(
+    host: Annotated[
+        str | None, _option(metavar="ADDRESS", meaning="Where to listen.  [default: 127.0.0.1]")
+    ] = None,
+    port: Annotated[int | None, _option(metavar="N", meaning="The port.  [default: 8000]")] = None,
+    redis_url: Annotated[
+        str | None,
+        _option(
+            metavar="URL",
+            meaning="redis://, rediss://, unix://, redis+cluster:// or redis+sentinel://."
+            " Without it, an embedded Valkey server is started.",
+        ),
+    ] = None,
+    data_dir: Annotated[
+        Path | None,
+        _option(
+            metavar="DIR",
+            meaning="Where the embedded server keeps its data.  [default: ~/.local/share/shiftwatch]",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, _option(metavar="N", meaning="Worker processes.  [default: 1]")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", envvar="SHIFTWATCH_CONFIG", help="A TOML file of settings."),
+    ] = None,
+    demo: Annotated[
+        bool | None,
+        _option("--demo", meaning="Feed a few generated streams, with changes in them."),
+    ] = None,
+) -> None:
+    """Run the service.
+
+    Each option is also a SHIFTWATCH_... variable and a key of the TOML file, which have more
+    settings besides. An option beats a variable, and a variable beats the file.
+    """
+    from shiftwatch_service.server import run
+    from shiftwatch_service.settings import ConfigurationError, load_settings
+
+    try:
+        run(
+            load_settings(
+                config,
+                host=host,
+                port=port,
+                redis_url=redis_url,
+                data_dir=data_dir,
+                workers=workers,
+                demo=demo,
+            )
+        )
+    except ConfigurationError as error:
+        raise CommandError(str(error)) from None

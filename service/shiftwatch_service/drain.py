@@ -1,0 +1,30 @@
+"""Ending long-lived connections in good order when a worker stops."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+
+Closer = Callable[[], Awaitable[None]]
+
+
+class Drain:
+    def __init__(self) -> None:
+        self.stopping = asyncio.Event()
+        self._closers: dict[Closer, asyncio.Event] = {}
+
+    @contextmanager
+    def closing_with(self, close: Closer) -> Iterator[None]:
+        """Have `close` called if the worker stops during the block, which should then end."""
+        ended = self._closers[close] = asyncio.Event()
+        try:
+            yield
+        finally:
+            del self._closers[close]
+            ended.set()
+
+    async def run(self, seconds: float) -> None:
+        """Tell every connection to close, and wait a while for them to do so."""
+        self.stopping.set()
+        steps = [step for close, ended in self._closers.items() for step in (close(), ended.wait())]
+        if steps:
+            await asyncio.wait(map(asyncio.ensure_future, steps), timeout=seconds)

@@ -1,0 +1,114 @@
+"""The entrance to the ingest path."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from shiftwatch_service.ingest.batches import Batch, Receipt
+from shiftwatch_service.ingest.jobs import Append, Configure
+from shiftwatch_service.ingest.limits import check_labels
+from shiftwatch_service.ingest.transactions import Transactor
+from shiftwatch_service.problems import Problem, too_large
+from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
+from shiftwatch_service.telemetry import metrics
+
+
+class Ingestor:
+    """Runs detectors on batches and commits the results.
+
+    Args:
+        on_events: Called with a partition after events were committed to its log.
+    """
+
+    def __init__(
+        self,
+        store: StreamStore,
+        settings: ServiceSettings,
+        on_events: Callable[[int], None] = lambda partition: None,
+    ) -> None:
+        self._store = store
+        self._max_points = settings.max_batch_points
+        self._on_events = on_events
+        self._transactor = Transactor(store, settings)
+
+    def close(self) -> None:
+        self._transactor.close()
+
+    async def ingest(self, batches: Sequence[Batch], *, protocol: str) -> list[Receipt | Problem]:
+        """Commit each batch whole or refuse it whole, and return the outcomes in order.
+
+        Raises a 503 problem if the store fails. Some batches may then be in, and sending them again
+        is safe provided that they have an offset or timestamps.
+        """
+        started = time.perf_counter()
+        jobs = [Append(batch) for batch in batches]
+        done: list[Append] = []
+        try:
+            for group in _groups(self._within_limit(jobs, done)):
+                await self._transactor.run(group, done.extend)
+        except Problem as problem:
+            unfinished = set(jobs).difference(done)
+            points = sum(len(job.batch.values) for job in unfinished)
+            metrics.record_refusal(protocol, problem.code, points)
+            raise
+        finally:
+            self._report(done, protocol, time.perf_counter() - started)
+        return [job.refusal or job.receipt for job in jobs]
+
+    async def configure(
+        self, stream: str, settings: Mapping[str, Any], labels: Mapping[str, str] | None
+    ) -> bool:
+        """Create a stream, or change the given settings and labels. Returns whether it is new."""
+        check_labels(labels or {})
+        job = Configure(stream, settings, labels)
+        await self._transactor.run([job], lambda done: None)
+        if job.refusal:
+            raise job.refusal
+        return job.created
+
+    async def delete(self, stream: str) -> bool:
+        """Returns whether the stream existed."""
+        self._transactor.forget(stream)
+        return await self._store.delete(stream)
+
+    def _within_limit(self, jobs: list[Append], refused: list[Append]) -> list[Append]:
+        for job in jobs:
+            if job.work > self._max_points and len(job.batch.values) > self._max_points:
+                job.refusal = too_many_points(self._max_points)
+                refused.append(job)
+        return [job for job in jobs if not job.refusal] if refused else jobs
+
+    def _report(self, jobs: list[Append], protocol: str, seconds: float) -> None:
+        accepted = duplicates = missing = 0
+        for job in jobs:
+            if job.refusal:
+                metrics.record_refusal(protocol, job.refusal.code, len(job.batch.values))
+                continue
+            receipt = job.receipt
+            accepted += receipt.accepted
+            duplicates += receipt.duplicates
+            missing += receipt.missing
+            if receipt.events:
+                self._on_events(self._store.address(job.id).partition)
+                for event in receipt.events:
+                    metrics.record_event(event["kind"])
+        metrics.record_ingest(
+            protocol, accepted=accepted, duplicates=duplicates, missing=missing, seconds=seconds
+        )
+
+
+def too_many_points(limit: int) -> Problem:
+    return too_large("values", f"more than the limit of {limit:,} points in a batch")
+
+
+def _groups(jobs: list[Append]) -> Iterator[list[Append]]:
+    """Cut jobs, in order, into groups of a bounded size in which no stream repeats."""
+    group: dict[str, Append] = {}
+    for job in jobs:
+        if job.id in group or len(group) == MAX_STREAMS_PER_CALL:
+            yield list(group.values())
+            group = {}
+        group[job.id] = job
+    if group:
+        yield list(group.values())

@@ -1,0 +1,65 @@
+"""The limits on new streams."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, STREAM_ID, Template
+from shiftwatch_service.ingest.jobs import Job
+from shiftwatch_service.problems import Problem, invalid, quote
+from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.streams import StreamStore
+
+
+def check_stream_id(stream: object, field: str) -> str:
+    if isinstance(stream, str) and STREAM_ID.fullmatch(stream):
+        return stream
+    reason = f"must be 1 to 200 letters, digits or any of _ . : - (got {quote(stream)})"
+    raise invalid(field, reason)
+
+
+def check_labels(labels: Mapping[str, str]) -> None:
+    if len(labels) > MAX_LABELS:
+        raise invalid("labels", f"there are {len(labels):,}, and the limit is {MAX_LABELS}")
+    if sum(map(len, [*labels, *labels.values()])) > MAX_LABEL_CHARACTERS:
+        raise invalid("labels", f"longer than the limit of {MAX_LABEL_CHARACTERS:,} characters")
+
+
+def check_new_stream(stream: str, template: Template, settings: ServiceSettings) -> None:
+    check_stream_id(stream, "id")
+    check_labels(template.labels)
+    if (dim := template.settings.dim) > settings.max_dimensions:
+        raise invalid("dim", f"is {dim}, and the limit is {settings.max_dimensions}")
+
+
+class StreamQuota:
+    """Keeps the number of streams within a limit.
+
+    No script can count across a cluster's partitions, so the count is read before the commit. That
+    is exact within a worker; several workers can overshoot by what they create at the same moment.
+    """
+
+    def __init__(self, store: StreamStore, limit: int) -> None:
+        self._store = store
+        self._limit = limit
+        self._begun = 0
+        self._ended = 0
+
+    @asynccontextmanager
+    async def admit(self, jobs: list[Job]) -> AsyncIterator[list[Job]]:
+        """Yield the jobs that may create their stream within the block, and mark the others."""
+        ended_before_count = self._ended
+        room = max(0, self._limit - await self._store.count()) if jobs else 0
+        perhaps_uncounted = self._begun - ended_before_count
+        admitted = jobs[: max(0, room - perhaps_uncounted)]
+        for job in jobs[len(admitted) : room]:
+            job.checked = False  # it may fit or not; the next attempt will know
+        if jobs[room:]:
+            reason = f"the service has its limit of {self._limit:,} streams; delete one or raise it"
+            refusal = Problem(422, "stream_limit", reason, field="id")
+            for job in jobs[room:]:
+                job.refusal = refusal
+        self._begun += len(admitted)
+        try:
+            yield admitted
+        finally:
+            self._ended += len(admitted)

@@ -1,0 +1,175 @@
+"""Changing streams optimistically: on the cached detector, and again if another worker won."""
+
+import asyncio
+import logging
+import os
+import random
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Template
+from shiftwatch_service.ingest.cache import StreamCache
+from shiftwatch_service.ingest.jobs import Job
+from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
+from shiftwatch_service.ingest.live import LiveStream
+from shiftwatch_service.ingest.turns import Turns
+from shiftwatch_service.problems import Problem, damaged, unavailable
+from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.records import DamagedError
+from shiftwatch_service.store.streams import Stored, StreamStore
+
+log = logging.getLogger(__name__)
+
+AnyJob = TypeVar("AnyJob", bound=Job)
+
+_MAX_ATTEMPTS = 10
+_BACKOFF_SECONDS = 0.001
+# Work is counted in values. This much takes about a millisecond, too little to pay for a thread.
+_INLINE_WORK = 2048
+_WORK_TO_OPEN_A_STREAM = 500
+# A detector cannot be wound back, so a conflict costs a whole reload. A stream that another
+# worker writes to is therefore read before each batch, until this many reads in a row find nothing.
+_WARINESS = 16
+_WARINESS_AFTER_FIRST_LOAD = 2
+
+
+class Transactor:
+    def __init__(self, store: StreamStore, settings: ServiceSettings) -> None:
+        self._store = store
+        self._settings = settings
+        self._cache = StreamCache(settings.cache_bytes)
+        self._quota = StreamQuota(store, settings.max_streams)
+        self._turns = Turns(patience=settings.redis_timeout.total_seconds())
+        self._threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detect")
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+
+    def forget(self, stream_id: str) -> None:
+        self._cache.take(stream_id)
+
+    async def run(self, jobs: list[AnyJob], on_done: Callable[[list[AnyJob]], None]) -> None:
+        """Commit or refuse jobs for distinct streams, and report them as they finish."""
+        async with self._turns.at([job.id for job in jobs]):
+            for job in jobs:
+                job.stream = self._cache.take(job.id)
+            unsure = [job for job in jobs if job.stream is None or job.stream.wariness]
+            for attempt in range(_MAX_ATTEMPTS):
+                await self._load(unsure, contended=attempt > 0)
+                done, jobs = await self._attempt(jobs)
+                on_done(done)
+                if not jobs:
+                    return
+                unsure = jobs
+                if attempt:
+                    await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**attempt))
+        raise unavailable("other workers keep writing to the same stream")
+
+    async def _load(self, jobs: Sequence[Job], *, contended: bool) -> None:
+        """Bring each job's stream up to the stored head."""
+        if not jobs:
+            return
+        known = [
+            (job.stream.address, job.stream.head)
+            if job.stream
+            else (self._store.address(job.id), b"")
+            for job in jobs
+        ]
+        found = await self._store.load(known)
+
+        def refresh() -> None:
+            for job, (address, _) in zip(jobs, known, strict=True):
+                job.refusal = None
+                self._refresh(job, found.get(address.id), contended)
+
+        work = sum(
+            len(stored.rows) // 8 + _WORK_TO_OPEN_A_STREAM * (stored.definition is not None)
+            for stored in found.values()
+        )
+        await self._compute(refresh, work)
+
+    def _refresh(self, job: Job, stored: Stored | None, contended: bool) -> None:
+        cached, job.stream, job.checked = job.stream, None, True
+        if stored is None:
+            return
+        try:
+            if cached and stored.head == cached.head:
+                job.stream, cached.wariness = cached, max(0, cached.wariness - 1)
+            elif cached is None or stored.definition is not None:
+                job.stream = LiveStream.restore(self._store.address(job.id), stored)
+                job.stream.wariness = _WARINESS if contended else _WARINESS_AFTER_FIRST_LOAD
+                job.newcomer = cached is None
+            elif cached.catch_up(stored):
+                job.stream, cached.wariness = cached, _WARINESS
+            else:  # the store has another past than ours, so load it whole on the next attempt
+                job.checked = False
+        except DamagedError as error:
+            log.error("A stream cannot be opened", extra={"stream": job.id, "reason": str(error)})
+            job.refusal = damaged(job.id, error)
+
+    async def _attempt(self, jobs: list[AnyJob]) -> tuple[list[AnyJob], list[AnyJob]]:
+        """Returns the jobs that are done, and those to try again on fresh state."""
+        absent: list[Job] = [
+            job for job in jobs if job.stream is None and job.checked and not job.refusal
+        ]
+        if not absent:
+            return await self._commit(jobs)
+        templates = {job: template for job in absent if (template := self._template(job))}
+        async with self._quota.admit(list(templates)) as admitted:
+
+            def create() -> None:
+                for job in admitted:
+                    address, history = self._store.address(job.id), self._settings.history
+                    job.stream = LiveStream.create(address, templates[job], history)
+                    job.newcomer = True
+
+            await self._compute(create, _WORK_TO_OPEN_A_STREAM * len(admitted))
+            return await self._commit(jobs)
+
+    def _template(self, job: Job) -> Template | None:
+        try:
+            if template := job.template():
+                check_new_stream(job.id, template, self._settings)
+                return template
+        except Problem as problem:
+            job.refusal = problem
+        except sw.InputError as error:
+            job.refusal = Problem.from_input_error(error)
+        return None
+
+    async def _commit(self, jobs: list[AnyJob]) -> tuple[list[AnyJob], list[AnyJob]]:
+        await self._compute(lambda: _apply(jobs), sum([job.work for job in jobs]))
+        conflicts = await self._store.commit([job.write for job in jobs if job.write])
+        done, again = [], []
+        for job in jobs:
+            if job.write and job.write.address.id in conflicts:
+                job.stream = None
+                again.append(job)
+            elif job.write or job.checked:
+                done.append(job)
+                if job.stream and job.stream.head:
+                    self._cache.put(job.id, job.stream, newcomer=job.newcomer)
+            else:  # "duplicate", "gap" and the like are only as good as the state behind them
+                again.append(job)
+        return done, again
+
+    async def _compute(self, function: Callable[[], None], work: int) -> None:
+        if work <= _INLINE_WORK:
+            function()
+        else:
+            await asyncio.get_running_loop().run_in_executor(self._threads, function)
+
+
+def _apply(jobs: Sequence[Job]) -> None:
+    for job in jobs:
+        job.write = None
+        if job.stream is None:
+            continue
+        try:
+            job.write = job.apply(job.stream)
+        except Problem as problem:
+            job.refusal = problem
+        except sw.InputError as error:
+            job.refusal, job.stream = Problem.from_input_error(error), None

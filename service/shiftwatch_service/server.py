@@ -1,0 +1,111 @@
+"""Running the service: the listening socket, the embedded server and the worker processes."""
+
+import asyncio
+import logging
+import multiprocessing
+import multiprocessing.connection
+import signal
+import socket
+import sys
+from contextlib import ExitStack, suppress
+from multiprocessing.process import BaseProcess
+
+from pydantic import SecretStr
+
+from shiftwatch_service.embedded import embedded_server
+from shiftwatch_service.problems import Problem
+from shiftwatch_service.processes import end_with_parent
+from shiftwatch_service.settings import ConfigurationError, ServiceSettings
+from shiftwatch_service.store.database import IncompatibleStoreError
+from shiftwatch_service.telemetry.exposition import shared_across_workers
+from shiftwatch_service.telemetry.logs import configure_logging
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: ServiceSettings) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    _prepare_process(settings)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        listener = stack.enter_context(_bind(settings.host, settings.port))
+        settings = settings.model_copy(update={"port": listener.getsockname()[1]})
+        if settings.redis_url is None:
+            url = stack.enter_context(embedded_server(settings.data_dir, settings.fsync))
+            settings = settings.model_copy(update={"redis_url": SecretStr(url)})
+            log.info("Started the embedded server", extra={"data_dir": settings.data_dir})
+        asyncio.run(_check_store(settings))
+        log.info("Starting; the first start compiles the detector, which may take a minute")
+        if settings.workers == 1:
+            _work(settings, listener)
+        else:
+            stack.enter_context(shared_across_workers())
+            _supervise(settings, listener)
+
+
+def _prepare_process(settings: ServiceSettings) -> None:
+    configure_logging(settings.log_level, settings.log_format)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, as Ctrl-C does
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Take the address now, so that a clash shows at once. A worker listens when it is ready."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise ConfigurationError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    return listener
+
+
+async def _check_store(settings: ServiceSettings) -> None:
+    """Refuse a store in another format. One that is down is logged, and may come up later."""
+    database = settings.open_database()
+    try:
+        await database.check()
+    except Problem as problem:
+        if isinstance(problem.__cause__, IncompatibleStoreError):
+            raise ConfigurationError(problem.detail) from None
+    finally:
+        await database.close()
+
+
+def _work(settings: ServiceSettings, listener: socket.socket) -> None:
+    from shiftwatch_service.worker import run_worker  # a supervisor need not load the application
+
+    run_worker(settings, listener)
+
+
+def _work_as_child(settings: ServiceSettings, listener: socket.socket) -> None:
+    end_with_parent()
+    _prepare_process(settings)
+    parent = multiprocessing.parent_process()
+    with suppress(KeyboardInterrupt):
+        if parent and parent.is_alive():  # it may have ended before we asked to end with it
+            _work(settings, listener)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
+def _supervise(settings: ServiceSettings, listener: socket.socket) -> None:
+    """Keep the workers running. One that a signal ends is replaced; one that fails stops all."""
+    workers: list[BaseProcess] = []
+    try:
+        while True:
+            while len(workers) < settings.workers:
+                spawn = multiprocessing.get_context("spawn")
+                worker = spawn.Process(target=_work_as_child, args=(settings, listener))
+                worker.start()
+                workers.append(worker)
+            multiprocessing.connection.wait([each.sentinel for each in workers])
+            for ended in [each for each in workers if not each.is_alive()]:
+                workers.remove(ended)
+                log.warning("A worker ended", extra={"pid": ended.pid, "status": ended.exitcode})
+                if (ended.exitcode or 0) > 0:
+                    sys.exit(ended.exitcode)
+    finally:
+        listener.close()
+        for each in workers:
+            each.terminate()
+        for each in workers:
+            each.join()

@@ -1,0 +1,89 @@
+"""Finding streams and reading what they show, without their detectors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from shiftwatch_service.store.database import Argument, Call, Database, Script
+
+_SEARCH = Script("search")
+_RECENT = Script("recent", uses="ring")
+
+# One call holds Redis for a few milliseconds, and one page makes a bounded number of calls.
+_STREAMS_PER_CALL = 4000
+_CALLS_PER_PAGE = 8
+
+
+class Overview(NamedTuple):
+    stream: str
+    head: bytes
+    definition: bytes | None
+    last_change: bytes | None
+
+
+class Recent(NamedTuple):
+    head: bytes
+    rows: bytes
+    definition: bytes
+
+
+class Catalog:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._keys = database.keys
+
+    async def search(
+        self, words: Sequence[str], labels: Sequence[str], after: str, limit: int
+    ) -> tuple[list[str], str | None]:
+        """Ids in order, and the id to continue after, or None at the end.
+
+        Args:
+            words: Each must occur in the id or in a label's `name=value`, in any ASCII case.
+            labels: Each is a `name=value` that the stream must have.
+        """
+        terms = [len(words), *words, *(f"\0{label}\0" for label in labels)]
+        found: list[str] = []
+        # How far each unfinished partition has been searched.
+        reached = dict.fromkeys(range(self._keys.partitions), after)
+        for _ in range(_CALLS_PER_PAGE):
+            calls = [
+                Call([self._keys.catalog(partition)], [start, limit + 1, _STREAMS_PER_CALL, *terms])
+                for partition, start in reached.items()
+            ]
+            replies = await self._database.run_each(_SEARCH, calls)
+            found += [stream.decode() for streams, _ in replies for stream in streams]
+            lasts = zip(reached, (last.decode() for _, last in replies), strict=True)
+            reached = {partition: last for partition, last in lasts if last}
+            horizon = min(reached.values(), default=None)
+            certain = sorted(stream for stream in found if horizon is None or stream <= horizon)
+            if len(certain) > limit:
+                return certain[:limit], certain[limit - 1]
+            if horizon is None:
+                break
+        return certain, horizon
+
+    async def overviews(self, streams: Sequence[str]) -> list[Overview]:
+        """Those of the streams that exist, in the same order."""
+        commands: list[Sequence[Argument]] = []
+        for stream in streams:
+            partition = self._keys.partition_of(stream)
+            state = self._keys.state(partition, stream)
+            # The head is read on both sides, so a stream made or deleted meanwhile is just absent.
+            head = ("HGET", self._keys.heads(partition), stream)
+            commands += [head, ("HMGET", state, "definition", "last_change"), head]
+        replies = iter(await self._database.each(commands))
+        return [
+            Overview(stream, head, *state)
+            for stream, before, state, head in zip(streams, replies, replies, replies, strict=True)
+            if before and head
+        ]
+
+    async def recent(self, stream: str, offset: int, limit: int) -> Recent | None:
+        """The last `limit` points, at most, whose index is `offset` or more."""
+        keys, partition = self._keys, self._keys.partition_of(stream)
+        names = [
+            keys.heads(partition),
+            keys.points(partition, stream),
+            keys.state(partition, stream),
+        ]
+        reply = await self._database.run(_RECENT, names, stream, offset, limit)
+        return Recent(*reply) if reply else None

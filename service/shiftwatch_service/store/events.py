@@ -1,0 +1,156 @@
+"""Reading the event log, which is one Redis Stream for each partition."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from shiftwatch_service.problems import invalid
+from shiftwatch_service.store.database import Database
+
+_POSITION = re.compile(r"(?:([0-9a-f]{1,12})(?:-([0-9a-f]{1,7}))?)?")
+_TRIM_STEP = 1000
+
+
+class Position(NamedTuple):
+    """The id of an entry in a partition's log."""
+
+    milliseconds: int = 0
+    sequence: int = 0
+
+    @classmethod
+    def parse(cls, entry_id: bytes) -> "Position":
+        return cls(*map(int, entry_id.split(b"-")))
+
+    def __str__(self) -> str:
+        return f"{self.milliseconds}-{self.sequence}"
+
+    def member(self, stream: str) -> str:
+        """The entry's member of the event index, as commit.lua writes it."""
+        return f"{stream} {self.milliseconds:015}-{self.sequence:09}"
+
+
+class Entry(NamedTuple):
+    position: Position
+    partition: int
+    stream: str
+    event: bytes  # JSON
+
+
+class Cursor(NamedTuple):
+    """For each partition, the last entry that a reader has seen."""
+
+    positions: tuple[Position, ...]
+
+    def past(self, *entries: Entry) -> "Cursor":
+        positions = list(self.positions)
+        for entry in entries:
+            positions[entry.partition] = max(positions[entry.partition], entry.position)
+        return Cursor(tuple(positions))
+
+    def __str__(self) -> str:
+        parts = (f"{ms:x}-{n:x}" if n else f"{ms:x}" if ms else "" for ms, n in self.positions)
+        return "c" + "_".join(parts)
+
+
+class EventLog:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._keys = database.keys
+        self._partitions = range(database.keys.partitions)
+
+    def cursor_at(self, milliseconds: int = 0) -> Cursor:
+        """A cursor at a Unix time, or before every event."""
+        return Cursor((Position(milliseconds),) * len(self._partitions))
+
+    def parse_cursor(self, text: str, field: str) -> Cursor:
+        found = [match for part in text[1:].split("_") if (match := _POSITION.fullmatch(part))]
+        if not text.startswith("c") or not len(found) == text.count("_") + 1 == len(
+            self._partitions
+        ):
+            raise invalid(field, "is not a cursor that this service gave out")
+        return Cursor(tuple(Position(*(int(n, 16) for n in each.groups("0"))) for each in found))
+
+    async def end(self) -> Cursor:
+        """A cursor past every event so far."""
+        return self.cursor_at().past(*await self._newest(1))
+
+    async def read(self, after: Cursor, limit: int, stream: str | None = None) -> list[Entry]:
+        """The first events after a cursor, oldest first. Fewer than `limit` means no more."""
+        if stream is not None:
+            last_seen = after.positions[self._keys.partition_of(stream)]
+            bounds = f"({last_seen.member(stream)}", f"({stream}!"
+            return await self._indexed(stream, "ZRANGEBYLEX", bounds, limit)
+        # Events are usually spread evenly, so ask each partition for little more than its share.
+        share = min(limit, 2 * limit // len(self._partitions) + 20)
+        found: list[Entry] = []
+        while len(found) < limit:
+            commands = [
+                ("XRANGE", self._keys.events(partition), f"({position}", "+", "COUNT", share)
+                for partition, position in enumerate(after.positions)
+            ]
+            pages = list(map(_entries, self._partitions, await self._database.each(commands)))
+            # Past the end of a full page, that partition may have events that come first.
+            horizon = min((page[-1] for page in pages if len(page) == share), default=None)
+            certain = sorted(e for page in pages for e in page if horizon is None or e <= horizon)
+            found += certain
+            after = after.past(*certain)
+            if horizon is None:
+                break
+        return found[:limit]
+
+    async def tail(self, limit: int, stream: str | None = None) -> tuple[list[Entry], Cursor]:
+        """The newest events, oldest first, and a cursor past them and all older ones."""
+        if stream is None:
+            entries = await self._newest(limit)
+        else:
+            entries = await self._indexed(
+                stream, "ZREVRANGEBYLEX", (f"({stream}!", f"[{stream} "), limit
+            )
+        return sorted(entries)[-limit:], self.cursor_at().past(*entries)
+
+    async def unindex_oldest(self, partition: int, keep: int, before_ms: int) -> Position | None:
+        """Take a step in expiring a log to `keep` entries, none older than a Unix time.
+
+        Returns the position before which the log should now be trimmed, or None if nothing is due.
+        """
+        log = self._keys.events(partition)
+        oldest = ("XRANGE", log, "-", "+", "COUNT")
+        length, first = await self._database.each([("XLEN", log), (*oldest, 1)])
+        if not first or (length <= keep and Position.parse(first[0][0]).milliseconds >= before_ms):
+            return None
+        length, reply = await self._database.each([("XLEN", log), (*oldest, _TRIM_STEP)])
+        due = [
+            entry
+            for rank, entry in enumerate(_entries(partition, reply))
+            if rank < length - keep or entry.position.milliseconds < before_ms
+        ]
+        if not due:
+            return None
+        members = (entry.position.member(entry.stream) for entry in due)
+        await self._database.each([("ZREM", self._keys.event_index(partition), *members)])
+        return due[-1].position._replace(sequence=due[-1].position.sequence + 1)
+
+    async def _newest(self, count: int) -> list[Entry]:
+        """The last entries of every partition."""
+        logs = map(self._keys.events, self._partitions)
+        replies = await self._database.each(
+            [("XREVRANGE", k, "+", "-", "COUNT", count) for k in logs]
+        )
+        return [entry for page in map(_entries, self._partitions, replies) for entry in page]
+
+    async def _indexed(
+        self, stream: str, command: str, bounds: tuple[str, str], limit: int
+    ) -> list[Entry]:
+        partition = self._keys.partition_of(stream)
+        index, log = self._keys.event_index(partition), self._keys.events(partition)
+        [members] = await self._database.each([(command, index, *bounds, "LIMIT", 0, limit)])
+        ids = [str(Position.parse(member.rpartition(b" ")[2])) for member in members]
+        replies = await self._database.each([("XRANGE", log, each, each) for each in ids])
+        return [entry for reply in replies for entry in _entries(partition, reply)]
+
+
+def _entries(partition: int, reply: Sequence[Any]) -> list[Entry]:
+    return [
+        Entry(Position.parse(entry_id), partition, fields[b"stream"].decode(), fields[b"event"])
+        for entry_id, fields in reply
+    ]

@@ -1,0 +1,103 @@
+"""Format 1 of what is stored for a stream. docs/storage.md describes it."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+FORMAT = 1
+NO_TIME = -(2**63)
+
+# The fields of `Head`. ring.lua reads the first four.
+HEAD = struct.Struct("<8sqHIIqqId")
+
+
+class DamagedError(Exception):
+    """A stream's stored state cannot be used. The message says why."""
+
+
+class Head(NamedTuple):
+    """Where a stream stands. A commit replaces the head, provided that it is the one expected.
+
+    Attributes:
+        revision: Random, and new whenever the stream is created or configured.
+        history: The number of points in the stream's ring.
+        checksum: CRC-32 of all the points so far. It tells apart two pasts of equal length, which
+            can arise when Redis loses its last writes, and shows damage to the ring.
+        last_time: The latest timestamp, in nanoseconds, or `NO_TIME`.
+        written: When the last commit was, in Unix seconds.
+    """
+
+    revision: bytes
+    next_offset: int
+    dim: int
+    history: int
+    checksum: int
+    last_time: int
+    missing: int
+    points_needed: int
+    written: float
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Head":
+        try:
+            return cls(*HEAD.unpack(data))
+        except struct.error:
+            raise DamagedError("its head is damaged") from None
+
+
+@dataclass(frozen=True, slots=True)
+class Definition:
+    """What a stream was configured with.
+
+    Attributes:
+        incarnation: Random, and new whenever the stream is created. Event ids derive from it.
+        settings: The fields of `shiftwatch.Settings`.
+        template_tuning: The `tuning` of the last template that came with a batch.
+    """
+
+    incarnation: str
+    settings: Mapping[str, Any]
+    labels: Mapping[str, str]
+    template_tuning: Mapping[str, float] = field(default_factory=dict)
+
+    def encode(self) -> bytes:
+        return orjson.dumps({"format": FORMAT, **asdict(self)})
+
+    @classmethod
+    def decode(cls, data: bytes | None) -> "Definition":
+        try:
+            fields = orjson.loads(data or b"")
+            if (version := fields.pop("format")) > FORMAT:
+                raise DamagedError(f"a newer release stored it, in format {version}")
+            return cls(**fields)
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise DamagedError("its definition is damaged") from None
+
+
+def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64]) -> bytes:
+    """One row for each point: its time as int64 nanoseconds, then its values as float64."""
+    count, dim = values.shape
+    if count == 1:
+        return timestamps.tobytes() + values.tobytes()
+    rows = np.empty((count, 1 + dim), np.int64)
+    rows[:, 0] = timestamps.view(np.int64)
+    rows[:, 1:] = values.view(np.int64)
+    return rows.tobytes()
+
+
+def decode_points(data: bytes, dim: int) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
+    if len(data) % (8 * (1 + dim)):
+        raise DamagedError("its stored points are cut short")
+    rows = np.frombuffer(data, np.float64).reshape(-1, 1 + dim)
+    return rows[:, 0].copy().view("datetime64[ns]"), rows[:, 1:].copy()
+
+
+def encode_listing(stream: str, labels: Mapping[str, str]) -> str:
+    """A stream's member of the catalog: its id and each `name=value`, each ended by NUL."""
+    pairs = (f"{name}={value}".replace("\0", " ") for name, value in sorted(labels.items()))
+    return "".join(f"{part}\0" for part in (stream, *pairs))

@@ -1,0 +1,46 @@
+-- Shared by the scripts that use a stream's points.
+--
+-- The points are rows of equal size in one string, with point i at row i % history. Appending
+-- thus costs one SETRANGE, and nothing is ever trimmed.
+
+local HEAD_SIZE = 54
+
+-- The revision, next offset, row size and history of a head (see records.py).
+local function read_head(head)
+  local revision, next_offset, dim, history = struct.unpack('<c8i8I2I4', head)
+  return revision, next_offset, 8 * (1 + dim), history
+end
+
+-- The rows from offset `first` up to the head, or as many of the last of them as the ring holds.
+local function read_ring(key, head, first)
+  local _, next_offset, row_size, history = read_head(head)
+  local count = math.min(next_offset - first, history)
+  if count <= 0 then return '' end
+  local size, start = history * row_size, (next_offset - count) % history * row_size
+  local stop = start + count * row_size
+  local rows = redis.call('GETRANGE', key, start, math.min(stop, size) - 1)
+  if stop > size then rows = rows .. redis.call('GETRANGE', key, 0, stop - size - 1) end
+  return rows
+end
+
+-- Store `rows`, at most a ring of them, as the last points before the head.
+local function write_ring(key, head, rows)
+  local _, next_offset, row_size, history = read_head(head)
+  local size, stop = history * row_size, next_offset * row_size
+  local first = stop - #rows
+  -- Redis doubles the allocation of a string that grows. So a ring grows only while it is small,
+  -- and is then allocated once, at exactly its full size.
+  if stop > size / 4 and (first <= size / 4 or #rows == size) then
+    local earlier = #rows < size and redis.call('GET', key) or ''
+    redis.call('DEL', key)
+    redis.call('SETRANGE', key, size - 1, '\0')
+    redis.call('SETRANGE', key, 0, earlier)
+  end
+  local start = first % size
+  if start + #rows <= size then
+    redis.call('SETRANGE', key, start, rows)
+  else
+    redis.call('SETRANGE', key, start, rows:sub(1, size - start))
+    redis.call('SETRANGE', key, 0, rows:sub(size - start + 1))
+  end
+end

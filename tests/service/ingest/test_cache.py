@@ -1,0 +1,33 @@
+import random
+from types import SimpleNamespace
+
+from shiftwatch_service.ingest.cache import StreamCache
+
+
+def visit(cache, streams):
+    """Use each stream as a worker would, and count the hits."""
+    hits = 0
+    for name in streams:
+        stream = cache.take(name)
+        hits += stream is not None
+        cache.put(name, stream or SimpleNamespace(nbytes=10), newcomer=stream is None)
+    return hits
+
+
+def test_the_cache_holds_as_much_as_its_limit_and_no_more():
+    cache = StreamCache(1000)
+    visit(cache, range(500))
+    assert sum(cache.take(name) is not None for name in range(500)) == 100
+
+
+def test_a_cycle_a_little_too_long_still_mostly_hits():
+    random.seed(0)
+    cache = StreamCache(10_000)
+    assert [visit(cache, range(1100)) for _ in range(10)][-1] > 800
+
+
+def test_new_streams_displace_those_that_have_gone_quiet():
+    random.seed(0)
+    cache = StreamCache(1000)
+    visit(cache, range(100))
+    assert [visit(cache, range(1000, 1050)) for _ in range(100)][-1] == 50
