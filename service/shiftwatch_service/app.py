@@ -13,6 +13,7 @@ import shiftwatch as sw
 from shiftwatch_service.admission import Admission
 from shiftwatch_service.api import events, health, points, streams, websocket
 from shiftwatch_service.api.errors import handle_errors
+from shiftwatch_service.batch import routes as batch
 from shiftwatch_service.delivery.routes import dead_letter_router
 from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.drain import Drain
@@ -57,6 +58,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         websocket.router,
         streams.router,
         events.router,
+        batch.router,
         dead_letter_router(delivery),
         health.router,
         metrics_router(stream_gauge(service.streams.count), delivery.gauges),

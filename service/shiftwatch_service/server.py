@@ -16,9 +16,11 @@ from shiftwatch_service.embedded import embedded_server
 from shiftwatch_service.problems import Problem
 from shiftwatch_service.processes import end_with_parent
 from shiftwatch_service.settings import ConfigurationError, ServiceSettings
+from shiftwatch_service.store.connection import passwords_in
 from shiftwatch_service.store.database import IncompatibleStoreError
 from shiftwatch_service.telemetry.exposition import shared_across_workers
 from shiftwatch_service.telemetry.logs import configure_logging
+from shiftwatch_service.telemetry.redaction import keep_secret
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +46,8 @@ def run(settings: ServiceSettings) -> None:
 
 def _prepare_process(settings: ServiceSettings) -> None:
     configure_logging(settings.log_level, settings.log_format)
+    if settings.redis_url:
+        keep_secret(*passwords_in(settings.redis_url.get_secret_value()))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, as Ctrl-C does
 
 

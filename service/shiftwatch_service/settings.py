@@ -75,6 +75,7 @@ class ServiceSettings(BaseSettings):
     max_batch_points: int = Field(100_000, ge=1)
     max_dimensions: int = Field(64, ge=1, le=64)
     max_streams: int = Field(100_000, ge=1)
+    max_test_work: int = Field(200_000_000, ge=1)
     max_pending_bytes: Size = ByteSize(128 * MIB)
     cache_bytes: Size = ByteSize(2048 * MIB)
 

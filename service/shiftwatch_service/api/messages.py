@@ -45,7 +45,7 @@ def parse_batch(stream: str, message: dict[str, Any], settings: ServiceSettings)
         raise invalid(min(message.keys() - _FIELDS)[:100], reason)
     if "values" not in message:
         raise invalid("values", "is required")
-    values = _parse_values(message["values"], settings)
+    values = parse_values(message["values"], settings)
 
     timestamps = message.get("timestamps")
     if timestamps is not None:
@@ -73,31 +73,34 @@ def reply_to(receipt: Receipt) -> dict[str, Any]:
     }
 
 
-def _parse_values(points: Any, settings: ServiceSettings) -> NDArray[np.float64]:
+def parse_values(
+    points: Any, settings: ServiceSettings, field: str = "values"
+) -> NDArray[np.float64]:
+    """A list of numbers, or of equal rows of them, as an array of shape (n, d)."""
     if type(points) is not list:
-        raise invalid("values", f"must be a list of points (got {quote(points)})")
+        raise invalid(field, f"must be a list of points (got {quote(points)})")
     if len(points) > settings.max_batch_points:
-        raise too_many_points(settings.max_batch_points)
+        raise too_many_points(settings.max_batch_points, field)
     nested = bool(points) and type(points[0]) is list
-    dim = _row_length(points, settings.max_dimensions) if nested else 1
+    dim = _row_length(points, settings.max_dimensions, field) if nested else 1
     numbers = list(chain.from_iterable(points)) if nested else points
     # NumPy alone would take "1.5" and true for numbers.
     if not _NUMBERS.issuperset(map(type, numbers)):
         at, wrong = next((i, x) for i, x in enumerate(numbers) if type(x) not in _NUMBERS)
-        field = f"values[{at // dim}][{at % dim}]" if nested else f"values[{at}]"
-        raise invalid(field, f"must be a number or null (got {quote(wrong)})")
+        place = f"{field}[{at // dim}][{at % dim}]" if nested else f"{field}[{at}]"
+        raise invalid(place, f"must be a number or null (got {quote(wrong)})")
     try:
         return np.array(numbers, np.float64).reshape(-1, dim)
     except OverflowError:
-        raise invalid("values", "holds an integer too large for a 64-bit float") from None
+        raise invalid(field, "holds an integer too large for a 64-bit float") from None
 
 
-def _row_length(rows: list[Any], limit: int) -> int:
+def _row_length(rows: list[Any], limit: int, field: str) -> int:
     dim = len(rows[0])
     if not 1 <= dim <= limit:
-        raise invalid("values[0]", f"has {dim:,} dimensions; a point must have 1 to {limit}")
+        raise invalid(f"{field}[0]", f"has {dim:,} dimensions; a point must have 1 to {limit}")
     if set(map(type, rows)) != {list} or set(map(len, rows)) != {dim}:
         at, row = next((i, r) for i, r in enumerate(rows) if type(r) is not list or len(r) != dim)
         got = f"{len(row):,} values" if type(row) is list else quote(row)
-        raise invalid(f"values[{at}]", f"must be a list of {dim} like the first row (got {got})")
+        raise invalid(f"{field}[{at}]", f"must be a list of {dim} like the first row (got {got})")
     return dim

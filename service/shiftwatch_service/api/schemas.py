@@ -54,10 +54,7 @@ class Terms(BaseModel):
     shape: float
 
 
-class Event(BaseModel):
-    id: str
-    stream: str
-    labels: dict[str, str]
+class Change(BaseModel):
     index: int = Field(description="The first point of the new regime, from 0.")
     time: str | None
     detected_index: int = Field(description="The last point seen when the event was raised.")
@@ -69,6 +66,12 @@ class Event(BaseModel):
     terms: Terms
     channels: list[Channel] = Field(description="Largest share first.")
     summary: str
+
+
+class Event(Change):
+    id: str
+    stream: str
+    labels: dict[str, str]
 
 
 class EventPage(BaseModel):

@@ -30,7 +30,7 @@ def serve(
         Path | None,
         _option(
             metavar="DIR",
-            meaning="Where the embedded server keeps its data.  [default: ~/.local/share/shiftwatch]",
+            meaning="For the embedded server's data.  [default: ~/.local/share/shiftwatch]",
         ),
     ] = None,
     workers: Annotated[

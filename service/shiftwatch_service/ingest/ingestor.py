@@ -98,8 +98,8 @@ class Ingestor:
         )
 
 
-def too_many_points(limit: int) -> Problem:
-    return too_large("values", f"more than the limit of {limit:,} points in a batch")
+def too_many_points(limit: int, field: str = "values") -> Problem:
+    return too_large(field, f"more than the limit of {limit:,} points in a batch")
 
 
 def _groups(jobs: list[Append]) -> Iterator[list[Append]]:

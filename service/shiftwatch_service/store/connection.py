@@ -51,6 +51,11 @@ def open_client(url: str, *, timeout: float) -> Redis:
     return Redis.from_pool(ConnectionPool.from_url(url, **options))
 
 
+def passwords_in(url: str) -> list[str]:
+    found = re.findall(r"://[^:/]*:([^/]+)@|password=([^&]+)", url)
+    return [unquote(before_host or in_query) for before_host, in_query in found]
+
+
 async def close_client(client: Redis) -> None:
     await client.aclose()
     pool = getattr(client, "connection_pool", None)
