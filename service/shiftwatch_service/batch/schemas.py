@@ -1,0 +1,53 @@
+"""The bodies of the batch routes. Options are checked by these models, and numbers by hand."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+
+from shiftwatch_service.api import schemas
+
+# Enough for 64 dimensions, where d(d + 1)/2 directions determine a covariance.
+MAX_RANDOM_PROJECTIONS = 2_080
+MAX_DRAWS = 99_999
+
+Points = SkipValidation[list[float] | list[list[float]]]
+Matrix = SkipValidation[list[list[float]] | None]
+Alpha = Annotated[float, Field(ge=1e-9, lt=1, description="The significance level.")]
+
+
+class NormalityRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    x: SkipValidation[list[float]] = Field(description="5 to 100,000 numbers.")
+    alpha: Alpha = 0.05
+
+
+class TwoSampleRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    x: Points = Field(description="The Gaussian reference: 5 to 100,000 numbers, or rows (`gpw`).")
+    y: Points = Field(description="The sample under test. Its size may differ.")
+    method: Literal["gw", "wft", "ftmin", "ftfish", "gpw"] | None = Field(
+        None, description="By default `gw`, or `gpw` for rows of several values."
+    )
+    alpha: Alpha = 0.05
+    sigma: float | None = Field(None, gt=0, description="`gw`: the known σ of `x`.")
+    cov_x: Matrix = Field(None, description="`gpw`: the known covariance of `x`.")
+    cov_y: Matrix = Field(None, description="`gpw`: the known covariance of `y`.")
+    normalize_trace: bool = Field(True, description="`gpw`: bring both to one total variance.")
+    random_projections: int = Field(
+        0, ge=0, le=MAX_RANDOM_PROJECTIONS, description="`gpw`: extra directions to test."
+    )
+    draws: int = Field(999, ge=19, le=MAX_DRAWS, description="`gpw`: permutations or simulations.")
+    seed: int = Field(0, ge=0, description="`gpw`: seeds the directions and the draws.")
+
+
+class DetectRequest(schemas.DetectorSettings):
+    values: schemas.Values = Field(description="A number for each point, or a row of them.")
+    timestamps: list[float | str] | None = Field(
+        None, description="RFC 3339, or Unix seconds, ms, µs or ns."
+    )
+
+
+class Changes(BaseModel):
+    events: list[schemas.Change]

@@ -1,0 +1,1 @@
+"""Who may use the service: tokens and scopes, browser sessions, and checks on Origin and Host."""

@@ -1,0 +1,71 @@
+"""The configured tokens, and the browser sessions that they sign."""
+
+import hashlib
+import hmac
+import logging
+from dataclasses import dataclass, field
+
+from shiftwatch_service.security.scopes import Scope
+from shiftwatch_service.security.settings import SecuritySettings
+from shiftwatch_service.telemetry.redaction import keep_secret
+
+log = logging.getLogger(__name__)
+
+SESSION_SECONDS = 12 * 3600
+_SAFE_LENGTH = 16
+_MAX_EXPIRY_DIGITS = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    """A token, held as its SHA-256 digest so that every comparison is of 32 bytes."""
+
+    scope: Scope
+    digest: bytes = field(repr=False)
+
+    def session(self, expiry: int) -> str:
+        """Return a cookie's value. Any worker can check it, and it ends when the token does."""
+        signature = hmac.new(self.digest, b"session until %d" % expiry, "sha256")
+        return f"{expiry}.{signature.hexdigest()}"
+
+
+class Keyring:
+    """Checks credentials. Each check tries every key, so its time tells nothing of them."""
+
+    def __init__(self, settings: SecuritySettings) -> None:
+        tokens = {
+            Scope.READ: settings.read_tokens,
+            Scope.WRITE: settings.write_tokens,
+            Scope.ADMIN: (*settings.admin_tokens, *([settings.token] if settings.token else [])),
+        }
+        self._keys = [
+            _key(scope, token.get_secret_value()) for scope in tokens for token in tokens[scope]
+        ]
+        self.empty = not self._keys
+
+    def find(self, token: bytes) -> Key | None:
+        """Return the token's key. One that is listed twice gets the higher scope."""
+        digest, found = hashlib.sha256(token).digest(), None
+        for key in self._keys:
+            if hmac.compare_digest(key.digest, digest):
+                found = key
+        return found
+
+    def honours(self, session: str, now: float) -> bool:
+        """Tell whether one of the keys signed a session that has not yet ended."""
+        expiry = session.partition(".")[0]
+        if not (session.isascii() and expiry.isdigit() and len(expiry) <= _MAX_EXPIRY_DIGITS):
+            return False
+        matches = [hmac.compare_digest(key.session(int(expiry)), session) for key in self._keys]
+        return any(matches) and now < int(expiry)
+
+
+def _key(scope: Scope, token: str) -> Key:
+    keep_secret(token)
+    if len(token) < _SAFE_LENGTH:
+        log.warning(
+            "A token is short enough to be guessed; use at least %d random characters",
+            _SAFE_LENGTH,
+            extra={"scope": str(scope)},
+        )
+    return Key(scope, hashlib.sha256(token.encode()).digest())

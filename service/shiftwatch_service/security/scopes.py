@@ -1,0 +1,42 @@
+"""What each request needs leave to do."""
+
+from enum import IntEnum
+
+
+class Scope(IntEnum):
+    """Each scope includes those below it."""
+
+    NONE = 0
+    READ = 1
+    WRITE = 2
+    ADMIN = 3
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+SESSION_PATH = "/v1/session"
+WEBSOCKET = "WEBSOCKET"
+
+# These tell nothing of the data. Influx clients ping before they send credentials.
+_PUBLIC_PATHS = ("/healthz", "/readyz", "/ping", "/docs", "/openapi.json")
+# These compute an answer from the request, and store nothing.
+_READING_POSTS = ("/v1/tests/two-sample", "/v1/tests/normality", "/v1/detect", SESSION_PATH)
+
+_BY_ROUTE = {
+    **{(method, path): Scope.NONE for method in ("GET", "HEAD") for path in _PUBLIC_PATHS},
+    **{("POST", path): Scope.READ for path in _READING_POSTS},
+    ("DELETE", SESSION_PATH): Scope.NONE,
+}
+_BY_METHOD = {
+    "GET": Scope.READ,
+    "HEAD": Scope.READ,
+    "POST": Scope.WRITE,
+    "PUT": Scope.WRITE,
+    WEBSOCKET: Scope.WRITE,
+}
+
+
+def scope_needed(method: str, path: str) -> Scope:
+    """A route that is not listed goes by its method, so a new one is never left open."""
+    return _BY_ROUTE.get((method, path), _BY_METHOD.get(method, Scope.ADMIN))
