@@ -19,8 +19,8 @@ def step_series(before=300, after=60, seed=0):
 
 
 def streams(client, name=None):
-    listed = client.get("/v1/streams", params={"limit": 1000}).json()["streams"]
-    return [stream for stream in listed if name in (None, stream["labels"]["__name__"])]
+    query = {"label": f"__name__={name}"} if name else {}
+    return client.get("/v1/streams", params=query).json()["streams"]
 
 
 def only_stream(client, name):

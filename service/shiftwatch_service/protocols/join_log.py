@@ -52,6 +52,7 @@ def definition(member: Member) -> bytes:
             for field in dataclasses.fields(template.settings)
         },
         labels=template.labels,
+        tuning=template.tuning,
         step=member.rule.step_nanoseconds,
     )
 
@@ -91,7 +92,7 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
                 skipped += alignment.add(channel, source, Kind(kind), samples, entry["deadline"])
             rows += alignment.release()
     checkpoint = _entry(state=alignment.to_json())
-    template = Template(settings, defined["labels"])
+    template = Template(settings, defined["labels"], defined["tuning"])
     return Replay(template, rows, skipped, checkpoint, alignment.next_deadline())
 
 

@@ -32,8 +32,6 @@ _NAMELESS = Refusal("invalid", "a series has no name")
 _NOT_IN_AN_ID = re.compile(r"[^A-Za-z0-9_.:-]")
 _MAX_NAME_IN_ID = 180
 _MAX_CHANNEL_NAME = 200
-# A live stream can take new values of these. Any other setting is a part of its identity.
-_TUNABLE = ("arl", "min_effect")
 
 # What a remembered series holds in memory, beyond two copies of its labels' text.
 _BYTES_PER_SERIES, _BYTES_PER_LABEL = 600, 180
@@ -115,13 +113,12 @@ def _stream(labels: dict[str, str], rule: Rule, channels: tuple[str, ...], count
     A rule that changes the latter thus starts a new stream, and leaves the old one to expire.
     """
     settings = {**rule.detector_settings, "counter": counter, "channels": channels}
-    basis = {name: value for name, value in settings.items() if name not in _TUNABLE}
+    basis = {name: value for name, value in settings.items() if name not in rule.tuning}
     if rule.join:
         basis["join"] = [rule.step_nanoseconds, rule.counter, sorted(rule.counters)]
     name = _NOT_IN_AN_ID.sub("_", labels[NAME_LABEL][:_MAX_NAME_IN_ID])
-    return Stream(
-        f"{name}:{_fingerprint([labels, basis])}", Template(_shared_settings(**settings), labels)
-    )
+    template = Template(_shared_settings(**settings), labels, rule.tuning)
+    return Stream(f"{name}:{_fingerprint([labels, basis])}", template)
 
 
 @lru_cache(maxsize=4096)

@@ -105,6 +105,11 @@ class Rule(BaseModel):
         """The arguments of `shiftwatch.Settings` that the rule gives, but for `counter`."""
         return self.model_dump(include=_DETECTOR_KEYS, exclude_none=True)
 
+    @cached_property
+    def tuning(self) -> dict[str, float]:
+        """Those of `detector_settings` that a live stream can take without losing its baseline."""
+        return self.model_dump(include={"arl", "min_effect"}, exclude_none=True)
+
     @property
     def step_nanoseconds(self) -> int:
         """Times of a join's members count as equal if they are the same multiple of this."""
