@@ -21,6 +21,7 @@ from shiftwatch_service.feed import Feed
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols import routes as protocols
 from shiftwatch_service.runtime import Service, background
+from shiftwatch_service.security.protection import protect
 from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
@@ -67,6 +68,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
     handle_errors(app)
     # From the innermost to the outermost.
     app.add_middleware(Admission, max_bytes=settings.max_pending_bytes)
+    protect(app, settings)
     app.add_middleware(RequestMetrics)
     return app
 

@@ -19,6 +19,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from shiftwatch_service.delivery.config import Sinks
 from shiftwatch_service.durations import Duration
 from shiftwatch_service.protocols.rules import Rules
+from shiftwatch_service.security.settings import SecuritySettings
 from shiftwatch_service.store.connection import open_client
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.keys import Keys
@@ -38,7 +39,7 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser() / "shiftwatch"
 
 
-class ServiceSettings(BaseSettings):
+class ServiceSettings(BaseSettings, SecuritySettings):
     """Every key is described in docs/configuration.md."""
 
     model_config = SettingsConfigDict(
@@ -107,6 +108,11 @@ class ServiceSettings(BaseSettings):
         # A compressed body counts once as it came and once decompressed.
         if self.max_pending_bytes < 2 * self.max_body_bytes:
             raise ValueError("max_pending_bytes must be at least twice max_body_bytes")
+        return self
+
+    @model_validator(mode="after")
+    def _check_exposure(self) -> Self:
+        self.check_exposure(self.host)
         return self
 
 

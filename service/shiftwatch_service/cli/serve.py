@@ -44,6 +44,17 @@ def serve(
         bool | None,
         _option("--demo", meaning="Feed a few generated streams, with changes in them."),
     ] = None,
+    token: Annotated[
+        str | None,
+        _option(
+            metavar="TEXT",
+            meaning="Require this bearer token. SHIFTWATCH_TOKEN keeps it out of the process list.",
+        ),
+    ] = None,
+    no_auth: Annotated[
+        bool | None,
+        _option("--no-auth", meaning="Allow a --host other than loopback without a token."),
+    ] = None,
 ) -> None:
     """Run the service.
 
@@ -63,6 +74,8 @@ def serve(
                 data_dir=data_dir,
                 workers=workers,
                 demo=demo,
+                token=token,
+                no_auth=no_auth,
             )
         )
     except ConfigurationError as error:
