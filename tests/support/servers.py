@@ -55,6 +55,10 @@ class Process:
         self.stop()
 
     @property
+    def pid(self) -> int:
+        return self.process.pid
+
+    @property
     def log(self) -> str:
         return self.log_file.read_text(errors="replace")
 

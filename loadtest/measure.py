@@ -1,0 +1,89 @@
+"""Driving senders, reading a process's costs from /proc, and printing the results."""
+
+import asyncio
+import os
+import re
+import tempfile
+import time
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from loadtest.workloads import Sender
+from tests.support.servers import Process, RedisServer
+
+
+@contextmanager
+def scratch_redis() -> Iterator[tuple[Path, RedisServer]]:
+    """A temporary directory, and a server in it that persists as the embedded one does."""
+    with (
+        tempfile.TemporaryDirectory(prefix="shiftwatch-load-") as name,
+        RedisServer(Path(name) / "redis", "--appendonly", "yes") as redis,
+    ):
+        yield Path(name), redis
+
+
+@asynccontextmanager
+async def connected(senders: Sequence[Sender], port: int) -> AsyncIterator[None]:
+    await asyncio.gather(*(sender.open(port) for sender in senders))
+    try:
+        yield
+    finally:
+        await asyncio.gather(*(sender.close() for sender in senders))
+
+
+async def closed_loop(senders: Sequence[Sender], seconds: float) -> tuple[int, float]:
+    """Have each sender send as fast as it is answered. Returns the requests and the time taken."""
+    start = time.perf_counter()
+
+    async def drive(sender: Sender) -> int:
+        count = 0
+        while time.perf_counter() - start < seconds:
+            await sender.send()
+            count += 1
+        return count
+
+    return sum(await asyncio.gather(*map(drive, senders))), time.perf_counter() - start
+
+
+async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> np.ndarray:
+    """Send on a fixed schedule, and return the latencies in seconds.
+
+    Each counts from when its request was due, so time spent behind a slow one is included.
+    """
+    due = time.perf_counter() + 0.05 + np.arange(round(rate * seconds)) / rate
+    latencies = []
+
+    async def drive(sender: Sender, moments: list[float]) -> None:
+        for moment in moments:
+            if (early := moment - time.perf_counter()) > 0:
+                await asyncio.sleep(early)
+                moment = min(moment, time.perf_counter())  # the timer can fire a little early
+            await sender.send()
+            latencies.append(time.perf_counter() - moment)
+
+    turns = len(senders)
+    await asyncio.gather(*(drive(s, due[n::turns].tolist()) for n, s in enumerate(senders)))
+    return np.array(latencies)
+
+
+def cpu_seconds(server: Process) -> float:
+    user, system = Path(f"/proc/{server.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_bytes(server: Process) -> int:
+    [kilobytes] = re.findall(r"VmRSS:\s+(\d+)", Path(f"/proc/{server.pid}/status").read_text())
+    return 1024 * int(kilobytes)
+
+
+def print_header(*columns: str) -> None:
+    """Begin a Markdown table."""
+    print_row(columns)
+    print_row("---" for _ in columns)
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
