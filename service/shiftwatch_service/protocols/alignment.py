@@ -5,7 +5,6 @@ replays a join's log for itself.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -90,18 +89,18 @@ class Alignment:
         kind: Kind,
         samples: Iterable[tuple[int, Any]],
         deadline: float,
-    ) -> Counter[Skip]:
+    ) -> list[Skip]:
         """Take samples of the series `source`, oldest first. New rows wait until `deadline`."""
-        skipped: Counter[Skip] = Counter()
+        skipped = []
         for time, value in samples:
             cursor = self._advance(channel, source, time)
             if isinstance(cursor, Skip):
-                skipped[cursor] += 1
+                skipped.append(cursor)
                 continue
             watched = cursor.watched_value(kind, value)
             row_time = self._row_time(time)
             if self.released is not None and row_time <= self.released:
-                skipped[Skip.LATE] += 1
+                skipped.append(Skip.LATE)
                 continue
             if row_time not in self.pending:
                 self.pending[row_time] = (deadline, [None] * len(self.cursors))

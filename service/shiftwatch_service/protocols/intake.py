@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ import numpy as np
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.problems import Problem, too_large
 from shiftwatch_service.protocols.joins import Joins, MemberSamples
-from shiftwatch_service.protocols.routing import Member, Router, Stream
+from shiftwatch_service.protocols.routing import Member, Route, Router, Stream
 from shiftwatch_service.protocols.samples import Refusal, Sample, Series, Value
 from shiftwatch_service.runtime import Service
 from shiftwatch_service.telemetry import metrics
@@ -20,10 +21,12 @@ from shiftwatch_service.telemetry import metrics
 _Key = TypeVar("_Key", bound=Hashable)
 
 # The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
-_LATEST = 9 * 10**18
+_EARLIEST, _LATEST = -9 * 10**18, 9 * 10**18
 _OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
 _INLINE_BYTES = 512 * 1024  # Larger bodies are decoded off the event loop.
 _ROUTES_SHARE_OF_CACHE = 8
+# Series can share labels on the wire, so a small body could otherwise unfold into gigabytes.
+_MAX_NEW_SERIES_BYTES = 256 * 2**20
 
 
 @dataclass(slots=True)
@@ -81,28 +84,44 @@ class Intake:
     def _gather(
         self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
     ) -> tuple[list[Batch], list[MemberSamples], Outcome]:
-        """Group samples by route, oldest first. This loop runs for every sample received."""
-        known, learn = self._router.known.get, self._router.learn
+        """Decode a request, and group its samples by route, oldest first."""
+        decoded = list(islice(samples, self._max_samples + 1))
+        if len(decoded) > self._max_samples:
+            raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
         groups: dict[str, tuple[Any, list[tuple[int, Value]]]] = {}
-        refusals, count, limit = [], 0, self._max_samples
-        for count, (key, time, value) in enumerate(samples, start=1):
-            if count > limit:
-                raise too_large("body", f"has more than {limit:,} values; send smaller batches")
-            route = known(key) or learn(key, describe)
+        refusals = []
+        for route, (_, time, value) in zip(self._routes(decoded, describe), decoded, strict=True):
             if isinstance(route, Refusal):
                 refusals.append(route)
-            elif not -_LATEST < time < _LATEST:
+            elif not _EARLIEST < time < _LATEST:
                 refusals.append(_OUT_OF_RANGE)
             elif route.id in groups:
                 groups[route.id][1].append((time, value))
             else:
                 groups[route.id] = (route, [(time, value)])
-        if count > len(groups) + len(refusals):
+        if len(decoded) > len(groups) + len(refusals):
             for _, points in groups.values():
                 points.sort(key=itemgetter(0))
         direct = [group for group in groups.values() if type(group[0]) is Stream]
         members = [group for group in groups.values() if type(group[0]) is Member]
-        return _batches(direct), members, Outcome(count, Counter(refusals))
+        return _batches(direct), members, Outcome(len(decoded), Counter(refusals))
+
+    def _routes(
+        self, samples: Sequence[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
+    ) -> list[Route]:
+        known = self._router.known.get
+        routes, new_bytes = [], 0
+        for key, _, _ in samples:
+            route = known(key)
+            if route is None:
+                route, size = self._router.learn(key, describe)
+                new_bytes += size
+                if new_bytes > _MAX_NEW_SERIES_BYTES:
+                    raise too_large(
+                        "body", "its new series have too many labels in all; send fewer"
+                    )
+            routes.append(route)
+        return routes
 
 
 def _batches(groups: Sequence[tuple[Stream, list[tuple[int, Value]]]]) -> list[Batch]:

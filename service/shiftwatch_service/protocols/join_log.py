@@ -4,18 +4,15 @@ A line is one of three entries. `samples` is what a request brought. `tick` says
 reached a time. `state` is a checkpoint that stands for all the entries that were before it.
 """
 
-import dataclasses
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import orjson
 
-import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.protocols.alignment import Alignment, Row, Skip
-from shiftwatch_service.protocols.routing import Member
+from shiftwatch_service.protocols.routing import Member, shared_settings
 from shiftwatch_service.protocols.samples import Kind, Value
 
 FORMAT = 1
@@ -38,7 +35,7 @@ class Replay:
 
     template: Template
     rows: list[Row]
-    skipped: Counter[Skip]
+    skipped: list[Skip]
     checkpoint: bytes
     deadline: float | None
 
@@ -47,10 +44,7 @@ def definition(member: Member) -> bytes:
     """What a worker needs in order to finish a join, even one that has no rule for it."""
     template = member.stream.template
     return _entry(
-        settings={
-            field.name: getattr(template.settings, field.name)
-            for field in dataclasses.fields(template.settings)
-        },
+        settings=template.settings,
         labels=template.labels,
         tuning=template.tuning,
         step=member.rule.step_nanoseconds,
@@ -77,12 +71,12 @@ def replay(stored_definition: bytes, log: bytes) -> Replay:
 
 def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
     channels = tuple(defined["settings"]["channels"])
-    settings = sw.Settings(**defined["settings"] | {"channels": channels})
+    settings = shared_settings(**defined["settings"] | {"channels": channels})
     alignment = Alignment.empty(settings.dim, defined["step"])
     rows: list[Row] = []
-    skipped: Counter[Skip] = Counter()
+    skipped: list[Skip] = []
     for entry in entries:
-        skipped = Counter()
+        skipped = []
         if "state" in entry:
             alignment.restore(entry["state"])
         elif "tick" in entry:

@@ -127,8 +127,8 @@ def _replay_all(logs: list[Log]) -> tuple[list[tuple[Log, Replay]], Counter[Refu
             refused[Refusal("damaged", f"stream {stored.stream}: {error}")] += 1
             continue
         replays.append((stored, replay))
-        for skip, count in replay.skipped.items():
-            refused[_REFUSALS[skip]] += count
+        for skip in replay.skipped:
+            refused[_REFUSALS[skip]] += 1
     return replays, refused
 
 

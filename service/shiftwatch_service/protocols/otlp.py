@@ -87,7 +87,7 @@ def _metric_samples(metric: metrics_pb2.Metric, resource: _Attributes) -> Iterat
             yield reading, 0, math.nan
         else:
             kind, value = reading
-            key = Key(name, kind, resource, _attributes(point.attributes))
+            key = Key(name, kind, resource, _attributes(point.attributes[:]))
             yield key, point.time_unix_nano, value
 
 

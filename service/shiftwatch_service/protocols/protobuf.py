@@ -19,6 +19,7 @@ MAX_FIELDS = 1_000_000
 _VARINT, _FIXED64, _DELIMITED, _FIXED32 = 0, 1, 2, 5
 _FIXED_BYTES = {_FIXED64: 8, _FIXED32: 4}
 _SMALLEST_FIELD_BYTES = 2
+_PACKED_BYTES_PER_FIELD = 8
 
 
 def parse_binary(message_type: type[_M], body: bytes) -> _M:
@@ -49,21 +50,24 @@ def parse_json(message_type: type[_M], body: bytes) -> _M:
 def _count_fields(body: bytes, descriptor: Any) -> None:
     """Walk the wire format, into nested messages, until it ends or has too many fields."""
     enclosing = [(len(body), descriptor.fields_by_number)]
-    position = 0
-    for _ in range(MAX_FIELDS + 1):
+    position = count = 0
+    while count <= MAX_FIELDS:
         while position >= enclosing[-1][0]:
             enclosing.pop()
             if not enclosing:
                 return
         tag, position = _varint(body, position)
         wire_type = tag & 7
+        count += 1
         if wire_type == _DELIMITED:
             length, position = _varint(body, position)
             field = enclosing[-1][1].get(tag >> 3) if length else None
             if field is not None and field.message_type is not None:
                 enclosing.append((position + length, field.message_type.fields_by_number))
-            else:
-                position += length
+                continue
+            position += length
+            if field is not None and field.is_packed:
+                count += length // _PACKED_BYTES_PER_FIELD
         elif wire_type == _VARINT:
             position = _varint(body, position)[1]
         elif wire_type in _FIXED_BYTES:

@@ -1,4 +1,8 @@
-"""Decoding of Prometheus remote write, 1.0 and 2.0."""
+"""Decoding of Prometheus remote write, 1.0 and 2.0.
+
+Short repeated fields are sliced before they are iterated over. Protobuf ends an iteration by
+raising an IndexError, which would treble the cost of a sample.
+"""
 
 import struct
 from collections.abc import Iterator
@@ -71,11 +75,11 @@ class Request:
 
     def samples(self) -> Iterator[Sample[Key]]:
         for key, series in self._series(self._body):
-            for sample in series.samples:
+            for sample in series.samples[:]:
                 value = sample.value
                 if value == value or not _is_stale_marker(value):
                     yield key, sample.timestamp * _NANOSECONDS_PER_MS, value
-            for histogram in series.histograms:
+            for histogram in series.histograms[:]:
                 if not _is_stale_marker(histogram.sum):
                     self.histograms += 1
                     yield _histogram_mean(key, histogram)
@@ -100,22 +104,23 @@ def describe(key: Key) -> Series | Refusal:
 
 def _series_v1(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
     for series in parse_binary(WriteRequest, body).timeseries:
-        labels = tuple(series.labels)
+        labels = tuple(series.labels[:])
         yield (None, labels) if len(labels) <= MAX_SERIES_LABELS else OVERSIZED, series
 
 
 def _series_v2(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
     request = parse_binary(RequestV2, body)
-    symbols = list(request.symbols)
+    symbols = request.symbols[:]
     for series in request.timeseries:
         references = series.labels_refs
         if len(references) > 2 * MAX_SERIES_LABELS:
             yield OVERSIZED, series
         else:
-            yield (_KIND_OF_TYPE.get(series.metadata.type), _look_up(references, symbols)), series
+            labels = _look_up(references[:], symbols)
+            yield (_KIND_OF_TYPE.get(series.metadata.type), labels), series
 
 
-def _look_up(references: Any, symbols: list[str]) -> tuple[str, ...]:
+def _look_up(references: list[int], symbols: list[str]) -> tuple[str, ...]:
     if len(references) % 2:
         raise malformed("a series has an odd number of label references")
     try:

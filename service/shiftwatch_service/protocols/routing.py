@@ -117,13 +117,14 @@ def _stream(labels: dict[str, str], rule: Rule, channels: tuple[str, ...], count
     if rule.join:
         basis["join"] = [rule.step_nanoseconds, rule.counter, sorted(rule.counters)]
     name = _NOT_IN_AN_ID.sub("_", labels[NAME_LABEL][:_MAX_NAME_IN_ID])
-    template = Template(_shared_settings(**settings), labels, rule.tuning)
+    template = Template(shared_settings(dim=len(channels), **settings), labels, rule.tuning)
     return Stream(f"{name}:{_fingerprint([labels, basis])}", template)
 
 
 @lru_cache(maxsize=4096)
-def _shared_settings(**settings: Any) -> sw.Settings:
-    return sw.Settings(dim=len(settings["channels"]), **settings)
+def shared_settings(**settings: Any) -> sw.Settings:
+    """The many streams of one metric have their settings checked and held once."""
+    return sw.Settings(**settings)
 
 
 def _fingerprint(identity: object) -> str:
@@ -141,18 +142,20 @@ class Router:
         self._bytes = 0
         self._misses = 0
 
-    def learn(self, key: _Key | Refusal, describe: Callable[[_Key], Series | Refusal]) -> Route:
-        """Find the route of a key that is not in `known`."""
+    def learn(
+        self, key: _Key | Refusal, describe: Callable[[_Key], Series | Refusal]
+    ) -> tuple[Route, int]:
+        """Find the route of a key that is not in `known`, and the size of its series in memory."""
         series = key if isinstance(key, Refusal) else describe(key)
         if isinstance(series, Refusal):
-            return series
-        route = route_series(series, self._rules)
-        if self._make_room(series.labels):
-            self.known[key] = route
-        return route
-
-    def _make_room(self, labels: Mapping[str, str]) -> bool:
+            return series, 0
+        route, labels = route_series(series, self._rules), series.labels
         size = _BYTES_PER_SERIES + _BYTES_PER_LABEL * len(labels) + 2 * _characters(labels)
+        if self._make_room(size):
+            self.known[key] = route
+        return route, size
+
+    def _make_room(self, size: int) -> bool:
         if self._bytes + size <= self._max_bytes:
             self._bytes += size
             return True

@@ -32,7 +32,7 @@ def test_an_overdue_row_goes_on_and_its_straggler_is_late():
     add(alignment, 0, [(2, 20)], deadline=115)
     assert release(alignment, now=99) == []
     assert release(alignment, now=100) == [(1, [10, None])]
-    assert add(alignment, 1, [(1, 500), (2, 503)], Kind.COUNTER) == {Skip.LATE: 1}
+    assert add(alignment, 1, [(1, 500), (2, 503)], Kind.COUNTER) == [Skip.LATE]
     assert release(alignment) == [(2, [20, 3])]
 
 
@@ -53,7 +53,7 @@ def test_a_step_lines_up_different_clocks_and_takes_the_first_value_in_each():
     alignment = Alignment.empty(2, step=10 * SECOND)
     add(alignment, 0, [(1, 7), (11, 8)])
     skipped = add(alignment, 1, [(4, 0), (9, 1), (14, 20), (19, 21)], Kind.COUNTER)
-    assert skipped == {Skip.DUPLICATE: 2}
+    assert skipped == [Skip.DUPLICATE] * 2
     assert release(alignment) == [(0, [7, None]), (10, [8, 2])]
 
 
@@ -61,7 +61,7 @@ def test_two_series_never_mix_in_one_channel_but_one_can_succeed_another():
     alignment = Alignment.empty(1, step=1)
     add(alignment, 0, [(0, 0), (10, 10)], Kind.COUNTER, source="old")
     rival = [(10, 900), (20, 920), (30, 940), (40, 960), (50, 980)]
-    assert add(alignment, 0, rival, Kind.COUNTER, source="new") == {Skip.AMBIGUOUS: 3}
+    assert add(alignment, 0, rival, Kind.COUNTER, source="new") == [Skip.AMBIGUOUS] * 3
     assert release(alignment) == [(0, [None]), (10, [1]), (40, [None]), (50, [2])]
 
 

@@ -49,6 +49,12 @@ def test_bad_requests_change_nothing_and_say_why_in_both_versions_words(make_cli
     assert streams(client) == []
 
 
+def test_a_small_body_cannot_unfold_into_gigabytes_of_labels(client):
+    fields = ",".join(f"f{i}=1" for i in range(10_000))
+    reply = client.post("/write", content=f"m,tag={'x' * 16_000} {fields}")
+    assert (reply.status_code, streams(client)) == (413, [])
+
+
 def test_the_stream_limit_is_a_partial_write(make_client):
     client = make_client(max_streams=1)
     client.post("/write", content="m old=1")

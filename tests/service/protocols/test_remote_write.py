@@ -170,3 +170,4 @@ def test_a_large_body_is_taken_but_not_millions_of_empty_messages(client):
     reply = send(client, delimited(1, delimited(2, b"") * 4 * MAX_FIELDS))
     assert reply.status_code == 413
     assert "fields" in reply.json()["detail"]
+    assert send(client, delimited(5, delimited(1, bytes(9 * MAX_FIELDS))), 2).status_code == 413
