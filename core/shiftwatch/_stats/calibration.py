@@ -1,6 +1,8 @@
 """The null law of GPW's projections taken together: from the table, or from fresh draws."""
 
 import math
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,16 +66,16 @@ def by_draws(log_ratios: Floats, drawn: Floats, alpha: float) -> Calibrated:
 class DrawnLaw:
     """A null law known by its draws: p = (count + 1)/(draws + 1).
 
-    Past the largest draw, p goes on falling as (1 + excess/S)⁻ᵏ, where S is the total excess
-    of the k largest. That is exact for an exponential tail whose rate those k estimate. Scores
-    are logarithms, whose tails are lighter, so it errs towards larger p-values.
+    Past the largest draw, p goes on falling as (1 + excess/S)⁻ᵏ, where S = Σ (j + 1) gⱼ over
+    the top k gaps gⱼ between draws. That is exact for an exponential tail of any rate. Scores
+    are logarithms, whose tails are as a rule lighter, so it errs towards larger p-values.
     """
 
     def __init__(self, draws: Floats) -> None:
         self._falling = np.sort(draws)[::-1] + _TIE
         self._total = len(draws) + 1
         self._k = max(int(_TAIL_SHARE * len(draws)), _MIN_TAIL_DRAWS)
-        excess = float(np.sum(self._falling[: self._k] - self._falling[self._k]))
+        excess = float(-np.diff(self._falling[: self._k + 1]) @ np.arange(2, self._k + 2))
         # Tied draws tell nothing of the tail's rate, so fall back on the scores' own scale.
         self._excess = excess if excess > self._k * _TIE else float(self._k)
 
@@ -100,15 +102,32 @@ def null_ratios(
     `pooled` points, of which the first n are x.
     """
     points, dim = pooled.shape
+    if projector.covariance is None:
+        draw = _permutations(pooled, rng)
+    else:
+        draw = _simulations(pooled, projector.covariance, rng)
     stack = max(_STACK_VALUES // (points * (dim + len(projector.extra_directions))), 1)
-    root = None if projector.covariance is None else np.linalg.cholesky(projector.covariance)
     ratios = []
     for start in range(0, draws, stack):
-        count = min(stack, draws - start)
-        if root is None:
-            orders = rng.permuted(np.tile(np.arange(points), (count, 1)), axis=1)
-            samples = np.take(pooled, orders, axis=0)
-        else:
-            samples = rng.standard_normal((count, points, dim)) @ root.T
+        samples = draw(min(stack, draws - start))
         ratios.append(projector(samples[:, :n], samples[:, n:]).log_ratios())
     return np.concatenate(ratios)
+
+
+def _permutations(pooled: Floats, rng: np.random.Generator) -> Callable[[int], Floats]:
+    def draw(count: int) -> Floats:
+        orders = rng.permuted(np.tile(np.arange(len(pooled)), (count, 1)), axis=1)
+        return np.take(pooled, orders, axis=0)
+
+    return draw
+
+
+def _simulations(
+    pooled: Floats, covariance: Floats, rng: np.random.Generator
+) -> Callable[[int], Floats]:
+    # With the seed alone, every call would share one set of draws and so one Monte Carlo error.
+    # The order of the points varies them, and does not depend on their units.
+    order = np.argsort(pooled[:, 0], kind="stable").astype("<i8")
+    own = np.random.default_rng([int(rng.integers(2**63)), zlib.crc32(order.tobytes())])
+    root = np.linalg.cholesky(covariance).T
+    return lambda count: own.standard_normal((count, *pooled.shape)) @ root

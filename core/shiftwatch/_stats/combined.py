@@ -9,14 +9,11 @@ from scipy.special import betainc, chdtrc, chdtri, stdtr
 from shiftwatch._stats import inputs
 from shiftwatch._stats.distance import Sample, decompose, effective_size, total
 from shiftwatch._stats.gw import estimate_sigma, two_samples
-from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.inputs import SMALLEST, Floats
 from shiftwatch._stats.law import log
 from shiftwatch._stats.normality import gaussian_warnings, normality_pvalue
 from shiftwatch._stats.null import known_sigma_law, wft_law
 from shiftwatch._stats.results import FTResult, WFTResult
-
-# A p-value that underflows counts as this, so that its logarithm stays finite.
-_SMALLEST_PVALUE = float(np.finfo(np.float64).tiny)
 
 
 def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
@@ -141,7 +138,7 @@ def f_pvalue(n: int, m: int, squares_x: Floats | float, squares_y: Floats | floa
 
 def fisher_statistic(*pvalues: Floats | float) -> Floats:
     """Return −2 Σ log p."""
-    statistic: Floats = np.abs(2 * np.log(np.maximum(pvalues, _SMALLEST_PVALUE)).sum(axis=0))
+    statistic: Floats = np.abs(2 * np.log(np.maximum(pvalues, SMALLEST)).sum(axis=0))
     return statistic
 
 

@@ -14,6 +14,8 @@ NEGLIGIBLE = 1e-12
 _TOLERANCE = 1e-6
 # How far points may stray from a singular covariance's subspace, in standard deviations.
 _STRAY = 1e-4
+# This share is added to each variance, so that a singular matrix has a Cholesky factor.
+_RIDGE = 1e-10
 
 
 def given_covariance(field: str, values: ArrayLike, dim: int) -> Floats:
@@ -43,16 +45,28 @@ def sample_covariance(points: Floats) -> Floats:
 
 
 def support(covariance: Floats) -> Floats:
-    """Return an orthonormal basis, shape (d, rank), of the directions that have variance."""
+    """Return an orthonormal basis, shape (d, rank), of the directions that have variance.
+
+    The largest come first, since only then do QR and SVD keep the digits of the small ones.
+    """
     axes = _correlation_axes(covariance)
-    if axes.shape[1] == len(covariance):
-        return np.eye(len(covariance))
-    scales = np.sqrt(np.diag(covariance))
-    # Largest rows first: only then does QR keep the digits of the small ones.
-    order = np.argsort(-scales, kind="stable")
-    basis = np.empty_like(axes)
-    basis[order] = np.linalg.qr((axes * scales[:, np.newaxis])[order]).Q
-    return basis
+    basis = np.eye(*axes.shape)
+    if axes.shape[1] < len(covariance):
+        scales = np.sqrt(np.diag(covariance))
+        order = np.argsort(-scales, kind="stable")
+        basis[order] = np.linalg.qr((axes * scales[:, np.newaxis])[order]).Q
+    return basis[:, np.argsort(-np.diag(basis.T @ covariance @ basis), kind="stable")]
+
+
+def eigenvectors(covariances: Floats) -> Floats:
+    """Return the eigenvectors of a stack of covariances as rows, by falling eigenvalue.
+
+    They come from a square root. From the covariance itself, channels a billion times smaller
+    than the largest (ratios beside bytes) would be lost in its rounding.
+    """
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1)[..., np.newaxis]
+    ridge = (_RIDGE * variances + inputs.SMALLEST) * np.eye(covariances.shape[-1])
+    return np.linalg.svd(np.linalg.cholesky(covariances + ridge)).U.mT
 
 
 def rank(covariance: Floats) -> int:

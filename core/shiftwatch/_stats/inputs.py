@@ -16,6 +16,8 @@ MIN_ALPHA = 1e-9
 # Between these magnitudes, sums of squares neither overflow nor vanish.
 TINY = 1e-140
 HUGE = 1e140
+# Stands in for a zero that is about to be divided by, or to have its logarithm taken.
+SMALLEST = float(np.finfo(np.float64).tiny)
 
 
 def finite_array(field: str, values: ArrayLike, limit: float = HUGE) -> Floats:

@@ -11,6 +11,7 @@ from shiftwatch._stats.inputs import Floats
 
 # Quantiles are kept at these normal scores z, which stand for p-values 1 − Φ(z) down to 1e-9.
 SCORES = np.linspace(-4.0, 6.0, 41)
+_MIN_SLOPE = 1e-6
 _SCORES: list[float] = SCORES.tolist()
 _LOG_P_BEFORE_LAST, _LOG_P_LAST = log_ndtr(-SCORES[-2:]).tolist()
 
@@ -23,7 +24,10 @@ class Law:
     """
 
     def __init__(self, log_quantiles: Floats) -> None:
-        self._knots: list[float] = log_quantiles.tolist()
+        # Above p = 0.999, noise in the tables can put interpolated quantiles out of order.
+        ramp = _MIN_SLOPE * SCORES
+        rising = np.minimum.accumulate((log_quantiles - ramp)[::-1])[::-1] + ramp
+        self._knots: list[float] = rising.tolist()
         self._tail_slope = (_LOG_P_LAST - _LOG_P_BEFORE_LAST) / (self._knots[-1] - self._knots[-2])
 
     def pvalue(self, log_statistic: float) -> float:

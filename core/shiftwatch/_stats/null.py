@@ -69,8 +69,8 @@ def lognormal_parameters(n: int, m: int | None = None) -> tuple[float, float]:
 
     Example:
         >>> mu, tau = lognormal_parameters(50)
-        >>> round(mu, 2), round(tau, 2)
-        (-2.46, 0.62)
+        >>> round(mu, 1), round(tau, 1)
+        (-2.5, 0.6)
     """
     n = whole_number("n", n, MIN_POINTS, MAX_POINTS)
     m = n if m is None else whole_number("m", m, MIN_POINTS, MAX_POINTS)

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch._stats.covariance import NEGLIGIBLE
+from shiftwatch._stats.covariance import NEGLIGIBLE, eigenvectors
 from shiftwatch._stats.distance import squared_distance
 from shiftwatch._stats.gw import variance_correction
-from shiftwatch._stats.inputs import Floats
-
-_SMALLEST = float(np.finfo(np.float64).tiny)
+from shiftwatch._stats.inputs import SMALLEST, Floats
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Projected:
 
     def log_ratios(self) -> Floats:
         """Return log(W/σ²) along each direction."""
-        distances = np.maximum(squared_distance(self.x, self.y), _SMALLEST)
+        distances = np.maximum(squared_distance(self.x, self.y), SMALLEST)
         ratios: Floats = np.log(distances) - np.log(self.variances)
         return ratios
 
@@ -64,7 +62,7 @@ class Projector:
             variances = np.vecdot(along_x, along_x) * (variance_correction(n) / n)
             # A permutation of tied data can leave x flat where y is not.
             floor = NEGLIGIBLE * np.vecdot(along_y, along_y) / y.shape[-2]
-            variances = np.maximum(variances, floor + _SMALLEST)
+            variances = np.maximum(variances, floor + SMALLEST)
         else:
             variances = np.vecdot(directions @ covariance, directions)
         if self.normalize_trace:
@@ -75,11 +73,10 @@ class Projector:
 
     def _directions(self, covariance: Floats) -> Floats:
         """Return the eigenvectors by falling eigenvalue, then the extra directions, as rows."""
-        eigenvectors = np.linalg.eigh(covariance).eigenvectors.mT[..., ::-1, :]
         extra = np.broadcast_to(
             self.extra_directions, covariance.shape[:-2] + self.extra_directions.shape
         )
-        return np.concatenate([eigenvectors, extra], axis=-2)
+        return np.concatenate([eigenvectors(covariance), extra], axis=-2)
 
     def _trace_scale(self, covariance: Floats, y: Floats) -> Floats:
         """Return √(tr Σ / tr Ξ). Scaling y alone is the paper's step, left in x's units."""

@@ -1,0 +1,1 @@
+"""Programs that measure shiftwatch. Run each from the root, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,83 @@
+"""The paper's 8-dimensional change-point experiment."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+import shiftwatch as sw
+from benchmarks.paper.report import Report
+
+Series = NDArray[np.float64]
+
+LENGTH = 2_000
+WINDOW = 66
+ALPHA = 0.025
+FORGETTING = 0.998
+VARIANCES = np.arange(1.0, 9.0)
+SHIFTS = (0, 3, 6)
+TARGET = 0.86
+
+
+def generate(shift: float, rng: np.random.Generator) -> tuple[Series, int]:
+    """Return a series whose variances are shuffled, and two means shifted, and where."""
+    change = int(rng.integers(int(0.3 * LENGTH), int(0.9 * LENGTH), endpoint=True))
+    series = rng.standard_normal((LENGTH, len(VARIANCES)))
+    series[:change] *= np.sqrt(VARIANCES)
+    series[change:] *= np.sqrt(rng.permutation(VARIANCES))
+    series[change:, :2] += shift
+    return series, change
+
+
+def rand_index(truth: Sequence[int], found: Sequence[int], length: int = LENGTH) -> float:
+    """Return the share of pairs of points that both segmentations keep together or apart."""
+
+    def pairs_together(cuts: Sequence[int]) -> int:
+        sizes = np.diff(sorted({0, *cuts, length}))
+        return int(np.sum(sizes * (sizes - 1)) // 2)
+
+    disputed = pairs_together(truth) + pairs_together(found) - 2 * pairs_together([*truth, *found])
+    return 1 - disputed / pairs_together([])
+
+
+def gpw(series: Series) -> list[int]:
+    changes = sw.detect(series, method="gpw", window=WINDOW, alpha=ALPHA, forgetting=FORGETTING)
+    return [change.index for change in changes]
+
+
+def projected_ftfish(series: Series) -> list[int]:
+    """The same windows and eigenvectors, with FTFISH for GW and no trace normalisation."""
+    level = 1 - (1 - ALPHA) ** (1 / series.shape[1])
+    changes = []
+    for cut in range(WINDOW, len(series) - WINDOW + 1, WINDOW):
+        weights = FORGETTING ** np.arange(cut)[::-1]
+        axes = np.linalg.eigh(np.cov(series[:cut].T, aweights=weights)).eigenvectors
+        projections = (series[cut - WINDOW : cut + WINDOW] @ axes).T
+        if any(sw.ftfish_test(p[:WINDOW], p[WINDOW:], level).reject for p in projections):
+            changes.append(cut)
+    return changes
+
+
+# Each method, and its mean Rand index at each shift in the paper's table 3.
+METHODS: dict[str, tuple[Callable[[Series], list[int]], tuple[float, ...]]] = {
+    "gpw": (gpw, (0.880, 0.876, 0.884)),
+    "projected FTFISH": (projected_ftfish, (0.858, 0.861, 0.869)),
+    "no change": (lambda _: [], (0.578, 0.581, 0.580)),
+}
+
+
+def run(report: Report) -> None:
+    rng, runs = report.generator("change points"), report.runs(500)
+    rows = []
+    for column, shift in enumerate(SHIFTS):
+        cases = [generate(shift, rng) for _ in range(runs)]
+        for name, (method, theirs) in METHODS.items():
+            steps = report.progress(cases, f"{name}, δm = {shift}")
+            scores = np.array([rand_index([change], method(series)) for series, change in steps])
+            mean = f"{scores.mean():.3f} ({theirs[column]:.3f})"
+            if name == "gpw":
+                mean = report.judge(mean, scores.mean() >= TARGET)
+            error = scores.std() / np.sqrt(runs)
+            rows.append([str(shift), name, mean, f"{error:.3f}", f"{np.mean(scores > 0.9):.2f}"])
+    title = f"Change points in 8 dimensions, over {runs:,} runs (target: gpw at least {TARGET})"
+    report.table(title, ["δm", "method", "mean Rand index", "s.e.", "share above 0.9"], rows)
