@@ -14,8 +14,10 @@ from shiftwatch_service.admission import Admission
 from shiftwatch_service.api import events, health, points, streams, websocket
 from shiftwatch_service.api.errors import handle_errors
 from shiftwatch_service.batch import routes as batch
+from shiftwatch_service.dashboard import routes as dashboard
 from shiftwatch_service.delivery.routes import dead_letter_router
 from shiftwatch_service.delivery.service import Delivery
+from shiftwatch_service.demo import feeder as demo
 from shiftwatch_service.drain import Drain
 from shiftwatch_service.feed import Feed
 from shiftwatch_service.ingest.ingestor import Ingestor
@@ -62,6 +64,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         batch.router,
         dead_letter_router(delivery),
         health.router,
+        dashboard.router,
         metrics_router(stream_gauge(service.streams.count), delivery.gauges),
     ):
         app.include_router(router)
@@ -99,6 +102,8 @@ async def _running(service: Service, delivery: Delivery) -> AsyncIterator[dict[s
             "feed": service.feed.watch,
             "sweeper": partial(sweep_forever, service, delivery.outbox),
         }
+        if service.settings.demo:
+            tasks["demo"] = partial(demo.run, service.ingestor)
         for name, work in tasks.items():
             await stack.enter_async_context(background(name, work))
         state = await stack.enter_async_context(protocols.lifespan(service))

@@ -1,5 +1,6 @@
 """Real servers on loopback, as child processes: Valkey or Redis, and `shiftwatch serve`."""
 
+import json
 import os
 import signal
 import socket
@@ -161,6 +162,13 @@ class LiveService(Process):
             return self.http.get("/readyz").status_code == 200
         except httpx.TransportError:
             return False
+
+    def ready_workers(self) -> list[int]:
+        """The process ids of the workers that have logged that they are ready, ended or not."""
+        lines = self.log.splitlines(keepends=True)
+        return [
+            json.loads(x)["pid"] for x in lines if '"message": "Ready"' in x and x.endswith("\n")
+        ]
 
     def events(self, stream=None) -> list[dict]:
         """All stored events, or those of one stream, oldest first."""

@@ -9,6 +9,7 @@ from tests.support.servers import RedisServer, free_port, wait_until
 
 SLOTS = 16384
 MASTER_NAME = "shiftwatch"
+_DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
 
 
 @dataclass
@@ -27,8 +28,7 @@ def cluster(directory, size=3):
                 "yes",
                 "--cluster-port",
                 bus_port,
-                "--appendonly",
-                "yes",
+                *_DURABLE,
             ]
             node = stack.enter_context(RedisServer(directory / f"node-{number}", *options))
             first, last = number * SLOTS // size, (number + 1) * SLOTS // size - 1
@@ -52,14 +52,22 @@ class SentinelGroup:
     replica: RedisServer
     sentinels: list[RedisServer]
 
+    def rejoin(self):
+        """After a failover, start the old primary again as the replica."""
+        self.primary, self.replica = self.replica, self.primary
+        self.replica.start()
+        self.replica.call("REPLICAOF", "127.0.0.1", self.primary.port)
+        wait_until(lambda: _replicates(self.replica), "the replica to sync")
+
 
 @contextmanager
 def sentinel_group(directory):
     with ExitStack() as stack:
-        primary = RedisServer(directory / "primary", "--repl-diskless-sync-delay", 0)
-        replica = RedisServer(directory / "replica", "--replicaof", "127.0.0.1", primary.port)
-        stack.enter_context(primary)
-        stack.enter_context(replica)
+        primary, replica = (
+            stack.enter_context(RedisServer(directory / name, "--repl-diskless-sync-delay", 0))
+            for name in ("first", "second")
+        )
+        replica.call("REPLICAOF", "127.0.0.1", primary.port)
         wait_until(lambda: _replicates(replica), "the replica to sync")
         sentinels = [
             stack.enter_context(_sentinel(directory / f"sentinel-{number}", primary))

@@ -7,7 +7,8 @@ from typing import Any
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
-from shiftwatch_service.ingest.live import LiveStream, offset_gap, settings_from
+from shiftwatch_service.ingest.live import LiveStream, settings_from
+from shiftwatch_service.ingest.selection import offset_gap
 from shiftwatch_service.problems import Problem
 from shiftwatch_service.store.streams import Write
 

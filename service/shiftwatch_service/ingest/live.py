@@ -4,17 +4,16 @@ import hashlib
 import secrets
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 import orjson
-from numpy.typing import NDArray
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
-from shiftwatch_service.problems import Problem, invalid
+from shiftwatch_service.ingest.selection import select_new
+from shiftwatch_service.problems import Problem
 from shiftwatch_service.store.records import (
     HEAD,
     NO_TIME,
@@ -23,12 +22,8 @@ from shiftwatch_service.store.records import (
     Head,
     decode_points,
     encode_listing,
-    encode_points,
 )
-from shiftwatch_service.store.streams import Address, Stored, Write
-
-Timestamps = NDArray[np.datetime64]
-Values = NDArray[np.float64]
+from shiftwatch_service.store.streams import Address, Extras, Stored, Write
 
 _TUNABLE = ("arl", "min_effect")
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
@@ -54,6 +49,7 @@ class LiveStream:
         "_last_time",
         "_missing",
         "_next_offset",
+        "_points_needed",
         "_redefined",
         "_revision",
         "_template",
@@ -137,50 +133,31 @@ class LiveStream:
 
     def append(self, batch: Batch) -> tuple[Receipt, Write | None]:
         """Feed the detector the points that are new. A refusal is raised before any change."""
-        timestamps, values = self._select_new(batch)
+        timestamps, values, rows, latest, missing = select_new(
+            batch, self._dim, self._next_offset, self._last_time
+        )
         if batch.template is not self._template:
             self._follow(batch.template)
         count = len(values)
-        duplicates = len(batch.values) - count
+        receipt = Receipt(count, len(batch.values) - count, missing, self._next_offset + count)
         if not count:
-            write = self._write(b"", 0) if self._redefined else None
-            return Receipt(0, duplicates, 0, self._next_offset), write
+            return receipt, self._write(b"", 0) if self._redefined else None
 
         changes = self._detector.update(values, timestamps)
-        rows = encode_points(timestamps, values)
-        self._checksum = zlib.crc32(rows, self._checksum)
         self._next_offset += count
-        self._last_time = max(self._last_time, _latest(timestamps))
-        missing_before, self._missing = self._missing, self._detector.missing
+        self._checksum = zlib.crc32(rows, self._checksum)
+        self._last_time = latest
+        self._missing += missing
+        if self._points_needed or changes:
+            self._points_needed = self._detector.points_needed
         if count > self._history:
             rows = rows[-self._history * (len(rows) // count) :]
         write = self._write(rows, count)
-        events: Sequence[dict[str, Any]] = ()
         if changes:
-            events = [self._event(change) for change in changes]
-            write.events = [orjson.dumps(event) for event in events]
-        missing = self._missing - missing_before
-        return Receipt(count, duplicates, missing, self._next_offset, events), write
-
-    def _select_new(self, batch: Batch) -> tuple[Timestamps, Values]:
-        values, timestamps = batch.values, batch.timestamps
-        count, dim = values.shape
-        if count and dim != self._dim:
-            reason = f"this stream has dim {self._dim}, so each point needs {self._dim} value(s)"
-            raise invalid("values", f"{reason}, not {dim}")
-        if timestamps is None:
-            timestamps = np.full(count, time.time_ns(), "datetime64[ns]")
-        elif batch.offset is None:
-            if count == 1 and timestamps.item() > self._last_time:
-                return timestamps, values
-            later = _later_than_all_before(timestamps, self._last_time)
-            return (timestamps, values) if later.all() else (timestamps[later], values[later])
-        if batch.offset is None or batch.offset == self._next_offset:
-            return timestamps, values
-        if batch.offset > self._next_offset:
-            raise offset_gap(batch.offset, self._next_offset)
-        known = self._next_offset - batch.offset
-        return timestamps[known:], values[known:]
+            receipt.events = [self._event(change) for change in changes]
+            write.extras = write.extras or Extras()
+            write.extras.events = [orjson.dumps(event) for event in receipt.events]
+        return receipt, write
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
@@ -216,27 +193,30 @@ class LiveStream:
             self._checksum,
             self._last_time,
             self._missing,
-            self._detector.points_needed,
+            self._points_needed,
             time.time(),
         )
-        write = Write(self.address, expected, self.head, rows)
-        # One checkpoint in each turn of the ring keeps every point since it in the ring. New
-        # settings need one too, or a replay would apply them to points that came before.
+        # One checkpoint in each turn of the ring keeps every point since it in the ring.
         turned = (self._next_offset + self._checkpoint_phase) % self._history < count
-        if turned or (self._redefined and expected):
-            write.checkpoint = self.head + self._detector.to_bytes()
+        if not (turned or self._redefined):
+            return Write(self.address, expected, self.head, rows)
+        extras = Extras()
+        # New settings need one too, or a replay would apply them to the points before.
+        if turned or expected:
+            extras.checkpoint = self.head + self._detector.to_bytes()
         if self._redefined:
             self._redefined = False
-            write.definition = self._definition.encode()
-            write.listing = encode_listing(self.address.id.decode(), self._definition.labels)
-        return write
+            extras.definition = self._definition.encode()
+            extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
+        return Write(self.address, expected, self.head, rows, extras)
 
     def _move_to(self, head: Head) -> None:
         self._revision = head.revision
         self._next_offset = head.next_offset
         self._checksum = head.checksum
         self._last_time = head.last_time
-        self._missing = self._detector.missing
+        self._missing = head.missing
+        self._points_needed = self._detector.points_needed
 
     def _event(self, change: sw.ChangePoint) -> dict[str, Any]:
         """Its id depends only on the stream and the point, so a resent batch gives the same."""
@@ -252,21 +232,6 @@ def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings
     channels = given.get("channels")
     dim = len(channels) if channels and isinstance(channels, list) else default_dim
     return sw.Settings(**{"dim": dim, **given})
-
-
-def offset_gap(offset: int, next_offset: int) -> Problem:
-    reason = f"{offset} would leave a gap; send the points from {next_offset} on"
-    return Problem(409, "offset_gap", reason, field="offset", next_offset=next_offset)
-
-
-def _later_than_all_before(timestamps: Timestamps, last_time: int) -> NDArray[np.bool_]:
-    times = timestamps.view(np.int64)
-    return times > np.maximum.accumulate(np.concatenate(([last_time], times)))[:-1]
-
-
-def _latest(timestamps: Timestamps) -> int:
-    latest = timestamps.item() if len(timestamps) == 1 else timestamps.view(np.int64).max()
-    return int(latest)  # type: ignore[arg-type]
 
 
 def _size_of(labels: Mapping[str, str]) -> int:

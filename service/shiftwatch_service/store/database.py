@@ -72,10 +72,13 @@ class Database:
     async def session(self) -> AsyncIterator[Redis]:
         """Lend the client for a few quick commands. Pipelines need `transaction=False`."""
         try:
-            async with asyncio.timeout(self._timeout), self._turns:
+            await self._take_turn()
+            try:
                 if not self._format_checked:
                     await self._check_format()
                 yield self._client
+            finally:
+                self._turns.release()
         except _FAILURES as error:
             raise self._explain(error) from error
 
@@ -111,6 +114,14 @@ class Database:
                 for position, reply in zip(lacking, again, strict=True):
                     replies[position] = reply
             return _raise_any(replies)
+
+    async def _take_turn(self) -> None:
+        """Commands time out in the client, which then knows to look for a new primary."""
+        if self._turns.locked():
+            async with asyncio.timeout(self._timeout):
+                await self._turns.acquire()
+        else:
+            await self._turns.acquire()
 
     async def _check_format(self) -> None:
         """Mark an empty store with its format, or compare the mark that it has."""

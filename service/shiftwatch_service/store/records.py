@@ -14,6 +14,8 @@ NO_TIME = -(2**63)
 
 # The fields of `Head`. ring.lua reads the first four.
 HEAD = struct.Struct("<8sqHIIqqId")
+# What `encode_points` gives for one point of one dimension.
+SINGLE_ROW = struct.Struct("<qd")
 
 
 class DamagedError(Exception):
@@ -82,8 +84,6 @@ class Definition:
 def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64]) -> bytes:
     """One row for each point: its time as int64 nanoseconds, then its values as float64."""
     count, dim = values.shape
-    if count == 1:
-        return timestamps.tobytes() + values.tobytes()
     rows = np.empty((count, 1 + dim), np.int64)
     rows[:, 0] = timestamps.view(np.int64)
     rows[:, 1:] = values.view(np.int64)

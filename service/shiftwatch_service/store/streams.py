@@ -14,14 +14,18 @@ MAX_STREAMS_PER_CALL = 512
 _COMMIT = Script("commit", uses="ring")
 _LOAD = Script("load", uses="ring")
 _DELETE = Script("delete")
+_NO_HEAD = bytes(HEAD.size)
 
 
-class Address(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Address:
     """A stream's id and keys, encoded once and then sent many times."""
 
     partition: int
     id: bytes
-    keys: tuple[bytes, bytes]  # points, state
+    sized_id: bytes  # after a byte that gives its length
+    points: bytes
+    state: bytes
 
 
 class Stored(NamedTuple):
@@ -34,20 +38,27 @@ class Stored(NamedTuple):
 
 
 @dataclass(slots=True)
+class Extras:
+    """The parts of a write that most writes lack. An empty one leaves what is stored as it is."""
+
+    checkpoint: bytes = b""
+    definition: bytes = b""
+    listing: str = ""
+    events: Sequence[bytes] = ()
+
+
+@dataclass(slots=True)
 class Write:
     """A change to one stream, which applies only if the stream's head is still `expected`.
 
-    An empty `expected` creates the stream. The other empty fields are left as they are.
+    An empty `expected` creates the stream.
     """
 
     address: Address
     expected: bytes
     head: bytes
     rows: bytes
-    checkpoint: bytes = b""
-    definition: bytes = b""
-    listing: str = ""
-    events: Sequence[bytes] = ()
+    extras: Extras | None = None
 
 
 class StreamStore:
@@ -55,14 +66,19 @@ class StreamStore:
         self._database = database
         self._keys = keys = database.keys
         self._partition_keys = [
-            (keys.heads(each), keys.catalog(each), keys.events(each), keys.event_index(each))
+            [
+                key(each).encode()
+                for key in (keys.heads, keys.catalog, keys.events, keys.event_index)
+            ]
             for each in range(keys.partitions)
         ]
 
     def address(self, stream: str) -> Address:
         partition = self._keys.partition_of(stream)
         points, state = self._keys.points(partition, stream), self._keys.state(partition, stream)
-        return Address(partition, stream.encode(), (points.encode(), state.encode()))
+        name = stream.encode()
+        sized = len(name).to_bytes() + name
+        return Address(partition, name, sized, points.encode(), state.encode())
 
     async def count(self) -> int:
         heads = map(self._keys.heads, range(self._keys.partitions))
@@ -78,7 +94,7 @@ class StreamStore:
             groups[address.partition].append((address, head))
         calls = [
             Call(
-                [self._keys.heads(partition), *(k for address, _ in group for k in address.keys)],
+                [self._keys.heads(partition), *(k for a, _ in group for k in (a.points, a.state))],
                 [arg for address, head in group for arg in (address.id, head)],
             )
             for partition, group in groups.items()
@@ -93,28 +109,28 @@ class StreamStore:
 
     async def commit(self, writes: Sequence[Write]) -> set[bytes]:
         """Apply writes to distinct streams. Returns the ids of those that met another head."""
+        if not writes:
+            return set()
         groups = defaultdict(list)
         for write in writes:
             groups[write.address.partition].append(write)
         calls = [self._commit_call(partition, group) for partition, group in groups.items()]
-        replies = await self._database.run_each(_COMMIT, calls)
-        return {
-            group[position].address.id
-            for group, conflicts in zip(groups.values(), replies, strict=True)
-            for position in conflicts
-        }
+        return set().union(*await self._database.run_each(_COMMIT, calls))
 
     def _commit_call(self, partition: int, writes: list[Write]) -> Call:
-        keys: list[Argument] = [*self._partition_keys[partition]]
-        args: list[Argument] = [write.address.id for write in writes]
-        for write in writes:
-            keys += write.address.keys
-            if write.checkpoint or write.definition or write.events:
-                args += (write.expected, write.head, write.rows, len(write.events))
-                args += (write.checkpoint, write.definition, write.listing, *write.events)
-            else:
-                args += (write.expected, write.head, write.rows, b"")
-        return Call(keys, args)
+        """The client spends more on an argument than on its bytes, so records are joined."""
+        keys = [*self._partition_keys[partition], *[write.address.points for write in writes]]
+        records: list[bytes] = []
+        extras: list[Argument] = []
+        for position, write in enumerate(writes, start=1):
+            address, rows, extra = write.address, write.rows, write.extras
+            records += (write.expected or _NO_HEAD, write.head, address.sized_id)
+            records += (len(rows).to_bytes(4, "little"), rows)
+            if extra is not None:
+                keys.append(address.state)
+                extras += (position, extra.checkpoint, extra.definition, extra.listing)
+                extras += (len(extra.events), *extra.events)
+        return Call(keys, [len(writes), b"".join(records), *extras])
 
     async def delete(self, stream: str) -> bool:
         """Returns whether the stream existed."""
@@ -139,4 +155,6 @@ class StreamStore:
     def _delete_call(self, stream: str, expected: bytes) -> Call:
         address = self.address(stream)
         heads, catalog, _, event_index = self._partition_keys[address.partition]
-        return Call([heads, catalog, event_index, *address.keys], [address.id, expected])
+        return Call(
+            [heads, catalog, event_index, address.points, address.state], [address.id, expected]
+        )

@@ -1,0 +1,176 @@
+"""Clients that retry as docs/operations.md advises, and an audit of what the service kept."""
+
+import itertools
+import json
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import httpx
+import numpy as np
+from websockets.exceptions import WebSocketException
+from websockets.sync.client import ClientConnection, connect
+
+from tests.support.series import as_detected, body, expected_events, stepped
+from tests.support.servers import LiveService, wait_until
+
+MAX_POINTS = 400_000  # for a stream; a client that gets there just stops
+_BATCH_SIZES = (1, 1, 1, 5, 20, 60, 250)
+_PAUSE_SECONDS = 0.02
+_REPLY_SECONDS = 60
+
+Reply = dict[str, Any]
+
+
+@dataclass
+class Client:
+    """Sends one generated series in order, each batch to the next service, until it is taken."""
+
+    stream: str
+    values: np.ndarray
+    services: Sequence[LiveService]
+    over_websocket: bool = False
+    with_offsets: bool = True  # or else with timestamps alone
+    acknowledged: int = 0
+    outcomes: Counter[str] = field(default_factory=Counter)
+    _sockets: dict[str, ClientConnection] = field(default_factory=dict)
+
+    def run(self, stop: threading.Event) -> None:
+        sizes = np.random.default_rng(list(self.stream.encode()))
+        with ExitStack() as self._open:
+            for service in itertools.cycle(self.services):
+                if stop.wait(_PAUSE_SECONDS) or self.acknowledged == len(self.values):
+                    return
+                first = self.acknowledged
+                last = min(first + int(sizes.choice(_BATCH_SIZES)), len(self.values))
+                message = body(self.values, first, last, offset=self.with_offsets)
+                try:
+                    self._note(self._send(service, message), last)
+                except (httpx.TransportError, WebSocketException, OSError):
+                    self.outcomes["broken connection"] += 1
+                    self._sockets.pop(service.url, None)
+
+    def _send(self, service: LiveService, message: dict[str, Any]) -> Reply:
+        if not self.over_websocket:
+            reply = service.http.post(f"/v1/streams/{self.stream}/points", json=message)
+            if reply.status_code == 503 and "retry-after" not in reply.headers:
+                raise AssertionError("a 503 came without Retry-After")
+            return reply.json() if reply.is_success else {"error": reply.json()}
+        if service.url not in self._sockets:
+            socket = connect(service.ws_url, proxy=None, open_timeout=_REPLY_SECONDS)
+            self._sockets[service.url] = self._open.enter_context(socket)
+        self._sockets[service.url].send(json.dumps({"stream": self.stream, **message}))
+        return json.loads(self._sockets[service.url].recv(_REPLY_SECONDS))
+
+    def _note(self, reply: Reply, last: int) -> None:
+        error = reply.get("error")
+        if error is None:
+            self.acknowledged = last
+            self.outcomes["duplicate" if reply["duplicates"] else "accepted"] += 1
+        elif error["code"] == "offset_gap":  # the store has lost what it acknowledged
+            self.outcomes["lost points"] += self.acknowledged - error["next_offset"]
+            self.acknowledged = error["next_offset"]
+        elif error["status"] == 503:
+            self.outcomes["503"] += 1
+        else:
+            raise AssertionError(f"{self.stream} was refused: {error}")
+
+
+class Load:
+    """Clients of every kind, each in a thread. `rivals` of them send each stream at once."""
+
+    def __init__(
+        self, services: Sequence[LiveService], *, rivals: int = 1, only_offsets: bool = False
+    ) -> None:
+        self._service = services[0]
+        self.clients = []
+        kinds = [
+            (1, False, True),
+            (1, True, True),
+            (1, False, only_offsets),
+            (3, True, only_offsets),
+        ]
+        for number, (dim, over_websocket, with_offsets) in enumerate(kinds):
+            values = stepped(MAX_POINTS, dim, seed=number)
+            for rival in range(rivals):
+                order = [*services[rival:], *services[:rival]]
+                client = Client(f"load-{number}", values, order, over_websocket, with_offsets)
+                self.clients.append(client)
+
+    @contextmanager
+    def running(self) -> Iterator["Load"]:
+        stop = threading.Event()
+        with ThreadPoolExecutor(len(self.clients)) as threads:
+            self._runs = [threads.submit(client.run, stop) for client in self.clients]
+            try:
+                self.wait_for_progress(450)  # past the first change
+                yield self
+                self.wait_for_progress(450)
+            finally:
+                stop.set()
+        for run in self._runs:
+            run.result()
+
+    def outcomes(self) -> Counter[str]:
+        return sum((client.outcomes.copy() for client in self.clients), Counter())
+
+    def wait_for_progress(self, points: int = 1) -> None:
+        """Wait until every client has had so many more points acknowledged."""
+        goals = [min(client.acknowledged + points, MAX_POINTS) for client in self.clients]
+        self._wait(
+            lambda: all(
+                c.acknowledged >= goal for c, goal in zip(self.clients, goals, strict=True)
+            ),
+            "the clients to get on",
+        )
+
+    def wait_for_outcome(
+        self, outcome: str, count: int = 1, after: Callable[[], object] = lambda: None
+    ) -> None:
+        """Call `after`, and wait until the clients have had an outcome so many more times."""
+        goal = self.outcomes()[outcome] + count
+        after()
+        self._wait(lambda: self.outcomes()[outcome] >= goal, f"the clients to see {outcome}")
+
+    def _wait(self, condition: Callable[[], bool], what: str) -> None:
+        wait_until(lambda: self._raise_any_failure() or condition(), what, seconds=120)
+
+    def _raise_any_failure(self) -> None:
+        for run in self._runs:
+            if run.done():
+                run.result()
+
+    def audit(self) -> tuple[int, int]:
+        """Check every client's stream. Returns the numbers of points and of events."""
+        furthest = {c.stream: c for c in sorted(self.clients, key=lambda c: c.acknowledged)}
+        counts = [self.check(c.stream, c.values, c.acknowledged) for c in furthest.values()]
+        return sum(points for points, _ in counts), sum(events for _, events in counts)
+
+    def check(self, stream: str, values: np.ndarray, acknowledged: int) -> tuple[int, int]:
+        """Compare a stream's points with those sent, and its events with the library's."""
+        url = f"/v1/streams/{stream}/points"
+        stored = _patiently(lambda: self._service.http.get(url).raise_for_status().json())
+        count, kept = stored["next_offset"], np.reshape(stored["values"], (-1, values.shape[1]))
+        if not acknowledged <= count <= acknowledged + max(_BATCH_SIZES):
+            raise AssertionError(f"{stream} has {count} points, of {acknowledged} acknowledged")
+        if not np.array_equal(kept, values[stored["offset"] : count]):
+            raise AssertionError(f"{stream} has other points than were sent")
+        events = as_detected(_patiently(lambda: self._service.events(stream)))
+        if events != expected_events(values[:count]):
+            raise AssertionError(f"{stream} has other events than shiftwatch.detect gives")
+        return count, len(events)
+
+
+def _patiently(read: Callable[[], Any]) -> Any:
+    """A pooled connection may still lead to a process that was killed."""
+    for _ in range(20):
+        try:
+            return read()
+        except httpx.HTTPError:
+            time.sleep(0.2)
+    return read()

@@ -1,0 +1,222 @@
+"""Faults under load from retrying clients.
+
+After each, every acknowledged point must be stored once, and the events must be those that
+`shiftwatch.detect` gives for the same points.
+"""
+
+import argparse
+import os
+import random
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from loadtest import measure
+from loadtest.clients import Load
+from loadtest.proxy import LossyProxy
+from tests.support import topologies
+from tests.support.series import body, stepped
+from tests.support.servers import LiveService, RedisServer, wait_until
+
+
+@contextmanager
+def _durable_redis(directory: Path) -> Iterator[RedisServer]:
+    options = ["--appendonly", "yes", "--appendfsync", "always"]
+    with RedisServer(directory / "redis", *options) as redis:
+        yield redis
+
+
+@contextmanager
+def _one_service(directory: Path, **settings: object) -> Iterator[tuple[RedisServer, LiveService]]:
+    with (
+        _durable_redis(directory) as redis,
+        LiveService(directory, redis_url=redis.url, **settings) as service,
+    ):
+        yield redis, service
+
+
+def worker_kills(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL a worker that has been serving, at a random moment."""
+    with _one_service(directory, workers=2) as (_, service):
+        load, killed = Load([service]), set[int]()
+        with load.running():
+            for _ in range(times):
+                serving = wait_until(lambda: sorted(set(service.ready_workers()) - killed))
+                load.wait_for_progress()
+                time.sleep(random.uniform(0, 0.1))
+                killed.add(victim := random.choice(serving))
+                os.kill(victim, signal.SIGKILL)
+        yield load
+
+
+def redis_kills(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL Redis, and start it again from its append-only file."""
+    with _one_service(directory) as (redis, service):
+        with (load := Load([service])).running():
+            for _ in range(times):
+                redis.kill()
+                load.wait_for_outcome("503")
+                redis.start()
+                load.wait_for_progress(50)
+        yield load
+
+
+def lost_replies(directory: Path, times: int) -> Iterator[Load]:
+    """Cut the connection to Redis between a commit and its reply."""
+    with (
+        _durable_redis(directory) as redis,
+        LossyProxy(redis.port).running() as proxy,
+        LiveService(directory, redis_url=proxy.url) as service,
+    ):
+        with (load := Load([service])).running():
+            for _ in range(times):
+                load.wait_for_outcome("duplicate", after=proxy.lose_next.set)
+        yield load
+
+
+def script_flushes(directory: Path, times: int) -> Iterator[Load]:
+    """Empty Redis's script cache. No client should notice."""
+    with _one_service(directory) as (redis, service):
+        with (load := Load([service])).running():
+            for _ in range(times):
+                redis.call("SCRIPT", "FLUSH")
+                load.wait_for_progress()
+        if load.outcomes().keys() != {"accepted"}:
+            raise AssertionError(f"the clients noticed: {load.outcomes()}")
+        yield load
+
+
+def racing_instances(directory: Path, times: int) -> Iterator[Load]:
+    """Two clients send the same points of each stream, to two instances in turn."""
+    with (
+        _one_service(directory) as (redis, first),
+        LiveService(directory / "second", redis_url=redis.url) as second,
+    ):
+        with (load := Load([first, second], rivals=2)).running():
+            load.wait_for_outcome("duplicate", times)
+        yield load
+
+
+def remade_streams(directory: Path, times: int) -> Iterator[Load]:
+    """Delete a stream that another instance has cached, and refill it to the same length."""
+    with (
+        _one_service(directory) as (redis, stale),
+        LiveService(directory / "other", redis_url=redis.url) as other,
+    ):
+        with (load := Load([stale, other])).running():
+            url, length = "/v1/streams/remade", 450
+            for incarnation in range(times + 1):
+                values = stepped(length + 450, seed=100 + incarnation)
+                other.http.delete(url)
+                other.http.post(f"{url}/points", json=body(values, 0, length)).raise_for_status()
+                stale.http.post(f"{url}/points", json=body(values, length)).raise_for_status()
+                length = len(values)
+                load.check("remade", values, length)
+        yield load
+
+
+def full_memory(directory: Path, times: int) -> Iterator[Load]:
+    """Put `maxmemory` under what Redis uses, see 503s, and lift it."""
+    with _one_service(directory) as (redis, service):
+        with (load := Load([service])).running():
+            for _ in range(times):
+                redis.call("CONFIG", "SET", "maxmemory", 1)
+                load.wait_for_outcome("503", 8)
+                service.http.get("/v1/streams").raise_for_status()  # reading goes on
+                redis.call("CONFIG", "SET", "maxmemory", 0)
+                load.wait_for_progress(50)
+        yield load
+
+
+def terminations(directory: Path, times: int) -> Iterator[Load]:
+    """SIGTERM a service with its embedded server. Whatever it commits, it must also answer."""
+    with LiveService(directory) as service:
+        with (load := Load([service])).running():
+            for _ in range(times):
+                if status := service.stop():
+                    raise AssertionError(f"the service ended with status {status}")
+                service.start()
+                load.wait_for_progress(50)
+        if load.outcomes()["duplicate"]:
+            raise AssertionError("a batch was committed and not answered")
+        yield load
+
+
+def cluster_node_kills(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL each node of a three-node cluster in turn, and start it again."""
+    with (
+        topologies.cluster(directory) as cluster,
+        LiveService(directory, redis_url=cluster.url) as service,
+    ):
+        with (load := Load([service])).running():
+            for turn in range(times):
+                node = cluster.nodes[turn % len(cluster.nodes)]
+                node.kill()
+                wait_until(lambda: not service.answers(), "the service to miss the node")
+                node.start()
+                wait_until(service.answers, "the service to recover")
+                load.wait_for_progress(50)
+        yield load
+
+
+def failovers(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL the primary, and let Sentinel promote the replica. Clients resend what that loses."""
+    with (
+        topologies.sentinel_group(directory) as group,
+        LiveService(directory, redis_url=group.url) as service,
+    ):
+        with (load := Load([service], only_offsets=True)).running():
+            for turn in range(times):
+                if turn:
+                    group.rejoin()
+                load.wait_for_outcome("503", after=group.primary.kill)
+                load.wait_for_progress(300)
+        yield load
+
+
+Fault = Callable[[Path, int], Iterator[Load]]
+FAULTS: dict[Fault, int] = {
+    worker_kills: 100,
+    redis_kills: 10,
+    lost_replies: 50,
+    script_flushes: 50,
+    racing_instances: 1000,
+    remade_streams: 10,
+    full_memory: 10,
+    terminations: 5,
+    cluster_node_kills: 3,
+    failovers: 2,
+}
+
+
+def survive(fault: Fault, directory: Path, times: int) -> list[object]:
+    """Inflict a fault so many times, and raise unless all is well. Returns a row of the report."""
+    with contextmanager(fault)(directory, times) as load:
+        points, events = load.audit()
+    outcomes = load.outcomes()
+    if outcomes["lost points"] and fault is not failovers:
+        raise AssertionError(f"{outcomes['lost points']} acknowledged points were lost")
+    seen = [outcomes[name] for name in ("broken connection", "503", "duplicate", "lost points")]
+    return [fault.__name__, *(f"{count:,}" for count in (times, points, events, *seen))]
+
+
+def main() -> None:
+    names = {fault.__name__: fault for fault in FAULTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=names, default=list(names))
+    parser.add_argument("--times", type=int, help="how often to inflict each fault")
+    options = parser.parse_args()
+    measure.print_header(
+        *("Fault", "Times", "Points checked", "Events checked"),
+        *("Broken connections", "503s", "Batches with duplicates", "Acknowledged points lost"),
+    )
+    for fault in map(names.__getitem__, options.only):
+        with tempfile.TemporaryDirectory(prefix="shiftwatch-faults-") as directory:
+            measure.print_row(survive(fault, Path(directory), options.times or FAULTS[fault]))
+
+
+if __name__ == "__main__":
+    main()

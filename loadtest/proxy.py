@@ -1,0 +1,55 @@
+"""A TCP proxy in front of Redis that can lose the reply to a commit."""
+
+import socket
+import socketserver
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from shiftwatch_service.store.database import Script
+
+_COMMIT = Script("commit", uses="ring").sha.encode()
+_CHUNK = 1 << 16
+
+
+class LossyProxy(socketserver.ThreadingTCPServer):
+    """Set `lose_next`, and Redis runs the next commit, but its caller sees the connection close."""
+
+    daemon_threads = True
+
+    def __init__(self, redis_port: int) -> None:
+        super().__init__(("127.0.0.1", 0), _Relay)
+        self.redis_port = redis_port
+        self.url = f"redis://127.0.0.1:{self.server_address[1]}"
+        self.lose_next = threading.Event()
+
+    @contextmanager
+    def running(self) -> Iterator["LossyProxy"]:
+        with self:
+            threading.Thread(target=self.serve_forever, daemon=True).start()
+            try:
+                yield self
+            finally:
+                self.shutdown()
+
+
+class _Relay(socketserver.BaseRequestHandler):
+    server: LossyProxy
+    _doomed = False
+
+    def handle(self) -> None:
+        address = ("127.0.0.1", self.server.redis_port)
+        with suppress(OSError), socket.create_connection(address) as redis:
+            threading.Thread(target=self._relay_replies, args=[redis], daemon=True).start()
+            while data := self.request.recv(_CHUNK):
+                if _COMMIT in data and self.server.lose_next.is_set():
+                    self.server.lose_next.clear()
+                    self._doomed = True
+                redis.sendall(data)
+            redis.shutdown(socket.SHUT_RDWR)
+
+    def _relay_replies(self, redis: socket.socket) -> None:
+        with suppress(OSError):
+            while (data := redis.recv(_CHUNK)) and not self._doomed:
+                self.request.sendall(data)
+            self.request.shutdown(socket.SHUT_RDWR)
