@@ -11,7 +11,7 @@ A file goes through four steps, none of which holds it in memory:
 So every refusal comes before the first point is used. What is skipped or assumed goes in `notes`.
 """
 
-from shiftwatch_service.reader.options import Options, ReadError
+from shiftwatch_service.reader.options import Options, ReadError, TooLargeError
 from shiftwatch_service.reader.series import Block, Series, read_series
 
-__all__ = ["Block", "Options", "ReadError", "Series", "read_series"]
+__all__ = ["Block", "Options", "ReadError", "Series", "TooLargeError", "read_series"]

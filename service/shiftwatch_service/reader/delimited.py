@@ -38,14 +38,16 @@ def delimited_table(text: Text, options: Options) -> Table:
     return Table(layout.header or [""] * layout.width, rows, "line", layout.delimiter, notes)
 
 
-def _sample(text: Text, skip: int) -> list[str]:
-    lines: list[str] = []
+def _sample(text: Text, skip: int) -> list[tuple[int, str]]:
+    """The first lines that are not blank, with their numbers."""
+    lines: list[tuple[int, str]] = []
     size = 0
-    for number, line in enumerate(islice(text.lines(), skip + _SAMPLE_LINES)):
-        lines.append("" if number < skip else line)
-        size += len(lines[-1])
-        if size > _SAMPLE_CHARACTERS:
-            break
+    for number, line in enumerate(text.lines(), 1):
+        if number > skip and line.strip():
+            lines.append((number, line))
+            size += len(line)
+            if len(lines) == _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
+                break
     return lines
 
 

@@ -49,13 +49,12 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def find_layout(lines: list[str], options: Options) -> Layout:
-    """Lay out a file from its first lines, of which those under --skip are already blank."""
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+def find_layout(numbered: list[tuple[int, str]], options: Options) -> Layout:
+    """Lay out a file from its first lines and their numbers."""
     delimiter = _given_delimiter(options.delimiter)
     if numbered and (declared := _SEP_LINE.fullmatch(numbered[0][1].strip(" "))):
         delimiter = delimiter or _given_delimiter(declared[1])
-        del numbered[0]
+        numbered = numbered[1:]
     if not numbered:
         raise ReadError("the file is empty")
     texts = [line for _, line in numbered]

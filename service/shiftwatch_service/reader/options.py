@@ -40,6 +40,10 @@ class ReadError(ValueError):
         return self.message
 
 
+class TooLargeError(ReadError):
+    """The table has more cells than the caller allows."""
+
+
 def quote(text: str) -> str:
     """Show a user's text in a message: short, and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

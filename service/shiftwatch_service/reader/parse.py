@@ -10,15 +10,11 @@ from numpy.typing import NDArray
 from shiftwatch_service.reader.cells import Kind
 from shiftwatch_service.reader.columns import find_clock, find_column, find_values, named_values
 from shiftwatch_service.reader.numbers import CellError, NumberFormat, decimal_marks, split_unit
-from shiftwatch_service.reader.options import Options, ReadError, quote
+from shiftwatch_service.reader.options import Options, ReadError, TooLargeError, quote
 from shiftwatch_service.reader.survey import Column
 from shiftwatch_service.reader.table import Notes, Row, Table
 
 _CHUNK_CELLS = 30_000
-
-
-class TooLargeError(ReadError):
-    """The table has more cells than the caller allows."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,6 @@ class Series:
         value_columns: The names of the columns that the values came from.
         channels: Those names made fit for a detector: short, and all different.
         time_column: The name of the column that the times came from, if any.
-        columns: The names of all the file's columns.
         missing: How many values are missing.
         notes: What was skipped or assumed, as sentences.
     """
@@ -54,7 +53,6 @@ class Series:
         nameless = len(parser.values) == 1 and not parser.values[0].heading
         self.channels = ["value"] if nameless else _distinct(self.value_columns)
         self.time_column = parser.clock.name if parser.clock and parser.clock.dated else None
-        self.columns = [column.name for column in parser.columns]
         self.missing = 0
         self.notes: list[str] = []
         self._spool = spool

@@ -88,7 +88,7 @@ def _find_encoding(file: IO[bytes]) -> str:
 
 
 def _unmarked_utf16(head: bytes) -> str:
-    """Digits in UTF-16 have a zero for every second byte; other runs of zeros mean it is not text."""
+    """In UTF-16, every second byte of a digit is zero. Other zeros mean that it is not text."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 20:
         raise ReadError("the file is binary, not CSV or JSON")

@@ -1,0 +1,69 @@
+// Talks to the service. Addresses are relative, so a proxy may serve it all under a path.
+
+const POLL_TIMEOUT_MS = 10_000;
+
+export class ApiError extends Error {
+  constructor(status, problem) {
+    super(problem.detail ?? `The service answered with HTTP ${status}.`);
+    this.status = status;
+    this.problem = problem;
+  }
+
+  /** Whether the service or its store is out of reach, as opposed to refusing this request. */
+  get isOutage() {
+    return this.status === 0 || this.status >= 500;
+  }
+}
+
+export async function request(path, { query = {}, ...options } = {}) {
+  const search = new URLSearchParams(query).toString();
+  let response, body;
+  try {
+    response = await fetch(search ? `${path}?${search}` : path, { cache: "no-store", ...options });
+    const isJson = response.headers.get("content-type")?.includes("json") && response.status !== 204;
+    body = isJson ? await response.json() : {};
+  } catch (error) {
+    if (error.name === "AbortError") throw error;
+    throw new ApiError(0, { detail: "The service cannot be reached." });
+  }
+  // The session has ended; the service answers the page itself with its sign-in form.
+  if (response.status === 401) location.reload();
+  if (!response.ok) throw new ApiError(response.status, body);
+  return body;
+}
+
+/** Show "live", an outage (an ApiError), or with null nothing. */
+export function showConnection(state) {
+  const badge = document.getElementById("connection");
+  const banner = document.getElementById("outage");
+  const down = state instanceof ApiError;
+  const label = down ? "Disconnected" : "Live";
+  const cause = down && state.status ? `The service is unavailable: ${state.message}.` : state?.message;
+  const text = down ? `${cause} What you see may be out of date. Retrying…` : "";
+  badge.hidden = state === null;
+  badge.dataset.status = label.toLowerCase();
+  banner.hidden = !down;
+  // A screen reader announces these whenever they are written.
+  if (badge.textContent !== label) badge.textContent = label;
+  if (banner.textContent !== text) banner.textContent = text;
+}
+
+/** Run `step` now and then every `interval` ms while the tab is visible, until `signal` aborts. */
+export async function poll(signal, interval, step, onError, { reportsConnection = true } = {}) {
+  const report = (state) => reportsConnection && !signal.aborted && showConnection(state);
+  while (!signal.aborted) {
+    try {
+      await step(AbortSignal.any([signal, AbortSignal.timeout(POLL_TIMEOUT_MS)]));
+      report("live");
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!(error instanceof ApiError)) reportError(error);
+      report(error.isOutage ? error : "live");
+      onError(error);
+    }
+    await new Promise((resolve) => setTimeout(resolve, interval));
+    if (document.hidden) {
+      await new Promise((wake) => document.addEventListener("visibilitychange", wake, { once: true }));
+    }
+  }
+}

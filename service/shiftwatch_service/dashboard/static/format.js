@@ -1,0 +1,65 @@
+// Numbers, times, and the small badges that every page shares.
+
+import { element } from "./dom.js";
+
+// The summaries come in English, so the numbers beside them do too.
+const LOCALE = "en-US";
+const AGES = [["d", 86_400], ["h", 3600], ["min", 60], ["s", 1]];
+
+export const whole = (value) => value.toLocaleString(LOCALE, { maximumFractionDigits: 0 });
+export const counted = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const percent = (share) => `${Math.round(100 * share)}%`;
+
+/** Three digits, or as many as it takes to show a difference of `step`. */
+export function number(value, step = value, notation = "standard") {
+  const size = Math.abs(value);
+  const needed = size && step ? Math.ceil(Math.log10(size / Math.abs(step))) + 2 : 3;
+  return (value + 0).toLocaleString(LOCALE, {
+    maximumSignificantDigits: Math.min(Math.max(needed, 3), 15),
+    notation: size && (size < 1e-4 || size >= 1e15) ? "scientific" : notation,
+  });
+}
+
+export function moment(time, timeZone) {
+  const style = { dateStyle: "medium", timeStyle: "medium", timeZone };
+  return new Date(time).toLocaleString("en-GB", style) + (timeZone ? ` ${timeZone}` : "");
+}
+
+function ageText(time) {
+  const seconds = (Date.now() - Date.parse(time)) / 1000;
+  if (seconds < -60 || seconds > 30 * 86_400) {
+    return new Date(time).toLocaleDateString("en-GB", { dateStyle: "medium" });
+  }
+  const [unit, length] = AGES.find(([, length]) => seconds >= length) ?? [];
+  return seconds < 5 ? "just now" : `${Math.floor(seconds / length)} ${unit} ago`;
+}
+
+export const age = (time) => element("time.age", { dateTime: time, title: moment(time) }, ageText(time));
+
+export function refreshAges() {
+  for (const node of document.querySelectorAll("time.age")) {
+    const text = ageText(node.dateTime);
+    if (node.textContent !== text) node.textContent = text;
+  }
+}
+
+export function kindBadge({ kind, direction }) {
+  const arrow = element("span", { role: "img", ariaLabel: direction }, direction === "up" ? "↑" : "↓");
+  return element(`span.kind.${direction}`, kind, " ", arrow);
+}
+
+export function statusBadge({ status }) {
+  const badge = element("span.status", status);
+  badge.dataset.status = status;
+  return badge;
+}
+
+export function labelChips(labels, most = Infinity) {
+  const pairs = Object.entries(labels).filter(([name]) => name !== "__name__");
+  const chips = pairs.slice(0, most).map((pair) => element("span.chip", { title: pair.join("=") }, pair.join("=")));
+  return pairs.length > most ? [...chips, element("span.chip", `+${pairs.length - most}`)] : chips;
+}
+
+export function streamAddress(id, change) {
+  return `#/streams/${encodeURIComponent(id)}${change ? `?change=${change.detected_index}` : ""}`;
+}

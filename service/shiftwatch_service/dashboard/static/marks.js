@@ -1,0 +1,65 @@
+// Draws changes on a chart: where each began, where it was detected, and the levels around it.
+
+// Levels reach this share of the chart's width to either side, or to the next change.
+const REACH = 0.1;
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+function clipped(plot, draw) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  draw(ctx, bbox);
+  ctx.restore();
+}
+
+function line(ctx, [x0, y0], [x1, y1], width, dash = []) {
+  ctx.lineWidth = width * devicePixelRatio;
+  ctx.setLineDash(dash.map((length) => length * devicePixelRatio));
+  ctx.beginPath();
+  ctx.moveTo(x0, y0);
+  ctx.lineTo(x1, y1);
+  ctx.stroke();
+}
+
+/** Goes under the series. */
+export function drawMarks(plot, marks) {
+  clipped(plot, (ctx, { top, height }) => {
+    ctx.strokeStyle = ctx.fillStyle = colour("mark");
+    for (const { began, detected, selected } of marks) {
+      const [from, to] = [began, detected].map((x) => Math.round(plot.valToPos(x, "x", true)));
+      ctx.globalAlpha = selected ? 0.2 : 0.08;
+      ctx.fillRect(from, top, to - from, height);
+      ctx.globalAlpha = selected ? 1 : 0.5;
+      line(ctx, [from, top], [from, top + height], selected ? 2 : 1.5);
+      line(ctx, [to, top], [to, top + height], 1, [3, 3]);
+    }
+  });
+}
+
+/** Goes over the series. The selected change also gets a band of one spread around each level. */
+export function drawLevels(plot, marks, name) {
+  const x = (mark) => plot.valToPos(mark.began, "x", true);
+  const y = (value) => plot.valToPos(value, "y", true);
+  clipped(plot, (ctx, { width }) => {
+    ctx.strokeStyle = ctx.fillStyle = colour("text");
+    marks.forEach((mark, i) => {
+      const channel = mark.change.channels.find((each) => each.name === name);
+      if (!channel) return;
+      const reach = width * REACH * (mark.selected ? 1.5 : 1);
+      const room = (other) => (other ? Math.abs(x(other) - x(mark)) * 0.48 : Infinity);
+      const sides = [
+        [channel.before, -Math.min(reach, room(marks[i - 1]))],
+        [channel.after, Math.min(reach, room(marks[i + 1]))],
+      ];
+      for (const [{ median, spread }, length] of sides) {
+        ctx.globalAlpha = mark.selected ? 0.1 : 0;
+        ctx.fillRect(x(mark), y(median + spread), length, y(median - spread) - y(median + spread));
+        ctx.globalAlpha = mark.selected ? 1 : 0.6;
+        line(ctx, [x(mark), y(median)], [x(mark) + length, y(median)], mark.selected ? 2 : 1.5);
+      }
+    });
+  });
+}

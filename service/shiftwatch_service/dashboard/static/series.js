@@ -1,0 +1,106 @@
+// Charts beside the list of their changes, for a stream and for a file alike.
+
+import { Charts } from "./charts.js";
+import { element, mount, say, setChildren } from "./dom.js";
+import { explain } from "./explanation.js";
+import { age, kindBadge, moment, whole } from "./format.js";
+
+const MOST_LISTED = 300;
+
+export class SeriesView {
+  #parts;
+  #charts;
+  #live;
+  #timeZone;
+  #paused = false;
+  #changes = [];
+  #entries = new Map();
+  // A change's `detected_index`; null until the reader picks one, and -1 if they closed it.
+  #picked;
+
+  /** A live view lists the newest change first, in local time. A file keeps its order and UTC. */
+  constructor(parent, signal, { live, selected = null }) {
+    const parts = (this.#parts = mount(parent, "series"));
+    this.#live = live;
+    this.#picked = selected;
+    this.#timeZone = live ? undefined : "UTC";
+    this.#charts = new Charts(parts.charts, signal, {
+      timeZone: this.#timeZone,
+      onPick: (change) => this.#pick(change.detected_index),
+      onZoom: (zoomed) => (parts.reset.hidden = !zoomed),
+    });
+    parts.reset.onclick = () => this.#charts.zoom(null);
+    parts.pause.hidden = !live;
+    parts.pause.onclick = () => {
+      this.#paused = !this.#paused;
+      parts.pause.textContent = this.#paused ? "Resume" : "Pause";
+    };
+  }
+
+  /** `points` is { offset, values, timestamps, channels, counter }; `changes` are oldest first. */
+  show(points, changes, whenNone) {
+    if (this.#paused) return;
+    const parts = this.#parts;
+    this.#changes = changes;
+    this.#charts.setPoints(points);
+    parts.noPoints.hidden = points.values.length > 0;
+    say(parts.total, changes.length ? whole(changes.length) : "");
+    const cut = changes.length > MOST_LISTED ? `Only the first ${MOST_LISTED} are listed.` : "";
+    say(parts.noChanges, changes.length ? cut : whenNone);
+
+    const listed = this.#live ? changes.toReversed() : changes.slice(0, MOST_LISTED);
+    const entries = listed.map((change) => {
+      const key = change.id ?? change;
+      return [key, this.#entries.get(key) ?? this.#newEntry(change)];
+    });
+    this.#entries = new Map(entries);
+    setChildren(parts.changes, [...this.#entries.values()]);
+    this.#showSelection();
+  }
+
+  #pick(detectedIndex) {
+    this.#picked = detectedIndex;
+    this.#showSelection();
+    const list = this.#parts.changes;
+    const open = list.querySelector("[open]");
+    if (open && (open.offsetTop < list.scrollTop || open.offsetTop > list.scrollTop + list.clientHeight / 2)) {
+      list.scrollTop = open.offsetTop;
+    }
+  }
+
+  #showSelection() {
+    const fallback = this.#picked === -1 ? null : this.#changes.at(this.#live ? -1 : 0);
+    const selected = this.#changes.find((change) => change.detected_index === this.#picked) ?? fallback;
+    for (const [key, entry] of this.#entries) entry.open = key === (selected?.id ?? selected);
+    const open = this.#parts.changes.querySelector("[open]");
+    if (open) {
+      if (open.children.length === 1) open.append(this.#details(selected));
+      const inChart = this.#charts.holds(selected);
+      open.querySelector("button").hidden = !inChart;
+      open.querySelector(".gone").hidden = inChart;
+    }
+    this.#charts.setChanges(this.#changes, selected);
+  }
+
+  #newEntry(change) {
+    let when = element("span.muted", `point ${whole(change.index)}`);
+    if (this.#live) when = age(change.detected_time);
+    else if (change.time) when = element("time", moment(change.time, this.#timeZone));
+    const summary = element("summary", element("div.line", kindBadge(change), when), element("div.summary", change.summary));
+    const entry = element("details", summary);
+    summary.onclick = (event) => {
+      event.preventDefault();
+      this.#pick(entry.open ? -1 : change.detected_index);
+    };
+    return entry;
+  }
+
+  #details(change) {
+    return element(
+      "div.explanation",
+      explain(change, this.#timeZone),
+      element("button", { onclick: () => this.#charts.zoomTo(change) }, "Zoom to this change"),
+      element("p.muted.gone", "This change is older than the points kept for the chart."),
+    );
+  }
+}

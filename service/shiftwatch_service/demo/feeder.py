@@ -1,0 +1,43 @@
+"""Plays the scenarios into the ingest path, in step with the clock.
+
+A point's value follows from its timestamp alone. So every worker may run this: what one has
+sent, the others send as duplicates.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+
+import numpy as np
+
+import shiftwatch as sw
+from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS, Scenario
+from shiftwatch_service.ingest.batches import Batch, Template
+from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.problems import Problem
+
+_TICK_NANOSECONDS = 250_000_000
+_PAUSE_SECONDS = 0.5
+# Starting with this much past fills the charts, and puts changes in the feed at once.
+_BACKFILL = CYCLE + CYCLE // 2
+
+
+async def run(ingestor: Ingestor) -> None:
+    sent = 0
+    while True:
+        now = time.time_ns() // _TICK_NANOSECONDS
+        if now > sent:
+            ticks = max(sent, now - _BACKFILL), now
+            # While the store is down, the same points are offered again.
+            with suppress(Problem):
+                await ingestor.ingest([_batch(s, *ticks) for s in SCENARIOS], protocol="demo")
+                sent = now
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
+def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
+    times = (np.arange(start, stop) * _TICK_NANOSECONDS).view("datetime64[ns]")
+    names = scenario.channels
+    settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter)
+    template = Template(settings, {"source": "demo", **scenario.labels})
+    return Batch(scenario.stream, scenario.values(start, stop), times, template=template)
