@@ -1,0 +1,37 @@
+"""What docs/integrations.md gives to paste must be accepted where it is pasted."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from shiftwatch_service.settings import load_settings
+from tests.support.programs import require
+
+PAGE = Path(__file__).parents[3] / "docs" / "integrations.md"
+
+
+def blocks(containing):
+    found = re.findall(r"```\w+\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    return [block for block in found if containing in block]
+
+
+@pytest.mark.parametrize("table", ["rules", "sinks"])
+def test_the_service_accepts_its_examples(table, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOOK_SECRET", "whsec_" + "A" * 44)
+    monkeypatch.setenv("SLACK_WEBHOOK_URL", "https://example.org/hook")
+    examples = blocks(f"[[{table}]]")
+    assert examples
+    for example in examples:
+        (tmp_path / "example.toml").write_text(example)
+        settings = load_settings(tmp_path / "example.toml")
+        assert len(getattr(settings, table)) == example.count(f"[[{table}]]")
+
+
+def test_prometheus_accepts_its_example(tmp_path):
+    (example,) = blocks("remote_write:")
+    (tmp_path / "prometheus.yml").write_text(example)
+    command = [require("promtool"), "check", "config", tmp_path / "prometheus.yml"]
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stderr
