@@ -7,6 +7,8 @@ import { colour, drawLevels, drawMarks } from "./marks.js";
 const PICK_PIXELS = 24;
 const AXIS_FONT = "11px system-ui, sans-serif";
 const Y_AXIS_PIXELS = 58;
+// By the number of channels.
+const HEIGHTS = [420, 250, 170, 126];
 const DAY = 86_400;
 
 export class Charts {
@@ -113,7 +115,7 @@ export class Charts {
     const yLabels = (plot, ticks, _axis, _space, step) => ticks.map((tick) => number(tick, step * 10, "compact"));
     const options = {
       width: this.#parent.clientWidth,
-      height: [340, 220, 160][channels.length - 1] ?? 132,
+      height: Math.min(HEIGHTS[channels.length - 1] ?? HEIGHTS.at(-1), 0.7 * this.#parent.clientWidth),
       padding: [8, 18, 0, 0],
       legend: { show: false },
       tzDate: (seconds) => (timeZone ? uPlot.tzDate(new Date(seconds * 1000), timeZone) : new Date(seconds * 1000)),
@@ -126,7 +128,7 @@ export class Charts {
         { ...axis, grid: { show: false }, size: 26, space: 90, values: xLabels },
         { ...axis, grid, space: 30, values: yLabels, size: (plot, labels) => axisWidth(labels) },
       ],
-      series: [{}, { stroke: () => colour("line"), width: 1.1, points: { show: false, filter: lonePoints, size: 4, fill: () => colour("line") } }],
+      series: [{}, { stroke: () => colour("line"), width: 1, points: { show: false, filter: lonePoints, size: 4, fill: () => colour("line") } }],
       hooks: {
         drawAxes: [(plot) => drawMarks(plot, this.#marks)],
         draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout)],

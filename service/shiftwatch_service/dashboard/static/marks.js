@@ -2,6 +2,8 @@
 
 // Levels reach this share of the chart's width to either side, or to the next change.
 const REACH = 0.1;
+// A channel with less of a change than this shows no levels for it.
+const LEAST_SHARE = 0.05;
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -47,7 +49,7 @@ export function drawLevels(plot, marks, name) {
     ctx.strokeStyle = ctx.fillStyle = colour("text");
     marks.forEach((mark, i) => {
       const channel = mark.change.channels.find((each) => each.name === name);
-      if (!channel) return;
+      if (!channel || (channel.share < LEAST_SHARE && channel !== mark.change.channels[0])) return;
       const reach = width * REACH * (mark.selected ? 1.5 : 1);
       const room = (other) => (other ? Math.abs(x(other) - x(mark)) * 0.48 : Infinity);
       const sides = [
@@ -57,7 +59,7 @@ export function drawLevels(plot, marks, name) {
       for (const [{ median, spread }, length] of sides) {
         ctx.globalAlpha = mark.selected ? 0.1 : 0;
         ctx.fillRect(x(mark), y(median + spread), length, y(median - spread) - y(median + spread));
-        ctx.globalAlpha = mark.selected ? 1 : 0.6;
+        ctx.globalAlpha = mark.selected ? 1 : 0.75;
         line(ctx, [x(mark), y(median)], [x(mark) + length, y(median)], mark.selected ? 2 : 1.5);
       }
     });

@@ -23,7 +23,8 @@ export function showStream({ main, signal, query }, id) {
     if (stream.last_change?.id !== changes.at(-1)?.id) {
       const query = { stream: id, tail: true, limit: CHANGES };
       const { events } = await request("v1/events", { query, signal });
-      changes = stream.last_change ? events : [];
+      // The log expires old events, but a stream keeps its last.
+      changes = !stream.last_change ? [] : events.length ? events : [stream.last_change];
     }
     say(parts.message, "");
     parts.view.hidden = false;
