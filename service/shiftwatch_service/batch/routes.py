@@ -19,7 +19,7 @@ def _noise(*shape: int, seed: int, mean: Any = 120, spread: Any = 5) -> list[Any
     return values
 
 
-_BEFORE = _noise(20, seed=1)
+_BEFORE = _noise(20, seed=0)
 _TWO_SAMPLE_EXAMPLES = {
     "A rise in the mean": {"x": _BEFORE, "y": _noise(15, seed=2, mean=130)},
     "No change, with σ known": {"x": _BEFORE, "y": _noise(20, seed=3), "sigma": 5},

@@ -21,7 +21,13 @@ WEBSOCKET = "WEBSOCKET"
 # These tell nothing of the data. Influx clients ping before they send credentials.
 _PUBLIC_PATHS = ("/healthz", "/readyz", "/ping", "/docs", "/openapi.json")
 # These compute an answer from the request, and store nothing.
-_READING_POSTS = ("/v1/tests/two-sample", "/v1/tests/normality", "/v1/detect", SESSION_PATH)
+_READING_POSTS = (
+    "/v1/tests/two-sample",
+    "/v1/tests/normality",
+    "/v1/detect",
+    "/dashboard/read",
+    SESSION_PATH,
+)
 
 _BY_ROUTE = {
     **{(method, path): Scope.NONE for method in ("GET", "HEAD") for path in _PUBLIC_PATHS},

@@ -74,7 +74,7 @@ def test_every_way_to_decide_agrees(alpha):
     rng, decisions = np.random.default_rng(1), set()
     for shift in np.geomspace(0.001, 10, 60):
         x, y = rng.normal(size=30), rng.normal(shift, 1, 41)
-        gw, wft, ftmin, ftfish = results = [test(x, y, alpha=alpha) for test in TWO_SAMPLE]
+        gw, wft, ftmin, _ = results = [test(x, y, alpha=alpha) for test in TWO_SAMPLE]
         normality = sw.normality_test(np.exp(shift * x), alpha)
         for result in (*results, normality):
             assert result.reject is (result.pvalue <= alpha)
