@@ -37,7 +37,8 @@ def dead_letter_router(delivery: Delivery) -> APIRouter:
     ) -> DeadLetterPage:
         """The events that could not be delivered to a sink, oldest first."""
         start = Position.parse(after) if after else START
-        sinks = [sink] if sink else delivery.sink_names
+        # Ask the store, as other instances may have sinks that this one has not.
+        sinks = [sink] if sink else list(await delivery.outbox.backlogs())
         letters = await delivery.outbox.dead_letters.page(sinks, start, limit)
         return DeadLetterPage(
             dead_letters=[

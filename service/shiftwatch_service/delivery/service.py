@@ -29,7 +29,7 @@ class Delivery:
     def __init__(
         self, sinks: Sequence[AlertmanagerConfig | WebhookConfig], outbox: Outbox, public_url: str
     ) -> None:
-        self.sink_names = [config.name for config in sinks]
+        self._names = [config.name for config in sinks]
         self.outbox = outbox
         self._configs = sinks
         self._public_url = public_url
@@ -38,7 +38,7 @@ class Delivery:
 
     async def __aenter__(self) -> Self:
         with suppress(Problem):  # A courier's first claim makes up for it.
-            await self.outbox.enrol(self.sink_names)
+            await self.outbox.enrol(self._names)
         for config in self._configs:
             metrics.start_sink_series(config.name)
             sink = self._open(config)
@@ -62,13 +62,13 @@ class Delivery:
 
     async def gauges(self) -> list[Metric]:
         """Each sink's backlog and dead letters, as the store has them for all workers."""
-        if not self.sink_names:
+        if not self._names:
             return []
         waiting = _gauge("backlog_events", "Events that a sink has yet to receive.")
         age = _gauge("backlog_age_seconds", "Age of the oldest event in a sink's backlog.")
         dead = _gauge("dead_letters", "Dead letters kept for a sink.")
         backlogs, now = await self.outbox.backlogs(), time.time()
-        for name in self.sink_names:
+        for name in self._names:
             backlog = backlogs.get(name, Backlog())
             waiting.add_metric([name], backlog.events)
             age.add_metric([name], max(0, now - (backlog.oldest or now)))
@@ -84,7 +84,7 @@ class Delivery:
         while True:
             await asyncio.sleep(_ENROL_EVERY_SECONDS)
             with suppress(Problem):
-                await self.outbox.enrol(self.sink_names)
+                await self.outbox.enrol(self._names)
                 await self.outbox.forget_unconfigured()
 
 

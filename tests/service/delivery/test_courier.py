@@ -24,6 +24,7 @@ from tests.support.outbox import (
 )
 from tests.support.receiver import Receiver, Reply
 from tests.support.servers import RedisServer, free_port
+from tests.support.topologies import sentinel_group
 
 pytestmark = pytest.mark.anyio
 
@@ -287,3 +288,20 @@ async def test_delivery_and_trimming_go_on_when_redis_is_full(fragile, receiver)
     await delivery.outbox.trim(0, f"{2**62}-0")
     assert len(receiver.accepted) == 4
     assert len(await dead_letters(delivery.outbox, "stalled")) == 4
+
+
+async def test_a_backlog_is_delivered_after_a_sentinel_failover(receiver, tmp_path):
+    receiver.reply = Reply(503)
+    with sentinel_group(tmp_path) as group:
+        database = Database(group.url, Keys("test", partitions=4))
+        async with make_delivery(database, webhook(receiver, timeout=2)) as delivery:
+            events = await store_events(database, 12)
+            wake(delivery)
+            await eventually(lambda: len(receiver.requests) >= 6)
+            # Replication keeps order, so the events are on the replica once this key is.
+            group.primary.call("SET", "replicated", 1)
+            await eventually(lambda: group.replica.call("GET", "replicated"))
+            group.primary.kill()
+            receiver.reply = Reply()
+            await eventually(lambda: set(sent(receiver.accepted)) == set(ids_of(events)))
+        await database.close()

@@ -47,6 +47,16 @@ def test_dead_letters_are_listed_by_page_and_by_sink(make_client, receiver):
     assert scrape(client)['shiftwatch_sink_dead_letters{sink="one"}'] == 2
 
 
+def test_an_instance_with_no_sinks_has_its_events_delivered_by_another(make_client, receiver):
+    receiver.reply = Reply(410)
+    prefix = uuid.uuid4().hex
+    make_client(key_prefix=prefix, sinks=[webhook(receiver)])
+    without_sinks = make_client(key_prefix=prefix)
+    event = cause_event(without_sinks)
+    (letter,) = wait_until(lambda: letters(without_sinks)["dead_letters"])
+    assert receiver.requests[0].headers["webhook-id"] == letter["event"]["id"] == event["id"]
+
+
 def test_the_cursor_of_an_empty_page_is_valid(client):
     page = letters(client)
     assert letters(client, after=page["next"]) == page

@@ -3,7 +3,7 @@
 import asyncio
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import nullcontext
 
 import pytest
 
@@ -14,6 +14,7 @@ from shiftwatch_service.store.outbox_dead_letters import MOST_LETTERS_A_PARTITIO
 from tests.support.outbox import dead_letters, eventually, ids_of, store_event, store_events
 from tests.support.programs import require
 from tests.support.servers import RedisServer
+from tests.support.topologies import cluster, sentinel_group
 
 pytestmark = pytest.mark.anyio
 
@@ -21,14 +22,17 @@ LONG = 600
 END_OF_TIME = f"{2**62}-0"
 
 
-@pytest.fixture(scope="module", params=["valkey", "redis"])
+@pytest.fixture(scope="module", params=["valkey", "redis", "cluster", "sentinel"])
 def redis_url(request, redis_server, tmp_path_factory):
     directory = tmp_path_factory.mktemp(request.param)
-    with ExitStack() as stack:
-        if request.param == "valkey":
-            yield redis_server.url
-        elif request.param == "redis":
-            yield stack.enter_context(RedisServer(directory, binary=require("redis-server"))).url
+    start = {
+        "valkey": lambda: nullcontext(redis_server),
+        "redis": lambda: RedisServer(directory, binary=require("redis-server")),
+        "cluster": lambda: cluster(directory),
+        "sentinel": lambda: sentinel_group(directory),
+    }
+    with start[request.param]() as servers:
+        yield servers.url
 
 
 @pytest.fixture
