@@ -1,5 +1,7 @@
 """Wasserstein tests for samples, and change-point detection for streams."""
 
+from importlib.metadata import version as _version
+
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stats.combined import ftfish_test, ftmin_test, wft_test
 from shiftwatch._stats.gpw import gpw_test
@@ -25,6 +27,10 @@ from shiftwatch._stream import (
     detect,
     warm_up,
 )
+
+__version__ = _version("shiftwatch")
+# A traceback then shows the name to catch.
+CheckpointError.__module__ = InputError.__module__ = __name__
 
 __all__ = [
     "ChangePoint",

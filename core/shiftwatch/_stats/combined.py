@@ -23,8 +23,10 @@ def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
     and errors are those of `gw_test`.
 
     Example:
+        >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
-        >>> ftmin_test(rng.normal(0, 1, 50), rng.normal(1, 1, 50)).reject
+        >>> sw.ftmin_test(rng.normal(0, 1, 50), rng.normal(1, 1, 50)).reject
         True
     """
     first, second = two_samples(x, y)
@@ -52,8 +54,10 @@ def ftfish_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
     errors are those of `gw_test`.
 
     Example:
+        >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
-        >>> ftfish_test(rng.normal(0, 1, 50), rng.normal(1, 2, 50)).reject
+        >>> sw.ftfish_test(rng.normal(0, 1, 50), rng.normal(1, 2, 50)).reject
         True
     """
     first, second = two_samples(x, y)
@@ -82,8 +86,10 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
     χ²₆. The arguments and errors are those of `gw_test`.
 
     Example:
+        >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
-        >>> wft_test(rng.normal(0, 1, 50), rng.normal(0, 0.4, 50)).reject
+        >>> sw.wft_test(rng.normal(0, 1, 50), rng.normal(0, 0.4, 50)).reject
         True
     """
     first, second = two_samples(x, y)

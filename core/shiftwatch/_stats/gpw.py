@@ -62,9 +62,11 @@ def gpw_test(
             direction in which x's covariance has no variance, as when d ≥ n without `cov_x`.
 
     Example:
+        >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
         >>> x, y = rng.normal(size=(2, 100, 3)) * [3, 2, 1]
-        >>> result = gpw_test(x, y + [0, 0, 1])
+        >>> result = sw.gpw_test(x, y + [0, 0, 1])
         >>> [projection.reject for projection in result.projections]
         [False, False, True]
     """
@@ -116,6 +118,9 @@ def gpw_test(
 
 
 def _two_samples(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    names_x, names_y = (list(getattr(frame, "columns", ())) for frame in (x, y))
+    if names_x != names_y and set(names_x) == set(names_y):
+        raise InputError("y", "has the columns of x in another order; pass y[x.columns]")
     x, y = inputs.point_rows("x", x), inputs.point_rows("y", y)
     if x.shape[1] != y.shape[1]:
         raise InputError("y", f"has {y.shape[1]} dimensions (columns), but x has {x.shape[1]}")

@@ -32,8 +32,9 @@ def gw_test(
 
     Example:
         >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
-        >>> result = gw_test(rng.normal(0, 1, 50), rng.normal(0, 2, 80))
+        >>> result = sw.gw_test(rng.normal(0, 1, 50), rng.normal(0, 2, 80))
         >>> result.reject, result.terms.size > result.terms.mean
         (True, True)
 

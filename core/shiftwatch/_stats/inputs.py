@@ -1,6 +1,7 @@
 """Checks that turn a caller's arguments into arrays and numbers that the tests can use."""
 
 import math
+from decimal import Decimal
 from numbers import Integral, Real
 
 import numpy as np
@@ -43,13 +44,27 @@ def _floats(field: str, values: ArrayLike) -> Floats:
         array = np.asarray(values)
     except ValueError:
         raise InputError(field, "has rows of different lengths") from None
-    if array.dtype.kind not in "biufO":
+    if array.dtype.kind == "O":
+        if array.ndim == 0:
+            raise InputError(field, f"must be a list or an array, not {type(values).__name__}")
+        return np.reshape([_float(field, value) for value in array.flat], array.shape)
+    if array.dtype.kind not in "biuf":
         kind = "text" if array.dtype.kind in "US" else array.dtype.name
         raise InputError(field, f"must hold real numbers, not {kind}")
+    return np.asarray(array, dtype=np.float64)
+
+
+def _float(field: str, value: object) -> float:
+    """Convert one item of a mixed array. NumPy would read text as numbers, and fail on pd.NA."""
+    kind = "text" if isinstance(value, str | bytes) else type(value).__name__
+    if kind in ("NoneType", "NAType"):
+        return math.nan
+    if not isinstance(value, Real | Decimal | np.bool_):
+        raise InputError(field, f"must hold real numbers, not {kind}")
     try:
-        return np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(field, f"must hold real numbers ({error})") from None
+        return float(value)
+    except OverflowError:
+        raise InputError(field, "has a number too large for a float; rescale it") from None
 
 
 def sorted_sample(field: str, values: ArrayLike) -> Floats:
@@ -94,14 +109,14 @@ def _check_range(field: str, spread: float) -> None:
 
 def level(alpha: object) -> float:
     """Return a significance level."""
-    if not isinstance(alpha, Real) or not MIN_ALPHA <= float(alpha) < 1:
+    if not isinstance(alpha, Real) or not MIN_ALPHA <= _float("alpha", alpha) < 1:
         raise InputError("alpha", f"must be at least {MIN_ALPHA:g} and below 1, got {alpha!r}")
     return float(alpha)
 
 
 def standard_deviation(sigma: object) -> float:
     """Return a known σ."""
-    if not isinstance(sigma, Real) or not TINY <= float(sigma) <= HUGE:
+    if not isinstance(sigma, Real) or not TINY <= _float("sigma", sigma) <= HUGE:
         raise InputError("sigma", f"must be positive, from {TINY:g} to {HUGE:g}, got {sigma!r}")
     return float(sigma)
 

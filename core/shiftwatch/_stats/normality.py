@@ -37,10 +37,12 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
         InputError: The sample is constant, too small, not finite or of the wrong shape.
 
     Example:
+        >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> rng = np.random.default_rng(0)
-        >>> normality_test(rng.normal(size=100)).reject
+        >>> sw.normality_test(rng.normal(size=100)).reject
         False
-        >>> normality_test(rng.exponential(size=100)).reject
+        >>> sw.normality_test(rng.exponential(size=100)).reject
         True
     """
     sample = Sample(inputs.sorted_sample("x", x))

@@ -68,7 +68,8 @@ def lognormal_parameters(n: int, m: int | None = None) -> tuple[float, float]:
         m: The size of the second, if it differs.
 
     Example:
-        >>> mu, tau = lognormal_parameters(50)
+        >>> import shiftwatch as sw
+        >>> mu, tau = sw.lognormal_parameters(50)
         >>> round(mu, 1), round(tau, 1)
         (-2.5, 0.6)
     """

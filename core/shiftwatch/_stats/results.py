@@ -1,6 +1,7 @@
 """What the tests return."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from shiftwatch._stats.terms import Terms
@@ -8,7 +9,7 @@ from shiftwatch._stats.terms import Terms
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The outcome of a test.
+    """The outcome of a test. Like SciPy's, it unpacks: `statistic, pvalue = result`.
 
     Attributes:
         method: The test's name.
@@ -27,6 +28,9 @@ class Result:
     reject: bool
     threshold: float
     warnings: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values, ready for JSON."""
@@ -138,4 +142,4 @@ class GPWResult(Result):
     lognormal_pvalue: float
     calibration: Literal["table", "simulation", "permutation"]
     draws: int
-    projections: tuple[Projection, ...]
+    projections: tuple[Projection, ...] = field(repr=False)  # d of them hold d² numbers

@@ -1,8 +1,11 @@
 import doctest
 import inspect
+import pickle
 import subprocess
 import sys
+import traceback
 
+import numpy as np
 import pytest
 
 import shiftwatch as sw
@@ -24,11 +27,26 @@ def test_each_is_documented(name):
 
 
 @pytest.mark.parametrize("name", [*TESTS, "lognormal_parameters"])
-def test_the_example_in_its_docstring_runs(name):
-    [example] = doctest.DocTestFinder().find(getattr(sw, name))
+def test_the_example_in_its_docstring_runs_as_pasted(name):
+    [example] = doctest.DocTestFinder().find(getattr(sw, name), globs={})
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted
     assert not outcome.failed
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_result_unpacks_as_scipys_do_and_prints_briefly(name):
+    x, y = np.random.default_rng(0).normal(size=(2, 30, 8 if name == "gpw_test" else 1))
+    result = sw.normality_test(x) if name == "normality_test" else getattr(sw, name)(x, y)
+    statistic, pvalue = result
+    assert (statistic, pvalue) == (result.statistic, result.pvalue)
+    assert f"pvalue={float(pvalue)}," in repr(result)
+    assert len(repr(result)) < 600
+
+
+def test_an_error_shows_its_public_name_and_crosses_processes():
+    error = pickle.loads(pickle.dumps(sw.InputError("x", "is odd")))
+    assert traceback.format_exception_only(error) == ["shiftwatch.InputError: x: is odd\n"]
 
 
 def test_the_library_loads_neither_scipy_stats_nor_the_service():
