@@ -1,5 +1,6 @@
 """From a request's body to its answer. All of this runs on the bench's thread."""
 
+import time
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,9 @@ from shiftwatch_service.settings import ServiceSettings
 Model = TypeVar("Model", bound=BaseModel)
 
 MAX_VALUES = 2_000_000
+# A series' cost cannot be told beforehand: a change costs as much as thousands of quiet points.
+MAX_DETECT_SECONDS = 15
+_SLICE_POINTS = 200
 # Lists beside the rows: two covariance matrices, and the lists that hold the rows.
 _SPARE_LISTS = 200
 _GPW_OPTIONS = ("normalize_trace", "random_projections", "draws", "seed")
@@ -47,10 +51,23 @@ def detect(body: bytes, settings: ServiceSettings) -> dict[str, Any]:
     options = _decode(body, DetectRequest, settings)
     series = {name: options.pop(name) for name in ("values", "timestamps") if name in options}
     batch = parse_batch("", series, settings)
+    values, times = batch.values, batch.timestamps
     # An empty list says nothing of the dimension, so it must not contradict the settings.
-    values = batch.values if len(batch.values) else []
-    changes = sw.detect(values, batch.timestamps, **options)
-    return {"events": [change.to_dict() for change in changes]}
+    if options.get("dim") is None and len(values):
+        options["dim"] = values.shape[1]
+    detector, events = sw.Detector(**options), []
+    deadline = time.thread_time() + MAX_DETECT_SECONDS
+    for start in range(0, len(values), _SLICE_POINTS):
+        if time.thread_time() > deadline:
+            reason = (
+                f"the first {start:,} points took the limit of {MAX_DETECT_SECONDS} seconds of "
+                "work; send fewer, or send them to a stream"
+            )
+            raise Problem(422, "too_much_work", reason, field="values")
+        part = slice(start, start + _SLICE_POINTS)
+        changes = detector.update(values[part], None if times is None else times[part])
+        events += [change.to_dict() for change in changes]
+    return {"events": events}
 
 
 def _gpw(

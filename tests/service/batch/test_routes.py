@@ -1,4 +1,6 @@
+import itertools
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -108,6 +110,15 @@ def test_work_is_bounded_only_where_there_are_draws(make_client):
     assert client.post(TWO_SAMPLE, json=rows | {"draws": 203}).json()["draws"] == 203
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE}).status_code == 422
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE, "cov_y": EYE}).json()["draws"] == 0
+
+
+def test_detection_stops_when_its_time_is_spent(client, monkeypatch):
+    clock = SimpleNamespace(thread_time=itertools.count(step=work.MAX_DETECT_SECONDS / 3).__next__)
+    monkeypatch.setattr(work, "time", clock)
+    assert client.post(DETECT, json={"values": [1] * 600}).status_code == 200
+    refusal = client.post(DETECT, json={"values": [1] * 601}).json()
+    assert (refusal["status"], refusal["code"]) == (422, "too_much_work")
+    assert "first 600 points" in refusal["detail"]
 
 
 @pytest.mark.parametrize("item", [b"1,", b"[],"])
