@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
 import shiftwatch as sw
 from shiftwatch_service.admission import Admission
@@ -47,12 +48,14 @@ def create_app(settings: ServiceSettings) -> FastAPI:
     database = settings.open_database()
     delivery = Delivery(settings.sinks, Outbox(database), settings.url)
     service = _assemble(settings, database, delivery)
-    app = FastAPI(
+    # FastAPI's own docs page would run a CDN's script with this origin's rights.
+    app = FastAPIOffline(
         title="shiftwatch",
         version=version("shiftwatch"),
         description=_DESCRIPTION,
         lifespan=lambda _: _running(service, delivery),
         redoc_url=None,
+        static_url="/docs",
     )
     # Routes are tried in order, so the busiest come first.
     for router in (

@@ -9,6 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from shiftwatch_service.app import create_app
+from shiftwatch_service.security.heads import BoundedHeadProtocol
 from shiftwatch_service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ def run_worker(settings: ServiceSettings, listener: socket.socket) -> None:
 def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
     return uvicorn.Config(
         app,
+        http=BoundedHeadProtocol,
         lifespan="on",
         log_config=None,
         log_level="warning",

@@ -19,7 +19,10 @@ SESSION_PATH = "/v1/session"
 WEBSOCKET = "WEBSOCKET"
 
 # These tell nothing of the data. Influx clients ping before they send credentials.
-_PUBLIC_PATHS = ("/healthz", "/readyz", "/ping", "/docs", "/openapi.json")
+_PUBLIC_PATHS = (
+    *("/healthz", "/readyz", "/ping", "/openapi.json"),
+    *("/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css", "/docs/favicon.png"),
+)
 # These compute an answer from the request, and store nothing.
 _READING_POSTS = (
     "/v1/tests/two-sample",

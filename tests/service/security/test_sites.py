@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from starlette.testclient import WebSocketDenialResponse
 
@@ -36,6 +38,14 @@ def test_another_site_may_link_to_a_page_but_not_embed_one(client):
         for destination, status in [("document", 200), ("iframe", 403), ("script", 403)]:
             headers = {"Sec-Fetch-Site": site, "Sec-Fetch-Dest": destination}
             assert client.get("/", headers=headers).status_code == status
+
+
+def test_the_docs_page_loads_only_its_own_files_and_needs_no_token(guarded):
+    files = re.findall(r'(?:src|href)="(.*?)"', guarded.get("/docs").text)
+    assert len(files) == 3
+    for path in files:
+        assert path.startswith("/docs/")
+        assert guarded.get(path).status_code == 200
 
 
 def test_a_proxy_may_change_the_host_of_the_public_url(make_client):
