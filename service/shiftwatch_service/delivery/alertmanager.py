@@ -17,6 +17,7 @@ from shiftwatch_service.store.outbox import Parcel
 
 _ALERTS_PATH = "/api/v2/alerts"
 _CHANNELS_DESCRIBED = 5
+_LEAST_SHARE_DESCRIBED = 0.01
 
 
 class AlertmanagerSink:
@@ -109,9 +110,10 @@ def _legal_name(name: str) -> str:
 
 def _annotations(event: Mapping[str, Any]) -> dict[str, str]:
     subject = event["labels"].get(NAME_LABEL, event["stream"])
+    moved = [each for each in event["channels"] if each["share"] >= _LEAST_SHARE_DESCRIBED]
     return {
         "summary": f"{subject}: {event['summary']}",
-        "description": "\n".join(map(_describe, event["channels"][:_CHANNELS_DESCRIBED])),
+        "description": "\n".join(map(_describe, moved[:_CHANNELS_DESCRIBED])),
         "effect": f"{event['effect']:.3g}",
         "changed_at": event["time"] or f"point {event['index']}",
         "detected_at": event["detected_time"] or f"point {event['detected_index']}",

@@ -24,22 +24,20 @@ class DeadLetterPage(BaseModel):
 
 
 def dead_letter_router(delivery: Delivery) -> APIRouter:
-    router = APIRouter()
+    router, outbox = APIRouter(), delivery.outbox
 
     @router.get("/v1/dead-letters", tags=["events"])
     async def list_dead_letters(
         sink: Annotated[
-            str | None,
-            Query(pattern=SINK_NAME, description="Only this sink's; it may have been removed."),
+            str | None, Query(pattern=SINK_NAME, description="Only this sink's letters.")
         ] = None,
         after: Annotated[str | None, Query(description="The `next` of an earlier page.")] = None,
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     ) -> DeadLetterPage:
         """The events that could not be delivered to a sink, oldest first."""
         start = Position.parse(after) if after else START
-        # Ask the store, as other instances may have sinks that this one has not.
-        sinks = [sink] if sink else list(await delivery.outbox.backlogs())
-        letters = await delivery.outbox.dead_letters.page(sinks, start, limit)
+        sinks = {sink} if sink else await outbox.known_sinks()
+        letters = await outbox.dead_letters.page(sinks, start, limit)
         return DeadLetterPage(
             dead_letters=[
                 DeadLetter(

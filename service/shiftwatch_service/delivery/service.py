@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import Self
 
 from prometheus_client import Metric
@@ -19,7 +20,8 @@ from shiftwatch_service.runtime import background
 from shiftwatch_service.store.outbox import Backlog, Outbox
 from shiftwatch_service.telemetry import metrics
 
-_ENROL_EVERY_SECONDS = 600
+_ENROL_EVERY_SECONDS = 60
+_FORGET_EVERY_SECONDS = 600
 _FINISH_SECONDS = 3
 
 
@@ -29,24 +31,30 @@ class Delivery:
     def __init__(
         self, sinks: Sequence[AlertmanagerConfig | WebhookConfig], outbox: Outbox, public_url: str
     ) -> None:
-        self._names = [config.name for config in sinks]
         self.outbox = outbox
+        self._names = [config.name for config in sinks]
         self._configs = sinks
         self._public_url = public_url
         self._couriers: list[Courier] = []
         self._running = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
+        enrol = partial(self.outbox.enrol, self._names)
         with suppress(Problem):  # A courier's first claim makes up for it.
-            await self.outbox.enrol(self._names)
+            await enrol()
+        tasks: dict[str, Callable[[], Awaitable[None]]] = {
+            "enrol sinks": partial(_every, _ENROL_EVERY_SECONDS, enrol),
+            "forget sinks": partial(_every, _FORGET_EVERY_SECONDS, self.outbox.forget_unconfigured),
+        }
         for config in self._configs:
             metrics.start_sink_series(config.name)
             sink = self._open(config)
             self._running.push_async_callback(sink.close)
             courier = Courier(config, sink, self.outbox)
             self._couriers.append(courier)
-            await self._running.enter_async_context(background(f"sink {config.name}", courier.run))
-        await self._running.enter_async_context(background("sink enrolment", self._stay_enrolled))
+            tasks[f"sink {config.name}"] = courier.run
+        for name, work in tasks.items():
+            await self._running.enter_async_context(background(name, work))
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -80,12 +88,12 @@ class Delivery:
             return AlertmanagerSink(config, self._public_url)
         return WebhookSink(config, self._public_url)
 
-    async def _stay_enrolled(self) -> None:
-        while True:
-            await asyncio.sleep(_ENROL_EVERY_SECONDS)
-            with suppress(Problem):
-                await self.outbox.enrol(self._names)
-                await self.outbox.forget_unconfigured()
+
+async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        with suppress(Problem):  # The store has logged why.
+            await chore()
 
 
 def _gauge(name: str, meaning: str) -> GaugeMetricFamily:

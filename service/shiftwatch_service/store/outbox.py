@@ -15,7 +15,7 @@ from typing import Any
 import orjson
 
 from shiftwatch_service.store.database import Call, Database, Script
-from shiftwatch_service.store.outbox_dead_letters import DeadLetters, entry_time
+from shiftwatch_service.store.outbox_dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
 
 _CLAIM = Script("outbox_claim")
 _UNDELIVERED = Script("outbox_undelivered")
@@ -58,6 +58,9 @@ class Outbox:
         self._database = database
         self._keys = database.keys
         self._started_ms = int(time.time() * 1000)
+        self._lapsed: set[str] = set()
+        # A set of the sinks that were forgotten, for as long as their dead letters are kept.
+        self._former_sinks = self._keys.shared("former-sinks")
 
     async def enrol(self, sinks: Iterable[str]) -> None:
         """Say that these sinks are configured. That holds for a day."""
@@ -69,12 +72,22 @@ class Outbox:
             await self._database.run_each(_CLAIM, calls)
 
     async def forget_unconfigured(self) -> None:
-        """Drop the sinks whose enrolment has lapsed. Their backlogs become dead letters."""
-        for sink in await self.backlogs():
-            async with self._database.session() as redis:
-                enrolled = await redis.exists(self._mark(sink))
-            if not enrolled:
-                await self._forget(sink)
+        """Drop the sinks whose enrolment has lapsed. Their backlogs become dead letters.
+
+        It takes two calls in a row, so that after a long outage instances have time to enrol again.
+        """
+        sinks = list(await self.backlogs())
+        async with self._database.session() as redis:
+            lapsed = {sink for sink in sinks if not await redis.exists(self._mark(sink))}
+        for sink in lapsed & self._lapsed:
+            await self._forget(sink)
+        self._lapsed = lapsed
+
+    async def known_sinks(self) -> set[str]:
+        """The sinks that may have dead letters: those of any instance, and those removed lately."""
+        async with self._database.session() as redis:
+            former = await redis.smembers(self._former_sinks)
+        return {*await self.backlogs(), *(sink.decode() for sink in former)}
 
     async def claim(
         self, sink: str, partition: int, *, count: int, lease: float, retries_first: bool = True
@@ -151,6 +164,9 @@ class Outbox:
         return [sink.decode() for sink, _, _ in reply]
 
     async def _forget(self, sink: str) -> None:
+        async with self._database.session() as redis:
+            await redis.sadd(self._former_sinks, sink)
+            await redis.expire(self._former_sinks, LIFETIME_SECONDS)
         for partition in self.partitions:
             if sink in await self._sinks_of(partition):
                 await self._abandon_up_to(sink, partition, "+", "the sink is no longer configured")

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _ABANDON = Script("outbox_abandon")
 
 MOST_LETTERS_A_PARTITION = 1000
-_LIFETIME_SECONDS = 30 * 24 * 3600  # from the last letter added
+LIFETIME_SECONDS = 30 * 24 * 3600  # from the last letter added
 _IDS_LOGGED = 50
 
 
@@ -66,7 +66,7 @@ class DeadLetters:
         """Move pending events here. Nothing else drops one, so this is where it is made known."""
         keys = [self._database.keys.events(partition), self._key(sink, partition)]
         events = await self._database.run(
-            _ABANDON, keys, sink, reason, MOST_LETTERS_A_PARTITION, _LIFETIME_SECONDS, *entry_ids
+            _ABANDON, keys, sink, reason, MOST_LETTERS_A_PARTITION, LIFETIME_SECONDS, *entry_ids
         )
         SINK_ABANDONED.labels(sink).inc(len(events))
         for start in range(0, len(events), _IDS_LOGGED):

@@ -78,6 +78,13 @@ async def test_a_change_becomes_a_firing_alert_that_links_to_its_stream(database
     assert timedelta(minutes=10) < remaining <= timedelta(minutes=15)
 
 
+async def test_channels_that_did_not_move_are_not_described(database, alertmanager):
+    (moved,) = make_event()["channels"]
+    channels = [moved, moved | {"name": "absent", "share": 0.0}]
+    _, alert = await notify(database, alertmanager, table(alertmanager), channels=channels)
+    assert [line[:4] for line in alert["annotations"]["description"].splitlines()] == ["p50:"]
+
+
 async def test_any_labels_are_accepted_and_none_replaces_ours(database, alertmanager):
     labels = {
         "__name__": "http.duration",

@@ -210,10 +210,23 @@ async def test_a_sink_is_forgotten_once_its_enrolment_lapses(database, outbox):
         assert await redis.ttl(database.keys.shared("sink:removed")) > 23 * 3600
         await redis.delete(database.keys.shared("sink:removed"))
     await outbox.forget_unconfigured()
+    await outbox.forget_unconfigured()
 
     assert (await outbox.backlogs()).keys() == {"hook"}
+    assert await outbox.known_sinks() == {"hook", "removed"}
     letters = await dead_letters(outbox, "removed")
     assert sorted(ids_of(events_in(letters))) == sorted(ids_of(events))
+
+
+async def test_a_sink_whose_enrolment_lapsed_in_an_outage_has_time_to_renew_it(database, outbox):
+    await store_events(database, 6)
+    for _ in range(2):
+        async with database.session() as redis:
+            await redis.delete(database.keys.shared("sink:hook"))
+        await outbox.forget_unconfigured()
+        await outbox.enrol(["hook"])
+        await outbox.forget_unconfigured()
+    assert (await outbox.backlogs())["hook"].events == 6
 
 
 async def test_pages_of_dead_letters_neither_skip_nor_repeat(database, outbox):
