@@ -57,7 +57,7 @@ def test_influxdb_client_produces_an_event_and_is_told_of_a_bad_line(live_servic
         for second, value in enumerate(step_series(), start=START_SECONDS)
     ]
     with InfluxDBClient(service.url, "unused", org="o", enable_gzip=True, timeout=60_000) as client:
-        assert client.ping()
+        assert (client.ping(), client.version()) == (True, "1.8.0")
         writer = client.write_api(SYNCHRONOUS)
         writer.write("bucket", record=records)
         with pytest.raises(ApiException) as refusal:

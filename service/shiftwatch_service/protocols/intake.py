@@ -23,7 +23,7 @@ _Key = TypeVar("_Key", bound=Hashable)
 # The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
 _EARLIEST, _LATEST = -9 * 10**18, 9 * 10**18
 _OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
-_INLINE_BYTES = 512 * 1024  # Larger bodies are decoded off the event loop.
+_INLINE_BYTES = 128 * 1024  # Larger bodies are decoded off the event loop.
 _ROUTES_SHARE_OF_CACHE = 8
 # Series can share labels on the wire, so a small body could otherwise unfold into gigabytes.
 _MAX_NEW_SERIES_BYTES = 256 * 2**20

@@ -144,8 +144,10 @@ async def influx_write(
 @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)
 async def influx_query(request: Request) -> Response:
     """Let a version 1 client create its database, as many do before they first write."""
-    form = QueryParams(await read_body(request, limit=4096))
-    statement = request.query_params.get("q") or form.get("q", "")
+    # Some clients declare gzip for a body that they do not send, so the URL is asked first.
+    statement = request.query_params.get("q")
+    if statement is None:
+        statement = QueryParams(await read_body(request, limit=4096)).get("q", "")
     if statement.upper().split()[:2] != ["CREATE", "DATABASE"]:
         reason = "this service takes writes, and answers no query but CREATE DATABASE"
         raise Problem(400, "unsupported", reason, field="q", error=reason)
@@ -154,4 +156,5 @@ async def influx_query(request: Request) -> Response:
 
 @router.api_route("/ping", methods=["GET", "HEAD"], include_in_schema=False)
 async def influx_ping() -> Response:
-    return Response(status_code=204)
+    """Clients expect a version. 1.8 is the InfluxDB that has both write routes."""
+    return Response(status_code=204, headers={"X-Influxdb-Version": "1.8.0"})

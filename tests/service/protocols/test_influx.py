@@ -66,7 +66,11 @@ def test_the_stream_limit_is_a_partial_write(make_client):
 
 def test_what_clients_ask_before_they_write(client):
     create = {"q": 'CREATE DATABASE "telegraf"'}
-    for reply in client.post("/query", data=create), client.get("/query", params=create):
+    for reply in (
+        client.post("/query", data=create),
+        client.get("/query", params=create),
+        client.post("/query", params=create, headers={"content-encoding": "gzip"}),
+    ):
         assert (reply.status_code, reply.json()) == (200, {"results": [{"statement_id": 0}]})
     assert client.get("/ping").status_code == client.head("/ping").status_code == 204
     for form in b"q=SELECT+*+FROM+cpu", b"\xff=\xfe", b"":
