@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from shiftwatch_service.reader import times
 from shiftwatch_service.reader.cells import Kind
-from shiftwatch_service.reader.numbers import NumberFormat
+from shiftwatch_service.reader.numbers import NumberFormat, is_truth
 from shiftwatch_service.reader.options import Options, ReadError, quote
 from shiftwatch_service.reader.survey import Column
 from shiftwatch_service.reader.table import Notes
@@ -17,6 +17,8 @@ _TIME_NAME = re.compile(
     r"(?:$|[^a-z])|^(?:t|ts|ds|dt|day|month|year|elapsed|step)$|_at$"
 )
 _COUNTER_NAME = re.compile(r"|#|i|n|id|idx|index|no\.?|nr\.?|row|sample|seq|unnamed: 0|x")
+_KEY_NAME = re.compile(r"(?:.*[_ .])?id|table|year|month|week|day|hour|minute|second")
+_LABEL_NAME = re.compile(r"labels?|class|target|(?:is_?)?(?:anomaly|outlier|change_?point|cp)")
 # Unix time from 2001 to 2039, in seconds, ms, µs and ns.
 _EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
 # Under a time's heading, anything from 1973 on is Unix time.
@@ -32,11 +34,13 @@ class Clock:
     Attributes:
         columns: One column, or a date and a time of day.
         dated: False if it gives only an order, as elapsed seconds do.
+        wraps: True for a time of day, which starts again at midnight.
     """
 
     columns: list[Column]
     format: times.WrittenTime | times.CountedTime
     dated: bool = True
+    wraps: bool = False
 
     @property
     def name(self) -> str:
@@ -83,11 +87,12 @@ def named_values(columns: list[Column], options: Options) -> list[Column]:
 
 
 def find_values(columns: list[Column], clock: Clock | None, notes: Notes) -> list[Column]:
-    """Take every column of numbers but the time and a row counter."""
+    """Take every column of numbers that measures something."""
     others = [column for column in columns if not (clock and column in clock.columns)]
     values = [column for column in others if column.kind == Kind.NUMBER]
     if len(values) > 1:
-        values = [c for c in values if not _counts_rows(c)] or values[-1:]
+        values = [c for c in values if not _describes_rows(c)] or values[-1:]
+    values = values or [c for c in others if c.sample and all(map(is_truth, c.sample))]
     if not values:
         found = [f"{quote(c.name)} {_holds(c)}" for c in others[:5]] or ["it has only times"]
         raise ReadError(
@@ -105,8 +110,14 @@ def _holds(column: Column) -> str:
     return f"holds {quote(column.sample[0])}" if column.sample else "is empty"
 
 
-def _counts_rows(column: Column) -> bool:
-    return bool(_COUNTER_NAME.fullmatch(column.heading.lower())) and column.steps() in ({1}, {-1})
+def _describes_rows(column: Column) -> bool:
+    """Whether both its name and its numbers are those of a key, a 0/1 label or a row counter."""
+    name, sample = column.heading.lower(), column.sample_numbers()
+    if sample and _KEY_NAME.fullmatch(name):
+        return all(number.is_integer() for number in sample)
+    if sample and _LABEL_NAME.fullmatch(name):
+        return set(sample) <= {0, 1}
+    return bool(_COUNTER_NAME.fullmatch(name)) and column.steps() in ({1}, {-1})
 
 
 def find_clock(
@@ -145,6 +156,7 @@ def _likeliest_time(free: list[Column], options: Options, may_take_all: bool) ->
         *dates,
         *(c for c in stamps if c in named),
         *(c for c in stamps if (c.position == 0 or not c.heading) and _runs(c)),
+        *(c for c in stamps if len(c.sample) > 2 and len(c.steps()) == 1 and _runs(c)),
         *(c for c in named if c.kind == Kind.TEXT and re.search(r"\d:\d|\d{4}", c.sample[0])),
         *(c for c in written if c in named or _is_first(c)),
         *(c for c in numeric if c in named and _is_first(c) and _runs(c)),
@@ -200,7 +212,7 @@ def _written_clock(column: Column, free: list[Column], options: Options, notes: 
     first = next(iter(column.sample), "")
     if times.is_time_of_day(first):
         notes.add(f"{quote(column.name)} has no dates, so it only orders the rows.")
-        return Clock([column], times.WrittenTime(), dated=False)
+        return Clock([column], times.WrittenTime(zone=zone), dated=False, wraps=True)
     hours = None
     if not any(":" in cell for cell in column.sample):
         hours = next((c for c in free if c.sample and times.is_time_of_day(c.sample[0])), None)

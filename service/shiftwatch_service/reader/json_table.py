@@ -8,11 +8,13 @@ from typing import Any
 
 from shiftwatch_service.reader.json_values import JsonValues
 from shiftwatch_service.reader.options import ReadError, quote
-from shiftwatch_service.reader.prometheus import is_query_reply, query_table
+from shiftwatch_service.reader.prometheus import is_query_reply, is_query_series, query_table
 from shiftwatch_service.reader.table import MAX_COLUMNS, Notes, Row, Table
 from shiftwatch_service.reader.text import Text
+from shiftwatch_service.reader.times import is_written_time
 
 _MAX_DEPTH = 8
+_EPOCH_DIGITS = 10
 _START = re.compile(
     r"(?:\s+|(?://|#|```)[^\n]*\n)*+"
     r'(?:\{|\[\s*(?:[\[\]{"]|null|NaN|-?\d[\d.eE+-]*\s*[,\]]|\Z))'
@@ -25,6 +27,13 @@ def is_json(text: Text) -> bool:
 
 
 def json_table(text: Text) -> Table:
+    try:
+        return _find_table(text)
+    except RecursionError:
+        raise ReadError("the JSON is nested too deeply") from None
+
+
+def _find_table(text: Text) -> Table:
     cursor = JsonValues(text.pieces())
     if cursor.peek() == "[":
         for _ in cursor.items():
@@ -44,16 +53,18 @@ def _array_items(text: Text) -> Iterator[Any]:
     return cursor.items()
 
 
-def _document_table(document: dict[str, Any], depth: int = 0) -> Table:
+def _document_table(document: dict[str, Any]) -> Table:
     """Find the series in a single object."""
     if is_query_reply(document):
         return query_table(document)
-    arrays = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    arrays = _arrays(document)
     objects = {key: value for key, value in document.items() if isinstance(value, dict) and value}
+    if not arrays and len(document) > 1 and all(map(_is_row_key, document)):
+        return _records_table(lambda: (_keyed_row(*item) for item in document.items()))
     if not arrays and objects and all(map(_is_flat, objects.values())):
         return _keyed_columns_table(objects)
-    if not arrays and len(objects) == 1 and depth < _MAX_DEPTH:
-        return _document_table(next(iter(objects.values())), depth + 1)
+    if not arrays and len(objects) == 1:
+        return _document_table(next(iter(objects.values())))
     if not arrays:
         return _records_table(lambda: [document])
     return _arrays_table(arrays)
@@ -88,15 +99,32 @@ def _keyed_columns_table(columns: dict[str, dict[str, Any]]) -> Table:
     )
 
 
+def _is_row_key(key: str) -> bool:
+    """Small numbers are left out: they may as well be the names that pandas gives columns."""
+    return is_written_time(key) or (key.isdecimal() and len(key) >= _EPOCH_DIGITS)
+
+
+def _keyed_row(time: str, row: Any) -> dict[str, Any]:
+    return {"time": time} | (row if isinstance(row, dict) else {"value": row})
+
+
+def _arrays(document: dict[str, Any]) -> dict[str, list[Any]]:
+    return {key: value for key, value in document.items() if isinstance(value, list) and value}
+
+
 def _is_flat(record: dict[str, Any]) -> bool:
     return not any(isinstance(value, list | dict) for value in record.values())
 
 
 def _records_table(records: Callable[[], Iterable[Any]]) -> Table:
     """Make a column of every field that any record has."""
-    head = list(islice(records(), 1))
+    head = list(islice(records(), 2))
     if not head:
         raise ReadError("the JSON holds no points")
+    if is_query_series(head[0]):
+        return query_table({"resultType": "matrix", "result": list(records())})
+    if len(head) == 1 and isinstance(head[0], dict) and _arrays(head[0]):
+        return _document_table(head[0])  # A lone record with arrays only wraps the series.
     header = head[0] if _is_header(head[0]) else []
     start = 1 if header else 0
     fields: dict[str, None] = {}
@@ -123,9 +151,9 @@ def _is_header(record: Any) -> bool:
 
 
 def _flatten(value: Any, path: str = "", depth: int = 0) -> dict[str, str]:
-    """Turn a record into cells named by their path, such as `latency.p50`. Nulls give none."""
+    """Turn a record into cells named by their path, such as `latency.p50`."""
     if value is None:
-        return {}
+        return {path: ""} if path else {}
     if not isinstance(value, dict | list):
         return {path: str(value)}
     if depth > _MAX_DEPTH:

@@ -46,8 +46,6 @@ class JsonValues:
                     continue
                 line = self._lines_before + error.lineno
                 raise ReadError(f"line {line} is not valid JSON: {error.msg}") from None
-            except RecursionError:
-                raise ReadError("the JSON is nested too deeply") from None
             if end < len(self._text) - _LONGEST_TOKEN or not self._read_more():
                 self._at = end
                 return value

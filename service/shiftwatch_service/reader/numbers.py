@@ -31,6 +31,14 @@ _UNIT = re.compile(
     r"(?P<sign>[+-]?)(?P<before>[$€£¥]?) ?(?P<number>.*?[\d.]) ?"
     r"(?P<after>[%$€£¥]|°[CF]?|[nuμm]?s|min|[kKMGT]i?[Bb]?(?:/s)?|B(?:/s)?|(?:req|ops)/s|)"
 )
+# Dashboards export each value in the unit that suits it. KB is absent: it may be 1000 or 1024.
+_UNIT_SIZES = (
+    {"ns": 1, "us": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9, "min": 6e10},
+    {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
+    | {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40},
+)
+# Accounts write a negative number as (12) or 12-.
+_DEBIT = re.compile(r"\(([^+-]+)\)|([^+-]+)-")
 
 
 class CellError(ValueError):
@@ -45,14 +53,29 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def is_truth(cell: str) -> bool:
+    return cell.strip().lower() in _TRUTH
+
+
 def split_unit(cell: str) -> tuple[str, str]:
     """Split "$12" or "12 ms" into the number and its unit."""
     cell = cell.strip()
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if debit := _DEBIT.fullmatch(cell):
+        cell = "-" + (debit[1] or debit[2])
     if len(cell) > _MAX_LENGTH or not (match := _UNIT.fullmatch(cell)):
         return cell, ""
     return match["sign"] + match["number"], match["before"] + match["after"]
+
+
+def _convert(value: float, unit: str, wanted: str) -> float:
+    if unit in ("", wanted):
+        return value
+    for sizes in _UNIT_SIZES:
+        if unit in sizes and wanted in sizes:
+            return value * sizes[unit] / sizes[wanted]
+    raise ValueError(unit)
 
 
 def decimal_marks(cell: str) -> str:
@@ -66,7 +89,7 @@ class NumberFormat:
     """How one column writes its numbers.
 
     Attributes:
-        unit: The one unit that its cells may carry. Two would need a conversion.
+        unit: The first unit that its cells carry, to which other times and sizes are converted.
         missing: The user's own words or numbers for a missing value, in lower case.
     """
 
@@ -99,11 +122,11 @@ class NumberFormat:
         return values
 
     def _parse_written(self, cell: str) -> float:
-        notation = _NOTATIONS[self.decimal]
+        notation, unit = _NOTATIONS[self.decimal], ""
         if not notation.fullmatch(cell):
             cell, unit = split_unit(cell)
-            if cell.lower() in _TRUTH:
+            if is_truth(cell):
                 return _TRUTH[cell.lower()]
-            if unit not in ("", self.unit) or not notation.fullmatch(cell):
+            if not notation.fullmatch(cell):
                 raise ValueError(cell)
-        return float(cell.translate(_TO_PYTHON[self.decimal]))
+        return _convert(float(cell.translate(_TO_PYTHON[self.decimal])), unit, self.unit)

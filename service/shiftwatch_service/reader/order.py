@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from shiftwatch_service.reader.options import ReadError, count
 from shiftwatch_service.reader.table import Notes
+from shiftwatch_service.reader.times import DAY
 
 # Late rows in a log and the end of summer time step back by an hour at most, and seldom.
 _SLIP = 3_600_000_000
@@ -31,15 +32,18 @@ class _Steps:
 
 
 class Direction:
-    """Follows the times of a file, chunk by chunk."""
+    """Follows the times of a file, chunk by chunk. Times that wrap go the short way round."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, wraps: bool) -> None:
+        self._wraps = wraps
         self._forward = _Steps()
         self._back = _Steps()
         self._last: int | None = None
 
     def observe(self, times: NDArray[np.int64], rows: tuple[int, ...]) -> None:
         steps = np.diff(times, prepend=times[0] if self._last is None else self._last)
+        if self._wraps:
+            steps = (steps + DAY // 2) % DAY - DAY // 2
         self._last = int(times[-1])
         self._forward.observe(steps, rows)
         self._back.observe(-steps, rows)

@@ -13,6 +13,7 @@ from shiftwatch_service.reader.numbers import CellError, NumberFormat, decimal_m
 from shiftwatch_service.reader.options import Options, ReadError, TooLargeError, quote
 from shiftwatch_service.reader.survey import Column
 from shiftwatch_service.reader.table import Notes, Row, Table
+from shiftwatch_service.reader.times import zone_name
 
 _CHUNK_CELLS = 30_000
 
@@ -79,12 +80,9 @@ class Parser:
         try:
             return self.clock.format.parse(cells)
         except CellError as error:
-            raise ReadError(
-                f"{self._locate(chunk, error.position, self.clock.name, cells)} is not a time "
-                "that can be read: correct it, give its pattern with --time-format, or pass "
-                "--time none to go by row order",
-                "time_format",
-            ) from None
+            reason, option = _why_not_a_time(cells[error.position])
+            where = self._locate(chunk, error.position, self.clock.name, cells)
+            raise ReadError(f"{where} {reason}", option) from None
 
     def _locate(self, chunk: Chunk, position: int, name: str, cells: Sequence[str]) -> str:
         cell = quote(cells[position]) if cells[position].strip() else "the empty cell"
@@ -132,6 +130,16 @@ class Parser:
                     f"series, pick one with --where {quote(f'{column.name}={keys[0]}')}."
                 )
                 return
+
+
+def _why_not_a_time(cell: str) -> tuple[str, str]:
+    if zone := zone_name(cell):
+        return f"is in {zone}: say where with --timezone, such as Europe/Paris", "timezone"
+    return (
+        "is not a time that can be read: correct it, give its pattern with --time-format, or "
+        "pass --time none to go by row order",
+        "time_format",
+    )
 
 
 def _why_not_a_number(cell: str, notation: NumberFormat) -> tuple[str, str | None]:

@@ -13,6 +13,13 @@ def is_query_reply(document: dict[str, Any]) -> bool:
     return document.get("status") == "error" or (isinstance(data, dict) and "resultType" in data)
 
 
+def is_query_series(record: Any) -> bool:
+    """Whether a record is one series of a reply's `result`, as `jq` would leave it."""
+    return (
+        isinstance(record, dict) and isinstance(record.get("metric"), dict) and "values" in record
+    )
+
+
 def query_table(document: dict[str, Any]) -> Table:
     if document.get("status") == "error":
         raise ReadError(f"the query failed: {quote(str(document.get('error')))}")
@@ -37,7 +44,12 @@ def query_table(document: dict[str, Any]) -> Table:
         for number, time in enumerate(times, 1):
             yield number, [str(time), *(str(series.get(time, "")) for series in samples)]
 
-    return Table(["timestamp", *_names(labels)], rows, "sample")
+    notes = [f"The query warned: {quote(str(w))}." for w in _as_list(document.get("warnings"))]
+    return Table(["timestamp", *_names(labels)], rows, "sample", notes=notes)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else []
 
 
 def _names(labels: list[dict[str, Any]]) -> list[str]:

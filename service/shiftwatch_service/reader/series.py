@@ -135,7 +135,7 @@ def read_series(
         raise ReadError("--order time needs a time column: name it with --time", "time")
     with tempfile.SpooledTemporaryFile(_IN_MEMORY) as spool:
         series = Series(parser, spool)
-        direction = Direction()
+        direction = Direction(wraps=parser.clock is not None and parser.clock.wraps)
         for chunk in parser.chunks(notes):
             times = parser.parse_times(chunk)
             direction.observe(times, chunk.rows)

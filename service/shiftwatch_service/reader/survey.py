@@ -102,8 +102,7 @@ class Column:
             return next(iter(elsewhere))
         # Three decimals in every row is a format. Beside 987, 1,234 may well be a thousand.
         if not self._has_whole_numbers and (mark == "." or delimiter == ";"):
-            if mark == "," or delimiter == ";":
-                notes.add(f"Read {quote(cell)} as a fraction; --decimal sets the decimal mark.")
+            notes.add(f"Read {quote(cell)} as a fraction; --decimal sets the decimal mark.")
             return mark
         raise ReadError(
             f"{quote(cell)} in {quote(self.name)} could be a fraction or a thousand: "

@@ -24,13 +24,15 @@ _LIMIT = 2**63 // 1000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_UTC_NAMES = ("Z", "UTC", "GMT")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r"\s?(?P<half>[ap]m)?\s?(?P<zone>[a-z]{1,5})??(?P<offset>[+-]\d\d(?::?\d\d)?)?(?: utc)?"
+    r"\s?(?P<half>[ap]m)?\s?(?P<zone>[a-z]{1,5})??"
+    r"(?:(?P<offset>[+-]\d\d(?::?\d\d)?)(?: [a-z]{3,5}| \([^()]*\))?)?"
 )
 _DATES = (
     r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
@@ -48,7 +50,9 @@ _COMPACT = re.compile(
     re.I,
 )
 _UNDATED = re.compile(_CLOCK, re.I)
-_FORMS = [*_DATED, _COMPACT, _UNDATED]
+# What C's ctime and the `date` command write, with the year last.
+_CTIME = re.compile(rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})", re.I)
+_FORMS = [*_DATED, _COMPACT, _UNDATED, _CTIME]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d|$)")
 
 
@@ -67,6 +71,13 @@ def is_written_time(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     return _UNDATED.fullmatch(cell.strip()) is not None
+
+
+def zone_name(cell: str) -> str | None:
+    """The abbreviation, such as CET, that is all that a cell says of a zone other than UTC."""
+    fields = _fields(cell) or {}
+    name = fields.get("zone", "").upper()
+    return None if name in ("", *_UTC_NAMES) or fields["offset"] else name
 
 
 def day_and_month(cell: str) -> tuple[int, int, str] | None:
@@ -93,7 +104,7 @@ class WrittenTime:
         for position, cell in enumerate(cells):
             try:
                 moment = self._parse_cell(cell.strip())
-            except (ValueError, re.error):
+            except (ValueError, OverflowError, re.error):
                 raise CellError(position) from None
             if moment.tzinfo is None:
                 moment = moment.replace(tzinfo=self.zone)
@@ -109,7 +120,8 @@ class WrittenTime:
                 return datetime.fromisoformat(cell)
         if (fields := _fields(cell)) is None:
             raise ValueError(cell)
-        return datetime(*self._date(fields), *_clock(fields), tzinfo=_zone(fields))
+        moment = datetime(*self._date(fields), tzinfo=self.zone) + _since_midnight(fields)
+        return _in_named_zone(moment, fields)
 
     def _date(self, fields: dict[str, str]) -> tuple[int, int, int]:
         if "year" not in fields:
@@ -125,22 +137,30 @@ class WrittenTime:
         return year, number, int(fields.get("day", 1))
 
 
-def _clock(fields: dict[str, str]) -> tuple[int, int, int, int]:
-    hour = int(fields["hour"] or 0)
+def _since_midnight(fields: dict[str, str]) -> timedelta:
+    hour, minute, second = (int(fields[name] or 0) for name in ("hour", "minute", "second"))
+    # Meters end their day at 24:00.
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 60:
+        raise ValueError(fields)
     if half := fields.get("half"):
         hour = hour % 12 + (12 if half.lower() == "pm" else 0)
     microsecond = int(fields.get("fraction", "")[:6].ljust(6, "0"))
-    return hour, int(fields["minute"] or 0), int(fields["second"] or 0), microsecond
+    return timedelta(hours=hour, minutes=minute, seconds=second, microseconds=microsecond)
 
 
-def _zone(fields: dict[str, str]) -> tzinfo | None:
-    name = fields.get("zone", "").lower()
-    if name not in ("", "z", "utc", "gmt"):
-        raise ValueError(name)  # CST alone names three different zones.
+def _in_named_zone(moment: datetime, fields: dict[str, str]) -> datetime:
+    """CST alone names three zones, so a name counts only if it is that of the moment's zone."""
+    name = fields.get("zone", "").upper()
     if offset := fields.get("offset", "").replace(":", ""):
         shift = timedelta(hours=int(offset[1:3]), minutes=int(offset[3:] or 0))
-        return timezone(-shift if offset[0] == "-" else shift)
-    return UTC if name else None
+        return moment.replace(tzinfo=timezone(-shift if offset[0] == "-" else shift))
+    if name in _UTC_NAMES:
+        return moment.replace(tzinfo=UTC)
+    # The name also tells apart the two passes through the hour at which summer time ends.
+    for candidate in (moment, moment.replace(fold=1)):
+        if name in ("", candidate.tzname()):
+            return candidate
+    raise ValueError(name)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,10 @@ TIME_FORMS = {
     "kibana": lambda t: f"{t:%b %d, %Y @ %H:%M:%S.000}",
     "http": lambda t: f"{t:%a, %d %b %Y %H:%M:%S} GMT",
     "apache": lambda t: f"{t - timedelta(hours=7):%d/%b/%Y:%H:%M:%S} -0700",
+    "go in a zone": lambda t: f"{t + timedelta(hours=1):%Y-%m-%d %H:%M:%S} +0100 CET",
+    "ctime": lambda t: t.ctime(),
+    "date command": lambda t: f"{t:%a %b %d %H:%M:%S} UTC {t.year}",
+    "javascript": lambda t: f"{t:%a %b %d %Y %H:%M:%S} GMT+0000 (Coordinated Universal Time)",
     "compact": lambda t: f"{t:%Y%m%d%H%M%S}",
     "seconds": lambda t: f"{t.timestamp():.0f}",
     "fractional seconds": lambda t: f"{t.timestamp():.2f}",
@@ -46,6 +50,8 @@ NUMBER_FORMS = {
     "grouped with points": lambda x: f"{x:,}".translate(str.maketrans(",.", ".,")),
     "grouped with spaces": lambda x: f"{x:,}".translate(str.maketrans(",.", "\u202f,")),
     "typeset minus": lambda x: str(x).replace("-", "−"),
+    "negatives in brackets": lambda x: f"({-x})" if x < 0 else str(x),
+    "trailing minus": lambda x: f"{-x}-" if x < 0 else str(x),
     "unit": lambda x: f"{x} ms",
     "percent": lambda x: f"{x}%",
 }
@@ -118,6 +124,10 @@ FILES = {
     "columns": json.dumps({name: [record[name] for record in RECORDS] for name in NAMES}),
     "pandas split": json.dumps({"columns": NAMES, "index": list(range(60)), "data": ROWS}),
     "pandas columns": json.dumps({n: dict(enumerate(r[n] for r in RECORDS)) for n in NAMES}),
+    "pandas index": json.dumps({r[0]: dict(zip(NAMES[1:], r[1:], strict=True)) for r in ROWS}),
+    "columns in a lone record": json.dumps(
+        {"results": [{"id": "m1"} | {name: [r[name] for r in RECORDS] for name in NAMES}]}
+    ),
     "ingest body": json.dumps(
         {"channels": NAMES[1:], "values": VALUES.tolist(), "timestamps": [r[0] for r in ROWS]}
     ),
@@ -182,6 +192,13 @@ def test_a_clean_file_has_no_notes_and_says_which_columns_it_used():
         'x\n1.5\n\n-2\n""\n4.25',
         "Wert\n1,5\n-2\n#NV\n4,25\n",
         "[1.5, -2, null, 4.25]",
+        "x\n1.5 s\n-2000 ms\nNA\n4250000 µs\n",
+        "x\n1.5 KiB\n-2048 B\nNA\n4.25 KiB\n",
+        "time,x\n23:58,1.5\n23:59,-2\n00:00,\n00:01,4.25\n",
+        "year,month,day,host_id,x,label\n"
+        + "".join(
+            f"2024,1,{day},7,{x},{day % 2}\n" for day, x in enumerate([1.5, -2, "", 4.25], 1)
+        ),
         '{"values": [1.5, -2, NaN, 4.25]}',
         '{"a": {"b": 1.5}}\n{"a": {"b": "-2"}}\n{}\n{"a": {"b": 4.25}}',
         "t,x\n0,1.5\n1,-2\n2,inf\n3,4.25\n",
@@ -195,7 +212,15 @@ def test_one_column_with_a_missing_value_that_keeps_its_index(text):
     assert result.times is None
 
 
-def test_a_range_query_gives_a_channel_for_each_series_aligned_by_time():
+QUERY_FORMS = {
+    "reply": lambda x: json.dumps({"data": {"resultType": "matrix", "result": x}}),
+    "result": json.dumps,
+    "lines": lambda x: "\n".join(map(json.dumps, x)),
+}
+
+
+@pytest.mark.parametrize("form", QUERY_FORMS)
+def test_a_range_query_gives_a_channel_for_each_series_aligned_by_time(form):
     def series(host, values):
         return {"metric": {"__name__": "load", "job": "web", "host": host}, "values": values}
 
@@ -203,12 +228,44 @@ def test_a_range_query_gives_a_channel_for_each_series_aligned_by_time():
         series("a", [[1700000000.5, "1"], [1700000015.5, "NaN"], [1700000030.5, "3"]]),
         series("b", [[1700000015.5, "5"], [1700000030.5, "+Inf"]]),
     ]
-    got = read(
-        json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
-    )
+    got = read(QUERY_FORMS[form](result))
     assert got.channels == ["load{host=a}", "load{host=b}"]
     np.testing.assert_array_equal(got.values, [[1, np.nan], [np.nan, 5], [3, np.nan]])
     assert got.times[0] == np.datetime64("2023-11-14T22:13:20.5")
+
+
+def test_a_warning_of_the_query_is_passed_on():
+    data = {"resultType": "matrix", "result": [{"metric": {}, "values": [[1700000000, "1"]]}]}
+    assert (
+        "partial result" in read(json.dumps({"data": data, "warnings": ["partial result"]})).notes
+    )
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {str(1_700_000_000_000 + 60_000 * i): i * i for i in range(5)},
+        [{"target": "load", "datapoints": [[i * i, 1_700_000_000 + 60 * i] for i in range(5)]}],
+    ],
+    ids=["pandas series", "graphite"],
+)
+def test_json_whose_times_have_no_name(document):
+    result = read(json.dumps(document))
+    assert result.values.tolist() == [[0], [1], [4], [9], [16]]
+    assert result.times[1] == np.datetime64("2023-11-14T22:14:20")
+
+
+def test_a_null_in_the_first_record_keeps_the_order_of_the_columns():
+    assert read('{"a": null, "b": 1}\n{"a": 2, "b": 3}').channels == ["a", "b"]
+
+
+def test_true_and_false_are_the_values_of_a_file_with_no_numbers():
+    assert read("time,up\n2024-01-01,true\n2024-01-02,False\n").values.tolist() == [[1], [0]]
+
+
+def test_a_day_may_end_at_24_00():
+    times = read("time,x\n2024-01-31 23:00,1\n2024-01-31 24:00,2\n").times
+    assert times[1] == np.datetime64("2024-02-01T00:00")
 
 
 def test_repeated_timestamps_keep_every_row_in_either_direction():
@@ -223,6 +280,7 @@ def test_repeated_timestamps_keep_every_row_in_either_direction():
         ("response_time,size\n12.5,3\n11.5,9\n14.5,4\n", ["response_time", "size"]),
         ("size,cpu_time\n3,1.5\n9,2.5\n4,3.5\n", ["size", "cpu_time"]),
         ("1000000301.5,3\n1000000100.5,9\n1000000200.5,4\n", ["column 1", "column 2"]),
+        ("id,label\n0.5,3\n1.5,0\n0.25,1\n", ["id", "label"]),
         ("bytes\n1700000000\n1700000100\n1700000300\n", ["bytes"]),
     ],
 )

@@ -85,6 +85,18 @@ def test_the_end_of_summer_time_keeps_the_rows_in_sequence():
     assert dates(result)[0] == "2024-10-26T23:00"
 
 
+def test_a_zone_abbreviation_is_read_in_the_given_zone_and_settles_the_repeated_hour():
+    text = "time,x\n2024-10-27 02:30 CEST,1\n2024-10-27 02:30 CET,2\n"
+    assert dates(read(text, timezone="Europe/Paris")) == ["2024-10-27T00:30", "2024-10-27T01:30"]
+    assert "is in CEST" in refusal(text, timezone="America/Chicago")
+
+
+def test_three_decimals_in_every_row_are_a_fraction_and_that_is_said():
+    result = read("day\tsales\n2024-01-01\t3.713\n2024-01-02\t4.002\n")
+    assert result.values[0, 0] == 3.713
+    assert "Read '3.713' as a fraction; --decimal" in result.notes
+
+
 def test_several_series_in_one_column_are_pointed_out():
     rows = [f"2024-01-0{day},{host},{x}\n" for day in range(1, 9) for host, x in ("a1", "b9")]
     text = "time,host,x\n" + "".join(rows)
@@ -134,16 +146,18 @@ def test_options_override_what_the_reader_would_find():
         ("time,x\n2024-01-01,1\n2024-02-30,2\n", {}, "line 3: '2024-02-30'"),
         ("time,x\n2024-01-01,1\n,2\n", {}, "line 3: the empty cell"),
         ("time,x\n2024-01-01,1\n9024-01-01,2\n", {}, "line 3: '9024-01-01'"),
-        ("time,x\n2024-01-01 10:00 CST,1\n", {}, "--time-format"),
+        ("time,x\n2024-01-01 10:00 CST,1\n", {}, "is in CST: say where with --timezone"),
+        ("time,x\n2024-01-01 10:00,1\n2024-01-01 24:30,1\n", {}, "line 3: '2024-01-01 24:30'"),
         ("time,x\n13/01/2024,1\n01/14/2024,2\n", {}, "line 3: '01/14/2024'"),
         ("a;b\n1,5;2\n2.5;3\n", {}, "line 3: '2.5' in 'a' does not fit the decimal mark"),
-        ("x\n950 ms\n1.2 s\n", {}, "line 3: '1.2 s' in 'x' is in s"),
+        ("x\n950 ms\n1.2 MB\n", {}, "line 3: '1.2 MB' in 'x' is in MB"),
         (b"PK\x03\x04\x14\x00", {}, "spreadsheet"),
         (bytes(range(256)) * 9, {}, "binary"),
         (b"x\n1\n\x81\n", {}, "--encoding"),
         ('{"x": 1}\n{"x": oops}\n', {}, "line 2 is not valid JSON"),
         ("[1, 2, 3", {}, "cut short"),
         pytest.param("[" * 100_000, {}, "nested too deeply", id="deep"),
+        pytest.param('{"a":' + "[" * 600 + "1" + "]" * 600 + "}", {}, "too deeply", id="wrapped"),
         pytest.param("1.5," * 400_000, {}, "one point a line", id="wide"),
         ('{"x": [1, 2], "y": [1]}', {}, "'x' has 2, 'y' has 1"),
         ('{"status": "error", "error": "bad query"}', {}, "bad query"),
