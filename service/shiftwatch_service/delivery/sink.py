@@ -35,8 +35,8 @@ class Sink(Protocol):
 
 
 def stream_page(public_url: str, event: Mapping[str, Any]) -> str:
-    """The dashboard's page for the event's stream. No character of an id needs escaping."""
-    return f"{public_url.rstrip('/')}/#/streams/{event['stream']}"
+    """The dashboard's page for a stream, open at this event. Ids need no escaping."""
+    return f"{public_url.rstrip('/')}/#/streams/{event['stream']}?change={event['detected_index']}"
 
 
 def rfc3339(unix_seconds: float) -> str:

@@ -85,8 +85,7 @@ class Outbox:
 
     async def known_sinks(self) -> set[str]:
         """The sinks that may have dead letters: those of any instance, and those removed lately."""
-        async with self._database.session() as redis:
-            former = await redis.smembers(self._former_sinks)
+        (former,) = await self._database.each([("SMEMBERS", self._former_sinks)])
         return {*await self.backlogs(), *(sink.decode() for sink in former)}
 
     async def claim(

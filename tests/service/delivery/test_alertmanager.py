@@ -54,7 +54,7 @@ async def test_a_change_becomes_a_firing_alert_that_links_to_its_stream(database
     sink = table(alertmanager, labels={"severity": "warning"})
     event, alert = await notify(database, alertmanager, sink)
 
-    link = f"{PUBLIC_URL}/#/streams/checkout.latency"
+    link = f"{PUBLIC_URL}/#/streams/checkout.latency?change=1007"
     assert (alert["status"], alert["generatorURL"]) == ("firing", link)
     assert alert["labels"] == {
         "alertname": "ChangeDetected",

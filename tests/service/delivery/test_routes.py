@@ -26,7 +26,7 @@ def test_a_change_reaches_a_sink_as_the_api_gave_it(make_client, receiver):
     client = make_client(sinks=[webhook(receiver)], public_url="https://example.com/watch/")
     event = cause_event(client)
     (request,) = receiver.wait_for(1)
-    link = f"https://example.com/watch/#/streams/{event['stream']}"
+    link = f"https://example.com/watch/#/streams/{event['stream']}?change={event['detected_index']}"
     assert request.json()["data"] == event | {"url": link}
 
 

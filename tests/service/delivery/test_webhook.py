@@ -21,7 +21,7 @@ from tests.support.receiver import Reply
 
 pytestmark = pytest.mark.anyio
 
-LINK = f"{PUBLIC_URL}/#/streams/checkout.latency"
+LINK = f"{PUBLIC_URL}/#/streams/checkout.latency?change=1007"
 
 
 def new_secret():
