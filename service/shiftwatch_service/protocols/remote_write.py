@@ -4,6 +4,7 @@ Short repeated fields are sliced before they are iterated over. Protobuf ends an
 raising an IndexError, which would treble the cost of a sample.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -34,7 +35,13 @@ Key: TypeAlias = tuple[Kind | None, _RawLabels]
 _MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
 _NANOSECONDS_PER_MS = 1_000_000
 _STALE_MARKER = struct.pack("<Q", 0x7FF0_0000_0000_0002)
-_COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+_COUNTER_NAME = re.compile(
+    r""".*_(total|count|sum|bucket)
+    # node-exporter passes the kernel's statistics on with no type. All but these few are counters.
+    | node_netstat_(?!\w*CurrEstab|Ip_Forwarding|Ip_DefaultTTL|Tcp_Rto|Tcp_MaxConn)\w+
+    | node_vmstat_(?!nr_|workingset_nodes)\w+""",
+    re.VERBOSE,
+)
 # The metadata types counter, gauge and gauge histogram. The others leave it to the name.
 _KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
 _GAUGE_HISTOGRAM_HINT = 3
@@ -97,7 +104,7 @@ def describe(key: Key) -> Series | Refusal:
         return Refusal("invalid", "a series has the same label twice")
     name = labels.get(NAME_LABEL, "")
     if kind is None:
-        kind = Kind.COUNTER if name.endswith(_COUNTER_SUFFIXES) else Kind.GAUGE
+        kind = Kind.COUNTER if _COUNTER_NAME.fullmatch(name) else Kind.GAUGE
     is_bucket = name.endswith("_bucket") and ("le" in labels or "vmrange" in labels)
     return Series(labels, kind, is_bucket)
 

@@ -91,6 +91,19 @@ def test_a_native_histogram_gives_its_mean(client, version):
     assert (values(client, "t"), values(client, "sizes")) == ([None, 3, 1], [2.5])
 
 
+def test_node_exporters_untyped_counters_are_known_by_name(client):
+    is_counter = {
+        "node_netstat_Tcp_RetransSegs": True,
+        "node_vmstat_pgmajfault": True,
+        "node_netstat_Tcp_CurrEstab": False,
+        "node_vmstat_nr_dirty": False,
+        "node_vmstat_pgmajfault:rate5m": False,
+    }
+    post(client, [series(name, [1]) for name in is_counter])
+    found = {s["labels"]["__name__"]: s["settings"]["counter"] for s in streams(client)}
+    assert found == is_counter
+
+
 def test_version_2_metadata_outranks_the_name(client):
     post(client, [series("pgfault", [1])], 2, metric_type=1)
     post(client, [series("thread_count", [1])], 2, metric_type=2)
