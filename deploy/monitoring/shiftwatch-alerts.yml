@@ -1,0 +1,35 @@
+# When shiftwatch is silent, these say whether that is because nothing changed.
+groups:
+  - name: shiftwatch
+    rules:
+      - alert: ShiftwatchDown
+        expr: up{job="shiftwatch"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+      - alert: ShiftwatchStoreDown
+        expr: shiftwatch_store_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Redis."
+      - alert: ShiftwatchRefusingPoints
+        expr: rate(shiftwatch_refused_points_total{reason=~"stream_limit|unavailable"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is refusing points: {{ $labels.reason }}."
+      - alert: ShiftwatchSinkStuck
+        expr: max by (sink) (shiftwatch_sink_backlog_age_seconds) > 600
+        labels: {severity: warning}
+        annotations:
+          summary: "An event has waited over ten minutes for the sink {{ $labels.sink }}."
+      - alert: ShiftwatchDeadLetters
+        # The gauge is shared by all instances, but stops growing at its cap.
+        expr: |
+          max by (sink) (delta(shiftwatch_sink_dead_letters[1h])) > 0
+          or sum by (sink) (increase(shiftwatch_sink_abandoned_events_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Events never reached the sink {{ $labels.sink }}; see /v1/dead-letters."

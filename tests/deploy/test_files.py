@@ -1,0 +1,104 @@
+"""The deployment files, as their linters and the service's settings read them."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from shiftwatch_service.settings import ConfigurationError, load_settings
+from tests.support.containers import ROOT, compose_services, dockerfile
+from tests.support.programs import require
+
+TOOLS = Path(sys.executable).parent
+SERVICES = compose_services()
+
+
+def check(*command):
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_hadolint_finds_no_fault():
+    check(TOOLS / "hadolint", "--failure-threshold", "style", "Dockerfile")
+
+
+def test_the_compose_file_fits_the_schema():
+    check(
+        TOOLS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", "docker-compose.yml"
+    )
+
+
+def test_prometheus_accepts_its_configuration():
+    check(require("promtool"), "check", "config", "deploy/monitoring/prometheus.yml")
+
+
+def test_alertmanager_routes_changes_apart_from_other_alerts():
+    config = "--config.file=deploy/monitoring/alertmanager.yml"
+    for alert, receiver in {"ChangeDetected": "changes", "ShiftwatchDown": "operations"}.items():
+        expected = f"--verify.receivers={receiver}"
+        check(require("amtool"), "config", "routes", "test", config, expected, f"alertname={alert}")
+
+
+def test_the_build_context_holds_what_the_dockerfile_copies():
+    allowed = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    copies = [rest for word, rest in dockerfile() if word == "COPY" and "--from" not in rest]
+    assert {source for rest in copies for source in rest.split()[:-1]} == set(allowed)
+
+
+def test_the_image_does_not_run_as_root():
+    (user,) = (rest for word, rest in dockerfile() if word == "USER")
+    assert all(int(number) > 0 for number in user.split(":"))
+
+
+def test_ports_are_published_on_loopback_only_and_redis_not_at_all():
+    published = {name: service["ports"] for name, service in SERVICES.items() if "ports" in service}
+    assert published.keys() == {"shiftwatch", "prometheus", "alertmanager"}
+    assert all(port.startswith("127.0.0.1:") for ports in published.values() for port in ports)
+
+
+def test_only_the_service_and_redis_start_without_the_profile():
+    default = {name for name, service in SERVICES.items() if "profiles" not in service}
+    assert default == {"shiftwatch", "redis"}
+
+
+def test_the_images_address_needs_a_token_or_composes_consent(monkeypatch):
+    (variables,) = (rest for word, rest in dockerfile() if word == "ENV")
+    monkeypatch.setenv("SHIFTWATCH_HOST", re.search(r"SHIFTWATCH_HOST=(\S+)", variables)[1])
+    with pytest.raises(ConfigurationError, match="needs a token"):
+        load_settings()
+    for name in ("shiftwatch", "shiftwatch-monitoring"):
+        with monkeypatch.context() as container:
+            for variable, value in SERVICES[name]["environment"].items():
+                container.setenv(variable, value)
+            settings = load_settings(ROOT / SERVICES[name]["volumes"][0].split(":")[0])
+        assert (settings.token, settings.allowed_hosts) == (None, (name,))
+
+
+@pytest.mark.parametrize(
+    ("alert", "series", "values"),
+    [
+        ("ShiftwatchDown", 'up{job="shiftwatch"}', "0+0x30"),
+        ("ShiftwatchStoreDown", "shiftwatch_store_up", "0+0x30"),
+        (
+            "ShiftwatchRefusingPoints",
+            'shiftwatch_refused_points_total{reason="unavailable"}',
+            "0+9x30",
+        ),
+        ("ShiftwatchSinkStuck", 'shiftwatch_sink_backlog_age_seconds{sink="a"}', "0+60x30"),
+        ("ShiftwatchDeadLetters", 'shiftwatch_sink_dead_letters{sink="a"}', "0 1+0x29"),
+    ],
+)
+def test_each_alert_on_the_service_fires_alone(tmp_path, alert, series, values):
+    firing = {
+        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "20m",
+        "exp_samples": [{"labels": f'{{alertname="{alert}"}}', "value": 1}],
+    }
+    case = {"interval": "1m", "input_series": [{"series": series, "values": values}]}
+    rules = str(ROOT / "deploy/monitoring/shiftwatch-alerts.yml")
+    suite = {"rule_files": [rules], "tests": [case | {"promql_expr_test": [firing]}]}
+    (tmp_path / "test.yml").write_text(json.dumps(suite))
+    check(require("promtool"), "test", "rules", tmp_path / "test.yml")
