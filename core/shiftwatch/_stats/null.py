@@ -55,11 +55,6 @@ def _jaggedness(n: int, m: int) -> float:
     return effective_size(n, m) * misalignment(n, m) - interpolated
 
 
-def known_sigma_threshold(n: int, alpha: float) -> float:
-    """Return the upper `alpha` quantile of W/σ² for two samples of n points."""
-    return math.exp(known_sigma_law(n, n).log_threshold(alpha))
-
-
 def lognormal_parameters(n: int, m: int | None = None) -> tuple[float, float]:
     """Return the paper's (μₙ, τₙ): the mean and standard deviation of log(W/σ²) under the null.
 

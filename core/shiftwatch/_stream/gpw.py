@@ -1,8 +1,11 @@
 """The `gpw` method: the paper's test on adjacent windows, with covariance estimated online."""
 
+import math
+
 import numpy as np
 
-from shiftwatch._stats.null import known_sigma_threshold
+from shiftwatch._stats.combined import level_of_each
+from shiftwatch._stats.null import known_sigma_law
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.contrast import contrast
 from shiftwatch._stream.events import ChangePoint
@@ -12,6 +15,9 @@ from shiftwatch._stream.kernel.state import State, allocate
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings
 
+# The test takes Σ as known, so it waits until the estimate has this many points a dimension. With
+# one window of 66 points in 8 dimensions, it would reject a quiet stream at six times its level.
+POINTS_PER_DIMENSION = 10
 # An axis with less than this share of the total variance is a constant or a duplicate channel.
 NEGLIGIBLE_VARIANCE = 1e-12
 # A channel explains a rejection if its own squared distance is this share of the threshold's.
@@ -25,7 +31,8 @@ class Gpw:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.warm_up = 2 * settings.window
+        learning_windows = math.ceil(POINTS_PER_DIMENSION * settings.dim / settings.window)
+        self.warm_up = (learning_windows + 1) * settings.window
         self.state: State = allocate(
             dim=settings.dim,
             history=2 * settings.window + 1,
@@ -37,8 +44,11 @@ class Gpw:
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
-        level = 1 - (1 - settings.alpha) ** (1 / settings.dim)  # β, for each projection
-        self._threshold = known_sigma_threshold(settings.window, level)
+        law = known_sigma_law(settings.window, settings.window)
+        beta = level_of_each(settings.alpha, settings.dim)
+        # The paper's log-normal threshold. In the tail it is a little higher than the exact one for
+        # a known Σ, which leaves room for the error of the estimate.
+        self._threshold = math.exp(law.lognormal_log_threshold(beta))
 
     def advance(self, points: Floats, times: Integers, row: int) -> int:
         return fill_window(self.state, points, times, row, self._settings.window)
@@ -47,9 +57,9 @@ class Gpw:
         # This method needs no axes of its own, so their array keeps Σ from one window to the next.
         earlier_covariance = self.state.axes.copy()
         self.state.axes[:] = self.state.covariance
-        points = since(self.state, 0)
-        if len(points) < self.warm_up:
+        if self.state.stream["stored"][0] < self.warm_up:
             return None
+        points = since(self.state, 0)
         score, projection = self._test(points.values, earlier_covariance, self.state.covariance)
         if score <= 1:
             return None

@@ -90,7 +90,8 @@ def test_the_far_tail_agrees_with_an_independent_integration():
     x, y = np.sort(rng.standard_normal((2, 100_000, n)))
     rest = np.var(x - y, axis=1)
     for alpha in (1e-4, 1e-6):
-        chances = stats.chi2.sf((null.known_sigma_threshold(n, alpha) - rest) * n / 2, 1)
+        threshold = sw.gw_test(x[0], y[0], 1, alpha).threshold
+        chances = stats.chi2.sf((threshold - rest) * n / 2, 1)
         assert chances.mean() == pytest.approx(alpha, abs=4 * stats.sem(chances), rel=0.05)
         assert stats.sem(chances) < 0.15 * alpha
 
