@@ -82,18 +82,24 @@ class Client:
 
 
 class Load:
-    """Clients of every kind, each in a thread. `rivals` of them send each stream at once."""
+    """Clients of every kind, each in a thread.
+
+    Args:
+        rivals: So many clients send each stream at once.
+        may_lose_points: The store may lose its last writes, which only a client with offsets sees.
+    """
 
     def __init__(
-        self, services: Sequence[LiveService], *, rivals: int = 1, only_offsets: bool = False
+        self, services: Sequence[LiveService], *, rivals: int = 1, may_lose_points: bool = False
     ) -> None:
         self._service = services[0]
+        self.may_lose_points = may_lose_points
         self.clients = []
         kinds = [
             (1, False, True),
             (1, True, True),
-            (1, False, only_offsets),
-            (3, True, only_offsets),
+            (1, False, may_lose_points),
+            (3, True, may_lose_points),
         ]
         for number, (dim, over_websocket, with_offsets) in enumerate(kinds):
             values = stepped(MAX_POINTS, dim, seed=number)

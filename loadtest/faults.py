@@ -5,18 +5,22 @@ After each, every acknowledged point must be stored once, and the events must be
 """
 
 import argparse
+import itertools
 import os
 import random
 import signal
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from loadtest import measure
 from loadtest.clients import Load
 from loadtest.proxy import LossyProxy
+from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.keys import Keys
 from tests.support import topologies
 from tests.support.series import body, stepped
 from tests.support.servers import LiveService, RedisServer, wait_until
@@ -162,13 +166,49 @@ def cluster_node_kills(directory: Path, times: int) -> Iterator[Load]:
         yield load
 
 
-def failovers(directory: Path, times: int) -> Iterator[Load]:
+def reshardings(directory: Path, times: int) -> Iterator[Load]:
+    """Move the partition of a busy stream from one node of a cluster to another."""
+    with (
+        topologies.cluster(directory) as cluster,
+        LiveService(directory, redis_url=cluster.url) as service,
+    ):
+        with (load := Load([service])).running():
+            for _, client in zip(range(times), itertools.cycle(load.clients)):
+                cluster.move(_a_key_of(client.stream))
+                load.wait_for_progress(50)
+        yield load
+
+
+def cluster_failovers(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL the primary that holds a busy stream, and let the cluster promote its replica."""
+    with (
+        topologies.cluster(directory) as cluster,
+        LiveService(directory, redis_url=cluster.url) as service,
+        ExitStack() as replicas,
+    ):
+        with (load := Load([service], may_lose_points=True)).running():
+            for turn in range(times):
+                primary, _ = cluster.owner_of(_a_key_of(load.clients[0].stream))
+                replica = cluster.replica_of(primary, directory / f"replica-{turn}")
+                cluster.nodes[cluster.nodes.index(primary)] = replicas.enter_context(replica)
+                load.wait_for_outcome("503", after=primary.kill)
+                load.wait_for_progress(300)
+        yield load
+
+
+def _a_key_of(stream: str) -> str:
+    defaults = ServiceSettings()
+    keys = Keys(defaults.key_prefix, defaults.partitions)
+    return keys.heads(keys.partition_of(stream))
+
+
+def sentinel_failovers(directory: Path, times: int) -> Iterator[Load]:
     """SIGKILL the primary, and let Sentinel promote the replica. Clients resend what that loses."""
     with (
         topologies.sentinel_group(directory) as group,
         LiveService(directory, redis_url=group.url) as service,
     ):
-        with (load := Load([service], only_offsets=True)).running():
+        with (load := Load([service], may_lose_points=True)).running():
             for turn in range(times):
                 if turn:
                     group.rejoin()
@@ -188,19 +228,31 @@ FAULTS: dict[Fault, int] = {
     full_memory: 10,
     terminations: 5,
     cluster_node_kills: 3,
-    failovers: 2,
+    reshardings: 8,
+    cluster_failovers: 2,
+    sentinel_failovers: 2,
 }
 
 
-def survive(fault: Fault, directory: Path, times: int) -> list[object]:
-    """Inflict a fault so many times, and raise unless all is well. Returns a row of the report."""
+class Report(NamedTuple):
+    times: int
+    points: int
+    events: int
+    broken_connections: int
+    unavailable: int
+    duplicates: int
+    lost_points: int
+
+
+def survive(fault: Fault, directory: Path, times: int) -> Report:
+    """Inflict a fault so many times, and raise unless all is well."""
     with contextmanager(fault)(directory, times) as load:
         points, events = load.audit()
     outcomes = load.outcomes()
-    if outcomes["lost points"] and fault is not failovers:
+    if outcomes["lost points"] and not load.may_lose_points:
         raise AssertionError(f"{outcomes['lost points']} acknowledged points were lost")
     seen = [outcomes[name] for name in ("broken connection", "503", "duplicate", "lost points")]
-    return [fault.__name__, *(f"{count:,}" for count in (times, points, events, *seen))]
+    return Report(times, points, events, *seen)
 
 
 def main() -> None:
@@ -215,7 +267,8 @@ def main() -> None:
     )
     for fault in map(names.__getitem__, options.only):
         with tempfile.TemporaryDirectory(prefix="shiftwatch-faults-") as directory:
-            measure.print_row(survive(fault, Path(directory), options.times or FAULTS[fault]))
+            report = survive(fault, Path(directory), options.times or FAULTS[fault])
+        measure.print_row([fault.__name__, *(f"{count:,}" for count in report)])
 
 
 if __name__ == "__main__":

@@ -4,12 +4,14 @@
 """
 
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import orjson
 import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
 
+from shiftwatch_service.admission import Budget
 from shiftwatch_service.api.messages import parse_batch, parse_message
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.protocols import remote_write
@@ -19,7 +21,8 @@ from shiftwatch_service.worker import server_config
 
 
 def create_floor(redis_url: str, settings: ServiceSettings) -> FastAPI:
-    app, redis = FastAPI(), open_client(redis_url, timeout=30)
+    state = {"budget": Budget(settings.max_pending_bytes)}
+    app, redis = FastAPI(lifespan=lambda _: nullcontext(state)), open_client(redis_url, timeout=30)
 
     async def store(stream: str, message: dict[str, object]) -> dict[str, object]:
         values = parse_batch(stream, message, settings).values

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
@@ -72,11 +71,6 @@ async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> n
 def cpu_seconds(server: Process) -> float:
     user, system = Path(f"/proc/{server.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-def resident_bytes(server: Process) -> int:
-    [kilobytes] = re.findall(r"VmRSS:\s+(\d+)", Path(f"/proc/{server.pid}/status").read_text())
-    return 1024 * int(kilobytes)
 
 
 def print_header(*columns: str) -> None:

@@ -10,14 +10,13 @@ import struct
 from abc import ABC, abstractmethod
 
 import numpy as np
-import orjson
 from websockets.asyncio.client import ClientConnection, connect
 
 from tests.support import remote_write
 
 SCRAPE_SECONDS = 15
 _FIRST_SCRAPE_MS = 1_767_607_200_000
-_POOL_VALUES = 200_000
+_POOL_VALUES, _POOL_BATCHES = 200_000, 10_000  # a stream's noise repeats after either
 _CONTENT_LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
@@ -58,8 +57,11 @@ class Batches:
 
     def __init__(self, number: int, size: int) -> None:
         self.stream = f"load-{size}-{number}"
-        noise = np.random.default_rng(number).normal(100, 5, (_POOL_VALUES // size, size))
-        self._values = itertools.cycle([orjson.dumps(row) for row in noise.round(3).tolist()])
+        shape = min(_POOL_VALUES // size, _POOL_BATCHES), size
+        noise = np.random.default_rng(number).normal(100, 5, shape).round(3)
+        self._values = itertools.cycle(
+            [str(row).replace(" ", "").encode() for row in noise.tolist()]
+        )
         self._offsets = itertools.count(0, size)
 
     def __next__(self) -> bytes:

@@ -7,27 +7,22 @@ from shiftwatch_service.problems import unavailable
 _SCOPE_KEY = "shiftwatch.share"
 
 
-class Admission:
-    """Middleware that lends each request bytes from one budget, until the request ends."""
+class Budget:
+    """The bytes that a worker has left to lend."""
 
-    def __init__(self, app: ASGIApp, max_bytes: int) -> None:
-        self.app = app
+    def __init__(self, max_bytes: int) -> None:
         self.free = max_bytes
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        share = scope[_SCOPE_KEY] = _Share(self)
-        try:
-            await self.app(scope, receive, send)
-        finally:
-            share.release()
 
+class Share:
+    """What one request or connection has borrowed."""
 
-class _Share:
-    def __init__(self, budget: Admission) -> None:
+    def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._held = 0
 
     def take(self, size: int) -> None:
+        """Raises a 503 problem if the budget is spent."""
         if size > self._budget.free:
             raise unavailable("the service has too much work in progress; retry shortly")
         self._budget.free -= size
@@ -36,6 +31,21 @@ class _Share:
     def release(self) -> None:
         self._budget.free += self._held
         self._held = 0
+
+
+class Admission:
+    """Middleware that gives each request a share of the budget, until the request ends."""
+
+    def __init__(self, app: ASGIApp, budget: Budget) -> None:
+        self._app = app
+        self._budget = budget
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        share = scope[_SCOPE_KEY] = Share(self._budget)
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            share.release()
 
 
 def hold(scope: Scope, size: int) -> None:

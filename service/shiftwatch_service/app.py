@@ -11,7 +11,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 import shiftwatch as sw
-from shiftwatch_service.admission import Admission
+from shiftwatch_service.admission import Admission, Budget
 from shiftwatch_service.api import events, health, points, streams, websocket
 from shiftwatch_service.api.errors import handle_errors
 from shiftwatch_service.batch import routes as batch
@@ -48,12 +48,13 @@ def create_app(settings: ServiceSettings) -> FastAPI:
     database = settings.open_database()
     delivery = Delivery(settings.sinks, Outbox(database), settings.url)
     service = _assemble(settings, database, delivery)
+    budget = Budget(settings.max_pending_bytes)
     # FastAPI's own docs page would run a CDN's script with this origin's rights.
     app = FastAPIOffline(
         title="shiftwatch",
         version=version("shiftwatch"),
         description=_DESCRIPTION,
-        lifespan=lambda _: _running(service, delivery),
+        lifespan=lambda _: _running(service, delivery, budget),
         redoc_url=None,
         static_url="/docs",
     )
@@ -73,7 +74,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         app.include_router(router)
     handle_errors(app)
     # From the innermost to the outermost.
-    app.add_middleware(Admission, max_bytes=settings.max_pending_bytes)
+    app.add_middleware(Admission, budget=budget)
     protect(app, settings)
     app.add_middleware(RequestMetrics)
     return app
@@ -94,7 +95,9 @@ def _assemble(settings: ServiceSettings, database: Database, delivery: Delivery)
 
 
 @asynccontextmanager
-async def _running(service: Service, delivery: Delivery) -> AsyncIterator[dict[str, Any]]:
+async def _running(
+    service: Service, delivery: Delivery, budget: Budget
+) -> AsyncIterator[dict[str, Any]]:
     """Start a worker's parts, and stop them in the reverse order."""
     await asyncio.to_thread(sw.warm_up)  # before the first request, so that none waits for it
     async with AsyncExitStack() as stack:
@@ -110,4 +113,4 @@ async def _running(service: Service, delivery: Delivery) -> AsyncIterator[dict[s
         for name, work in tasks.items():
             await stack.enter_async_context(background(name, work))
         state = await stack.enter_async_context(protocols.lifespan(service))
-        yield {"service": service, **state}
+        yield {"service": service, "budget": budget, **state}

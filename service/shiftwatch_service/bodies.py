@@ -12,8 +12,6 @@ from shiftwatch_service.admission import hold
 from shiftwatch_service.problems import Problem, malformed, quote, too_large
 from shiftwatch_service.runtime import service_of
 
-# A client that goes silent in the middle of a body would otherwise hold its memory for ever.
-_READ_SECONDS = 60
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 _MAX_GZIP_MEMBERS = 100
 
@@ -54,9 +52,11 @@ async def _read(request: Request, limit: int) -> bytes:
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise _past(limit)
+    # A client that goes silent in the middle of a body would otherwise hold its memory for ever.
+    patience = service_of(request).settings.client_timeout.total_seconds()
     chunks, size = [], 0
     try:
-        async with asyncio.timeout(_READ_SECONDS):
+        async with asyncio.timeout(patience):
             async for chunk in request.stream():
                 size += len(chunk)
                 if size > limit:
@@ -64,7 +64,7 @@ async def _read(request: Request, limit: int) -> bytes:
                 hold(request.scope, len(chunk))
                 chunks.append(chunk)
     except TimeoutError:
-        reason = f"did not arrive within {_READ_SECONDS} seconds"
+        reason = f"did not arrive within {patience:g} seconds"
         raise Problem(408, "timeout", reason, field="body") from None
     except ClientDisconnect:
         raise malformed("the connection closed before it had arrived") from None

@@ -9,7 +9,7 @@ _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
-def end_with_parent() -> None:
-    """Have Linux send this process SIGTERM when its parent ends, even by SIGKILL."""
+def end_with_parent(by: signal.Signals = signal.SIGTERM) -> None:
+    """Have Linux signal this process when its parent ends, even if that is killed."""
     if _prctl is not None:
-        _prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        _prctl(_PR_SET_PDEATHSIG, by)

@@ -1,23 +1,22 @@
 """Running the service: the listening socket, the embedded server and the worker processes."""
 
 import asyncio
+import gc
 import logging
-import multiprocessing
-import multiprocessing.connection
 import signal
 import socket
-import sys
 from contextlib import ExitStack, suppress
-from multiprocessing.process import BaseProcess
+from datetime import timedelta
+from functools import partial
 
 from pydantic import SecretStr
 
 from shiftwatch_service.embedded import embedded_server
 from shiftwatch_service.problems import Problem
-from shiftwatch_service.processes import end_with_parent
 from shiftwatch_service.settings import ConfigurationError, ServiceSettings
 from shiftwatch_service.store.connection import passwords_in
 from shiftwatch_service.store.database import IncompatibleStoreError
+from shiftwatch_service.supervisor import supervise
 from shiftwatch_service.telemetry.exposition import shared_across_workers
 from shiftwatch_service.telemetry.logs import configure_logging
 from shiftwatch_service.telemetry.redaction import keep_secret
@@ -30,6 +29,7 @@ def run(settings: ServiceSettings) -> None:
     _prepare_process(settings)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         listener = stack.enter_context(_bind(settings.host, settings.port))
+        _drop_stalled_clients(listener, settings.client_timeout)
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
         if settings.redis_url is None:
             url = stack.enter_context(embedded_server(settings.data_dir, settings.fsync))
@@ -40,8 +40,10 @@ def run(settings: ServiceSettings) -> None:
         if settings.workers == 1:
             _work(settings, listener)
         else:
+            gc.enable()
             stack.enter_context(shared_across_workers())
-            _supervise(settings, listener)
+            work = partial(_work_as_child, settings, listener)
+            supervise(work, settings.workers, on_stop=listener.close)
 
 
 def _prepare_process(settings: ServiceSettings) -> None:
@@ -63,10 +65,17 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
+def _drop_stalled_clients(listener: socket.socket, patience: timedelta) -> None:
+    """Have Linux end a connection whose client takes none of what is waiting for it."""
+    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
+        listener.setsockopt(socket.IPPROTO_TCP, option, round(1000 * patience.total_seconds()))
+
+
 async def _check_store(settings: ServiceSettings) -> None:
-    """Refuse a store in another format. One that is down is logged, and may come up later."""
+    """Refuse a store that cannot work. One that is down is logged, and may come up later."""
     database = settings.open_database()
     try:
+        await database.inspect_servers()
         await database.check()
     except Problem as problem:
         if isinstance(problem.__cause__, IncompatibleStoreError):
@@ -82,34 +91,7 @@ def _work(settings: ServiceSettings, listener: socket.socket) -> None:
 
 
 def _work_as_child(settings: ServiceSettings, listener: socket.socket) -> None:
-    end_with_parent()
     _prepare_process(settings)
-    parent = multiprocessing.parent_process()
     with suppress(KeyboardInterrupt):
-        if parent and parent.is_alive():  # it may have ended before we asked to end with it
-            _work(settings, listener)
+        _work(settings, listener)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-
-
-def _supervise(settings: ServiceSettings, listener: socket.socket) -> None:
-    """Keep the workers running. One that a signal ends is replaced; one that fails stops all."""
-    workers: list[BaseProcess] = []
-    try:
-        while True:
-            while len(workers) < settings.workers:
-                spawn = multiprocessing.get_context("spawn")
-                worker = spawn.Process(target=_work_as_child, args=(settings, listener))
-                worker.start()
-                workers.append(worker)
-            multiprocessing.connection.wait([each.sentinel for each in workers])
-            for ended in [each for each in workers if not each.is_alive()]:
-                workers.remove(ended)
-                log.warning("A worker ended", extra={"pid": ended.pid, "status": ended.exitcode})
-                if (ended.exitcode or 0) > 0:
-                    sys.exit(ended.exitcode)
-    finally:
-        listener.close()
-        for each in workers:
-            each.terminate()
-        for each in workers:
-            each.join()

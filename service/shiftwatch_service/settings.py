@@ -58,6 +58,7 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: LogFormat = "auto"
     drain_timeout: Duration = timedelta(seconds=8)
+    client_timeout: Duration = Field(timedelta(seconds=60), gt=timedelta(0), le=timedelta(days=1))
 
     redis_url: SecretStr | None = None
     redis_timeout: Duration = Field(timedelta(seconds=5), gt=timedelta(0))

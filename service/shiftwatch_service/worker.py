@@ -9,6 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from shiftwatch_service.app import create_app
+from shiftwatch_service.inbox import InboxProtocol
 from shiftwatch_service.security.heads import BoundedHeadProtocol
 from shiftwatch_service.settings import ServiceSettings
 
@@ -16,8 +17,6 @@ log = logging.getLogger(__name__)
 
 # Longer than the usual scrape interval, so that senders keep their connection, and their worker.
 _KEEP_ALIVE_SECONDS = 75
-# A pong waits behind whatever the client has sent ahead.
-_PONG_SECONDS = 60
 # Cached detectors are many, long-lived and free of cycles. At Python's default thresholds the
 # collector would walk all of them again and again.
 _GC_THRESHOLDS = (50_000, 20, 100)
@@ -31,6 +30,7 @@ def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
     return uvicorn.Config(
         app,
         http=BoundedHeadProtocol,
+        ws=InboxProtocol,
         lifespan="on",
         log_config=None,
         log_level="warning",
@@ -40,7 +40,7 @@ def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
         timeout_graceful_shutdown=max(1, round(settings.drain_timeout.total_seconds() / 2)),
         # A message somewhat past the limit gets an error reply. One past this closes the socket.
         ws_max_size=2 * settings.max_body_bytes,
-        ws_ping_timeout=_PONG_SECONDS,
+        ws_ping_timeout=settings.client_timeout.total_seconds(),
         # One read of compressed messages could unpack to a thousand times its size.
         ws_per_message_deflate=False,
     )
@@ -55,6 +55,7 @@ class _Server(uvicorn.Server):
         await super().startup(sockets)
         gc.freeze()
         gc.set_threshold(*_GC_THRESHOLDS)
+        gc.enable()
         log.info("Ready", extra={"url": self._settings.url, "pid": os.getpid()})
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

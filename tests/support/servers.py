@@ -63,6 +63,10 @@ class Process:
     def log(self) -> str:
         return self.log_file.read_text(errors="replace")
 
+    def resident_bytes(self) -> int:
+        pages = Path(f"/proc/{self.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+
     def answers(self) -> bool:
         raise NotImplementedError
 
@@ -101,12 +105,13 @@ class Process:
 
 
 class RedisServer(Process):
-    """The embedded Valkey binary, or another server, on a port of its own."""
+    """A server on a port of its own: `binary`, `$SHIFTWATCH_TEST_SERVER` or the embedded one."""
 
     def __init__(self, directory, *options, binary=None, config_file=None, port=None):
         self.port = port or free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
-        command = [binary or find_server(), *([config_file] if config_file else []), *options]
+        binary = binary or os.environ.get("SHIFTWATCH_TEST_SERVER") or find_server()
+        command = [binary, *([config_file] if config_file else []), *options]
         command += ["--bind", "127.0.0.1", "--port", self.port, "--dir", directory]
         if "--sentinel" not in options:
             command += ["--save", ""]

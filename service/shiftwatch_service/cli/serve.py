@@ -1,5 +1,6 @@
 """`shiftwatch serve`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,6 +62,7 @@ def serve(
     Each option is also a SHIFTWATCH_... variable and a key of the TOML file, which have more
     settings besides. An option beats a variable, and a variable beats the file.
     """
+    gc.disable()  # starting makes many objects and no garbage; a worker turns it on when ready
     from shiftwatch_service.server import run
     from shiftwatch_service.settings import ConfigurationError, load_settings
 

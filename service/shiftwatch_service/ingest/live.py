@@ -221,7 +221,7 @@ class LiveStream:
     def _event(self, change: sw.ChangePoint) -> dict[str, Any]:
         """Its id depends only on the stream and the point, so a resent batch gives the same."""
         stream = self.address.id.decode()
-        origin = f"{stream} {self._definition.incarnation} {change.detected_index}"
+        origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
         event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
         labels = self._definition.labels
         return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}

@@ -2,15 +2,14 @@
 
 import asyncio
 import logging
-import os
 import random
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.ingest.cache import StreamCache
+from shiftwatch_service.ingest.computer import INLINE_WORK, Computer
 from shiftwatch_service.ingest.jobs import Job
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
 from shiftwatch_service.ingest.live import LiveStream
@@ -26,9 +25,10 @@ AnyJob = TypeVar("AnyJob", bound=Job)
 
 _MAX_ATTEMPTS = 10
 _BACKOFF_SECONDS = 0.001
-# Work is counted in values. This much takes about a millisecond, too little to pay for a thread.
-_INLINE_WORK = 2048
-_WORK_TO_OPEN_A_STREAM = 500
+_WORK_TO_OPEN_A_STREAM = 500  # in values that a detector could take in the same time
+# A close look at a larger stream (of a dozen channels) takes tens of milliseconds, and any point
+# may call for one.
+_INLINE_STREAM_BYTES = 256 * 1024
 # A detector cannot be wound back, so a conflict costs a whole reload. A stream that another
 # worker writes to is therefore read before each batch, until this many reads in a row find nothing.
 _WARINESS = 16
@@ -42,10 +42,10 @@ class Transactor:
         self._cache = StreamCache(settings.cache_bytes)
         self._quota = StreamQuota(store, settings.max_streams)
         self._turns = Turns(patience=settings.redis_timeout.total_seconds())
-        self._threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detect")
+        self._computer = Computer()
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        self._computer.close()
 
     def forget(self, stream_id: str) -> None:
         self._cache.take(stream_id)
@@ -79,16 +79,15 @@ class Transactor:
         ]
         found = await self._store.load(known)
 
-        def refresh() -> None:
-            for job, (address, _) in zip(jobs, known, strict=True):
-                job.refusal = None
-                self._refresh(job, found.get(address.id), contended)
+        def refresh(job: Job) -> None:
+            job.refusal = None
+            self._refresh(job, found.get(job.id.encode()), contended)
 
         work = sum(
             len(stored.rows) // 8 + _WORK_TO_OPEN_A_STREAM * (stored.definition is not None)
             for stored in found.values()
         )
-        await self._compute(refresh, work)
+        await self._computer.for_each(jobs, refresh, work)
 
     def _refresh(self, job: Job, stored: Stored | None, contended: bool) -> None:
         cached, job.stream, job.checked = job.stream, None, True
@@ -119,13 +118,12 @@ class Transactor:
         templates = {job: template for job in absent if (template := self._template(job))}
         async with self._quota.admit(list(templates)) as admitted:
 
-            def create() -> None:
-                for job in admitted:
-                    address, history = self._store.address(job.id), self._settings.history
-                    job.stream = LiveStream.create(address, templates[job], history)
-                    job.newcomer = True
+            def create(job: Job) -> None:
+                address, history = self._store.address(job.id), self._settings.history
+                job.stream = LiveStream.create(address, templates[job], history)
+                job.newcomer = True
 
-            await self._compute(create, _WORK_TO_OPEN_A_STREAM * len(admitted))
+            await self._computer.for_each(admitted, create, _WORK_TO_OPEN_A_STREAM * len(admitted))
             return await self._commit(jobs)
 
     def _template(self, job: Job) -> Template | None:
@@ -140,7 +138,7 @@ class Transactor:
         return None
 
     async def _commit(self, jobs: list[AnyJob]) -> tuple[list[AnyJob], list[AnyJob]]:
-        await self._compute(lambda: _apply(jobs), sum([job.work for job in jobs]))
+        await self._computer.for_each(jobs, _apply, _work_of(jobs))
         conflicts = await self._store.commit([job.write for job in jobs if job.write])
         done, again = [], []
         for job in jobs:
@@ -155,21 +153,23 @@ class Transactor:
                 again.append(job)
         return done, again
 
-    async def _compute(self, function: Callable[[], None], work: int) -> None:
-        if work <= _INLINE_WORK:
-            function()
-        else:
-            await asyncio.get_running_loop().run_in_executor(self._threads, function)
 
-
-def _apply(jobs: Sequence[Job]) -> None:
+def _work_of(jobs: Sequence[Job]) -> int:
+    work = 0
     for job in jobs:
-        job.write = None
-        if job.stream is None:
-            continue
-        try:
-            job.write = job.apply(job.stream)
-        except Problem as problem:
-            job.refusal = problem
-        except sw.InputError as error:
-            job.refusal, job.stream = Problem.from_input_error(error), None
+        work += job.work
+        if job.stream and job.stream.nbytes > _INLINE_STREAM_BYTES:
+            work += INLINE_WORK
+    return work
+
+
+def _apply(job: Job) -> None:
+    job.write = None
+    if job.stream is None:
+        return
+    try:
+        job.write = job.apply(job.stream)
+    except Problem as problem:
+        job.refusal = problem
+    except sw.InputError as error:
+        job.refusal, job.stream = Problem.from_input_error(error), None

@@ -56,6 +56,14 @@ def passwords_in(url: str) -> list[str]:
     return [unquote(before_host or in_query) for before_host, in_query in found]
 
 
+async def describe_primaries(client: Redis) -> list[dict[str, Any]]:
+    """The `INFO` of each server that takes writes."""
+    if not isinstance(client, RedisCluster):
+        return [await client.info()]
+    await client.initialize()
+    return [await node.execute_command("INFO") for node in client.get_primaries()]
+
+
 async def close_client(client: Redis) -> None:
     await client.aclose()
     pool = getattr(client, "connection_pool", None)

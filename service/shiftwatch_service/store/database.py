@@ -4,8 +4,8 @@ import asyncio
 import hashlib
 import logging
 import time
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from importlib.resources import files
 from typing import Any, NamedTuple, cast
 
@@ -13,7 +13,7 @@ from redis import exceptions
 from redis.asyncio import Redis
 
 from shiftwatch_service.problems import Problem, unavailable
-from shiftwatch_service.store.connection import close_client, open_client
+from shiftwatch_service.store.connection import close_client, describe_primaries, open_client
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.records import FORMAT
 
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 Argument = bytes | str | int | float
 
+_OLDEST_REDIS = 7  # for scripts with flags, which a full server refuses whole
 _MAX_SESSIONS = 32
 _SECONDS_BETWEEN_WARNINGS = 10
 
@@ -44,7 +45,7 @@ class Call(NamedTuple):
 
 
 class IncompatibleStoreError(Exception):
-    """The keys under the prefix are not laid out as this service expects."""
+    """The server is too old, or the keys are not laid out as this service expects."""
 
 
 _FAILURES = (
@@ -69,12 +70,12 @@ class Database:
         await close_client(self._client)
 
     @asynccontextmanager
-    async def session(self) -> AsyncIterator[Redis]:
+    async def session(self, *, check_format: bool = True) -> AsyncIterator[Redis]:
         """Lend the client for a few quick commands. Pipelines need `transaction=False`."""
         try:
             await self._take_turn()
             try:
-                if not self._format_checked:
+                if check_format and not self._format_checked:
                     await self._check_format()
                 yield self._client
             finally:
@@ -86,6 +87,13 @@ class Database:
         """Raise a 503 problem unless the store can be read and is in a format that we know."""
         async with self.session():
             await self._check_format()
+
+    async def inspect_servers(self) -> None:
+        """Raise a 503 problem if Redis is too old, and warn if it may evict keys."""
+        async with self.session(check_format=False) as redis:
+            with suppress(exceptions.ResponseError):  # the account may not be allowed to ask
+                for info in await describe_primaries(redis):
+                    _inspect_server(info)
 
     async def take_lease(self, key: str, seconds: float) -> bool:
         """Whether this caller is the first to ask for `key` since its last lease ran out."""
@@ -156,6 +164,17 @@ class Database:
             self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
             log.warning("A Redis call failed", extra={"reason": reason, "error": str(error)[:300]})
         return unavailable(reason)
+
+
+def _inspect_server(info: Mapping[str, Any]) -> None:
+    version = str(info.get("redis_version", _OLDEST_REDIS))
+    if int(version.partition(".")[0]) < _OLDEST_REDIS:
+        raise IncompatibleStoreError(f"Redis is {version}, and must be {_OLDEST_REDIS} or later")
+    if (policy := info.get("maxmemory_policy", "noeviction")).startswith("allkeys"):
+        log.warning(
+            "Redis may evict keys, which damages streams; set maxmemory-policy to noeviction",
+            extra={"policy": policy},
+        )
 
 
 async def _pipeline(redis: Redis, commands: Sequence[Sequence[Argument]]) -> list[Any]:

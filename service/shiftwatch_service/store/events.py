@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from shiftwatch_service.problems import invalid
@@ -23,6 +24,9 @@ class Position(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.milliseconds}-{self.sequence}"
+
+    def following(self) -> "Position":
+        return self._replace(sequence=self.sequence + 1)
 
     def member(self, stream: str) -> str:
         """The entry's member of the event index, as commit.lua writes it."""
@@ -63,16 +67,17 @@ class EventLog:
         return Cursor((Position(milliseconds),) * len(self._partitions))
 
     def parse_cursor(self, text: str, field: str) -> Cursor:
-        found = [match for part in text[1:].split("_") if (match := _POSITION.fullmatch(part))]
-        if not text.startswith("c") or not len(found) == text.count("_") + 1 == len(
-            self._partitions
-        ):
+        parts = text[1:].split("_")
+        found = [match for part in parts if (match := _POSITION.fullmatch(part))]
+        if not (text.startswith("c") and len(found) == len(parts) == len(self._partitions)):
             raise invalid(field, "is not a cursor that this service gave out")
         return Cursor(tuple(Position(*(int(n, 16) for n in each.groups("0"))) for each in found))
 
     async def end(self) -> Cursor:
         """A cursor past every event so far."""
-        return self.cursor_at().past(*await self._newest(1))
+        logs = map(self._keys.events, self._partitions)
+        replies = await self._database.each([("XREVRANGE", k, "+", "-", "COUNT", 1) for k in logs])
+        return self.cursor_at().past(*chain(*map(_entries, self._partitions, replies)))
 
     async def read(self, after: Cursor, limit: int, stream: str | None = None) -> list[Entry]:
         """The first events after a cursor, oldest first. Fewer than `limit` means no more."""
@@ -80,33 +85,17 @@ class EventLog:
             last_seen = after.positions[self._keys.partition_of(stream)]
             bounds = f"({last_seen.member(stream)}", f"({stream}!"
             return await self._indexed(stream, "ZRANGEBYLEX", bounds, limit)
-        # Events are usually spread evenly, so ask each partition for little more than its share.
-        share = min(limit, 2 * limit // len(self._partitions) + 20)
-        found: list[Entry] = []
-        while len(found) < limit:
-            commands = [
-                ("XRANGE", self._keys.events(partition), f"({position}", "+", "COUNT", share)
-                for partition, position in enumerate(after.positions)
-            ]
-            pages = list(map(_entries, self._partitions, await self._database.each(commands)))
-            # Past the end of a full page, that partition may have events that come first.
-            horizon = min((page[-1] for page in pages if len(page) == share), default=None)
-            certain = sorted(e for page in pages for e in page if horizon is None or e <= horizon)
-            found += certain
-            after = after.past(*certain)
-            if horizon is None:
-                break
-        return found[:limit]
+        return await self._merged(after, limit, backwards=False)
 
     async def tail(self, limit: int, stream: str | None = None) -> tuple[list[Entry], Cursor]:
         """The newest events, oldest first, and a cursor past them and all older ones."""
-        if stream is None:
-            entries = await self._newest(limit)
-        else:
-            entries = await self._indexed(
-                stream, "ZREVRANGEBYLEX", (f"({stream}!", f"[{stream} "), limit
-            )
-        return sorted(entries)[-limit:], self.cursor_at().past(*entries)
+        if stream is not None:
+            bounds = f"({stream}!", f"[{stream} "
+            entries = await self._indexed(stream, "ZREVRANGEBYLEX", bounds, limit)
+            return entries[::-1], self.cursor_at().past(*entries)
+        end = await self.end()
+        beyond = Cursor(tuple(position.following() for position in end.positions))
+        return (await self._merged(beyond, limit, backwards=True))[::-1], end
 
     async def unindex_oldest(self, partition: int, keep: int, before_ms: int) -> Position | None:
         """Take a step in expiring a log to `keep` entries, none older than a Unix time.
@@ -128,15 +117,30 @@ class EventLog:
             return None
         members = (entry.position.member(entry.stream) for entry in due)
         await self._database.each([("ZREM", self._keys.event_index(partition), *members)])
-        return due[-1].position._replace(sequence=due[-1].position.sequence + 1)
+        return due[-1].position.following()
 
-    async def _newest(self, count: int) -> list[Entry]:
-        """The last entries of every partition."""
-        logs = map(self._keys.events, self._partitions)
-        replies = await self._database.each(
-            [("XREVRANGE", k, "+", "-", "COUNT", count) for k in logs]
-        )
-        return [entry for page in map(_entries, self._partitions, replies) for entry in page]
+    async def _merged(self, start: Cursor, limit: int, *, backwards: bool) -> list[Entry]:
+        """The entries of all partitions that come next on one side of a cursor, nearest first."""
+        command, far_end = ("XREVRANGE", "-") if backwards else ("XRANGE", "+")
+        # Events are usually spread evenly, so ask each partition for little more than its share.
+        share = min(limit, 2 * limit // len(self._partitions) + 20)
+        positions = list(start.positions)
+        found: list[Entry] = []
+        while len(found) < limit:
+            commands = [
+                (command, self._keys.events(partition), f"({position}", far_end, "COUNT", share)
+                for partition, position in enumerate(positions)
+            ]
+            pages = list(map(_entries, self._partitions, await self._database.each(commands)))
+            ends_of_full_pages = {page[-1] for page in pages if len(page) == share}
+            for entry in sorted(chain(*pages), reverse=backwards):
+                found.append(entry)
+                positions[entry.partition] = entry.position
+                if entry in ends_of_full_pages:  # that partition may have more that come first
+                    break
+            if not ends_of_full_pages:
+                break
+        return found[:limit]
 
     async def _indexed(
         self, stream: str, command: str, bounds: tuple[str, str], limit: int

@@ -38,6 +38,8 @@ def test_pages_of_any_size_give_every_event_once_and_in_one_order(client):
     assert (whole[0]["stream"], whole[-1]["stream"]) == ("a", "busy")
     for limit in (1, 7, 80):
         assert [event for page in pages(client, limit=limit) for event in page] == whole
+        tail = client.get("/v1/events", params={"tail": True, "limit": limit}).json()
+        assert tail["events"] == whole[-limit:]
 
 
 def test_one_stream_is_told_from_those_whose_ids_begin_the_same(make_client):
