@@ -73,10 +73,16 @@ def is_version_2(content_type: str) -> bool:
 
 
 class Request:
-    """A decompressed request. `histograms` counts the native ones among the samples yielded."""
+    """A decompressed request. Its counts are complete once `samples` has been read.
+
+    Attributes:
+        histograms: Native histograms, stale ones included.
+        stale_markers: These are not yielded, but the sender counts them among what it wrote.
+    """
 
     def __init__(self, body: bytes, version_2: bool) -> None:
         self.histograms = 0
+        self.stale_markers = 0
         self._body = body
         self._series = _series_v2 if version_2 else _series_v1
 
@@ -86,9 +92,13 @@ class Request:
                 value = sample.value
                 if value == value or not _is_stale_marker(value):
                     yield key, sample.timestamp * _NANOSECONDS_PER_MS, value
+                else:
+                    self.stale_markers += 1
             for histogram in series.histograms[:]:
-                if not _is_stale_marker(histogram.sum):
-                    self.histograms += 1
+                self.histograms += 1
+                if _is_stale_marker(histogram.sum):
+                    self.stale_markers += 1
+                else:
                     yield _histogram_mean(key, histogram)
 
 

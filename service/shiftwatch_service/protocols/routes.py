@@ -68,7 +68,8 @@ async def prometheus_write(request: Request) -> Response:
     outcome = await _intake_of(request).receive(
         "prometheus", decoded.samples(), remote_write.describe, len(body)
     )
-    written = max(0, outcome.received - outcome.rejected)
+    # A 2.0 sender counts whatever is not confirmed as failed, so this includes what is skipped.
+    written = max(0, outcome.received - outcome.rejected) + decoded.stale_markers
     histograms = min(decoded.histograms, written)
     headers = {
         "X-Prometheus-Remote-Write-Samples-Written": str(written - histograms),

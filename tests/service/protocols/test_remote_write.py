@@ -70,6 +70,12 @@ def test_nan_is_a_missing_value_and_a_stale_marker_is_nothing(client, version):
     assert streams(client, "ended") == []
 
 
+def test_what_is_skipped_on_purpose_is_confirmed_as_written(client):
+    reply = post(client, [series("ended", [STALE]), series("t_bucket", [1], le="1")], 2)
+    assert (reply.status_code, reply.headers[WRITTEN.format("Samples")]) == (204, "2")
+    assert streams(client) == []
+
+
 def test_a_classic_histogram_gives_counters_and_its_buckets_are_skipped(client):
     before = counted(client, "shiftwatch_refused_points_total", reason="bucket")
     request = [series("t_bucket", [1], le="0.5"), series("t_sum", [1]), series("t_count", [1])]
@@ -87,7 +93,7 @@ def test_a_native_histogram_gives_its_mean(client, version):
     request = [series("t", cumulative), series("sizes", [Histogram(4, 10, reset_hint=3)])]
     headers = post(client, [*request, series("up", [1])], version).headers
     written = [headers[WRITTEN.format(what)] for what in ("Samples", "Histograms", "Exemplars")]
-    assert written == ["1", "4", "0"]
+    assert written == ["1", "5", "0"]
     assert (values(client, "t"), values(client, "sizes")) == ([None, 3, 1], [2.5])
 
 
