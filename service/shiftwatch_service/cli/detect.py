@@ -23,7 +23,7 @@ def detect(
 ) -> None:
     """Find the changes in a file."""
     import shiftwatch as sw
-    from shiftwatch_service.cli.files import detector_settings, open_series, progress
+    from shiftwatch_service.cli.files import detector_settings, file_label, open_series, progress
     from shiftwatch_service.cli.plot import check_target, draw
 
     if plot:
@@ -39,4 +39,4 @@ def detect(
             tell(f"Note: The series is too short: {detector.points_needed} more points are needed.")
         print_events([change.to_dict() for change in changes], as_json=as_json)
         if plot:
-            draw(series, changes, plot, title="" if file == "-" else Path(file).name)
+            draw(series, changes, plot, title=Path(file_label(file)).name)

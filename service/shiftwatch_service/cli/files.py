@@ -20,10 +20,14 @@ _GZIP = b"\x1f\x8b"
 _LONG = 100_000
 
 
+def file_label(name: str) -> str:
+    return "standard input" if name == "-" else name
+
+
 @contextmanager
 def open_series(name: str, reading: Given) -> Iterator[Series]:
     """Read a path, or standard input for "-"."""
-    label = "standard input" if name == "-" else name
+    label = file_label(name)
     with ExitStack() as stack:
         try:
             file = _open_seekable(name, stack)
@@ -41,6 +45,9 @@ def open_series(name: str, reading: Given) -> Iterator[Series]:
 
 def detector_settings(series: Series, given: Given) -> Given:
     """Add the series' channels to the user's settings, and check them."""
+    for name in ("window", "alpha"):
+        if name in given and given.get("method") != "gpw":
+            raise CommandError(f"--{name} applies only to --method gpw")
     settings = {"dim": len(series.channels), "channels": series.channels, **given}
     try:
         sw.Settings(**settings)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 import shiftwatch as sw
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.reader import Series
+from shiftwatch_service.reader.options import count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +22,8 @@ _FORMATS = (".png", ".svg", ".pdf")
 _BUCKETS = 4000
 _MAX_PANELS = 12
 _MAX_LABELS = 12
+# Beside the leading channel's share, less than this is noise, and gets no levels drawn.
+_LEAST_SHARE = 0.25
 _LINE, _CHANGE, _LEVEL = "#3b6fd4", "#d9480f", "#1b1f27"
 
 
@@ -54,7 +57,7 @@ def draw(series: Series, changes: Sequence[sw.ChangePoint], path: Path, *, title
         if len(changes) <= _MAX_LABELS:
             _label(panels[0], changes)
         panels[-1].set_xlabel("time (UTC)" if series.time_column else "index")
-        figure.suptitle(f"{title}  {len(changes)} change{'s' * (len(changes) != 1)}".strip())
+        figure.suptitle(f"{title}: {count(len(changes), 'change')}")
         try:
             figure.savefig(path)
         except OSError as error:
@@ -100,6 +103,8 @@ def _mark(panel: "Axes", name: str, changes: Sequence[sw.ChangePoint], x: NDArra
         panel.axvline(at, color=_CHANGE, linewidth=1)
         panel.axvspan(at, _position(change, detected=True), color=_CHANGE, alpha=0.15, linewidth=0)
         channel = next(channel for channel in change.channels if channel.name == name)
+        if channel.share < _LEAST_SHARE * change.channels[0].share:
+            continue
         # A counter's levels are rates, which do not belong on the axis of its values.
         low, high = panel.get_ylim()
         if low <= channel.before.median <= high and low <= channel.after.median <= high:

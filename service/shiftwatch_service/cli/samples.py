@@ -124,13 +124,14 @@ def _one_column(
 def _naming(**files: str) -> Iterator[None]:
     """Report a refused argument by its file or its option."""
     import shiftwatch as sw
+    from shiftwatch_service.cli.files import file_label
 
     try:
         yield
     except sw.InputError as error:
-        subject = files.get(error.field) or f"--{error.field}"
-        known = error.field in (*files, "alpha", "sigma")
-        raise CommandError(f"{subject}: {error.reason}" if known else str(error)) from None
+        subjects = {"alpha": "--alpha", "sigma": "--sigma"}
+        subjects |= {field: f"{file_label(name)}:" for field, name in files.items()}
+        raise CommandError(f"{subjects.get(error.field, error.field)} {error.reason}") from None
 
 
 def _print_result(result: "sw.Result", verdict: str, names: list[str], *, as_json: bool) -> None:

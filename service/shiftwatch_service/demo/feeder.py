@@ -16,10 +16,8 @@ from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.problems import Problem
 
-_TICK_NANOSECONDS = 250_000_000
+_TICK_NANOSECONDS = 100_000_000
 _PAUSE_SECONDS = 0.5
-# Starting with this much past fills the charts, and puts changes in the feed at once.
-_BACKFILL = CYCLE + CYCLE // 2
 
 
 async def run(ingestor: Ingestor) -> None:
@@ -27,12 +25,17 @@ async def run(ingestor: Ingestor) -> None:
     while True:
         now = time.time_ns() // _TICK_NANOSECONDS
         if now > sent:
-            ticks = max(sent, now - _BACKFILL), now
+            batches = [_batch(s, max(sent, first_tick(s, now)), now) for s in SCENARIOS]
             # While the store is down, the same points are offered again.
             with suppress(Problem):
-                await ingestor.ingest([_batch(s, *ticks) for s in SCENARIOS], protocol="demo")
+                await ingestor.ingest(batches, protocol="demo")
                 sent = now
         await asyncio.sleep(_PAUSE_SECONDS)
+
+
+def first_tick(scenario: Scenario, now: int) -> int:
+    """Go back a cycle or more, which fills the charts and puts changes in the feed at once."""
+    return now - CYCLE - (now - scenario.calm) % CYCLE
 
 
 def _batch(scenario: Scenario, start: int, stop: int) -> Batch:

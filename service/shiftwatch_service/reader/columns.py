@@ -102,7 +102,9 @@ def find_values(columns: list[Column], clock: Clock | None, notes: Notes) -> lis
         )
     unused = [c for c in others if c not in values and (c.heading or c.kind != Kind.EMPTY)]
     if unused:
-        notes.add(f"Left out {listing(unused)}, with no measurements; --columns chooses.")
+        notes.add(
+            f"Left out {listing(unused)}, which did not look like measurements; --columns chooses."
+        )
     return values
 
 
