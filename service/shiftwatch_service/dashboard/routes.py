@@ -10,6 +10,7 @@ import numpy as np
 from fastapi import APIRouter, Request, Response
 from pydantic import TypeAdapter, ValidationError
 
+import shiftwatch as sw
 from shiftwatch_service.batch.routes import bench
 from shiftwatch_service.problems import Problem, invalid, too_large
 from shiftwatch_service.reader import Options, ReadError, TooLargeError, read_series
@@ -101,6 +102,7 @@ def _read(options: Options, body: bytes, settings: ServiceSettings) -> dict[str,
         "columns": series.value_columns,
         "description": series.describe(),
         "notes": series.notes,
+        "points_needed": max(sw.Detector().points_needed - len(series), 0),
         "timestamps": None if times is None else times.tolist(),
         "values": block.values,
     }

@@ -32,6 +32,12 @@ export async function request(path, { query = {}, ...options } = {}) {
   return body;
 }
 
+/** Whether the service asks for a token. */
+export const needsToken = request("v1/session").then(
+  (session) => session.auth,
+  () => false,
+);
+
 /** Show "live", an outage (an ApiError), or with null nothing. */
 export function showConnection(state) {
   const badge = document.getElementById("connection");

@@ -1,6 +1,6 @@
 // Shows the page that the address names. Each page gets a signal that aborts when it is left.
 
-import { request, showConnection } from "./api.js";
+import { needsToken, request, showConnection } from "./api.js";
 import { element } from "./dom.js";
 import { refreshAges } from "./format.js";
 import { showOverview } from "./overview.js";
@@ -42,9 +42,8 @@ function route() {
 }
 
 async function offerSignOut() {
-  const session = await request("v1/session").catch(() => null);
   const button = document.getElementById("sign-out");
-  button.hidden = !session?.auth;
+  button.hidden = !(await needsToken);
   button.onclick = () => request("v1/session", { method: "DELETE" }).then(() => location.reload());
 }
 

@@ -7,8 +7,9 @@ import { colour, drawLevels, drawMarks } from "./marks.js";
 const PICK_PIXELS = 24;
 const AXIS_FONT = "11px system-ui, sans-serif";
 const Y_AXIS_PIXELS = 58;
+const NARROW_PIXELS = 500;
 // By the number of channels.
-const HEIGHTS = [420, 250, 170, 126];
+const HEIGHTS = [380, 250, 170, 126];
 const DAY = 86_400;
 
 export class Charts {
@@ -110,9 +111,10 @@ export class Charts {
     this.#parent.append(element("figure", element("figcaption", element("strong", title), readout), canvas));
     const axis = { stroke: () => colour("muted"), font: AXIS_FONT, ticks: { show: false } };
     const grid = { stroke: () => colour("grid"), width: 1 };
+    const xSpace = (plot) => (plot.width < NARROW_PIXELS ? 52 : 90);
     const xLabels = (plot, ticks, _axis, _space, step) =>
       this.#timed ? timeLabels(ticks, step, timeZone) : ticks.map((tick) => (tick % 1 ? "" : whole(tick)));
-    const yLabels = (plot, ticks, _axis, _space, step) => ticks.map((tick) => number(tick, step * 10, "compact"));
+    const yLabels = (plot, ticks, _axis, _space, step) => ticks.map((tick) => number(tick, step, "compact"));
     const options = {
       width: this.#parent.clientWidth,
       height: Math.min(HEIGHTS[channels.length - 1] ?? HEIGHTS.at(-1), 0.7 * this.#parent.clientWidth),
@@ -125,7 +127,7 @@ export class Charts {
         y: { range: (plot, low, high) => paddedRange(low, high) },
       },
       axes: [
-        { ...axis, grid: { show: false }, size: 26, space: 90, values: xLabels },
+        { ...axis, grid: { show: false }, size: 26, space: xSpace, values: xLabels },
         { ...axis, grid, space: 30, values: yLabels, size: (plot, labels) => axisWidth(labels) },
       ],
       series: [{}, { stroke: () => colour("line"), width: 1, points: { show: false, filter: lonePoints, size: 4, fill: () => colour("line") } }],
@@ -146,7 +148,7 @@ export class Charts {
     const value = plot.data[1][position];
     const time = this.#points.timestamps?.[position];
     const place = this.#timed && time ? moment(time, this.#options.timeZone) : `point ${whole(this.#points.offset + position)}`;
-    const text = value == null ? "missing" : number(value, (plot.scales.y.max - plot.scales.y.min) / 10);
+    const text = value == null ? "missing" : number(value, (plot.scales.y.max - plot.scales.y.min) / 30);
     readout.textContent = plot.cursor.idx == null ? text : `${place} · ${text}`;
   }
 

@@ -38,19 +38,3 @@ export function redraw(node, data, build) {
   if (node.drawn !== drawn) node.replaceChildren(...build());
   node.drawn = drawn;
 }
-
-export function snippet(text) {
-  const code = element("pre", { tabIndex: 0 }, text);
-  const button = element("button", "Copy");
-  button.onclick = async () => {
-    try {
-      await navigator.clipboard.writeText(text);
-      button.textContent = "Copied";
-      setTimeout(() => (button.textContent = "Copy"), 1500);
-    } catch {
-      // The clipboard is closed to plain HTTP on any host but this one.
-      getSelection().selectAllChildren(code);
-    }
-  };
-  return element("div.snippet", code, button);
-}

@@ -27,7 +27,7 @@ export function explain(change, timeZone) {
 
 function bar(share, kind) {
   const fill = element(`i.${kind}`);
-  fill.style.width = percent(share);
+  fill.style.width = `${100 * share}%`;
   return fill;
 }
 

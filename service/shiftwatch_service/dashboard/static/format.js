@@ -60,6 +60,9 @@ export function labelChips(labels, most = Infinity) {
   return pairs.length > most ? [...chips, element("span.chip", `+${pairs.length - most}`)] : chips;
 }
 
+/** A long id wraps between its words. */
+export const wrappable = (id) => id.split(/(?<=[_.:])/).flatMap((word) => [word, element("wbr")]);
+
 export function streamAddress(id, change) {
   return `#/streams/${encodeURIComponent(id)}${change ? `?change=${change.detected_index}` : ""}`;
 }

@@ -2,8 +2,10 @@
 
 // Levels reach this share of the chart's width to either side, or to the next change.
 const REACH = 0.1;
-// A channel with less of a change than this shows no levels for it.
-const LEAST_SHARE = 0.05;
+// Beside the leading channel's share, less than this is noise, and gets no levels drawn.
+const LEAST_SHARE = 0.25;
+// With fewer pixels than this for each change in view, the marks would hide the series.
+const ROOM_PIXELS = 60;
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -26,15 +28,21 @@ function line(ctx, [x0, y0], [x1, y1], width, dash = []) {
   ctx.stroke();
 }
 
+function isCrowded(plot, marks) {
+  const { min, max } = plot.scales.x;
+  return marks.filter(({ began }) => began >= min && began <= max).length * ROOM_PIXELS > plot.width;
+}
+
 /** Goes under the series. */
 export function drawMarks(plot, marks) {
+  const strength = isCrowded(plot, marks) ? 0.5 : 1;
   clipped(plot, (ctx, { top, height }) => {
     ctx.strokeStyle = ctx.fillStyle = colour("mark");
     for (const { began, detected, selected } of marks) {
       const [from, to] = [began, detected].map((x) => Math.round(plot.valToPos(x, "x", true)));
-      ctx.globalAlpha = selected ? 0.2 : 0.08;
+      ctx.globalAlpha = selected ? 0.2 : 0.08 * strength;
       ctx.fillRect(from, top, to - from, height);
-      ctx.globalAlpha = selected ? 1 : 0.5;
+      ctx.globalAlpha = selected ? 1 : 0.5 * strength;
       line(ctx, [from, top], [from, top + height], selected ? 2 : 1.5);
       line(ctx, [to, top], [to, top + height], 1, [3, 3]);
     }
@@ -45,11 +53,13 @@ export function drawMarks(plot, marks) {
 export function drawLevels(plot, marks, name) {
   const x = (mark) => plot.valToPos(mark.began, "x", true);
   const y = (value) => plot.valToPos(value, "y", true);
+  const crowded = isCrowded(plot, marks);
   clipped(plot, (ctx, { width }) => {
     ctx.strokeStyle = ctx.fillStyle = colour("text");
     marks.forEach((mark, i) => {
+      if (crowded && !mark.selected) return;
       const channel = mark.change.channels.find((each) => each.name === name);
-      if (!channel || (channel.share < LEAST_SHARE && channel !== mark.change.channels[0])) return;
+      if (!channel || channel.share < LEAST_SHARE * mark.change.channels[0].share) return;
       const reach = width * REACH * (mark.selected ? 1.5 : 1);
       const room = (other) => (other ? Math.abs(x(other) - x(mark)) * 0.48 : Infinity);
       const sides = [

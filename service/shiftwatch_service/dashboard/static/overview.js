@@ -1,9 +1,10 @@
 // The list of streams. It holds one page, so its cost does not grow with their number.
 
 import { poll, request } from "./api.js";
-import { element, mount, redraw, say, setChildren, snippet } from "./dom.js";
+import { firstSteps } from "./commands.js";
+import { element, mount, redraw, say, setChildren } from "./dom.js";
 import { showFeed } from "./feed.js";
-import { age, counted, kindBadge, labelChips, statusBadge, streamAddress, whole } from "./format.js";
+import { age, counted, kindBadge, labelChips, statusBadge, streamAddress, whole, wrappable } from "./format.js";
 
 const PAGE_SIZE = 50;
 const REFRESH_MS = 2000;
@@ -68,7 +69,7 @@ export function showOverview({ main, signal, query }) {
   parts.next.onclick = () => following && turnPage([...cursors, following]);
   parts.previous.onclick = () => cursors.length > 1 && turnPage(cursors.slice(0, -1));
   focusOnSlash(parts.search, signal);
-  fillWelcome(parts);
+  firstSteps().then((steps) => Object.entries(steps).forEach(([part, step]) => parts[part].append(step)));
   load();
   showFeed(parts.feed, parts.feedMessage, signal);
 }
@@ -83,7 +84,7 @@ async function fetchPage(search, after, signal) {
 }
 
 function newRow(id) {
-  const name = element("td", element("a.name", { href: streamAddress(id) }, id), element("div.labels"));
+  const name = element("td", element("a.name", { href: streamAddress(id) }, wrappable(id)), element("div.labels"));
   return element("tr", name, element("td"), element("td"));
 }
 
@@ -107,13 +108,4 @@ function focusOnSlash(input, signal) {
     input.focus();
   };
   addEventListener("keydown", focus, { signal });
-}
-
-function fillWelcome(parts) {
-  const base = new URL(".", location.href).href;
-  const step = '{"values": [\'"$(for i in $(seq 150); do printf \'%s,\' $((i > 120 ? 170 + i % 7 : 120 + i % 7)); done)"\'172]}';
-  const curl = `curl ${base}v1/streams/checkout.latency/points -H 'Content-Type: application/json' \\\n  -d '${step}'`;
-  parts.curl.append(snippet(curl));
-  parts.send.append(snippet(`shiftwatch send metrics.csv --stream my.metric --url ${base}`));
-  parts.prometheus.append(snippet(`remote_write:\n  - url: ${base}api/v1/write`));
 }

@@ -41,6 +41,7 @@ export class SeriesView {
   show(points, changes, whenNone) {
     if (this.#paused) return;
     const parts = this.#parts;
+    const first = this.#entries.size === 0;
     this.#changes = changes;
     this.#charts.setPoints(points);
     parts.noPoints.hidden = points.values.length > 0;
@@ -56,11 +57,16 @@ export class SeriesView {
     this.#entries = new Map(entries);
     setChildren(parts.changes, [...this.#entries.values()]);
     this.#showSelection();
+    if (first) this.#revealSelection();
   }
 
   #pick(detectedIndex) {
     this.#picked = detectedIndex;
     this.#showSelection();
+    this.#revealSelection();
+  }
+
+  #revealSelection() {
     const list = this.#parts.changes;
     const open = list.querySelector("[open]");
     if (open && (open.offsetTop < list.scrollTop || open.offsetTop > list.scrollTop + list.clientHeight / 2)) {

@@ -2,7 +2,7 @@
 
 import { poll, request } from "./api.js";
 import { element, mount, redraw, say } from "./dom.js";
-import { age, counted, labelChips, statusBadge, whole } from "./format.js";
+import { age, counted, labelChips, statusBadge, whole, wrappable } from "./format.js";
 import { SeriesView } from "./series.js";
 
 const REFRESH_MS = 1000;
@@ -46,7 +46,7 @@ export function showStream({ main, signal, query }, id) {
     say(parts.message, error.status === 404 ? absent : error.message);
   }
 
-  parts.title.textContent = id;
+  parts.title.append(...wrappable(id));
   document.title = `${id} · shiftwatch`;
   poll(signal, REFRESH_MS, refresh, fail);
 }

@@ -1,20 +1,15 @@
 // "Try a file". The service reads the file once; each move of a slider is one `POST /v1/detect`.
 
 import { request } from "./api.js";
-import { element, mount, say, snippet } from "./dom.js";
+import { usage } from "./commands.js";
+import { element, mount, say } from "./dom.js";
 import { exampleFile } from "./example.js";
-import { number, whole } from "./format.js";
+import { counted, number, whole } from "./format.js";
 import { SeriesView } from "./series.js";
 
 const MAX_CHANNELS = 64;
 const MAX_BYTES = 8 * 2 ** 20;
 const SLIDING_MS = 120;
-const SWITCHES = {
-  day_first: { true: "--day-first", false: "--month-first" },
-  header: { true: "--header", false: "--no-header" },
-  keep_blank: { true: "--keep-blank" },
-  counter: { true: "--counter" },
-};
 
 export function showTry({ main, signal }) {
   const parts = mount(main, "try");
@@ -73,10 +68,13 @@ export function showTry({ main, signal }) {
     const headers = { "Content-Type": "application/json" };
     const body = JSON.stringify({ ...points, ...settings });
     const { events } = await request("v1/detect", { method: "POST", headers, body, signal });
-    view.show({ ...points, offset: 0, counter: settings.counter }, events, "No changes at these settings.");
+    const none = series.points_needed
+      ? `The series is too short: ${counted(series.points_needed, "more point")} needed.`
+      : "No changes at these settings.";
+    view.show({ ...points, offset: 0, counter: settings.counter }, events, none);
     const columns = chosen.length < series.columns.length ? { columns: pick(series.columns).join() } : {};
     const options = { ...settings, ...readingOptions(parts.reading), ...columns };
-    parts.usage.replaceChildren(...usage(file.name, options, settings, points.channels));
+    parts.usage.replaceChildren(...(await usage(file.name, options, settings, points.channels)));
   }
 
   function open(chosen) {
@@ -147,21 +145,4 @@ function describeSliders({ tuning, arlText, effectText }) {
   effectText.textContent = tuning.elements.min_effect.ariaValueText = effect
     ? `Ignore changes under ${number(effect)} standard deviations`
     : "Report changes of any size";
-}
-
-function shellWord(value) {
-  const text = String(value);
-  return /^[\w.,:/=-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}
-
-function usage(name, options, settings, channels) {
-  const flags = Object.entries(options).map(
-    ([option, value]) => SWITCHES[option]?.[value] ?? `--${option.replace("_", "-")} ${shellWord(value)}`,
-  );
-  const address = new URL("v1/streams/my.metric", location.href);
-  const body = JSON.stringify({ ...settings, ...(channels.length > 1 && { channels }) });
-  return [
-    snippet(`shiftwatch detect ${shellWord(name)} ${flags.join(" ")}`),
-    snippet(`curl -X PUT ${address} -H 'Content-Type: application/json' -d ${shellWord(body)}`),
-  ];
 }

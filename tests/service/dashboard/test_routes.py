@@ -1,0 +1,40 @@
+import json
+
+import pytest
+
+from shiftwatch_service.dashboard import routes
+
+
+def read(client, content, **options):
+    return client.post("/dashboard/read", content=content, params={"options": json.dumps(options)})
+
+
+def test_only_the_dashboard_s_own_files_are_served(client):
+    page = client.get("/")
+    assert "default-src 'none'" in page.headers["content-security-policy"]
+    assert client.get("/", headers={"If-None-Match": page.headers["etag"]}).status_code == 304
+    assert "MIT" in client.get("/static/vendor/uplot/LICENSE").text
+    assert client.get("/static/%2e%2e/routes.py").status_code == 404
+
+
+def test_a_file_is_read_with_the_given_options(client):
+    reply = read(client, "t;x;y\n1.2.2024;1,5;7\n2.2.2024;NA;8\n", columns="x").json()
+    assert reply["values"] == [[1.5], [None]]
+    assert reply["timestamps"][1] == "2024-02-02T00:00:00.000000Z"
+    assert reply["description"] == "2 points of 'x'; time from 't'; 1 missing value"
+
+
+@pytest.mark.parametrize("options", [{"order": "sideways"}, {"skip": "x"}])
+def test_a_bad_option_is_named(client, options):
+    reply = read(client, "1\n", **options)
+    assert (reply.status_code, [reply.json()["field"]]) == (422, list(options))
+
+
+@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_CELLS", "max_batch_points"])
+def test_a_large_file_is_sent_to_the_command_line(make_client, monkeypatch, limit):
+    if limit.isupper():
+        monkeypatch.setattr(routes, limit, 100)
+    client = make_client() if limit.isupper() else make_client(**{limit: 100})
+    reply = read(client, "1.5\n" * 101)
+    assert reply.status_code == 413
+    assert "shiftwatch detect" in reply.json()["detail"]
