@@ -1,7 +1,7 @@
 # `make run` and `make test` need only Python 3.11+: they build .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
 .PHONY: run demo test lint dev benchmark-tools lock
 
