@@ -10,7 +10,9 @@ from shiftwatch_service.api import schemas
 MAX_RANDOM_PROJECTIONS = 2_080
 MAX_DRAWS = 99_999
 
-Points = SkipValidation[list[float] | list[list[float]]]
+Numbers = Annotated[list[float], Field(min_length=5, max_length=100_000)]
+Rows = Annotated[list[list[float]], Field(min_length=5, max_length=100_000)]
+Points = SkipValidation[Numbers | Rows]
 Matrix = SkipValidation[list[list[float]] | None]
 Alpha = Annotated[float, Field(ge=1e-9, lt=1, description="The significance level.")]
 
@@ -18,14 +20,14 @@ Alpha = Annotated[float, Field(ge=1e-9, lt=1, description="The significance leve
 class NormalityRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    x: SkipValidation[list[float]] = Field(description="5 to 100,000 numbers.")
+    x: SkipValidation[Numbers] = Field(description="The sample.")
     alpha: Alpha = 0.05
 
 
 class TwoSampleRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    x: Points = Field(description="The Gaussian reference: 5 to 100,000 numbers, or rows (`gpw`).")
+    x: Points = Field(description="The Gaussian reference: numbers, or rows of them (`gpw`).")
     y: Points = Field(description="The sample under test. Its size may differ.")
     method: Literal["gw", "wft", "ftmin", "ftfish", "gpw"] | None = Field(
         None, description="By default `gw`, or `gpw` for rows of several values."
