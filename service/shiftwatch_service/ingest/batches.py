@@ -14,6 +14,8 @@ STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
 MAX_LABELS = 128
 MAX_LABEL_CHARACTERS = 16_384  # names and values together
 
+Event = dict[str, Any]
+
 
 @dataclass(frozen=True, slots=True)
 class Template:
@@ -48,6 +50,31 @@ class Batch:
 
 
 @dataclass(slots=True)
+class Scrape:
+    """One value for each of many distinct streams, as columns. It stands for a batch for each.
+
+    Attributes:
+        values: Shape (n, 1).
+        timestamps: `datetime64[ns]`, shape (n,).
+    """
+
+    streams: Sequence[str]
+    templates: Sequence[Template]
+    values: NDArray[np.float64]
+    timestamps: NDArray[np.datetime64]
+
+    def part(self, first: int, count: int) -> "Scrape":
+        rows = slice(first, first + count)
+        return Scrape(
+            self.streams[rows], self.templates[rows], self.values[rows], self.timestamps[rows]
+        )
+
+    def batch(self, position: int) -> Batch:
+        row, template = slice(position, position + 1), self.templates[position]
+        return Batch(self.streams[position], self.values[row], self.timestamps[row], None, template)
+
+
+@dataclass(slots=True)
 class Receipt:
     """What became of a batch that was committed."""
 
@@ -55,4 +82,4 @@ class Receipt:
     duplicates: int
     missing: int
     next_offset: int
-    events: Sequence[dict[str, Any]] = ()
+    events: Sequence[Event] = ()

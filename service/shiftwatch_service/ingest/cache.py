@@ -2,6 +2,8 @@
 
 import random
 from collections import OrderedDict
+from collections.abc import Iterable, Mapping
+from itertools import repeat
 
 from shiftwatch_service.ingest.live import LiveStream
 
@@ -24,6 +26,18 @@ class StreamCache:
             self._free += stream.nbytes
         return stream
 
+    def take_all(self, stream_ids: Iterable[str]) -> list[LiveStream | None]:
+        streams = list(map(self._streams.pop, stream_ids, repeat(None)))
+        self._free += sum([stream.nbytes for stream in streams if stream])
+        return streams
+
+    def put_back(self, streams: Mapping[str, LiveStream]) -> None:
+        """Put streams that `take_all` gave, as the most recent."""
+        self.take_all(filter(self._streams.__contains__, streams))
+        self._streams.update(streams)
+        self._free -= sum([stream.nbytes for stream in streams.values()])
+        self._evict()
+
     def put(self, stream_id: str, stream: LiveStream, *, newcomer: bool) -> None:
         if stream_id in self._streams:
             self.take(stream_id)
@@ -31,5 +45,8 @@ class StreamCache:
         self._free -= stream.nbytes
         if newcomer and random.random() >= _NEWCOMER_SHARE:
             self._streams.move_to_end(stream_id, last=False)
+        self._evict()
+
+    def _evict(self) -> None:
         while self._free < 0:
             self._free += self._streams.popitem(last=False)[1].nbytes

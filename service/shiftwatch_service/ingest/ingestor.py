@@ -1,17 +1,16 @@
 """The entrance to the ingest path."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from shiftwatch_service.ingest.batches import Batch, Receipt
+from shiftwatch_service.ingest.account import Account
+from shiftwatch_service.ingest.batches import Batch, Receipt, Scrape
 from shiftwatch_service.ingest.jobs import Append, Configure
 from shiftwatch_service.ingest.limits import check_labels
 from shiftwatch_service.ingest.transactions import Transactor
 from shiftwatch_service.problems import Problem, too_large
 from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
-from shiftwatch_service.telemetry import metrics
 
 
 class Ingestor:
@@ -41,20 +40,24 @@ class Ingestor:
         Raises a 503 problem if the store fails. Some batches may then be in, and sending them again
         is safe provided that they have an offset or timestamps.
         """
-        started = time.perf_counter()
         jobs = [Append(batch) for batch in batches]
-        done: list[Append] = []
-        try:
-            for group in _groups(self._within_limit(jobs, done)):
-                await self._transactor.run(group, done.extend)
-        except Problem as problem:
-            unfinished = set(jobs).difference(done)
-            points = sum(len(job.batch.values) for job in unfinished)
-            metrics.record_refusal(protocol, problem.code, points)
-            raise
-        finally:
-            self._report(done, protocol, time.perf_counter() - started)
+        sizes = [len(batch.values) for batch in batches]
+        with Account(protocol, sum(sizes), self._announce) as account:
+            for job, size in zip(jobs, sizes, strict=True):
+                if size > self._max_points:
+                    job.refusal = too_many_points(self._max_points)
+                    account.enter([job])
+            for group in _groups([job for job in jobs if not job.refusal]):
+                await self._transactor.run(group, account.enter)
         return [job.refusal or job.receipt for job in jobs]
+
+    async def ingest_scrape(self, scrape: Scrape, *, protocol: str) -> list[Problem]:
+        """Do as `ingest` would with a batch for each point, and return only the refusals."""
+        count = len(scrape.streams)
+        with Account(protocol, count, self._announce) as account:
+            for first in range(0, count, MAX_STREAMS_PER_CALL):
+                await self._transactor.run_scrape(scrape.part(first, MAX_STREAMS_PER_CALL), account)
+        return account.refusals
 
     async def configure(
         self, stream: str, settings: Mapping[str, Any], labels: Mapping[str, str] | None
@@ -72,30 +75,8 @@ class Ingestor:
         self._transactor.forget(stream)
         return await self._store.delete(stream)
 
-    def _within_limit(self, jobs: list[Append], refused: list[Append]) -> list[Append]:
-        for job in jobs:
-            if job.work > self._max_points and len(job.batch.values) > self._max_points:
-                job.refusal = too_many_points(self._max_points)
-                refused.append(job)
-        return [job for job in jobs if not job.refusal] if refused else jobs
-
-    def _report(self, jobs: list[Append], protocol: str, seconds: float) -> None:
-        accepted = duplicates = missing = 0
-        for job in jobs:
-            if job.refusal:
-                metrics.record_refusal(protocol, job.refusal.code, len(job.batch.values))
-                continue
-            receipt = job.receipt
-            accepted += receipt.accepted
-            duplicates += receipt.duplicates
-            missing += receipt.missing
-            if receipt.events:
-                self._on_events(self._store.address(job.id).partition)
-                for event in receipt.events:
-                    metrics.record_event(event["kind"])
-        metrics.record_ingest(
-            protocol, accepted=accepted, duplicates=duplicates, missing=missing, seconds=seconds
-        )
+    def _announce(self, stream: str) -> None:
+        self._on_events(self._store.address(stream).partition)
 
 
 def too_many_points(limit: int, field: str = "values") -> Problem:

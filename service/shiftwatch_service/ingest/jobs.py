@@ -82,7 +82,7 @@ class Configure(Job):
         return Template(settings_from(self.settings), self.labels or {})
 
     def apply(self, stream: LiveStream) -> Write | None:
-        self.created = not stream.head
+        self.created = stream.is_new
         return stream.configure(self.settings, self.labels)
 
 

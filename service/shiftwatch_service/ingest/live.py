@@ -4,15 +4,15 @@ import hashlib
 import secrets
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import orjson
 
 import shiftwatch as sw
-from shiftwatch_service.ingest.batches import Batch, Receipt, Template
-from shiftwatch_service.ingest.selection import select_new
+from shiftwatch_service.ingest.batches import Batch, Event, Receipt, Template
+from shiftwatch_service.ingest.selection import Advance, select_new
 from shiftwatch_service.problems import Problem
 from shiftwatch_service.store.records import (
     HEAD,
@@ -34,53 +34,47 @@ class LiveStream:
     """Changing a stream yields a `Write`. Unless that is committed, the stream must be dropped.
 
     Attributes:
-        head: The stored head that the detector stands at; empty until the first write.
+        head: The encoded head that the detector stands at.
+        is_new: Whether the stream has yet to yield the write that creates it.
         nbytes: About how much memory this takes.
+        template: The last that came with a batch.
         wariness: For how many more batches to read the stored head before trusting this one.
     """
 
     __slots__ = (
-        "_checkpoint_phase",
-        "_checksum",
         "_definition",
-        "_detector",
-        "_dim",
-        "_history",
-        "_last_time",
-        "_missing",
-        "_next_offset",
-        "_points_needed",
         "_redefined",
-        "_revision",
-        "_template",
         "address",
+        "checkpoint_phase",
+        "detector",
         "head",
+        "is_new",
         "nbytes",
+        "template",
         "wariness",
     )
 
     def __init__(self, address: Address, definition: Definition, detector: sw.Detector, head: Head):
         self.address = address
-        self.head = b""
-        self.wariness = 0
+        self.detector = detector
+        self.head = HEAD.pack(*head)
+        self.is_new = False
         self.nbytes = detector.nbytes + _OVERHEAD_BYTES + _size_of(definition.labels)
-        self._definition = definition
-        self._detector = detector
-        self._redefined = False
-        self._template: Template | None = None
-        self._dim = head.dim
-        self._history = head.history
+        self.template: Template | None = None
+        self.wariness = 0
         # Streams that began together should not all write their checkpoints together.
-        self._checkpoint_phase = zlib.crc32(address.id) >> 8
-        self._move_to(head)
+        self.checkpoint_phase = zlib.crc32(address.id) >> 8
+        self._definition = definition
+        self._redefined = False
 
     @classmethod
     def create(cls, address: Address, template: Template, history: int) -> "LiveStream":
         settings = asdict(template.settings)
         definition = Definition(secrets.token_hex(8), settings, dict(template.labels))
-        head = Head(b"", 0, settings["dim"], history, 0, NO_TIME, 0, 0, 0)
-        stream = cls(address, definition, sw.Detector(**settings), head)
-        stream._redefine()
+        detector = sw.Detector(**settings)
+        head = Head(b"", 0, settings["dim"], history, 0, NO_TIME, 0, detector.points_needed, 0)
+        stream = cls(address, definition, detector, head)
+        stream.is_new = stream._redefined = True
         return stream
 
     @classmethod
@@ -103,14 +97,13 @@ class LiveStream:
 
     def catch_up(self, stored: Stored) -> bool:
         """Replay points that another worker committed. False if they do not continue these."""
-        head = Head.decode(stored.head)
-        timestamps, values = decode_points(stored.rows, self._dim)
-        reached = self._next_offset + len(values), zlib.crc32(stored.rows, self._checksum)
-        if reached != (head.next_offset, head.checksum):
+        ours, theirs = Head.decode(self.head), Head.decode(stored.head)
+        timestamps, values = decode_points(stored.rows, ours.dim)
+        reached = ours.next_offset + len(values), zlib.crc32(stored.rows, ours.checksum)
+        if reached != (theirs.next_offset, theirs.checksum):
             return False
         if len(values):
-            self._detector.update(values, timestamps)  # its events are in the log already
-        self._move_to(head)
+            self.detector.update(values, timestamps)  # its events are in the log already
         self.head = stored.head
         return True
 
@@ -118,7 +111,8 @@ class LiveStream:
         self, changes: Mapping[str, Any], labels: Mapping[str, str] | None
     ) -> Write | None:
         """Apply settings and labels from the next point on. None if they change nothing."""
-        current, wanted = self._detector.settings, settings_from(changes, self._dim)
+        current = self.detector.settings
+        wanted = settings_from(changes, current.dim)
         for name in changes:
             if name not in _TUNABLE and getattr(wanted, name) != getattr(current, name):
                 reason = (
@@ -129,102 +123,98 @@ class LiveStream:
         self._tune(replace(current, **{name: getattr(wanted, name) for name in changes}))
         if labels is not None and labels != self._definition.labels:
             self._redefine(labels=dict(labels))
-        return self._write(b"", 0) if self._redefined else None
+        return self._write_definition()
 
     def append(self, batch: Batch) -> tuple[Receipt, Write | None]:
         """Feed the detector the points that are new. A refusal is raised before any change."""
-        timestamps, values, rows, latest, missing = select_new(
-            batch, self._dim, self._next_offset, self._last_time
-        )
-        if batch.template is not self._template:
+        head = Head.decode(self.head)
+        timestamps, values, advance = select_new(batch, head)
+        if batch.template is not self.template:
             self._follow(batch.template)
-        count = len(values)
-        receipt = Receipt(count, len(batch.values) - count, missing, self._next_offset + count)
+        count = advance.points
+        duplicates = len(batch.values) - count
+        receipt = Receipt(count, duplicates, advance.missing, head.next_offset + count)
         if not count:
-            return receipt, self._write(b"", 0) if self._redefined else None
+            return receipt, self._write_definition()
+        receipt.events = [self.event_for(each) for each in self.detector.update(values, timestamps)]
+        return receipt, self.record(head, advance, receipt.events)
 
-        changes = self._detector.update(values, timestamps)
-        self._next_offset += count
-        self._checksum = zlib.crc32(rows, self._checksum)
-        self._last_time = latest
-        self._missing += missing
-        if self._points_needed or changes:
-            self._points_needed = self._detector.points_needed
-        if count > self._history:
-            rows = rows[-self._history * (len(rows) // count) :]
-        write = self._write(rows, count)
-        if changes:
-            receipt.events = [self._event(change) for change in changes]
-            write.extras = write.extras or Extras()
-            write.extras.events = [orjson.dumps(event) for event in receipt.events]
-        return receipt, write
+    def record(self, head: Head, advance: Advance, events: Sequence[Event]) -> Write:
+        """Move on from `head` past points that the detector has been given."""
+        rows, count, latest, missing = advance
+        next_offset = head.next_offset + count
+        expected = b"" if self.is_new else self.head
+        self.head = HEAD.pack(
+            # A new revision makes every other worker load the stream afresh.
+            secrets.token_bytes(8) if self._redefined else head.revision,
+            next_offset,
+            head.dim,
+            head.history,
+            zlib.crc32(rows, head.checksum),
+            latest,
+            head.missing + missing,
+            self.detector.points_needed if head.points_needed or events else 0,
+            time.time(),
+        )
+        if count > head.history:
+            rows = rows[-head.history * (len(rows) // count) :]
+        due = checkpoint_is_due(next_offset, count, self.checkpoint_phase, head.history)
+        extras = self._extras(due, events) if due or events or self._redefined else None
+        return Write(self.address, expected, self.head, rows, extras)
+
+    def event_for(self, change: sw.ChangePoint) -> Event:
+        """Its id depends only on the stream and the change, so a resent batch gives the same."""
+        stream = self.address.id.decode()
+        origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
+        event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
+        labels = self._definition.labels
+        return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}
+
+    def _extras(self, due: bool, events: Sequence[Event]) -> Extras:
+        extras = Extras(events=[orjson.dumps(event) for event in events])
+        # New settings need a checkpoint too, or a replay would apply them to the points before.
+        if due or (self._redefined and not self.is_new):
+            extras.checkpoint = self.head + self.detector.to_bytes()
+        if self._redefined:
+            extras.definition = self._definition.encode()
+            extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
+        self.is_new = self._redefined = False
+        return extras
+
+    def _write_definition(self) -> Write | None:
+        if not self._redefined:
+            return None
+        head = Head.decode(self.head)
+        return self.record(head, Advance(b"", 0, head.last_time, 0), ())
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
-        self._template = template
+        self.template = template
         if template is None or template.tuning == self._definition.template_tuning:
             return
         # A value that is no longer insisted on goes back to the template's default.
         dropped = {
             name: getattr(template.settings, name) for name in self._definition.template_tuning
         }
-        self._tune(replace(self._detector.settings, **dropped | dict(template.tuning)))
+        self._tune(replace(self.detector.settings, **dropped | dict(template.tuning)))
         self._redefine(template_tuning=dict(template.tuning))
 
     def _tune(self, settings: sw.Settings) -> None:
-        if settings != self._detector.settings:
-            self._detector.tune(arl=settings.arl, min_effect=settings.min_effect)
+        if settings != self.detector.settings:
+            self.detector.tune(arl=settings.arl, min_effect=settings.min_effect)
             self._redefine(settings=asdict(settings))
 
     def _redefine(self, **changes: Any) -> None:
-        """A new revision makes every other worker load the stream afresh."""
         self._definition = replace(self._definition, **changes)
-        self._revision = secrets.token_bytes(8)
         self._redefined = True
 
-    def _write(self, rows: bytes, count: int) -> Write:
-        """Advance the head past `count` new points, the last of which are `rows`."""
-        expected = self.head
-        self.head = HEAD.pack(
-            self._revision,
-            self._next_offset,
-            self._dim,
-            self._history,
-            self._checksum,
-            self._last_time,
-            self._missing,
-            self._points_needed,
-            time.time(),
-        )
-        # One checkpoint in each turn of the ring keeps every point since it in the ring.
-        turned = (self._next_offset + self._checkpoint_phase) % self._history < count
-        if not (turned or self._redefined):
-            return Write(self.address, expected, self.head, rows)
-        extras = Extras()
-        # New settings need one too, or a replay would apply them to the points before.
-        if turned or expected:
-            extras.checkpoint = self.head + self._detector.to_bytes()
-        if self._redefined:
-            self._redefined = False
-            extras.definition = self._definition.encode()
-            extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
-        return Write(self.address, expected, self.head, rows, extras)
 
-    def _move_to(self, head: Head) -> None:
-        self._revision = head.revision
-        self._next_offset = head.next_offset
-        self._checksum = head.checksum
-        self._last_time = head.last_time
-        self._missing = head.missing
-        self._points_needed = self._detector.points_needed
+def checkpoint_is_due(next_offset: Any, count: int, phase: Any, history: Any) -> Any:
+    """One checkpoint in each turn of the ring keeps every point since it in the ring.
 
-    def _event(self, change: sw.ChangePoint) -> dict[str, Any]:
-        """Its id depends only on the stream and the point, so a resent batch gives the same."""
-        stream = self.address.id.decode()
-        origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
-        event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
-        labels = self._definition.labels
-        return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}
+    It takes numbers, or arrays of them for many streams.
+    """
+    return (next_offset + phase) % history < count
 
 
 def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings:

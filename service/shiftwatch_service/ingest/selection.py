@@ -2,23 +2,38 @@
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.problems import Problem, invalid
-from shiftwatch_service.store.records import SINGLE_ROW, encode_points
-
-# Timestamps, values, their stored form, the stream's latest time with them, and missing values.
-NewPoints = tuple[NDArray[np.datetime64], NDArray[np.float64], bytes, int, int]
+from shiftwatch_service.store.records import SINGLE_ROW, Head, encode_points
 
 _NANOSECONDS = np.dtype("datetime64[ns]")
 
 
-def select_new(batch: Batch, dim: int, next_offset: int, last_time: int) -> NewPoints:
+class Advance(NamedTuple):
+    """What new points add to a stream.
+
+    Attributes:
+        rows: Their stored form.
+        latest: The stream's latest time, with them.
+    """
+
+    rows: bytes
+    points: int
+    latest: int
+    missing: int
+
+
+def select_new(
+    batch: Batch, head: Head
+) -> tuple[NDArray[np.datetime64], NDArray[np.float64], Advance]:
     """Judge by the offset if there is one, else by the timestamps; with neither, all are new."""
     values, timestamps, offset = batch.values, batch.timestamps, batch.offset
+    dim, next_offset, last_time = head.dim, head.next_offset, head.last_time
     if timestamps is None:
         timestamps = np.array([time.time_ns()], _NANOSECONDS).repeat(len(values))
         offset = next_offset if offset is None else offset
@@ -28,11 +43,8 @@ def select_new(batch: Batch, dim: int, next_offset: int, last_time: int) -> NewP
         moment: int = timestamps.item()  # type: ignore[assignment]
         if (moment > last_time) if offset is None else (offset == next_offset):
             value = values.item()
-            row, latest = (
-                SINGLE_ROW.pack(moment, value),
-                moment if moment > last_time else last_time,
-            )
-            return timestamps, values, row, latest, 0 if math.isfinite(value) else 1
+            row, missing = SINGLE_ROW.pack(moment, value), int(not math.isfinite(value))
+            return timestamps, values, Advance(row, 1, max(moment, last_time), missing)
 
     if len(values) and values.shape[1] != dim:
         reason = f"this stream has dim {dim}, so each point needs {dim} value(s)"
@@ -43,7 +55,8 @@ def select_new(batch: Batch, dim: int, next_offset: int, last_time: int) -> NewP
     timestamps, values = timestamps[new], values[new]
     latest = int(timestamps.view(np.int64).max(initial=last_time))
     missing = values.size - int(np.count_nonzero(np.isfinite(values)))
-    return timestamps, values, encode_points(timestamps, values), latest, missing
+    rows = encode_points(timestamps, values)
+    return timestamps, values, Advance(rows, len(values), latest, missing)
 
 
 def offset_gap(offset: int, next_offset: int) -> Problem:

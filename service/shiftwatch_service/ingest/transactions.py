@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import shiftwatch as sw
-from shiftwatch_service.ingest.batches import Template
+from shiftwatch_service.ingest.account import Account
+from shiftwatch_service.ingest.batches import Scrape, Template
 from shiftwatch_service.ingest.cache import StreamCache
 from shiftwatch_service.ingest.computer import INLINE_WORK, Computer
-from shiftwatch_service.ingest.jobs import Job
+from shiftwatch_service.ingest.jobs import Append, Job
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
 from shiftwatch_service.ingest.live import LiveStream
+from shiftwatch_service.ingest.routine import Routine
 from shiftwatch_service.ingest.turns import Turns
 from shiftwatch_service.problems import Problem, damaged, unavailable
 from shiftwatch_service.settings import ServiceSettings
@@ -55,16 +57,35 @@ class Transactor:
         async with self._turns.at([job.id for job in jobs]):
             for job in jobs:
                 job.stream = self._cache.take(job.id)
-            unsure = [job for job in jobs if job.stream is None or job.stream.wariness]
-            for attempt in range(_MAX_ATTEMPTS):
-                await self._load(unsure, contended=attempt > 0)
-                done, jobs = await self._attempt(jobs)
-                on_done(done)
-                if not jobs:
-                    return
-                unsure = jobs
-                if attempt:
-                    await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**attempt))
+            await self._settle(jobs, on_done, contended=False)
+
+    async def run_scrape(self, scrape: Scrape, account: Account) -> None:
+        """Do the same for a scrape, with jobs only for the points that are out of the routine."""
+        async with self._turns.at(scrape.streams):
+            cached = self._cache.take_all(scrape.streams)
+            routine = Routine(scrape, cached)
+            account.enter_receipt(await routine.commit(self._store, self._computer))
+            self._cache.put_back(routine.streams)
+            others = sorted(routine.left_out + routine.outrun)
+            jobs = {position: Append(scrape.batch(position)) for position in others}
+            for position in routine.left_out:
+                jobs[position].stream = cached[position]
+            if jobs:
+                await self._settle([*jobs.values()], account.enter, contended=bool(routine.outrun))
+
+    async def _settle(
+        self, jobs: list[AnyJob], on_done: Callable[[list[AnyJob]], None], *, contended: bool
+    ) -> None:
+        unsure = [job for job in jobs if job.stream is None or job.stream.wariness]
+        for attempt in range(_MAX_ATTEMPTS):
+            await self._load(unsure, contended=contended or attempt > 0)
+            done, jobs = await self._attempt(jobs)
+            on_done(done)
+            if not jobs:
+                return
+            unsure = jobs
+            if attempt:
+                await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**attempt))
         raise unavailable("other workers keep writing to the same stream")
 
     async def _load(self, jobs: Sequence[Job], *, contended: bool) -> None:
@@ -147,7 +168,7 @@ class Transactor:
                 again.append(job)
             elif job.write or job.checked:
                 done.append(job)
-                if job.stream and job.stream.head:
+                if job.stream and not job.stream.is_new:
                     self._cache.put(job.id, job.stream, newcomer=job.newcomer)
             else:  # "duplicate", "gap" and the like are only as good as the state behind them
                 again.append(job)

@@ -20,7 +20,7 @@ class Turns:
     @asynccontextmanager
     async def at(self, streams: Collection[str]) -> AsyncIterator[None]:
         line = self._last_in_line
-        ahead = {line[stream] for stream in streams if stream in line}
+        ahead = {line[stream] for stream in line.keys() & streams}
         done = asyncio.get_running_loop().create_future()
         # Joining every line at once, with no await between, rules out deadlock.
         line.update(dict.fromkeys(streams, done))

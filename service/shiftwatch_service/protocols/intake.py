@@ -4,13 +4,13 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from operator import itemgetter
+from itertools import compress, islice
+from operator import itemgetter, not_
 from typing import Any, TypeVar
 
 import numpy as np
 
-from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.batches import Batch, Scrape
 from shiftwatch_service.problems import Problem, too_large
 from shiftwatch_service.protocols.joins import Joins, MemberSamples
 from shiftwatch_service.protocols.routing import Member, Route, Router, Stream
@@ -67,11 +67,15 @@ class Intake:
     ) -> Outcome:
         """Store the samples of a request. A body that fails to decode stores none."""
         if body_bytes > _INLINE_BYTES:
-            batches, members, outcome = await asyncio.to_thread(self._gather, samples, describe)
+            gathered = await asyncio.to_thread(self._gather, samples, describe)
         else:
-            batches, members, outcome = self._gather(samples, describe)
+            gathered = self._gather(samples, describe)
+        scrape, batches, members, outcome = gathered
         for refusal, count in outcome.refused.items():
             metrics.record_refusal(protocol, refusal.reason, count)
+        if scrape.streams:
+            problems = await self._ingestor.ingest_scrape(scrape, protocol=protocol)
+            outcome.refused.update(Refusal(each.code, each.detail) for each in problems)
         if batches:
             results = await self._ingestor.ingest(batches, protocol=protocol)
             for batch, result in zip(batches, results, strict=True):
@@ -83,14 +87,15 @@ class Intake:
 
     def _gather(
         self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
-    ) -> tuple[list[Batch], list[MemberSamples], Outcome]:
+    ) -> tuple[Scrape, list[Batch], list[MemberSamples], Outcome]:
         """Decode a request, and group its samples by route, oldest first."""
         decoded = list(islice(samples, self._max_samples + 1))
         if len(decoded) > self._max_samples:
             raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
+        scrape, others = _split_off_scrape(self._routes(decoded, describe), decoded)
         groups: dict[str, tuple[Any, list[tuple[int, Value]]]] = {}
         refusals = []
-        for route, (_, time, value) in zip(self._routes(decoded, describe), decoded, strict=True):
+        for route, (_, time, value) in others:
             if isinstance(route, Refusal):
                 refusals.append(route)
             elif not _EARLIEST < time < _LATEST:
@@ -99,12 +104,12 @@ class Intake:
                 groups[route.id][1].append((time, value))
             else:
                 groups[route.id] = (route, [(time, value)])
-        if len(decoded) > len(groups) + len(refusals):
+        if len(others) > len(groups) + len(refusals):
             for _, points in groups.values():
                 points.sort(key=itemgetter(0))
         direct = [group for group in groups.values() if type(group[0]) is Stream]
         members = [group for group in groups.values() if type(group[0]) is Member]
-        return _batches(direct), members, Outcome(len(decoded), Counter(refusals))
+        return scrape, _batches(direct), members, Outcome(len(decoded), Counter(refusals))
 
     def _routes(
         self, samples: Sequence[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
@@ -122,6 +127,27 @@ class Intake:
                     )
             routes.append(route)
         return routes
+
+
+def _split_off_scrape(
+    routes: Sequence[Route], samples: Sequence[Sample[_Key]]
+) -> tuple[Scrape, list[tuple[Route, Sample[_Key]]]]:
+    """Put the samples that are alone in their stream, as nearly all are, into columns."""
+    ids: list[Any] = [
+        route.id if type(route) is Stream and _EARLIEST < time < _LATEST else None
+        for route, (_, time, _) in zip(routes, samples, strict=True)
+    ]
+    counts = Counter(ids)
+    counts[None] = 0
+    alone = [counts[each] == 1 for each in ids]
+    streams: list[Any] = list(compress(routes, alone))
+    scrape = Scrape(
+        list(compress(ids, alone)),
+        [stream.template for stream in streams],
+        np.fromiter(map(itemgetter(2), compress(samples, alone)), np.float64)[:, None],
+        np.fromiter(map(itemgetter(1), compress(samples, alone)), np.int64).view("M8[ns]"),
+    )
+    return scrape, list(compress(zip(routes, samples, strict=True), map(not_, alone)))
 
 
 def _batches(groups: Sequence[tuple[Stream, list[tuple[int, Value]]]]) -> list[Batch]:

@@ -7,10 +7,11 @@ import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from importlib.resources import files
+from itertools import chain
 from typing import Any, NamedTuple, cast
 
 from redis import exceptions
-from redis.asyncio import Redis
+from redis.asyncio import Redis, RedisCluster
 
 from shiftwatch_service.problems import Problem, unavailable
 from shiftwatch_service.store.connection import close_client, describe_primaries, open_client
@@ -61,6 +62,7 @@ class Database:
     def __init__(self, url: str, keys: Keys, *, timeout: float = 5) -> None:
         self.keys = keys
         self._client = open_client(url, timeout=timeout)
+        self._has_slots = isinstance(self._client, RedisCluster)
         self._timeout = timeout
         self._turns = asyncio.Semaphore(_MAX_SESSIONS)
         self._next_warning = 0.0
@@ -122,6 +124,21 @@ class Database:
                 for position, reply in zip(lacking, again, strict=True):
                     replies[position] = reply
             return _raise_any(replies)
+
+    async def run_together(self, script: Script, calls: Sequence[Call]) -> list[Any]:
+        """Run a script that also takes several calls' keys and arguments, one after another.
+
+        One call costs both ends much less than many, but a cluster does not allow it.
+        """
+        if len(calls) > 1 and not self._has_slots:
+            keys, args = (list(chain(*each)) for each in zip(*calls, strict=True))
+            try:
+                return await self.run_each(script, [Call(keys, args)])
+            except Problem as problem:
+                if not isinstance(problem.__cause__, exceptions.ClusterCrossSlotError):
+                    raise
+                self._has_slots = True  # a cluster behind one address, as some hosts offer
+        return await self.run_each(script, calls)
 
     async def _take_turn(self) -> None:
         """Commands time out in the client, which then knows to look for a new primary."""

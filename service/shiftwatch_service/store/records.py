@@ -46,10 +46,15 @@ class Head(NamedTuple):
 
     @classmethod
     def decode(cls, data: bytes) -> "Head":
-        try:
-            return cls(*HEAD.unpack(data))
-        except struct.error:
-            raise DamagedError("its head is damaged") from None
+        if len(data) == HEAD.size and (head := cls._make(HEAD.unpack(data))).history:
+            return head
+        raise DamagedError("its head is damaged")
+
+
+# The same layout, for many heads at once.
+HEAD_COLUMNS = np.dtype(
+    {"names": Head._fields, "formats": ["V8", *(f"<{code}" for code in HEAD.format[3:])]}
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,12 +1,14 @@
 """Loading, committing and deleting streams."""
 
+import math
+import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.records import HEAD, Head
+from shiftwatch_service.store.records import HEAD, DamagedError, Head
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
 MAX_STREAMS_PER_CALL = 512
@@ -14,7 +16,7 @@ MAX_STREAMS_PER_CALL = 512
 _COMMIT = Script("commit", uses="ring")
 _LOAD = Script("load", uses="ring")
 _DELETE = Script("delete")
-_NO_HEAD = bytes(HEAD.size)
+_RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,22 +117,24 @@ class StreamStore:
         for write in writes:
             groups[write.address.partition].append(write)
         calls = [self._commit_call(partition, group) for partition, group in groups.items()]
-        return set().union(*await self._database.run_each(_COMMIT, calls))
+        return set().union(*await self._database.run_together(_COMMIT, calls))
 
     def _commit_call(self, partition: int, writes: list[Write]) -> Call:
         """The client spends more on an argument than on its bytes, so records are joined."""
         keys = [*self._partition_keys[partition], *[write.address.points for write in writes]]
-        records: list[bytes] = []
+        records = [
+            _RECORD_START.pack(each.expected, each.head, len(each.rows))
+            + each.rows
+            + each.address.sized_id
+            for each in writes
+        ]
         extras: list[Argument] = []
         for position, write in enumerate(writes, start=1):
-            address, rows, extra = write.address, write.rows, write.extras
-            records += (write.expected or _NO_HEAD, write.head, address.sized_id)
-            records += (len(rows).to_bytes(4, "little"), rows)
-            if extra is not None:
-                keys.append(address.state)
+            if extra := write.extras:
+                keys.append(write.address.state)
                 extras += (position, extra.checkpoint, extra.definition, extra.listing)
                 extras += (len(extra.events), *extra.events)
-        return Call(keys, [len(writes), b"".join(records), *extras])
+        return Call(keys, [len(writes), b"".join(records), len(extras), *extras])
 
     async def delete(self, stream: str) -> bool:
         """Returns whether the stream existed."""
@@ -146,7 +150,7 @@ class StreamStore:
             calls = [
                 self._delete_call(stream.decode(), head)
                 for stream, head in heads.items()
-                if len(head) == HEAD.size and Head.decode(head).written < written_before
+                if _last_written(head) < written_before
             ]
             deleted += sum(await self._database.run_each(_DELETE, calls))
             if cursor == 0:
@@ -158,3 +162,11 @@ class StreamStore:
         return Call(
             [heads, catalog, event_index, address.points, address.state], [address.id, expected]
         )
+
+
+def _last_written(head: bytes) -> float:
+    """A damaged stream is kept for the operator to look at."""
+    try:
+        return Head.decode(head).written
+    except DamagedError:
+        return math.inf

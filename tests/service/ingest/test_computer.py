@@ -19,7 +19,12 @@ pytestmark = pytest.mark.anyio
 )
 async def test_long_batches_and_wide_streams_get_a_thread(worker, monkeypatch, shape, on_the_loop):
     threads = []
-    monkeypatch.setattr(sw.Detector, "update", lambda *_: threads.append(threading.get_ident()))
+
+    def update(*_):
+        threads.append(threading.get_ident())
+        return []
+
+    monkeypatch.setattr(sw.Detector, "update", update)
     await worker().ingest([Batch("s", np.ones(shape))], protocol="rest")
     assert [thread == threading.get_ident() for thread in threads] == [on_the_loop]
 

@@ -1,0 +1,86 @@
+"""A scrape stands for a batch for each of its points, whichever way they go."""
+
+import numpy as np
+import orjson
+import pytest
+
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Batch, Scrape, Template
+from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.catalog import Catalog
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.keys import Keys
+from shiftwatch_service.store.records import Head, decode_points
+from shiftwatch_service.store.streams import StreamStore
+from shiftwatch_service.telemetry.metrics import REGISTRY
+from tests.support import topologies
+from tests.support.series import as_detected, expected_events, seconds, stepped
+
+pytestmark = pytest.mark.anyio
+
+TEMPLATE = Template(sw.Settings())
+TIMES = seconds(1000).astype("datetime64[s]").astype("datetime64[ns]")
+
+
+def scrape(row, at):
+    streams = [f"s{number}" for number in range(len(row))]
+    return Scrape(streams, [TEMPLATE] * len(row), row[:, None].copy(), TIMES[at].repeat(len(row)))
+
+
+def counted(name, protocol):
+    return REGISTRY.get_sample_value(f"shiftwatch_{name}_total", {"protocol": protocol})
+
+
+@pytest.mark.parametrize("switching", [0, 0.03])
+async def test_scrapes_store_the_points_and_events_of_each_series(database, worker, switching):
+    rng, protocol = np.random.default_rng(0), f"scrape-{switching}"
+    table = stepped(450, 70, every=170)
+    table[rng.random(table.shape) < 0.02] = np.nan
+    workers, resent = [worker(), worker()], 0
+    for at, row in enumerate(table):
+        if rng.random() < switching or at == 333:  # the other then loads a checkpoint
+            workers.reverse()
+        for _ in range(copies := 1 + (rng.random() < 0.02)):
+            assert await workers[0].ingest_scrape(scrape(row, at), protocol=protocol) == []
+        resent += copies - 1
+
+    log, catalog = EventLog(database), Catalog(database)
+    for number, series in enumerate(table.T):
+        entries = await log.read(log.cursor_at(), 100, f"s{number}")
+        events = as_detected(orjson.loads(entry.event) for entry in entries)
+        assert events == expected_events(series) != []
+        recent = await catalog.recent(f"s{number}", 0, 100)
+        np.testing.assert_array_equal(decode_points(recent.rows, 1)[1][:, 0], series[-100:])
+        head = Head.decode(recent.head)
+        assert (head.next_offset, head.missing) == (450, np.isnan(series).sum())
+        assert (head.last_time, head.points_needed) == (TIMES[449].item(), 0)
+    assert counted("points", protocol) == table.size
+    assert counted("missing_values", protocol) == np.isnan(table).sum()
+    assert counted("duplicate_points", protocol) == 70 * resent
+
+
+async def test_a_refusal_leaves_the_other_points_of_a_scrape_alone(database, worker):
+    ingestor = worker(max_streams=599)
+    await ingestor.ingest([Batch("s1", np.ones((1, 2)), TIMES[:1])], protocol="rest")
+    for at in range(1, 4):
+        refusals = await ingestor.ingest_scrape(scrape(np.ones(600), at), protocol="rest")
+        assert [problem.code for problem in refusals] == ["invalid", "stream_limit"]
+    heads = await Catalog(database).overviews(["s0", "s1", "s598", "s599"])
+    assert [Head.decode(each.head).next_offset for each in heads] == [3, 1, 3]
+
+
+@pytest.mark.parametrize("nodes", [1, 3], ids=["behind one address", "three nodes"])
+async def test_a_scrape_spans_the_slots_of_a_cluster(tmp_path, nodes):
+    with topologies.cluster(tmp_path, nodes) as cluster:
+        url = cluster.url if nodes > 1 else cluster.nodes[0].url
+        database = Database(url, Keys("p", 16), timeout=60)
+        ingestor = Ingestor(StreamStore(database), ServiceSettings())
+        for at in range(3):
+            assert await ingestor.ingest_scrape(scrape(np.ones(100), at), protocol="rest") == []
+        heads = await Catalog(database).overviews([f"s{number}" for number in range(100)])
+        assert [Head.decode(each.head).next_offset for each in heads] == [3] * 100
+        assert all(node.call("DBSIZE") for node in cluster.nodes)
+        ingestor.close()
+        await database.close()
