@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch._errors import InputError
-from shiftwatch._stream import checkpoint
+from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.state import State
 from shiftwatch._stream.points import as_numbers, as_points, as_times
-from shiftwatch._stream.settings import Options, Settings
+from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
 
 
 class Method(Protocol):
@@ -36,8 +36,8 @@ class Method(Protocol):
 class Detector:
     """Watches one stream of numbers, and says when it changed, where and how.
 
-    The same points give the same events, however they are cut into batches and wherever the detector
-    is saved and restored. Its memory does not grow. One detector serves one thread at a time.
+    The same points give the same events, however they are cut into batches and wherever the
+    detector is saved and restored. Its memory does not grow. It serves one thread at a time.
 
     Args:
         dim: Values in a point. Defaults to the number of `channels`, or else 1.
@@ -45,8 +45,9 @@ class Detector:
 
     Example:
         >>> import numpy as np
+        >>> import shiftwatch as sw
         >>> noise = np.random.default_rng(1).normal(size=400)
-        >>> detector = Detector()
+        >>> detector = sw.Detector()
         >>> detector.update(100 + noise[:300])
         []
         >>> [(change.index, change.kind) for change in detector.update(110 + noise[300:])]
@@ -63,7 +64,7 @@ class Detector:
             raise InputError(name, f"is not a setting; the settings are dim, {known}")
         if dim is None:
             names = settings.get("channels")
-            dim = len(names) if isinstance(names, list | tuple) and names else 1
+            dim = 1 if names is None else max(len(listed_names(names)), 1)
         self._start(Settings(dim=dim, **settings))  # type: ignore[arg-type]
 
     def _start(self, settings: Settings) -> None:
@@ -81,12 +82,18 @@ class Detector:
             values: A number, a point of shape (dim,), or points of shape (n, dim) or, in one
                 dimension, (n,). NaN, None and infinities are missing values: they keep their index.
             timestamps: One for each point, as datetimes, ``datetime64`` or Unix seconds. Times
-                with no zone are UTC. They date the events, and give a counter's rate.
+                with no zone are UTC. They date the events, and give a counter's rate. By default,
+                the times in the index of a pandas frame or series.
 
         Raises:
             InputError: The values or timestamps are malformed. The detector is unchanged.
         """
         points = as_points(values, self._settings.dim)
+        if type(values) is not np.ndarray:
+            if self._settings.channels:
+                frames.check_column_order(values, self._settings.channels)
+            if timestamps is None:
+                timestamps = frames.own_times(values)
         times = as_times(timestamps, len(points))
         changes = []
         row = 0
@@ -176,8 +183,12 @@ def detect(
 ) -> list[ChangePoint]:
     """The changes in a whole series of shape (n,) or (n, d), as a `Detector` would report them.
 
+    A pandas frame or series gives its own channel names and, from its index, its timestamps,
+    unless they are passed.
+
     Example:
-        >>> [change.summary for change in detect([20.0] * 100 + [30.0] * 10, channels=["p50"])]
+        >>> import shiftwatch as sw
+        >>> [change.summary for change in sw.detect([20] * 100 + [30] * 10, channels=["p50"])]
         ['p50 rose from 20 to 30 (+50%)']
     """
     points = as_numbers(values)
@@ -185,7 +196,11 @@ def detect(
         points = points[:, np.newaxis]
     if dim is None and points.ndim == 2:
         dim = points.shape[1]
-    return Detector(dim, **settings).update(points, timestamps)
+    if settings.get("channels") is None and points.shape[1:] == (dim,):
+        settings["channels"] = frames.own_names(values)
+    detector = Detector(dim, **settings)
+    frames.check_column_order(values, channel_names(detector.settings))
+    return detector.update(points, frames.own_times(values) if timestamps is None else timestamps)
 
 
 def warm_up() -> None:

@@ -21,18 +21,18 @@ _MAX_SECONDS = 9.2e9  # what 64 bits of nanoseconds can hold: the years 1678 to 
 
 
 def as_numbers(values: object) -> Floats:
-    """`values` as floats of the same shape, with None as NaN. Text is refused."""
+    """`values` as floats of the same shape, with None and pd.NA as NaN. Text is refused."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         return values
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError("values", "the rows are not all of the same length") from None
+    if array.dtype.kind in "mM":  # As objects, nanoseconds would pass for integers.
+        raise InputError("values", f"must be numbers, not {array.dtype}")
     if array.dtype.kind not in "biuf":
-        array = np.asarray(values, dtype=object)
-        for value in array.flat:
-            if value is not None and not isinstance(value, Real | Decimal | np.bool_):
-                raise InputError("values", f"{value!r} is not a number")
+        items = [_number_or_none(value) for value in np.asarray(values, dtype=object).flat]
+        array = np.array(items, dtype=object).reshape(array.shape)
     try:
         numbers = array.astype(np.float64)
     except OverflowError:
@@ -40,6 +40,14 @@ def as_numbers(values: object) -> Floats:
     if isinstance(values, np.ma.MaskedArray):
         numbers[np.ma.getmaskarray(values)] = np.nan
     return numbers
+
+
+def _number_or_none(value: object) -> object:
+    if value is None or isinstance(value, Real | Decimal | np.bool_):
+        return value
+    if type(value).__name__ == "NAType":
+        return None
+    raise InputError("values", f"{value!r} is not a number")
 
 
 def as_points(values: object, dim: int) -> Floats:
@@ -80,8 +88,10 @@ def _in_kernel_layout(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def _to_nanoseconds(timestamps: object) -> Integers:
+    # Asked for its base type, a pandas array with a zone gives UTC, not an object for each time.
+    base = getattr(getattr(timestamps, "dtype", None), "base", None)
     try:
-        array = np.asarray(timestamps)
+        array = np.asarray(timestamps, base)
     except ValueError:
         raise InputError("timestamps", "must be a flat list") from None
     if array.dtype.kind == "M":
@@ -95,7 +105,7 @@ def _to_nanoseconds(timestamps: object) -> Integers:
 
 
 def _to_seconds(time: object) -> float:
-    if isinstance(time, datetime):
+    if isinstance(time, datetime) and time == time:  # pd.NaT is a datetime too
         return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
     if isinstance(time, Real) and not isinstance(time, bool):
         return float(time)

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
+
+import numpy as np
 
 from shiftwatch._errors import InputError
 
@@ -62,8 +64,9 @@ class Settings:
     def __post_init__(self) -> None:
         if self.method not in ("adaptive", "gpw"):
             raise InputError("method", f"must be 'adaptive' or 'gpw', not {self.method!r}")
-        if not isinstance(self.counter, bool):
+        if not isinstance(self.counter, bool | np.bool_):
             raise InputError("counter", f"must be true or false, not {self.counter!r}")
+        object.__setattr__(self, "counter", bool(self.counter))
         self._check_whole("dim", 1, MAX_DIM)
         self._check_whole("window", 5, 2_000)
         self._check_real("arl", 100, 1e12)
@@ -73,7 +76,9 @@ class Settings:
         if self.season is not None:
             self._check_whole("season", 2, MAX_SEASONAL_VALUES // self.dim)
         if self.channels is not None:
-            object.__setattr__(self, "channels", _checked_names(self.channels, self.dim))
+            object.__setattr__(
+                self, "channels", _checked_names(listed_names(self.channels), self.dim)
+            )
 
     def _check_whole(self, name: str, low: int, high: int) -> None:
         value = getattr(self, name)
@@ -101,9 +106,15 @@ def channel_names(settings: Settings) -> tuple[str, ...]:
     return tuple(f"channel {number}" for number in range(settings.dim))
 
 
-def _checked_names(channels: object, dim: int) -> tuple[str, ...]:
-    if isinstance(channels, str | bytes) or not isinstance(channels, Sequence):
+def listed_names(channels: object) -> list[Any]:
+    """`channels` as a list. An array and a pandas index will do."""
+    names = channels.tolist() if hasattr(channels, "tolist") else channels
+    if isinstance(names, str | bytes) or not isinstance(names, Sequence):
         raise InputError("channels", f"must be a list of names, not {channels!r}")
+    return list(names)
+
+
+def _checked_names(channels: list[Any], dim: int) -> tuple[str, ...]:
     if len(channels) != dim:
         raise InputError("channels", f"has {len(channels)} names, but dim is {dim}")
     for position, name in enumerate(channels):

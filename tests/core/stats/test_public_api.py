@@ -26,9 +26,9 @@ def test_each_is_documented(name):
     assert inspect.getdoc(getattr(sw, name)).splitlines()[0].endswith(".")
 
 
-@pytest.mark.parametrize("name", [*TESTS, "lognormal_parameters"])
+@pytest.mark.parametrize("name", [*TESTS, "lognormal_parameters", "Detector", "detect"])
 def test_the_example_in_its_docstring_runs_as_pasted(name):
-    [example] = doctest.DocTestFinder().find(getattr(sw, name), globs={})
+    [example] = doctest.DocTestFinder(recurse=False).find(getattr(sw, name), globs={})
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted
     assert not outcome.failed
@@ -49,7 +49,7 @@ def test_an_error_shows_its_public_name_and_crosses_processes():
     assert traceback.format_exception_only(error) == ["shiftwatch.InputError: x: is odd\n"]
 
 
-def test_the_library_loads_neither_scipy_stats_nor_the_service():
+def test_the_library_loads_neither_scipy_stats_nor_pandas_nor_the_service():
     code = "import sys, shiftwatch as sw; sw.wft_test(range(9), range(7)); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"scipy.stats", "shiftwatch_service", "fastapi", "redis"}.isdisjoint(loaded)
+    assert {"scipy.stats", "shiftwatch_service", "fastapi", "redis", "pandas"}.isdisjoint(loaded)
