@@ -144,7 +144,7 @@ def f_pvalue(n: int, m: int, squares_x: Floats | float, squares_y: Floats | floa
 
 def fisher_statistic(*pvalues: Floats | float) -> Floats:
     """Return −2 Σ log p."""
-    statistic: Floats = np.abs(2 * np.log(np.maximum(pvalues, SMALLEST)).sum(axis=0))
+    statistic: Floats = np.abs(2 * np.log(np.maximum(np.array(pvalues), SMALLEST)).sum(axis=0))
     return statistic
 
 

@@ -41,7 +41,8 @@ def sample_covariance(points: Floats) -> Floats:
     """Return the unbiased covariance of rows. A constant column's is exactly zero."""
     centred = points - points[0]
     centred -= centred.mean(axis=0)
-    return centred.T @ centred / (len(points) - 1)
+    covariance: Floats = centred.T @ centred / (len(points) - 1)
+    return covariance
 
 
 def support(covariance: Floats) -> Floats:

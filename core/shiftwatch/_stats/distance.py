@@ -1,5 +1,6 @@
 """The squared Wasserstein distance W between samples on a line, of equal sizes or not."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -21,8 +22,8 @@ def squared_distance(x: Floats, y: Floats) -> Floats:
 
 
 def _mean_square(values: Floats) -> Floats:
-    sums: Floats = np.vecdot(values, values)
-    return sums / values.shape[-1]
+    means: Floats = np.vecdot(values, values) / values.shape[-1]
+    return means
 
 
 @lru_cache(maxsize=4)
@@ -59,7 +60,7 @@ class Sample:
         offset = centred.sum() / self.size
         centred -= offset
         self.mean = float(middle + offset)
-        self.spread = float(_mean_square(centred)) ** 0.5
+        self.spread = math.sqrt(_mean_square(centred))
         self.shape = centred / self.spread if self.spread else centred
 
 

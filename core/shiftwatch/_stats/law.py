@@ -13,7 +13,8 @@ from shiftwatch._stats.inputs import Floats
 SCORES = np.linspace(-4.0, 6.0, 41)
 _MIN_SLOPE = 1e-6
 _SCORES: list[float] = SCORES.tolist()
-_LOG_P_BEFORE_LAST, _LOG_P_LAST = log_ndtr(-SCORES[-2:]).tolist()
+_LOG_P_BEFORE_LAST = float(log_ndtr(-SCORES[-2]))
+_LOG_P_LAST = float(log_ndtr(-SCORES[-1]))
 
 
 class Law:
@@ -28,7 +29,9 @@ class Law:
         ramp = _MIN_SLOPE * SCORES
         rising = np.minimum.accumulate((log_quantiles - ramp)[::-1])[::-1] + ramp
         self._knots: list[float] = rising.tolist()
-        self._tail_slope = (_LOG_P_LAST - _LOG_P_BEFORE_LAST) / (self._knots[-1] - self._knots[-2])
+        self._tail_slope: float = (_LOG_P_LAST - _LOG_P_BEFORE_LAST) / (
+            self._knots[-1] - self._knots[-2]
+        )
 
     def pvalue(self, log_statistic: float) -> float:
         """Return the chance of a statistic at least this large."""

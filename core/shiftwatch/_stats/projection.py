@@ -91,4 +91,5 @@ class Projector:
 def _mean_row(points: Floats) -> Floats:
     """Return the mean of the rows, by a product since that is several times as fast."""
     n = points.shape[-2]
-    return np.full((1, n), 1 / n) @ points
+    mean: Floats = np.full((1, n), 1 / n) @ points
+    return mean

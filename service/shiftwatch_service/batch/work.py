@@ -49,7 +49,7 @@ def normality(body: bytes, settings: ServiceSettings) -> dict[str, Any]:
 
 def detect(body: bytes, settings: ServiceSettings) -> dict[str, Any]:
     options = _decode(body, DetectRequest, settings)
-    series = {name: options.pop(name) for name in ("values", "timestamps") if name in options}
+    series = {name: options.pop(name) for name in options.keys() & {"values", "timestamps"}}
     batch = parse_batch("", series, settings)
     values, times = batch.values, batch.timestamps
     # An empty list says nothing of the dimension, so it must not contradict the settings.
