@@ -76,7 +76,17 @@ def _seconds_to_ready(service: LiveService) -> float:
     return time.perf_counter() - started
 
 
-def run(series: int, intervals: int, cache_bytes: str | None) -> bool:
+def _report_alternation(
+    senders: list[RemoteWrite], services: list[LiveService], redis: RedisServer, series: int
+) -> None:
+    """Give each scrape to the instance that did not have the one before."""
+    first, second = services
+    for service in (second, first, second):  # until both have learnt to expect it
+        uvloop.run(_scrape(senders, service, series, 1))
+    _report_scrapes("Two instances in turn", senders, (first, redis), series, 1)
+
+
+def run(series: int, intervals: int, cache_bytes: str | None, alternate: bool) -> bool:
     targets = series // SERIES_PER_REQUEST
     senders = [RemoteWrite(range(n, targets, CONNECTIONS)) for n in range(CONNECTIONS)]
     with measure.scratch_redis() as (directory, redis):
@@ -95,8 +105,12 @@ def run(series: int, intervals: int, cache_bytes: str | None) -> bool:
             memory = f"{empty_worker / 1e6:,.0f} MB + {grown / 1e6:,.0f} MB"
             _report("Worker memory", f"{memory}, or {grown / series / 1000:.1f} KB a stream")
             _report_listing(service)
-            _seconds_to_ready(service)
+            restart = _seconds_to_ready(service)
+            _report("Start to ready, on the full store", f"{restart:.1f} s")
             _report_scrapes("First scrape after a restart", senders, (service, redis), series, 1)
+            if alternate:
+                with LiveService(directory / "second", redis_url=redis.url, **settings) as second:
+                    _report_alternation(senders, [service, second], redis, series)
     return kept_up and stream_bytes <= REDIS_BYTES_TARGET and ready <= READY_SECONDS_TARGET
 
 
@@ -105,11 +119,12 @@ def main() -> None:
     parser.add_argument("--series", type=int, default=50_000, help="a multiple of 2,000")
     parser.add_argument("--intervals", type=int, default=6, help="scrapes to measure")
     parser.add_argument("--cache-bytes", help="the service's setting, such as 256MiB")
+    parser.add_argument("--alternate", action="store_true", help="also try two instances in turn")
     options = parser.parse_args()
     if options.series <= 0 or options.series % (SERIES_PER_REQUEST * CONNECTIONS):
         parser.error("--series must be a multiple of 2,000")
     measure.print_header(f"{options.series:,} series every {SCRAPE_SECONDS} s", "Measured")
-    sys.exit(not run(options.series, options.intervals, options.cache_bytes))
+    sys.exit(not run(options.series, options.intervals, options.cache_bytes, options.alternate))
 
 
 if __name__ == "__main__":

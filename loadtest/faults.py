@@ -77,7 +77,9 @@ def lost_replies(directory: Path, times: int) -> Iterator[Load]:
     ):
         with (load := Load([service])).running():
             for _ in range(times):
-                load.wait_for_outcome("duplicate", after=proxy.lose_next.set)
+                load.wait_for_outcome("503", after=proxy.lose_next.set)
+        if not load.outcomes()["duplicate"]:
+            raise AssertionError("no batch whose reply was lost had been committed")
         yield load
 
 

@@ -16,7 +16,7 @@ from tests.support import remote_write
 
 SCRAPE_SECONDS = 15
 _FIRST_SCRAPE_MS = 1_767_607_200_000
-_POOL_VALUES, _POOL_BATCHES = 200_000, 10_000  # a stream's noise repeats after either
+_POOL_VALUES, _POOL_BATCHES = 200_000, 2_000  # a stream's noise repeats after either
 _CONTENT_LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
@@ -79,20 +79,23 @@ class Rest(HttpSender):
 
 
 class Socket(Sender):
+    """Sends a message for each of its streams, and then reads the replies."""
+
     _socket: ClientConnection
 
-    def __init__(self, number: int, size: int) -> None:
-        self._batches = Batches(number, size)
-        self._stream = f"ws-{self._batches.stream}".encode()
+    def __init__(self, streams: range, size: int) -> None:
+        self._streams = [Batches(number, size) for number in streams]
 
     async def open(self, port: int) -> None:
-        self._socket = await connect(f"ws://127.0.0.1:{port}/v1/ws", proxy=None)
+        self._socket = await connect(f"ws://127.0.0.1:{port}/v1/ws", proxy=None, max_queue=None)
 
     async def send(self) -> None:
-        message = b'{"stream":"%b",%b}' % (self._stream, next(self._batches))
-        await self._socket.send(message, text=True)
-        if b'"error"' in (reply := await self._socket.recv(decode=False)):
-            raise RuntimeError(reply.decode())
+        for batches in self._streams:
+            message = b'{"stream":"ws-%b",%b}' % (batches.stream.encode(), next(batches))
+            await self._socket.send(message, text=True)
+        for _ in self._streams:
+            if b'"error"' in (reply := await self._socket.recv(decode=False)):
+                raise RuntimeError(reply.decode())
 
     async def close(self) -> None:
         await self._socket.close()

@@ -1,7 +1,7 @@
 """The application that each worker serves: its routes, its middleware and its parts' lifetimes."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from importlib.metadata import version
@@ -104,7 +104,7 @@ async def _running(
         stack.push_async_callback(service.database.close)
         stack.callback(service.ingestor.close)
         await stack.enter_async_context(delivery)
-        tasks = {
+        tasks: dict[str, Callable[[], Awaitable[None]]] = {
             "feed": service.feed.watch,
             "sweeper": partial(sweep_forever, service, delivery.outbox),
         }

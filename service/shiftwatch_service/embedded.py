@@ -75,6 +75,7 @@ class _Server:
             "appendfsync": fsync,
             "save": "",
             "maxmemory-policy": "noeviction",
+            "repl-diskless-sync-delay": 0,  # a backup need not wait for other replicas
             "loglevel": "warning",
         }
         self._command = [str(binary)]

@@ -17,7 +17,8 @@ from shiftwatch_service import embedded
 from shiftwatch_service.settings import ConfigurationError
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.keys import Keys
-from tests.support.series import body, stepped
+from tests.support.programs import require
+from tests.support.series import as_detected, body, expected_events, stepped
 from tests.support.servers import LiveService, RedisServer, wait_until
 
 POINTS = "/v1/streams/s/points"
@@ -54,6 +55,19 @@ def test_the_embedded_server_keeps_its_data_and_its_directory(tmp_path, monkeypa
     assert process_id(url) is None
     with embedded.embedded_server(tmp_path / name, "always") as url, redis.from_url(url) as client:
         assert client.get("kept") == b"yes"
+
+
+def test_a_backup_restores_as_the_manual_says(serve, tmp_path_factory):
+    cli, values = require("redis-cli"), stepped(900)
+    original, restored = (tmp_path_factory.mktemp("data") for _ in range(2))
+    service = serve(redis_url=None, data_dir=original, key_prefix=None)
+    service.http.post(POINTS, json=body(values, 0, 600)).raise_for_status()
+    command = [cli, "-s", original / "valkey.sock", "--rdb", restored / "appendonly.aof"]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+
+    service = serve(redis_url=None, data_dir=restored, key_prefix=None)
+    assert service.http.post(POINTS, json=body(values, 500)).json()["duplicates"] == 100
+    assert as_detected(service.events()) == expected_events(values) != []
 
 
 def descendants(pid):

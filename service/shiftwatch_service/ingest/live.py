@@ -193,10 +193,11 @@ class LiveStream:
         if template is None or template.tuning == self._definition.template_tuning:
             return
         # A value that is no longer insisted on goes back to the template's default.
-        dropped = {
+        tuning = {
             name: getattr(template.settings, name) for name in self._definition.template_tuning
         }
-        self._tune(replace(self.detector.settings, **dropped | dict(template.tuning)))
+        tuning.update(template.tuning)
+        self._tune(replace(self.detector.settings, **tuning))
         self._redefine(template_tuning=dict(template.tuning))
 
     def _tune(self, settings: sw.Settings) -> None:

@@ -40,7 +40,7 @@ class Catalog:
             words: Each must occur in the id or in a label's `name=value`, in any ASCII case.
             labels: Each is a `name=value` that the stream must have.
         """
-        terms = [len(words), *words, *(f"\0{label}\0" for label in labels)]
+        terms: list[Argument] = [len(words), *words, *(f"\0{label}\0" for label in labels)]
         found: list[str] = []
         # How far each unfinished partition has been searched.
         reached = dict.fromkeys(range(self._keys.partitions), after)

@@ -78,8 +78,8 @@ class _Group:
 
     nodes: list[tuple[str, int]]
     path: list[str]
-    credentials: dict[str, str]
-    sentinel_credentials: dict[str, str]
+    credentials: dict[str, Any]
+    sentinel_credentials: dict[str, Any]
     tls: dict[str, Any]
 
     @classmethod
@@ -130,7 +130,8 @@ def _sentinel(group: _Group, options: dict[str, Any]) -> Redis:
     # A silent sentinel must leave time to ask the next one.
     patience = options["socket_timeout"] / (len(group.nodes) + 1)
     asking = options | {"socket_timeout": patience, "socket_connect_timeout": patience}
-    sentinel = Sentinel(  # type: ignore[no-untyped-call]
+    sentinel = Sentinel(
         group.nodes, sentinel_kwargs=asking | group.sentinel_credentials | group.tls
     )
-    return sentinel.master_for(master, db=database, **options | group.credentials | group.tls)
+    client = sentinel.master_for(master, db=database, **options | group.credentials | group.tls)
+    return cast(Redis, client)

@@ -169,7 +169,7 @@ class Database:
             reason = "Redis is out of memory"
         elif isinstance(error, TimeoutError | exceptions.TimeoutError):
             reason = f"Redis did not answer within {self._timeout:g} seconds"
-        elif isinstance(error, exceptions.AuthenticationError):
+        elif any(isinstance(e, exceptions.AuthenticationError) for e in (error, error.__cause__)):
             reason = "Redis refused the service's credentials"
         elif isinstance(error, exceptions.BusyLoadingError):
             reason = "Redis is loading its data"

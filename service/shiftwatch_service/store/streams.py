@@ -145,8 +145,8 @@ class StreamStore:
         """Delete the streams with no commit since a Unix time, and return how many."""
         deleted, cursor = 0, 0
         while True:
-            async with self._database.session() as redis:
-                cursor, heads = await redis.hscan(self._keys.heads(partition), cursor, count=1000)
+            scan = ("HSCAN", self._keys.heads(partition), cursor, "COUNT", 1000)
+            [(cursor, heads)] = await self._database.each([scan])
             calls = [
                 self._delete_call(stream.decode(), head)
                 for stream, head in heads.items()
