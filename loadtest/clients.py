@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import httpx
 import numpy as np
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
+from shiftwatch_service.protocols.routing import route_series
+from shiftwatch_service.protocols.samples import Series
+from tests.support import remote_write
 from tests.support.series import as_detected, body, expected_events, stepped
 from tests.support.servers import LiveService, wait_until
 
@@ -23,6 +26,7 @@ MAX_POINTS = 400_000  # for a stream; a client that gets there just stops
 _BATCH_SIZES = (1, 1, 1, 5, 20, 60, 250)
 _PAUSE_SECONDS = 0.02
 _REPLY_SECONDS = 60
+_SERIES = Series({"__name__": "value"})  # its channel gets the name that the library gives
 
 Reply = dict[str, Any]
 
@@ -34,7 +38,7 @@ class Client:
     stream: str
     values: np.ndarray
     services: Sequence[LiveService]
-    over_websocket: bool = False
+    protocol: Literal["rest", "websocket", "remote write"]
     with_offsets: bool = True  # or else with timestamps alone
     acknowledged: int = 0
     outcomes: Counter[str] = field(default_factory=Counter)
@@ -56,11 +60,14 @@ class Client:
                     self._sockets.pop(service.url, None)
 
     def _send(self, service: LiveService, message: dict[str, Any]) -> Reply:
-        if not self.over_websocket:
-            reply = service.http.post(f"/v1/streams/{self.stream}/points", json=message)
-            if reply.status_code == 503 and "retry-after" not in reply.headers:
-                raise AssertionError("a 503 came without Retry-After")
-            return reply.json() if reply.is_success else {"error": reply.json()}
+        if self.protocol == "rest":
+            return _read(service.http.post(f"/v1/streams/{self.stream}/points", json=message))
+        if self.protocol == "remote write":
+            samples = zip(message["timestamps"], message["values"], strict=True)
+            series = _SERIES.labels, [(1000 * seconds, value) for seconds, value in samples]
+            content = remote_write.compress(remote_write.encode_v1([series]))
+            headers = remote_write.HEADERS[1]
+            return _read(service.http.post("/api/v1/write", content=content, headers=headers))
         if service.url not in self._sockets:
             socket = connect(service.ws_url, proxy=None, open_timeout=_REPLY_SECONDS)
             self._sockets[service.url] = self._open.enter_context(socket)
@@ -81,6 +88,14 @@ class Client:
             raise AssertionError(f"{self.stream} was refused: {error}")
 
 
+def _read(reply: httpx.Response) -> Reply:
+    if reply.status_code == 503 and "retry-after" not in reply.headers:
+        raise AssertionError("a 503 came without Retry-After")
+    if reply.status_code == 204:
+        return {"duplicates": 0}  # remote write does not tell
+    return reply.json() if reply.is_success else {"error": reply.json()}
+
+
 class Load:
     """Clients of every kind, each in a thread.
 
@@ -95,18 +110,18 @@ class Load:
         self._service = services[0]
         self.may_lose_points = may_lose_points
         self.clients = []
-        kinds = [
-            (1, False, True),
-            (1, True, True),
-            (1, False, may_lose_points),
-            (3, True, may_lose_points),
+        kinds = [("load-0", 1, "rest", True), ("load-1", 3, "websocket", True)]
+        kinds += [
+            ("load-2", 3, "rest", may_lose_points),
+            ("load-3", 1, "websocket", may_lose_points),
         ]
-        for number, (dim, over_websocket, with_offsets) in enumerate(kinds):
-            values = stepped(MAX_POINTS, dim, seed=number)
+        if not may_lose_points:
+            kinds.append((route_series(_SERIES, ()).id, 1, "remote write", False))
+        for seed, (stream, dim, protocol, with_offsets) in enumerate(kinds):
+            values = stepped(MAX_POINTS, dim, seed=seed)
             for rival in range(rivals):
                 order = [*services[rival:], *services[:rival]]
-                client = Client(f"load-{number}", values, order, over_websocket, with_offsets)
-                self.clients.append(client)
+                self.clients.append(Client(stream, values, order, protocol, with_offsets))
 
     @contextmanager
     def running(self) -> Iterator["Load"]:

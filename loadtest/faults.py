@@ -42,6 +42,15 @@ def _one_service(directory: Path, **settings: object) -> Iterator[tuple[RedisSer
         yield redis, service
 
 
+@contextmanager
+def _clustered_service(directory: Path) -> Iterator[tuple[topologies.Cluster, LiveService]]:
+    with (
+        topologies.cluster(directory) as cluster,
+        LiveService(directory, redis_url=cluster.url) as service,
+    ):
+        yield cluster, service
+
+
 def worker_kills(directory: Path, times: int) -> Iterator[Load]:
     """SIGKILL a worker that has been serving, at a random moment."""
     with _one_service(directory, workers=2) as (_, service):
@@ -153,10 +162,7 @@ def terminations(directory: Path, times: int) -> Iterator[Load]:
 
 def cluster_node_kills(directory: Path, times: int) -> Iterator[Load]:
     """SIGKILL each node of a three-node cluster in turn, and start it again."""
-    with (
-        topologies.cluster(directory) as cluster,
-        LiveService(directory, redis_url=cluster.url) as service,
-    ):
+    with _clustered_service(directory) as (cluster, service):
         with (load := Load([service])).running():
             for turn in range(times):
                 node = cluster.nodes[turn % len(cluster.nodes)]
@@ -170,10 +176,7 @@ def cluster_node_kills(directory: Path, times: int) -> Iterator[Load]:
 
 def reshardings(directory: Path, times: int) -> Iterator[Load]:
     """Move the partition of a busy stream from one node of a cluster to another."""
-    with (
-        topologies.cluster(directory) as cluster,
-        LiveService(directory, redis_url=cluster.url) as service,
-    ):
+    with _clustered_service(directory) as (cluster, service):
         with (load := Load([service])).running():
             for _, client in zip(range(times), itertools.cycle(load.clients)):
                 cluster.move(_a_key_of(client.stream))
@@ -183,11 +186,7 @@ def reshardings(directory: Path, times: int) -> Iterator[Load]:
 
 def cluster_failovers(directory: Path, times: int) -> Iterator[Load]:
     """SIGKILL the primary that holds a busy stream, and let the cluster promote its replica."""
-    with (
-        topologies.cluster(directory) as cluster,
-        LiveService(directory, redis_url=cluster.url) as service,
-        ExitStack() as replicas,
-    ):
+    with _clustered_service(directory) as (cluster, service), ExitStack() as replicas:
         with (load := Load([service], may_lose_points=True)).running():
             for turn in range(times):
                 primary, _ = cluster.owner_of(_a_key_of(load.clients[0].stream))
