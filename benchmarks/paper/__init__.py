@@ -1,1 +1,1 @@
-"""The paper's experiments, run through the public API and shown beside its figures."""
+"""The paper's experiments, shown beside its figures."""

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.paper import change_points, false_alarms, power, speed, thresholds
+from benchmarks.paper import change_points, false_alarms, power, speed, tails, thresholds
 from benchmarks.paper.report import Report
 
 EXPERIMENTS = {
@@ -12,6 +12,7 @@ EXPERIMENTS = {
     "power": power.run,
     "change-points": change_points.run,
     "false-alarms": false_alarms.run,
+    "tails": tails.run,
     "speed": speed.run,
 }
 IMAGES = Path(__file__).parents[2] / "docs" / "images"

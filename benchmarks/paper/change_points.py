@@ -1,14 +1,17 @@
 """The paper's 8-dimensional change-point experiment."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 import shiftwatch as sw
 from benchmarks.paper.report import Report
 
 Series = NDArray[np.float64]
+Shape = tuple[int, int]
 
 LENGTH = 2_000
 WINDOW = 66
@@ -48,8 +51,9 @@ def gpw(series: Series) -> list[int]:
 def projected_ftfish(series: Series) -> list[int]:
     """The same windows and eigenvectors, with FTFISH for GW and no trace normalisation."""
     level = 1 - (1 - ALPHA) ** (1 / series.shape[1])
+    warm_up = sw.Detector(series.shape[1], method="gpw", window=WINDOW).points_needed
     changes = []
-    for cut in range(WINDOW, len(series) - WINDOW + 1, WINDOW):
+    for cut in range(warm_up - WINDOW, len(series) - WINDOW + 1, WINDOW):
         weights = FORGETTING ** np.arange(cut)[::-1]
         axes = np.linalg.eigh(np.cov(series[:cut].T, aweights=weights)).eigenvectors
         projections = (series[cut - WINDOW : cut + WINDOW] @ axes).T
@@ -67,7 +71,12 @@ METHODS: dict[str, tuple[Callable[[Series], list[int]], tuple[float, ...]]] = {
 
 
 def run(report: Report) -> None:
-    rng, runs = report.generator("change points"), report.runs(500)
+    _rand_indices(report)
+    _quiet_streams(report)
+
+
+def _rand_indices(report: Report) -> None:
+    rng, runs = report.generator("change points"), report.runs(1_000)
     rows = []
     for column, shift in enumerate(SHIFTS):
         cases = [generate(shift, rng) for _ in range(runs)]
@@ -81,3 +90,28 @@ def run(report: Report) -> None:
             rows.append([str(shift), name, mean, f"{error:.3f}", f"{np.mean(scores > 0.9):.2f}"])
     title = f"Change points in 8 dimensions, over {runs:,} runs (target: gpw at least {TARGET})"
     report.table(title, ["δm", "method", "mean Rand index", "s.e.", "share above 0.9"], rows)
+
+
+def _autoregressive(coefficient: float, rng: np.random.Generator, shape: Shape) -> Series:
+    return lfilter([1], [1, -coefficient], rng.standard_normal(shape), axis=0)
+
+
+QUIET: dict[str, Callable[[np.random.Generator, Shape], Series]] = {
+    "Gaussian": lambda rng, shape: rng.standard_normal(shape),
+    "Poisson(0.2)": lambda rng, shape: rng.poisson(0.2, shape).astype(float),
+    "t(3)": lambda rng, shape: rng.standard_t(3, shape),
+    "log-normal": lambda rng, shape: rng.lognormal(size=shape),
+    "AR(1) 0.5": partial(_autoregressive, 0.5),
+    "AR(1) 0.9": partial(_autoregressive, 0.9),
+}
+
+
+def _quiet_streams(report: Report) -> None:
+    """Show what the detector does when its points are not independent and Gaussian."""
+    rng, windows = report.generator("quiet streams"), report.runs(3_000)
+    rows = []
+    for dim in (1, len(VARIANCES)):
+        counts = (len(gpw(law(rng, (windows * WINDOW, dim)))) for law in QUIET.values())
+        rows.append([str(dim), *(f"{count / windows:.3f}" for count in counts)])
+    title = f"Share of {windows:,} quiet windows that gpw rejects, at α = {ALPHA}"
+    report.table(title, ["d", *QUIET], rows)

@@ -1,6 +1,5 @@
 """How often each test rejects when nothing differs."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -74,9 +73,7 @@ def _pvalues(case: Case, n: int, m: int, runs: int, rng: np.random.Generator) ->
 
 
 def _judged_rate(report: Report, pvalues: Samples, alpha: float) -> str:
-    rate = float(np.mean(pvalues <= alpha))
-    tolerance = max(0.15 * alpha, 3 * math.sqrt(alpha * (1 - alpha) / len(pvalues)))
-    return report.judge(f"{rate:.4f}", abs(rate - alpha) <= tolerance)
+    return report.false_alarms(float(np.mean(pvalues <= alpha)), alpha, len(pvalues))
 
 
 def _uncentred_pvalue(x: Samples, y: Samples) -> float:

@@ -71,19 +71,20 @@ def _table(report: Report) -> None:
 
 def _curves(report: Report) -> None:
     x, y = report.generator("power curves").standard_normal((2, report.runs(3_000), 40))
+    tests = TESTS | {"FTMIN": sw.ftmin_test}
     spreads = np.linspace(0.3, 2, 18)
     powers = [
-        [_power(test, x, spread * y) for test in TESTS.values()]
+        [_power(test, x, spread * y) for test in tests.values()]
         for spread in report.progress(spreads.tolist(), "Power curves")
     ]
     rows = [
         [f"{t:.1f}", *(f"{p:.3f}" for p in row)] for t, row in zip(spreads, powers, strict=True)
     ]
-    report.table(f"Power against τ at n = 40, over {len(x):,} runs", ["τ", *TESTS], rows)
+    report.table(f"Power against τ at n = 40, over {len(x):,} runs", ["τ", *tests], rows)
 
     figure = Figure(figsize=(6.5, 3.6), layout="constrained")
     axes = figure.subplots()
-    axes.plot(spreads, powers, marker=".", label=list(TESTS))
+    axes.plot(spreads, powers, marker=".", label=list(tests))
     axes.axhline(ALPHA, color="grey", linestyle=":", label="α")
     axes.set(xlabel="τ, the second sample's standard deviation", ylabel="power", ylim=(0, 1.02))
     axes.grid(alpha=0.3)

@@ -1,5 +1,6 @@
 """What the experiments share: their settings, and printing their results against targets."""
 
+import math
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -53,6 +54,12 @@ class Report:
         """Return "ours (the paper's)", judged by their distance."""
         text = f"{ours:.{digits}f} ({theirs:.{digits}f})"
         return self.judge(text, abs(ours - theirs) <= tolerance)
+
+    def false_alarms(self, rate: float, alpha: float, runs: int, *, relative: bool = False) -> str:
+        """Return a rate, or its ratio to α, which must be within 15% or three standard errors."""
+        tolerance = max(0.15 * alpha, 3 * math.sqrt(alpha * (1 - alpha) / runs))
+        text = f"{rate / alpha:.2f}" if relative else f"{rate:.4f}"
+        return self.judge(text, abs(rate - alpha) <= tolerance)
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table = Table(*header, box=box.MARKDOWN)

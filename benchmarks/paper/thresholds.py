@@ -65,7 +65,7 @@ def _shapiro(report: Report) -> None:
 def _plot_tail(report: Report) -> None:
     """Draw the true false-alarm rate of the log-normal rule, over its nominal level."""
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    alphas = np.geomspace(1e-6, 0.3, 60)
+    alphas = np.geomspace(1e-8, 0.3, 80)
     panels = figure.subplots(1, 2, sharey=True)
     for axes, sigma, title in zip(panels, (1.0, None), ("σ known", "σ estimated"), strict=True):
         for n in LOGNORMAL:

@@ -16,14 +16,14 @@ from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.problems import Problem
 
-_TICK_NANOSECONDS = 100_000_000
+TICK_NANOSECONDS = 100_000_000
 _PAUSE_SECONDS = 0.5
 
 
 async def run(ingestor: Ingestor) -> None:
     sent = 0
     while True:
-        now = time.time_ns() // _TICK_NANOSECONDS
+        now = time.time_ns() // TICK_NANOSECONDS
         if now > sent:
             batches = [_batch(s, max(sent, first_tick(s, now)), now) for s in SCENARIOS]
             # While the store is down, the same points are offered again.
@@ -39,7 +39,7 @@ def first_tick(scenario: Scenario, now: int) -> int:
 
 
 def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
-    times = (np.arange(start, stop) * _TICK_NANOSECONDS).view("datetime64[ns]")
+    times = (np.arange(start, stop) * TICK_NANOSECONDS).view("datetime64[ns]")
     names = scenario.channels
     settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter)
     template = Template(settings, {"source": "demo", **scenario.labels})

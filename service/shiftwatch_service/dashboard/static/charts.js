@@ -5,7 +5,7 @@ import { moment, number, whole } from "./format.js";
 import { colour, drawLevels, drawMarks } from "./marks.js";
 
 const PICK_PIXELS = 24;
-const AXIS_FONT = "11px system-ui, sans-serif";
+const AXIS_FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 const Y_AXIS_PIXELS = 58;
 const NARROW_PIXELS = 500;
 // By the number of channels.

@@ -1,0 +1,1 @@
+"""The default detector beside its peers: false alarms, delays, real data and speed."""

@@ -1,0 +1,37 @@
+"""What a release stored opens in every later one.
+
+Nothing here depends on the detector's exact arithmetic, which a later release may correct.
+"""
+
+import pytest
+
+from shiftwatch_service.store.records import FORMAT
+from tests.support import stored_state
+from tests.support.series import body
+from tests.support.servers import RedisServer
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_stored_state_opens_and_its_streams_go_on(make_client, tmp_path, version):
+    with RedisServer(tmp_path) as server, server.client() as redis:
+        streams, events = stored_state.restore(version, redis)
+        client = make_client(redis_url=server.url, **stored_state.SETTINGS)
+        assert client.get("/v1/events").json()["events"] == events != []
+        assert client.get("/v1/streams").json()["total"] == len(stored_state.STREAMS)
+
+        for stream in streams:
+            url, sent = f"/v1/streams/{stream['id']}", stream["next_offset"]
+            assert client.get(url).json().items() >= stream.items()
+            values = stored_state.series(stream["id"])
+            kept = client.get(f"{url}/points").json()
+            assert kept["values"] == body(values[:sent][-100:])["values"]
+            assert kept["timestamps"][-1] == stream["last_time"]
+            own = [event for event in events if event["stream"] == stream["id"]]
+            assert client.get("/v1/events", params={"stream": stream["id"]}).json()["events"] == own
+
+            reply = client.post(f"{url}/points", json=body(values, sent - 1)).json()
+            assert (reply["duplicates"], reply["next_offset"]) == (1, len(values))
+            fall = min(reply["events"], key=lambda event: abs(event["index"] - 800))
+            margin = stream["settings"]["window"] if stream["settings"]["method"] == "gpw" else 3
+            assert abs(fall["index"] - 800) <= margin
+            assert (fall["direction"], fall["labels"]) == ("down", stream["labels"])

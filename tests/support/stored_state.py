@@ -1,0 +1,88 @@
+"""Stores as past releases left them, kept as the commands that rebuild them.
+
+When a release brings a new format, add its file with `python -m tests.support.stored_state`. The
+files of released formats never change.
+"""
+
+import gzip
+import json
+import tempfile
+from pathlib import Path
+
+from shiftwatch_service.store.records import FORMAT
+from tests.support.series import body, stepped
+from tests.support.servers import LiveService, RedisServer
+
+DIRECTORY = Path(__file__).parents[1] / "service" / "store"
+SETTINGS = {"key_prefix": "fixture", "partitions": 2, "history": 100}
+# Each stream's configuration, and the number of its points that were sent: most stop so shortly
+# before a change that only a detector with its saved baseline can find it.
+STREAMS = {
+    "plain": ({"labels": {"region": "eu"}}, 790),
+    "young": ({}, 3),
+    "pair": ({"channels": ["p50", "p99"]}, 790),
+    "paper": ({"method": "gpw", "dim": 2}, 790),
+    "requests": ({"counter": True, "season": 12}, 790),
+}
+
+
+def series(stream):
+    """A stream's points, sent or not. The level moves at 400 and at 800."""
+    settings = STREAMS[stream][0]
+    values = stepped(1100, settings.get("dim") or len(settings.get("channels", "1")))
+    return values.cumsum(axis=0) if settings.get("counter") else values
+
+
+def restore(version, client):
+    """Rebuild the store of a format, and return what the service said of it at the time."""
+    saved = json.loads(gzip.decompress((DIRECTORY / f"format-{version}.json.gz").read_bytes()))
+    for command in saved["commands"]:
+        client.execute_command(*(part.encode("latin-1") for part in command))
+    return saved["streams"], saved["events"]
+
+
+def _commands(client, key):
+    match client.type(key):
+        case b"string":
+            yield [b"SET", key, client.get(key)]
+        case b"hash":
+            yield from ([b"HSET", key, *item] for item in client.hgetall(key).items())
+        case b"zset":
+            yield from ([b"ZADD", key, b"0", member] for member in client.zrange(key, 0, -1))
+        case b"stream":
+            for entry, fields in client.xrange(key):
+                yield [b"XADD", key, entry, *(part for item in fields.items() for part in item)]
+
+
+def _fill(service):
+    for stream, (settings, count) in STREAMS.items():
+        url = f"/v1/streams/{stream}"
+        service.http.put(url, json=settings).raise_for_status()
+        for first in range(0, count, 10):
+            message = body(series(stream), first, min(first + 10, count))
+            service.http.post(f"{url}/points", json=message).raise_for_status()
+            if first == 500:
+                service.http.put(url, json={"arl": 50_000}).raise_for_status()
+
+
+def main():
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        RedisServer(directory) as server,
+        server.client() as client,
+        LiveService(directory, redis_url=server.url, **SETTINGS) as service,
+    ):
+        _fill(service)
+        commands = [command for key in sorted(client.keys()) for command in _commands(client, key)]
+        saved = {
+            "commands": [[part.decode("latin-1") for part in command] for command in commands],
+            "streams": service.http.get("/v1/streams").json()["streams"],
+            "events": service.events(),
+        }
+    path = DIRECTORY / f"format-{FORMAT}.json.gz"
+    path.write_bytes(gzip.compress(json.dumps(saved).encode(), mtime=0))
+    print(f"Wrote {path.name}: {len(saved['streams'])} streams, {len(saved['events'])} events")
+
+
+if __name__ == "__main__":
+    main()
