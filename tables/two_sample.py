@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
 from scipy.stats import qmc
 
-from shiftwatch._stats.combined import f_pvalue, fisher_statistic, t_pvalue
 from shiftwatch._stats.distance import effective_size, squared_distance
 from shiftwatch._stats.gw import variance_correction
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.law import SCORES, Law
+from shiftwatch._stats.pvalues import f_pvalue, fisher_statistic, t_pvalue
 
 DRAWS = 2**18
 # Normal scores are drawn this many times too wide, so that z = 6 is met once in 120 draws.

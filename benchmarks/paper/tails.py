@@ -6,10 +6,10 @@ from scipy.special import ndtr
 
 import shiftwatch as sw
 from benchmarks.paper.report import Report
-from shiftwatch._stats.combined import f_pvalue, fisher_statistic, t_pvalue
 from shiftwatch._stats.distance import squared_distance
 from shiftwatch._stats.gw import variance_correction
 from shiftwatch._stats.normality import shapiro_coefficients
+from shiftwatch._stats.pvalues import f_pvalue, fisher_statistic, t_pvalue
 
 Samples = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch._stats.combined import any_of, level_of_each
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.law import Law
 from shiftwatch._stats.projection import Projector
+from shiftwatch._stats.pvalues import any_of, level_of_each
 
 # Draws are made in stacks of about this many values, which stay in the processor's cache.
 _STACK_VALUES = 100_000

@@ -2,17 +2,15 @@
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainc, chdtrc, chdtri, stdtr
+from scipy.special import chdtrc, chdtri
 
-from shiftwatch._stats import inputs
-from shiftwatch._stats.distance import Sample, decompose, effective_size, total
+from shiftwatch._stats import doubts, inputs
+from shiftwatch._stats.distance import Sample, decompose, total
 from shiftwatch._stats.gw import estimate_sigma, two_samples
-from shiftwatch._stats.inputs import SMALLEST, Floats
 from shiftwatch._stats.law import log
-from shiftwatch._stats.normality import gaussian_warnings, normality_pvalue
 from shiftwatch._stats.null import known_sigma_law, wft_law
+from shiftwatch._stats.pvalues import any_of, f_pvalue, fisher_statistic, level_of_each, t_pvalue
 from shiftwatch._stats.results import FTResult, WFTResult
 
 
@@ -41,7 +39,7 @@ def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=level_of_each(alpha, 2),
-        warnings=gaussian_warnings(normality_pvalue(first)),
+        warnings=doubts.not_gaussian(first),
         t_pvalue=p_t,
         f_pvalue=p_f,
     )
@@ -72,7 +70,7 @@ def ftfish_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=float(chdtri(4, alpha)),
-        warnings=gaussian_warnings(normality_pvalue(first)),
+        warnings=doubts.not_gaussian(first),
         t_pvalue=p_t,
         f_pvalue=p_f,
     )
@@ -109,7 +107,7 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=threshold,
-        warnings=gaussian_warnings(normality_pvalue(first)),
+        warnings=doubts.not_gaussian(first),
         t_pvalue=p_t,
         f_pvalue=p_f,
         lognormal_pvalue=p_gw,
@@ -123,36 +121,3 @@ def _t_and_f(x: Sample, y: Sample) -> tuple[float, float]:
     sums = x.size * x.spread**2, y.size * y.spread**2
     p_t = t_pvalue(x.size, y.size, x.mean - y.mean, sums[0] + sums[1])
     return float(p_t), float(f_pvalue(x.size, y.size, *sums))
-
-
-def t_pvalue(n: int, m: int, gap: Floats | float, squares: Floats | float) -> Floats:
-    """Return Student's two-sided p-value, from the means' gap and the pooled sum of squares."""
-    freedom = n + m - 2
-    standard_error = np.sqrt(squares / (freedom * effective_size(n, m)))
-    one_sided: Floats = stdtr(freedom, -np.abs(gap) / standard_error)
-    return 2 * one_sided
-
-
-def f_pvalue(n: int, m: int, squares_x: Floats | float, squares_y: Floats | float) -> Floats:
-    """Return the F-test's two-sided p-value, from each sample's centred sum of squares."""
-    a, b, squares = (n - 1) / 2, (m - 1) / 2, squares_x + squares_y
-    # Each tail is computed from its own side, to keep its digits.
-    tails = betainc(a, b, squares_x / squares), betainc(b, a, squares_y / squares)
-    two_sided: Floats = np.minimum(2 * np.minimum(*tails), 1.0)
-    return two_sided
-
-
-def fisher_statistic(*pvalues: Floats | float) -> Floats:
-    """Return −2 Σ log p."""
-    statistic: Floats = np.abs(2 * np.log(np.maximum(np.array(pvalues), SMALLEST)).sum(axis=0))
-    return statistic
-
-
-def any_of(pvalue: float, tests: float) -> float:
-    """Return 1 − (1 − p)ᵏ: the chance that one of k independent tests reaches `pvalue`."""
-    return -math.expm1(tests * math.log1p(-pvalue)) if pvalue < 1 else 1.0
-
-
-def level_of_each(alpha: float, tests: int) -> float:
-    """Return the paper's β = 1 − (1 − α)^(1/k), at which k independent tests have level α."""
-    return any_of(alpha, 1 / tests)

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch._errors import InputError
-from shiftwatch._stats import calibration, covariance, inputs
+from shiftwatch._stats import calibration, covariance, doubts, inputs
 from shiftwatch._stats.calibration import Calibrated
-from shiftwatch._stats.combined import any_of
 from shiftwatch._stats.distance import Sample, decompose, total
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.law import log
-from shiftwatch._stats.normality import gaussian_warnings, normality_pvalue
 from shiftwatch._stats.null import estimated_sigma_law, known_sigma_law
 from shiftwatch._stats.projection import Projected, Projector
+from shiftwatch._stats.pvalues import any_of
 from shiftwatch._stats.results import GPWResult, Projection
 
 MIN_DRAWS = 19
@@ -72,6 +71,7 @@ def gpw_test(
     """
     x, y = _two_samples(x, y)
     alpha = inputs.level(alpha)
+    normalize_trace = inputs.switch("normalize_trace", normalize_trace)
     extra = inputs.whole_number("random_projections", random_projections, 0)
     draws = inputs.whole_number("draws", draws, MIN_DRAWS)
     rng = _generator(inputs.whole_number("seed", seed, 0))
@@ -100,6 +100,11 @@ def gpw_test(
 
     projections = _report(projected, basis, calibrated, alpha)
     best = calibrated.strongest
+    warnings = doubts.resolution(alpha, draws) + doubts.circularity(x, known)
+    if source != "permutation":  # which is exact for any law
+        warnings += doubts.not_gaussian(*map(Sample, projected.x))
+    if projector.estimates_trace and not projections[best].reject:
+        warnings += doubts.hidden_scale(x, y)
     return GPWResult(
         method="gpw",
         statistic=math.exp(min(ratios[best], _MAX_LOG)),
@@ -107,9 +112,7 @@ def gpw_test(
         alpha=alpha,
         reject=projections[best].reject,
         threshold=math.exp(min(calibrated.log_thresholds[best], _MAX_LOG)),
-        warnings=_assumption_warnings(projected, source)
-        + _resolution_warnings(alpha, draws)
-        + _circularity_warnings(x, known),
+        warnings=warnings,
         lognormal_pvalue=any_of(min(p.lognormal_pvalue for p in projections), len(projections)),
         calibration=source,
         draws=draws,
@@ -186,8 +189,7 @@ def _source(projector: Projector, rank: int) -> Source:
         return "table"
     if projector.covariance is None:
         return "permutation"
-    estimates_trace = projector.normalize_trace and projector.trace_y is None
-    return "simulation" if estimates_trace or len(projector.extra_directions) else "table"
+    return "simulation" if projector.estimates_trace or len(projector.extra_directions) else "table"
 
 
 def _report(
@@ -214,31 +216,3 @@ def _report(
             )
         )
     return tuple(projections)
-
-
-def _assumption_warnings(projected: Projected, source: Source) -> tuple[str, ...]:
-    if source == "permutation":  # It is exact for any law.
-        return ()
-    smallest = min(normality_pvalue(Sample(along)) for along in projected.x)
-    return gaussian_warnings(any_of(smallest, len(projected.x)))
-
-
-def _resolution_warnings(alpha: float, draws: int) -> tuple[str, ...]:
-    if not draws or alpha >= 1 / (draws + 1):
-        return ()
-    return (
-        f"alpha is below 1/{draws + 1:,}, the resolution of {draws:,} draws, so the decision "
-        "rests on an extrapolated tail; raise draws for an exact one",
-    )
-
-
-def _circularity_warnings(x: Floats, known: Floats | None) -> tuple[str, ...]:
-    if known is None:
-        return ()
-    own, n = covariance.sample_covariance(x), len(x)
-    if not any(np.allclose(own * share, known, rtol=1e-6, atol=0) for share in (1, 1 - 1 / n)):
-        return ()
-    return (
-        "cov_x is the sample covariance of x, so the p-value may be far too small; "
-        "leave cov_x out to have that allowed for",
-    )

@@ -4,10 +4,9 @@ import math
 
 from numpy.typing import ArrayLike
 
-from shiftwatch._stats import inputs
+from shiftwatch._stats import doubts, inputs
 from shiftwatch._stats.distance import Sample, decompose, total
 from shiftwatch._stats.law import log
-from shiftwatch._stats.normality import gaussian_warnings, normality_pvalue
 from shiftwatch._stats.null import estimated_sigma_law, known_sigma_law
 from shiftwatch._stats.results import GWResult
 
@@ -61,7 +60,7 @@ def gw_test(
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=sigma**2 * math.exp(log_threshold),
-        warnings=gaussian_warnings(normality_pvalue(first)),
+        warnings=doubts.not_gaussian(first),
         lognormal_pvalue=fit.lognormal_pvalue(log_ratio),
         adjusted_level=fit.lognormal_pvalue(log_threshold),
         sigma=sigma,

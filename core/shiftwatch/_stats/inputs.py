@@ -121,6 +121,13 @@ def standard_deviation(sigma: object) -> float:
     return float(sigma)
 
 
+def switch(field: str, value: object) -> bool:
+    """Return an option that is on or off. Text such as "false" would count as on."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(field, f"must be True or False, got {value!r}")
+    return bool(value)
+
+
 def whole_number(field: str, value: object, low: int, high: float = math.inf) -> int:
     """Return an integer from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:

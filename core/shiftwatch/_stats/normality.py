@@ -19,8 +19,6 @@ _END_CORRECTIONS = (
     (0.0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056),
     (0.0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
 )
-# A sample is "clearly" not Gaussian at this level, so that Gaussian ones are seldom warned of.
-CLEARLY = 1e-3
 
 
 def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
@@ -70,16 +68,6 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
 def normality_pvalue(sample: Sample) -> float:
     """Return the p-value of the normality test."""
     return normality_law(sample.size).pvalue(log(_distance_from_normal(sample)))
-
-
-def gaussian_warnings(pvalue: float) -> tuple[str, ...]:
-    """Return a warning if the first sample's normality p-value shows it is not Gaussian."""
-    if pvalue > CLEARLY:
-        return ()
-    return (
-        f"x is clearly not Gaussian (normality p-value {pvalue:.2g}), but this test assumes "
-        "that it is: its p-value may be far too small",
-    )
 
 
 def _distance_from_normal(sample: Sample) -> float:

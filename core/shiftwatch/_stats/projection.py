@@ -49,6 +49,11 @@ class Projector:
     normalize_trace: bool
     extra_directions: Floats
 
+    @property
+    def estimates_trace(self) -> bool:
+        """Whether the second sample is scaled by its own total variance."""
+        return self.normalize_trace and self.trace_y is None
+
     def __call__(self, x: Floats, y: Floats) -> Projected:
         """Project samples of shapes (..., n, d) and (..., m, d)."""
         # Without this centring, trace normalisation would turn a common mean into a gap.

@@ -177,6 +177,7 @@ def test_a_difference_where_x_has_no_variance_is_refused():
         ({"cov_x": COV, "cov_y": 0 * COV}, "cov_y: has no variance"),
         ({"cov_y": COV}, "cov_y: is of use only with cov_x"),
         ({"draws": 5}, "draws: must be an integer of at least 19"),
+        ({"normalize_trace": "false"}, "normalize_trace: must be True or False"),
         ({"seed": -1}, "seed: "),
         ({"random_projections": 1.5}, "random_projections: "),
         ({"y": np.eye(6)}, "y: has 6 dimensions"),
@@ -193,3 +194,12 @@ def test_doubts_are_reported():
     assert "extrapolated" in sw.gpw_test(x, y, alpha=1e-4).warnings[0]
     assert "sample covariance" in sw.gpw_test(x, y, np.cov(x.T), COV).warnings[0]
     assert "not Gaussian" in sw.gpw_test(np.exp(x), y, COV, COV).warnings[0]
+
+
+@pytest.mark.parametrize("scale", [3, 1 / 3])
+def test_a_change_of_scale_that_the_normalisation_hides_is_warned_of(scale):
+    x = draw(60, 22)
+    [warning] = sw.gpw_test(x, scale * x).warnings
+    assert f"{scale**2:.3g} times that of x" in warning
+    for seen in (sw.gpw_test(x, scale * x + 9), sw.gpw_test(x, scale * x, normalize_trace=False)):
+        assert (seen.reject, seen.warnings) == (True, ())

@@ -1,0 +1,63 @@
+"""Reasons to doubt a test's answer. Each check returns its warning in a tuple, or an empty one."""
+
+import numpy as np
+
+from shiftwatch._stats.covariance import sample_covariance
+from shiftwatch._stats.distance import Sample
+from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.normality import normality_pvalue
+from shiftwatch._stats.pvalues import any_of, f_pvalue
+
+Warnings = tuple[str, ...]
+
+# A check warns at this level, so that sound samples are seldom warned of.
+CLEARLY = 1e-3
+
+
+def not_gaussian(*views: Sample) -> Warnings:
+    """Check that the first sample is Gaussian, along each direction from which it is seen."""
+    pvalue = any_of(min(map(normality_pvalue, views)), len(views))
+    if pvalue > CLEARLY:
+        return ()
+    return (
+        f"x is clearly not Gaussian (normality p-value {pvalue:.2g}), but this test assumes "
+        "that it is: its p-value may be far too small",
+    )
+
+
+def resolution(alpha: float, draws: int) -> Warnings:
+    """Check that the draws, if there are any, can reach `alpha`."""
+    if not draws or alpha >= 1 / (draws + 1):
+        return ()
+    return (
+        f"alpha is below 1/{draws + 1:,}, the resolution of {draws:,} draws, so the decision "
+        "rests on an extrapolated tail; raise draws for an exact one",
+    )
+
+
+def circularity(x: Floats, known: Floats | None) -> Warnings:
+    """Check that a covariance given as known was not estimated from the rows of `x`."""
+    if known is None:
+        return ()
+    own, n = sample_covariance(x), len(x)
+    if not any(np.allclose(own * share, known, rtol=1e-6, atol=0) for share in (1, 1 - 1 / n)):
+        return ()
+    return (
+        "cov_x is the sample covariance of x, so the p-value may be far too small; "
+        "leave cov_x out to have that allowed for",
+    )
+
+
+def hidden_scale(x: Floats, y: Floats) -> Warnings:
+    """Check that trace normalisation did not erase a clear change of total variance.
+
+    The F-test counts one dimension only. A total over several is steadier, so it warns less often.
+    """
+    n, m = len(x), len(y)
+    trace_x, trace_y = (float(np.trace(sample_covariance(points))) for points in (x, y))
+    if f_pvalue(n, m, (n - 1) * trace_x, (m - 1) * trace_y) > CLEARLY:
+        return ()
+    return (
+        f"the total variance of y is {trace_y / trace_x:.3g} times that of x, which trace "
+        "normalisation hides; turn normalize_trace off to test for that too",
+    )
