@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.kernel.samples import running_median
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.samples import MEDIAN_REACH, running_median
 from shiftwatch._stream.kernel.state import State
 
 
@@ -40,16 +41,17 @@ def quantile(values: Floats, probability: float) -> float:
 
 def despike(series: Floats) -> Floats:
     """The series with spikes clipped to about 3 σ from its running median."""
-    if len(series) < 7:
+    if len(series) < 2 * MEDIAN_REACH + 2:
         return series
     medians = running_median(series)
     distances = np.abs(series - medians)
-    if not distances.any():
-        return series
+    odd = distances[distances > 0]
+    if len(odd) < SHORTEST_RUN:
+        return medians
     # In a series of rare events the events are the signal, and set the scale themselves.
-    reach = 2 * (quantile(distances, 0.9) or quantile(distances[distances > 0], 0.5))
-    reaches = np.full(len(series), reach)
-    # The median stands still for the two points at each end, where a ramp would run away from it.
-    reaches[:2] += 2 * abs(medians[3] - medians[2])
-    reaches[-2:] += 2 * abs(medians[-3] - medians[-4])
+    reaches = np.full(len(series), 2 * (quantile(distances, 0.9) or quantile(odd, 0.5)))
+    # The median stands still at each end, where a ramp would run away from it.
+    end = MEDIAN_REACH
+    reaches[:end] += end * abs(medians[end + 1] - medians[end])
+    reaches[-end:] += end * abs(medians[-end - 1] - medians[-end - 2])
     return np.minimum(np.maximum(series, medians - reaches), medians + reaches)

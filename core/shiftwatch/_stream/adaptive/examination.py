@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from shiftwatch._stream.adaptive.pooled import Pooled
+from shiftwatch._stream.adaptive.returns import judge_return
 from shiftwatch._stream.adaptive.series import Series, axis_series, channel_series
 from shiftwatch._stream.adaptive.verdicts import (
     Finding,
@@ -16,7 +17,7 @@ from shiftwatch._stream.adaptive.verdicts import (
 )
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.history import since
-from shiftwatch._stream.kernel.state import JUMP, MEAN, SHAPE, SIZE, State
+from shiftwatch._stream.kernel.state import JUMP, MEAN, RETURN, SHAPE, SIZE, State
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +84,9 @@ def examine(
         return series, None
 
     verdict: Finding | Undecided | None = None
-    if on_channel or alarm.term == MEAN:
+    if alarm.term == RETURN:
+        verdict = judge_return(series, regime.state.channels[alarm.track], alarm.window, threshold)
+    if verdict is None and (on_channel or alarm.term == MEAN):
         jump = jump_evidence(series, alarm.window) if alarm.term == JUMP else 0.0
         verdict = judge_level(series, threshold, jump)
     if verdict is None and (on_channel or alarm.term == SIZE):

@@ -12,7 +12,7 @@ from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.wander import DRIFT, STEADY
 
 # Earlier regimes can hold a model back by this much log-likelihood, so that new points can prevail.
-STRONGEST_PRIOR = 10.0
+STRONGEST_PRIOR = 5.0
 FEWEST_TO_LEARN_FROM = 12
 SLOPE_PROBATION = 64  # points for which a new slope is kept, even if they alone do not prove it
 

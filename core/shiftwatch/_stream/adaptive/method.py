@@ -5,6 +5,7 @@ import numpy as np
 from shiftwatch._stream.adaptive.examination import Alarm, Regime, examine
 from shiftwatch._stream.adaptive.explanation import explain
 from shiftwatch._stream.adaptive.forecasts import refit, remember
+from shiftwatch._stream.adaptive.returns import await_return
 from shiftwatch._stream.adaptive.habits import is_familiar
 from shiftwatch._stream.adaptive.series import Series
 from shiftwatch._stream.adaptive.thresholds import threshold
@@ -13,7 +14,15 @@ from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.screen import WARM_UP, rescore, screen
-from shiftwatch._stream.kernel.state import JUMP, LONGEST_WINDOW, MEAN, NO_ALARM, State, allocate
+from shiftwatch._stream.kernel.state import (
+    JUMP,
+    LONGEST_WINDOW,
+    MEAN,
+    NO_ALARM,
+    RETURN,
+    State,
+    allocate,
+)
 from shiftwatch._stream.report import Account, change_point
 from shiftwatch._stream.settings import Settings
 
@@ -21,7 +30,7 @@ from shiftwatch._stream.settings import Settings
 DISMISSAL_INFLATION = 1.1
 # `min_effect` is judged when the effect is this many standard errors away from it.
 EFFECT_CONFIDENCE = 2.0
-REFIT_INTERVALS = (32, 2_048)  # points; between these, a forecast is refitted when its age doubles
+REFIT_INTERVALS = (32, 8_192)  # points; between these, a forecast is refitted when its age doubles
 
 
 class Adaptive:
@@ -106,7 +115,7 @@ class Adaptive:
 
     def _dismiss(self, regime: Regime, alarm: Alarm) -> None:
         """The stream does this by itself: learn its wander, and ask more of that term for a while."""
-        if alarm.term != JUMP:
+        if alarm.term not in (JUMP, RETURN):
             self.state.tracks["inflation"][alarm.track, alarm.term] *= DISMISSAL_INFLATION
             self._stream["resting_until"] = self._stream["stored"] + max(2, alarm.window // 8)
         on_axis = alarm.track >= regime.dim
@@ -133,25 +142,12 @@ class Adaptive:
         lead = account.ranking[0]
         if account.kind == "trend":
             state.channels["slope"][lead] = account.before_and_after[1]
-        if account.kind == "level" and self._settings.season:
-            self._shift_season(regime, account)
+        state.channels["home_low"] = np.nan
+        if account.kind == "level":
+            await_return(state.channels[lead], regime.channel(lead), account.start)
         stream["regime_start"] = regime.points.first + account.start
         stream["review_at"] = stream["resting_until"] = stream["covariance_points"] = 0
         self._refit(Regime(state), range(regime.dim), always_rescore=True)
-
-    def _shift_season(self, regime: Regime, account: Account) -> None:
-        """Move the stored cycles to the new level, or the step would echo in later cycles."""
-        cycles, season = self.state.cycles, self.state.cycles.shape[1]
-        since_change = regime.points.indices[account.start :]
-        is_old = (
-            np.arange(cycles.shape[2])
-            >= np.bincount(since_change % season, minlength=season)[:, None]
-        )
-        for number, change in enumerate(account.contrasts):
-            if number == account.ranking[0] or change.effect > 4 * change.effect_error + 0.5:
-                step = change.means[1] - change.means[0]
-                cycles[number, is_old] += step
-                self.state.channels["season_level"][number] += step
 
     def _refit(
         self, regime: Regime, numbers: range | list[int], *, always_rescore: bool = False

@@ -9,7 +9,7 @@ from shiftwatch._stream.arrays import Floats, Integers, Record
 from shiftwatch._stream.history import Stretch, despike, quantile
 from shiftwatch._stream.kernel.axes import MISSING_LOADING
 from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
-from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.jumps import HANDOVER, SHORTEST_RUN
 from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEADY, STEP, fit_models, whiten
 
 # Differences below this share of a value's size are rounding. A rate is a difference already.
@@ -121,8 +121,9 @@ class Series:
     def residuals(self) -> Floats:
         """What the best forecast misses, spikes included, with rounding noise removed."""
         model = self.fit.model(self.fit.best)
-        origin = self.values[0] if MODELS[model]["persistence"] == 1 else quantile(self.values, 0.5)
-        residuals = whiten(self.values - origin, model)
+        calm = self.despiked
+        origin = calm[0] if MODELS[model]["persistence"] == 1 else quantile(calm, 0.5)
+        residuals = whiten(calm - origin, model) + (self.values - calm)
         return np.where(np.abs(residuals) > self.resolution, residuals, 0.0)
 
     @property
@@ -138,6 +139,7 @@ def channel_series(
     offsets = np.flatnonzero(~np.isnan(regime.values[number]))
     values, indices = regime.values[number, offsets], regime.indices[offsets]
     slope, maturity = float(channel["slope"]), len(regime) / capacity
+    inherited = max(1 - len(values) / HANDOVER, 0.0)
     magnitude = float(np.abs(values).max(initial=0)) + abs(channel["seasonal"])
     return Series(
         offsets=offsets,
@@ -148,8 +150,8 @@ def channel_series(
         maturity=maturity,
         resolution=magnitude * (RATE_RESOLUTION if rates else RESOLUTION),
         past_fit=channel["past_fit"].astype(np.float64),
-        past_noise=float(channel["past_noise"]),
-        past_range=float(channel["past_range"]),
+        past_noise=float(channel["past_noise"]) * inherited,
+        past_range=float(channel["past_range"]) * inherited,
     )
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,6 +26,22 @@ def entry(function: Function) -> Function:
     # inside it. The cache is filed under the function's name, so that name covers them all.
     function.__qualname__ += f"_{_KERNEL_DIGEST}"
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def without_dispatch(function: Function) -> Function:
+    """Call an entry's machine code directly. Every call must pass the types of the first.
+
+    numba takes longer to work out the type of a `State` than the kernel takes for fifty points.
+    """
+    compiled = None
+
+    def call(*arguments: object) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, wraps(function, updated=())(call))
 
 
 def _digest_sources() -> str:

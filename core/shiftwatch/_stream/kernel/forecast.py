@@ -4,6 +4,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.kernel.compiler import step
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 
 # Ways in which a quiet metric wanders. After an error e, each updates its forecast as
 #     velocity ← DAMPING × (velocity + velocity_gain × e)
@@ -36,7 +37,9 @@ def residual_of(channel: Record, deviation: float) -> float:
     if channel.ranked == 0:
         channel.level = MODELS[channel.model].persistence * deviation
     error: float = deviation - channel.level
+    # A forecast that followed a spike would be wrong for many points after it.
+    lesson = 0.0 if 0 < channel.run < SHORTEST_RUN else error
     channel.level, channel.velocity = advance(
-        MODELS[channel.model], channel.level, channel.velocity, error
+        MODELS[channel.model], channel.level, channel.velocity, lesson
     )
     return error

@@ -27,7 +27,7 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
         else:
             value = np.nan
             stream.missing += 1
-        if state.cycles.shape[1] and not np.isnan(value):
+        if state.cycles.shape[1]:
             value = _remove_season(state, number, value)
         state.values[number, slot] = value
         usable |= not np.isnan(value)
@@ -59,33 +59,30 @@ def _rate(channel: Record, reading: float, index: int, time: int) -> float:
 @step
 def _remove_season(state: State, number: int, value: float) -> float:
     """The value less its usual one at this phase. NaN until the phase has been seen."""
-    channel = state.channels[number]
-    phase = state.stream[0].count % state.cycles.shape[1]
-    past = state.cycles[number, phase]
+    channel, past = state.channels[number], state.cycles[number]
+    slot = state.stream[0].count % len(past)
     if np.isnan(channel.season_level):
         channel.season_level = value
-    seasonal = _trimmed_mean(past) - channel.season_level
-    for age in range(SEASON_CYCLES - 1, 0, -1):
-        past[age] = past[age - 1]
-    past[0] = value
+    seasonal = _usual_value(past, slot) - channel.season_level
+    past[slot] = value
     if not np.isnan(seasonal):
         channel.seasonal = seasonal
     return float(value - seasonal)
 
 
 @step
-def _trimmed_mean(past: Floats) -> float:
-    """The mean of the known values, less the two extremes: one odd day leaves no echo."""
-    count = lowest = highest = 0
-    while count < len(past) and not np.isnan(past[count]):
-        if past[count] < past[lowest]:
-            lowest = count
-        if past[count] >= past[highest]:
-            highest = count
-        count += 1
+def _usual_value(past: Floats, slot: int) -> float:
+    """The mean at a slot's phase, less the two extremes: one odd day leaves no echo."""
+    cycle = len(past) // SEASON_CYCLES
+    count, lowest, highest = 0, -1, -1
+    for place in range(slot % cycle, len(past), cycle):
+        if not np.isnan(past[place]):
+            count += 1
+            lowest = place if lowest < 0 or past[place] < past[lowest] else lowest
+            highest = place if highest < 0 or past[place] >= past[highest] else highest
     total, kept = 0.0, 0
-    for age in range(count):
-        if count < 3 or age not in (lowest, highest):
-            total += past[age]
+    for place in range(slot % cycle, len(past), cycle):
+        if not np.isnan(past[place]) and (count < 3 or place not in (lowest, highest)):
+            total += past[place]
             kept += 1
     return total / kept if kept else np.nan

@@ -15,6 +15,7 @@ from shiftwatch._stream.kernel.state import State
 SCORE_UNIT = 16
 SCORE_LIMIT = 4 * SCORE_UNIT - 1
 _SCORES = np.rint(ndtri((np.arange(4096) + 0.5) / 4096) * SCORE_UNIT).astype(np.int8)
+_BLOCK_BITS = 5
 
 
 @step
@@ -65,15 +66,18 @@ def interdecile_range(state: State, number: int) -> float:
 
 @step
 def _count_below(ordered: Floats, size: int, value: float) -> int:
-    """Binary search, with no branch on the data for the processor to guess wrong."""
-    if size == 0:
-        return 0
-    low = 0
-    while size > 1:
-        half = size >> 1
-        low += half * (ordered[np.uint64(low + half - 1)] < value)
-        size -= half
-    return low + int(ordered[np.uint64(low)] < value)
+    """How many of the first `size` entries are smaller than `value`.
+
+    Counting whole blocks and then the entries of one beats a binary search, whose every load
+    waits for the one before.
+    """
+    blocks = 0
+    for block in range(1, (size >> _BLOCK_BITS) + 1):
+        blocks += ordered[np.uint64((block << _BLOCK_BITS) - 1)] < value
+    first = below = blocks << _BLOCK_BITS
+    for slot in range(np.uint64(first), np.uint64(min(first + (1 << _BLOCK_BITS), size))):
+        below += ordered[slot] < value
+    return below
 
 
 @step

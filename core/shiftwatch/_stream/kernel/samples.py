@@ -6,20 +6,36 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.kernel.compiler import entry
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.ranks import jitter
 from shiftwatch._stream.kernel.windows import combined_evidence, shape_evidence
+
+MEDIAN_REACH = SHORTEST_RUN - 1
 
 
 @entry
 def running_median(series: Floats) -> Floats:
-    """The median of the five points around each. It keeps steps and ramps, and drops spikes."""
-    n = len(series)
+    """The median of the nine points around each. It keeps steps and ramps, and drops spikes."""
+    width = 2 * MEDIAN_REACH + 1
     medians = series.copy()
-    for centre in range(n if n >= 5 else 0):
-        first = min(max(centre - 2, 0), n - 5)
-        a, b, c, d = series[first], series[first + 1], series[first + 2], series[first + 3]
-        low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-        medians[centre] = max(min(low, high), min(max(low, high), series[first + 4]))
+    window = np.empty(width)
+    for end in range(len(series) if len(series) >= width else 0):
+        # Free the slot of the point that leaves, and slide it to where the new point belongs.
+        slot = min(end, width - 1)
+        while end >= width and window[slot] != series[end - width]:
+            slot -= 1
+        while slot > 0 and window[slot - 1] > series[end]:
+            window[slot] = window[slot - 1]
+            slot -= 1
+        while slot < min(end, width - 1) and window[slot + 1] < series[end]:
+            window[slot] = window[slot + 1]
+            slot += 1
+        window[slot] = series[end]
+        if end >= width - 1:
+            medians[end - MEDIAN_REACH] = window[MEDIAN_REACH]
+    if len(series) >= width:
+        medians[:MEDIAN_REACH] = medians[MEDIAN_REACH]
+        medians[-MEDIAN_REACH:] = medians[-MEDIAN_REACH - 1]
     return medians
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers, Record
 from shiftwatch._stream.kernel.axes import axes_are_due, axis_score, learn_covariance, refresh_axes
-from shiftwatch._stream.kernel.compiler import entry, step
+from shiftwatch._stream.kernel.compiler import entry, step, without_dispatch
 from shiftwatch._stream.kernel.forecast import residual_of
 from shiftwatch._stream.kernel.intake import admit
-from shiftwatch._stream.kernel.jumps import follow_run, run_is_due
+from shiftwatch._stream.kernel.jumps import follow_return, follow_run, run_is_due
 from shiftwatch._stream.kernel.ranks import (
     SCORE_LIMIT,
     SCORE_UNIT,
@@ -16,17 +16,20 @@ from shiftwatch._stream.kernel.ranks import (
     normal_score,
     rank_and_keep,
 )
-from shiftwatch._stream.kernel.state import JUMP, LONGEST_WINDOW, NO_ALARM, State
+from shiftwatch._stream.kernel.state import JUMP, LONGEST_WINDOW, NO_ALARM, RETURN, State
 from shiftwatch._stream.kernel.windows import SCORE_LEVELS, push, strongest_window
 
 WARM_UP = 32
-# Sequential ranks understate a change when the baseline is short or full of ties. There the
-# screen passes on weaker evidence, and the examination decides.
-YOUNG_THRESHOLD = 0.6
-TIED_THRESHOLD = 0.7
+# The screen passes on less evidence than the examination needs, which finds the best split where
+# the windows only come near it. Sequential ranks understate a change further when the baseline is
+# short or full of ties. These are shares of the threshold.
+USUAL_THRESHOLD = 0.9
+YOUNG_THRESHOLD = 0.65
+TIED_THRESHOLD = 0.75
 _RELAX_EVERY = 64
 
 
+@without_dispatch
 @entry
 def screen(state: State, points: Floats, times: Integers, row: int) -> int:
     """Take in points from `row` on. Returns the row after one that needs a closer look, or −1."""
@@ -35,13 +38,14 @@ def screen(state: State, points: Floats, times: Integers, row: int) -> int:
     return _screen(state, points, times, row, counts, rotated)
 
 
+@without_dispatch
 @entry
 def rescore(state: State) -> None:
     """Score the current regime afresh, after a change or a new forecast."""
     stream = state.stream[0]
     stream.scored = 0
     for channel in state.channels:
-        channel.ranked = channel.oldest = channel.run = 0
+        channel.ranked = channel.oldest = channel.run = channel.home_run = 0
         channel.level = channel.velocity = 0.0
     for track in state.tracks:
         track.variance_points = 0
@@ -66,7 +70,9 @@ def _screen(
                 refresh_axes(state, rotated)
         if stream.stored % _RELAX_EVERY == 0:
             _relax_inflation(state)
-        if stream.stored >= WARM_UP and (_jumped(state) or _window_moved(state, counts)):
+        if stream.stored >= WARM_UP and (
+            _returned(state) or _jumped(state) or _window_moved(state, counts)
+        ):
             return row + 1
         if stream.stored in (stream.refit_at, stream.review_at):
             return row + 1
@@ -87,6 +93,7 @@ def _score(state: State, slot: int) -> None:
             if channel.ranked > 0:
                 usual = channel.level + state.baseline[number, channel.ranked // 2]
                 follow_run(channel, deviation, usual, interdecile_range(state, number))
+            follow_return(channel, value, stream.scored)
             probability = rank_and_keep(state, number, residual_of(channel, deviation), probability)
         score = normal_score(probability)
         channel.score = np.nan if np.isnan(value) else score / SCORE_UNIT
@@ -98,6 +105,17 @@ def _score(state: State, slot: int) -> None:
             score = min(max(int(np.rint(projection * SCORE_UNIT)), -SCORE_LIMIT), SCORE_LIMIT)
         push(state.tracks[number], stream.scored, score)
     stream.scored += 1
+
+
+@step
+def _returned(state: State) -> bool:
+    """Raise an alarm for a channel that is back at its last level, if any is."""
+    for number in range(len(state.channels)):
+        channel = state.channels[number]
+        if run_is_due(channel.home_run) and not np.isnan(channel.score):
+            _raise_alarm(state.stream[0], number, RETURN, channel.home_run)
+            return True
+    return False
 
 
 @step
@@ -141,8 +159,8 @@ def _leniency(state: State, number: int) -> float:
     size = state.channels[number].ranked
     if size == 0 or state.baseline[number, 0] == state.baseline[number, size - 1]:
         return np.inf  # a constant's scores are tie-breaks alone
-    youth = max(0.0, 1 - size / LONGEST_WINDOW)
-    leniency = 1 - (1 - YOUNG_THRESHOLD) * youth
+    youth = max(0.0, 1 - size * (1 / LONGEST_WINDOW))
+    leniency = USUAL_THRESHOLD - (USUAL_THRESHOLD - YOUNG_THRESHOLD) * youth
     return float(
         min(leniency, TIED_THRESHOLD) if interdecile_range(state, number) == 0 else leniency
     )

@@ -5,6 +5,7 @@ value, which are those in the history. A *track* is a series of scores under tes
 channel and, in more than one dimension, one for each principal axis.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,15 @@ from shiftwatch._stream.arrays import Floats, Integers, Records
 
 LONGEST_WINDOW = 256
 SEASON_CYCLES = 5
-REMEMBERED_CHANGES = 16
+# A short season is stored as several periods to a cycle. Or else the profile would learn a change
+# before the windows had seen it.
+SHORTEST_CYCLE = 150
+REMEMBERED_CHANGES = 32
 MODEL_COUNT = 16
 
-# What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
-MEAN, SIZE, SHAPE, JUMP = range(4)
+# What an alarm is about: a term of the Wasserstein distance, a jump in raw units, or a return to
+# the level before the last change.
+MEAN, SIZE, SHAPE, JUMP, RETURN = range(5)
 NO_ALARM = -1
 NO_TIME = np.iinfo(np.int64).min  # the same bits as NumPy's NaT
 
@@ -69,6 +74,10 @@ CHANNEL = _record(
     run="<i8",
     run_origin="<f8",
     run_reach="<f8",
+    # The band that the last regime kept to, and the current run of values back inside it.
+    home_low="<f8",
+    home_high="<f8",
+    home_run="<i8",
     # What earlier regimes showed: the residuals' scale, and how well each model fitted.
     past_range="<f8",
     past_noise="<f8",
@@ -84,11 +93,13 @@ TRACK = _record(
     total_before=("<i4", LONGEST_WINDOW),
     squares_before=("<i4", LONGEST_WINDOW),
     inflation=("<f8", 3),  # the track's own running level of each term
+    doubt="<f8",  # the changes that the track has lately made, as of `doubt_at`
+    doubt_at="<i8",
     variance="<f8",  # of an axis, measured on points that the axis had not seen
     variance_points="<i8",
 )
 
-CHANGE = _record(position="<i8", channel="<i8", habit="<i8", size="<f8")
+CHANGE = _record(position="<i8", size="<f8", channel="<i4", habit="<i4")
 
 
 class State(NamedTuple):
@@ -103,7 +114,7 @@ class State(NamedTuple):
     values: Floats  # (d, h) as watched: rates of counters, less the season
     residuals: Floats  # (d, m) the baseline in order of arrival, a ring
     baseline: Floats  # (d, m) the same, sorted
-    cycles: Floats  # (d, season, SEASON_CYCLES)
+    cycles: Floats  # (d, SEASON_CYCLES × cycle) values before the season is taken off, by index
     mean: Floats  # (d,)
     covariance: Floats  # (d, d)
     axes: Floats  # (d, d) a row for each
@@ -111,6 +122,7 @@ class State(NamedTuple):
 
 def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int) -> State:
     """The state of a detector that has seen nothing."""
+    cycle = season * math.ceil(SHORTEST_CYCLE / season) if season else 0
     state = State(
         stream=np.zeros(1, STREAM),
         channels=np.zeros(dim, CHANNEL),
@@ -121,13 +133,14 @@ def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int)
         values=np.zeros((dim, history)),
         residuals=np.zeros((dim, baseline)),
         baseline=np.zeros((dim, baseline)),
-        cycles=np.full((dim, season, SEASON_CYCLES), np.nan),
+        cycles=np.full((dim, SEASON_CYCLES * cycle), np.nan),
         mean=np.zeros(dim),
         covariance=np.zeros((dim, dim)),
         axes=np.eye(dim),
     )
     state.stream["newest"] = history - 1
-    state.channels["reading"] = state.channels["season_level"] = np.nan
+    for field in ("reading", "season_level", "home_low", "home_high"):
+        state.channels[field] = np.nan
     state.tracks["inflation"] = 1.0
     state.changes["channel"] = -1
     return state

@@ -24,7 +24,8 @@ WINDOWS = np.array(
     ],
     dtype=[("length", "i8"), ("stride", "i8")],
 )
-SHORTEST_SHAPE_WINDOW = 64  # fewer points say little about shape
+# Fewer points say little about shape. It needs a sort, so it is tested at every other stride.
+SHORTEST_SHAPE_WINDOW = 64
 # The level gets most of the false-alarm budget; the other tests start behind by this much evidence.
 SIZE_HANDICAP = 1.0
 TOTAL_HANDICAP = 3.5
@@ -40,6 +41,7 @@ def _quantile_sums(length: int) -> np.ndarray[tuple[int], np.dtype[np.float64]]:
 
 
 _QUANTILE_SUMS = np.array([_quantile_sums(length) for length in WINDOWS["length"]])
+_PER_POINT, _PER_FREEDOM = 1 / WINDOWS["length"], 1 / (WINDOWS["length"] - 1)
 
 
 @step
@@ -61,18 +63,19 @@ def strongest_window(
     The length is 0 if none does. `counts` is scratch space for sorting.
     """
     strongest, term, length = threshold, MEAN, 0
+    mean_weight = 0.5 / track.inflation[MEAN]
     for number in range(len(WINDOWS)):
-        n = WINDOWS[number].length
-        if n > scored or scored & (WINDOWS[number].stride - 1):
+        n, stride = WINDOWS[number].length, WINDOWS[number].stride
+        if n > scored or scored & (stride - 1):
             break
-        mean, variance = _moments(track, scored, n)
-        of_mean = 0.5 * n * mean * mean / track.inflation[MEAN]
+        mean, variance = _moments(track, scored, number)
+        of_mean = mean_weight * n * mean * mean
         of_shape = 0.0
-        if with_shape and n >= SHORTEST_SHAPE_WINDOW:
+        if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & stride:
             shape = _shape_term(track, scored, number, variance, counts)
             of_shape = shape_evidence(shape, n) / track.inflation[SHAPE]
         # v − 1 − log v ≤ (v − 1)² / v, so most windows need no logarithm.
-        if of_mean + of_shape + 0.5 * n * (variance - 1) ** 2 / variance <= strongest:
+        if 0.5 * n * (variance - 1) ** 2 <= (strongest - of_mean - of_shape) * variance:
             continue
         of_size = size_evidence(variance, n) / track.inflation[SIZE]
         evidence = combined_evidence(of_mean, of_size, of_shape)
@@ -103,14 +106,14 @@ def combined_evidence(of_mean: float, of_size: float, of_shape: float) -> float:
 
 
 @step
-def _moments(track: Record, scored: int, n: int) -> tuple[float, float]:
-    """The mean and the unbiased variance of the last n scores."""
-    slot = (scored - n) & (LONGEST_WINDOW - 1)
+def _moments(track: Record, scored: int, number: int) -> tuple[float, float]:
+    """The mean and the unbiased variance of a window's scores."""
+    slot = (scored - WINDOWS[number].length) & (LONGEST_WINDOW - 1)
     total = float(np.int32(track.total - track.total_before[slot]))
     squares = float(np.int32(track.squares - track.squares_before[slot]))
-    mean = total / n
+    mean = total * _PER_POINT[number]
     # Rounding a score adds 1/12 to its variance, so the variance is never below that.
-    variance = max((squares - total * mean) / (n - 1), 1 / 12)
+    variance = max((squares - total * mean) * _PER_FREEDOM[number], 1 / 12)
     return mean / SCORE_UNIT, variance / SCORE_UNIT**2
 
 
