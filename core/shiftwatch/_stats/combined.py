@@ -107,7 +107,7 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=threshold,
-        warnings=doubts.not_gaussian(first),
+        warnings=doubts.unfit_for_gw([first], second.size),
         t_pvalue=p_t,
         f_pvalue=p_f,
         lognormal_pvalue=p_gw,

@@ -1,9 +1,11 @@
 """Reasons to doubt a test's answer. Each check returns its warning in a tuple, or an empty one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from shiftwatch._stats.covariance import sample_covariance
-from shiftwatch._stats.distance import Sample
+from shiftwatch._stats.distance import Sample, effective_size
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.normality import normality_pvalue
 from shiftwatch._stats.pvalues import any_of, f_pvalue
@@ -12,6 +14,14 @@ Warnings = tuple[str, ...]
 
 # A check warns at this level, so that sound samples are seldom warned of.
 CLEARLY = 1e-3
+# Rounding to steps of h adds about h²/6 to W. Once nm/(n + m) × (h/σ)² reaches this, a test at
+# the 5% level rejects about 7% of the time.
+_COARSE = 3.0
+
+
+def unfit_for_gw(views: Sequence[Sample], m: int) -> Warnings:
+    """Check what GW's tables assume of the first sample, when the second has m points."""
+    return not_gaussian(*views) or _rounding(max(map(_step, views)), views[0].size, m)
 
 
 def not_gaussian(*views: Sample) -> Warnings:
@@ -22,6 +32,22 @@ def not_gaussian(*views: Sample) -> Warnings:
     return (
         f"x is clearly not Gaussian (normality p-value {pvalue:.2g}), but this test assumes "
         "that it is: its p-value may be far too small",
+    )
+
+
+def _step(sample: Sample) -> float:
+    """Return the usual gap between the values of a sample that has ties, in standard deviations."""
+    gaps = sample.shape[1:] - sample.shape[:-1]
+    return 0.0 if gaps.all() or not sample.spread else float(np.median(gaps[gaps > 0]))
+
+
+def _rounding(step: float, n: int, m: int) -> Warnings:
+    """Rounding inflates W well before the normality test can see it."""
+    if effective_size(n, m) * step**2 < _COARSE:
+        return ()
+    return (
+        f"x is not Gaussian but rounded, to steps of {step:.2g} standard deviations, so at these "
+        "sizes the p-value may be too small; FTMIN and FTFISH are not misled by rounding",
     )
 
 

@@ -102,7 +102,7 @@ def gpw_test(
     best = calibrated.strongest
     warnings = doubts.resolution(alpha, draws) + doubts.circularity(x, known)
     if source != "permutation":  # which is exact for any law
-        warnings += doubts.not_gaussian(*map(Sample, projected.x))
+        warnings += doubts.unfit_for_gw([Sample(along) for along in projected.x], m)
     if projector.estimates_trace and not projections[best].reject:
         warnings += doubts.hidden_scale(x, y)
     return GPWResult(

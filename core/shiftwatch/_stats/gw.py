@@ -60,7 +60,7 @@ def gw_test(
         alpha=alpha,
         reject=pvalue <= alpha,
         threshold=sigma**2 * math.exp(log_threshold),
-        warnings=doubts.not_gaussian(first),
+        warnings=doubts.unfit_for_gw([first], second.size),
         lognormal_pvalue=fit.lognormal_pvalue(log_ratio),
         adjusted_level=fit.lognormal_pvalue(log_threshold),
         sigma=sigma,

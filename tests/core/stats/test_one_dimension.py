@@ -120,6 +120,23 @@ def test_a_first_sample_that_is_not_gaussian_gets_a_warning(test):
     assert test(gaussian, skewed).warnings == ()
 
 
+def test_rounding_gets_a_warning_where_it_misleads_gw():
+    rng, runs = np.random.default_rng(3), 300
+    for sigma, misleading in [(5, True), (30, False)]:
+        pairs = rng.normal(120, sigma, (runs, 2, 1_000)).round()
+        results = [sw.gw_test(*pair) for pair in pairs]
+        too_many = stats.binomtest(sum(each.reject for each in results), runs, 0.05).pvalue < 1e-3
+        assert too_many == misleading
+        assert np.mean([bool(each.warnings) == misleading for each in results]) > 0.98
+
+
+@pytest.mark.parametrize("test", [*TWO_SAMPLE, sw.gpw_test])
+def test_only_the_tests_that_use_the_distance_warn_of_rounding(test):
+    x, y = np.random.default_rng(4).normal(120, 8, (2, 1_000)).round()
+    warned = any("rounded, to steps of 0.1" in warning for warning in test(x, y).warnings)
+    assert warned == (test not in (sw.ftmin_test, sw.ftfish_test))
+
+
 def test_the_largest_samples_work_and_are_left_as_they_were():
     x, y = samples(100_000, 99_991)
     before = x.copy()
