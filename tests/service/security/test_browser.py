@@ -69,10 +69,9 @@ def test_signing_in_lets_its_own_page_read_and_no_other(serve, page, other_site)
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("not a token", **PATIENT)
     page.get_by_label("Token").fill(TOKENS["admin"])
-    with page.expect_response(f"{service.url}/") as dashboard:
+    with page.expect_event("load"), page.expect_response(f"{service.url}/") as dashboard:
         page.keyboard.press("Enter")
     assert dashboard.value.ok
-    page.wait_for_load_state()
 
     # The other site differs only by its port, so the browser sends it the cookie.
     for site, reads in [(f"{service.url}/docs", True), (other_site, False)]:
