@@ -62,7 +62,7 @@ def most_changed_pair(
 def change_point(
     account: Account, points: Stretch, settings: Settings, seasonal: Floats
 ) -> ChangePoint:
-    """The event. `seasonal` is what was taken off each channel's last value for the season."""
+    """The event. `seasonal` is what was taken off each channel's new values for the season."""
     names, total = channel_names(settings), float(account.weights.sum())
     contrasts = [_raised(*pair) for pair in zip(account.contrasts, seasonal.tolist(), strict=True)]
     subjects = [f"the rate of {name}" if settings.counter else name for name in names]

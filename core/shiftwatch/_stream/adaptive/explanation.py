@@ -1,6 +1,7 @@
 """Explain a finding: its kind, and each channel's part in it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,9 +63,16 @@ def _contrast(regime: Regime, number: int, start: int, finding: Finding) -> Cont
         values = series.residuals + series.despiked[min(split, len(series) - 1)]
         return contrast(values[:split], values[split:])
     first = max(split - max(LOCAL_POINTS, int(1 / model["gain"])), 0) if wanders else 0
-    if finding.kind != "trend" or series.slope == 0:
+    if series.slope == 0:
         return contrast(series.values[first:split], series.values[split:])
-    return contrast(series.values[first:split], series.values[split:])
+    # The series is less its line, so it is put back at the line's height at the change.
+    line = series.slope * (series.indices - regime.points.indices[-1])
+    levelled = series.values + line[min(split, len(series) - 1)]
+    change = contrast(levelled[first:split], levelled[split:])
+    if finding.kind != "trend":
+        return change
+    as_sent = series.values + line
+    return replace(change, after=contrast(as_sent[:split], as_sent[split:]).after)
 
 
 def _channel_evidence(regime: Regime, start: int) -> Floats:

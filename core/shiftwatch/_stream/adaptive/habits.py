@@ -1,4 +1,4 @@
-"""Tell news from habit: a change that the stream keeps making is its normal behaviour."""
+"""Tell news from habit: a change that a channel keeps making is its normal behaviour."""
 
 from typing import NamedTuple
 
@@ -17,22 +17,50 @@ class Habit(NamedTuple):
 
 # Flapping between levels, swinging slowly to and fro, and bursts of noise.
 FLAPPING, SWINGING, BURSTING = range(3)
-HABITS = (Habit(8, 500), Habit(4, 10_000), Habit(6, 2_000))
+HABITS = (Habit(12, 500), Habit(4, 10_000), Habit(6, 2_000))
 ALIKE = 0.4  # an earlier change counts if it was at least this share of the new one's size
 
+# Each earlier change of at least the same size adds this share to the evidence that is needed.
+DOUBT = 0.25
+DOUBT_ALIKE = 0.8
+GREATEST_DOUBT = 3.0
+# Doubt fades over this share of `arl`, so false alarms at the allowed rate leave next to none.
+DOUBT_MEMORY = 0.075
+LONGEST_DOUBT = 10_000  # points
 
-def is_familiar(
-    changes: Records, finding: Finding, size: float, channel: int, position: int
-) -> bool:
-    """Whether a change is one of many like it. It is recorded either way."""
-    habit = SWINGING if finding.gradual else FLAPPING if finding.kind == "level" else BURSTING
-    repeats, span = HABITS[habit]
+
+class Change(NamedTuple):
+    """What a channel remembers of a change."""
+
+    position: int
+    size: float
+    habit: int
+
+
+def habit_of(finding: Finding) -> int:
+    """The habit that a finding would be part of."""
+    return SWINGING if finding.gradual else FLAPPING if finding.kind == "level" else BURSTING
+
+
+def is_familiar(earlier: Records, change: Change) -> bool:
+    """Whether a change is one of many like it."""
+    repeats, span = HABITS[change.habit]
     alike = (
-        (changes["habit"] == habit)
-        & (changes["channel"] == channel)
-        & (changes["position"] > position - span)
-        & (changes["size"] >= ALIKE * size)
+        (earlier["habit"] == change.habit)
+        & (earlier["position"] > change.position - span)
+        & (earlier["size"] >= ALIKE * change.size)
     )
-    changes[:-1] = changes[1:]
-    changes[-1] = (position, channel, habit, size)
     return int(np.count_nonzero(alike)) >= repeats
+
+
+def doubt(earlier: Records, change: Change, arl: float) -> float:
+    """The extra score that a change needs, on a channel that has lately made others as large."""
+    ages = change.position - earlier["position"][earlier["size"] >= DOUBT_ALIKE * change.size]
+    memory = min(DOUBT_MEMORY * arl, LONGEST_DOUBT)
+    return min(DOUBT * float(np.exp(-ages / memory).sum()), GREATEST_DOUBT)
+
+
+def record(earlier: Records, change: Change) -> None:
+    """Remember a change in place of the oldest."""
+    earlier[:-1] = earlier[1:]
+    earlier[-1] = change

@@ -6,10 +6,10 @@ from shiftwatch._stream.adaptive.examination import Alarm, Regime, examine
 from shiftwatch._stream.adaptive.explanation import explain
 from shiftwatch._stream.adaptive.forecasts import refit, remember
 from shiftwatch._stream.adaptive.returns import await_return
-from shiftwatch._stream.adaptive.habits import is_familiar
-from shiftwatch._stream.adaptive.series import Series
+from shiftwatch._stream.adaptive.seasons import seasonal_parts
 from shiftwatch._stream.adaptive.thresholds import threshold
-from shiftwatch._stream.adaptive.verdicts import Finding, Undecided
+from shiftwatch._stream.adaptive.triage import Action, triage
+from shiftwatch._stream.adaptive.verdicts import Undecided
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
@@ -28,8 +28,6 @@ from shiftwatch._stream.settings import Settings
 
 # Each dismissed alarm raises the track's running level of that term by this factor.
 DISMISSAL_INFLATION = 1.1
-# `min_effect` is judged when the effect is this many standard errors away from it.
-EFFECT_CONFIDENCE = 2.0
 REFIT_INTERVALS = (32, 8_192)  # points; between these, a forecast is refitted when its age doubles
 
 
@@ -81,37 +79,18 @@ class Adaptive:
             self._review_later(alarm.track, len(series) - series.fit.start(series.fit.best))
             return None
         account = explain(regime, alarm.track, series, verdict)
-        matters = self._matters(account, len(series) - verdict.start)
-        if matters is None:
+        action = triage(regime, account, verdict, self._settings)
+        change = None
+        if action is Action.REPORT:
+            seasonal = seasonal_parts(regime, account.start)
+            change = change_point(account, regime.points, self._settings, seasonal)
+        if action is Action.WAIT:
             self._review_later(alarm.track, len(series) - verdict.start)
-            return None
-        familiar = matters and self._is_familiar(regime, account, series, verdict)
-        if familiar and verdict.gradual:
-            self._absorb(regime, account.ranking[0], alarm)
-            return None
-        seasonal = self.state.channels["seasonal"]
-        change = change_point(account, regime.points, self._settings, seasonal)
-        self._restart(regime, account)
-        return change if matters and not familiar else None
-
-    def _matters(self, account: Account, age: int) -> bool | None:
-        """Whether a change reaches `min_effect`; None while that is too close to call."""
-        least = self._settings.min_effect
-        if least == 0:
-            return True
-        excess = account.main.effect - least
-        if age >= LONGEST_WINDOW:
-            return excess >= 0
-        if account.kind == "trend":  # its effect is still growing
-            return True if excess >= 0 else None
-        return excess > 0 if abs(excess) > EFFECT_CONFIDENCE * account.main.effect_error else None
-
-    def _is_familiar(
-        self, regime: Regime, account: Account, series: Series, finding: Finding
-    ) -> bool:
-        size = abs(finding.size) if account.kind == "correlation" else account.main.distance
-        position = regime.points.first + account.start
-        return is_familiar(self.state.changes, finding, size, account.ranking[0], position)
+        elif action is Action.ABSORB:
+            self._absorb(account.ranking[0])
+        else:
+            self._restart(regime, account)
+        return change
 
     def _dismiss(self, regime: Regime, alarm: Alarm) -> None:
         """The stream does this by itself: learn its wander, and ask more of that term for a while."""
@@ -128,8 +107,8 @@ class Adaptive:
         if stream["refit_at"]:  # a forecast fitted now would learn the change as wander
             stream["refit_at"] = max(stream["refit_at"], stream["review_at"] + 1)
 
-    def _absorb(self, regime: Regime, number: int, alarm: Alarm) -> None:
-        """Keep a familiar swing in the regime, where the models of wander can learn it."""
+    def _absorb(self, number: int) -> None:
+        """Have a channel's forecast learn a familiar swing."""
         self.state.channels["slope"][number] = 0.0
         self._stream["resting_until"] = self._stream["stored"] + WARM_UP
         self._refit(Regime(self.state), [number], always_rescore=True)

@@ -4,6 +4,7 @@ Two things must hold. The two sides of the best split differ by more than chance
 stream's own wander does not explain the difference about as well as a change does.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -11,22 +12,39 @@ import numpy as np
 
 from shiftwatch._stream.adaptive.pooled import Pooled
 from shiftwatch._stream.adaptive.series import Fit, Series
+from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Kind
 from shiftwatch._stream.history import quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEP
 
-# With a full history of independent points, a change must beat the best model of wander by this
-# share of the threshold. With a short history, or one that does wander, it takes the whole.
-WANDER_SHARE = 0.5
+# With a full history of independent points, a step must beat the best model of wander by this
+# share of the threshold, and a slope, which a smooth wander mimics closely, by the second. With a
+# short history, or one that does wander, both take the whole.
+STEP_SHARE = 0.5
+SLOPE_SHARE = 0.25
+# A wandering series offers more ways to fit a change by luck. It needs this much more evidence.
+WANDER_HANDICAP = 1.5
+# A forecast leaves its own marks in the residuals' spread, and more in their shape. Where there is
+# one, changes of these kinds need this many times the evidence.
+SPREAD_SURCHARGE = 1.3
+SHAPE_SURCHARGE = 2.0
+# Spread and shape ignore detail finer than this share of the inter-decile range: ranks would
+# magnify the jitter within each step of a coarse sensor.
+GRAIN = 0.15
+
 # The log-likelihood by which a bend must beat a step, or a step a bend, to be called so.
 CLEAR_MARGIN = 3.0
-# Until this age, a move that fits a step at least as well as a bend is reported as a step: waiting
-# to be sure would double the delay. Slower moves are small ones, and can wait.
-PROMPT_AGE = 48
+# The start of a ramp looks like a small step, and telling them apart for sure would double the
+# delay. At these ages, a step of about 1 σ or more is therefore reported on a narrower margin.
+PROMPT_AGES = range(27, 35)
+PROMPT_MARGIN = 1.25
+# A step that is smaller than this many σ, or that sits on a slope, is seldom urgent and often a bend.
+SMALL_STEP = 0.9
+CAUTIOUS_MARGIN = 5.0
 SHORTEST_TREND = 16  # a quicker move is a step that took a few points
-LONGEST_WAIT = 400
+LONGEST_INDECISION = 400  # points
 FEWEST_FOR_LIKELIHOOD = 8  # below this, a few spikes could pass for a step in Gaussian noise
 
 
@@ -55,12 +73,13 @@ def judge_level(series: Series, threshold: float, jump: float) -> Finding | Unde
         return None
     lead = min(fit.gain(STEP, over=BEND), fit.gain(STEP, over=DRIFT))
     age = len(series) - fit.start(STEP)
-    margin = 0 if age <= PROMPT_AGE or age > LONGEST_WAIT else CLEAR_MARGIN
-    if lead >= margin and step_score >= 1:
+    if step_score >= 1 and lead >= _margin(series, age) and _moved_as_sent(series):
         gradual = lead < 2 * CLEAR_MARGIN and age >= SHORTEST_TREND
         return Finding("level", fit.start(STEP), step_score, fit.size(STEP), gradual)
     if lead > -CLEAR_MARGIN or slope_score < 1 or len(series) - fit.start(BEND) < SHORTEST_TREND:
-        return Undecided.WAIT if age <= LONGEST_WAIT else None
+        if step_score >= 1 and len(series) - fit.start(BEND) < SHORTEST_TREND and not series.slope:
+            return Finding("level", fit.start(STEP), step_score, fit.size(STEP))
+        return Undecided.WAIT if age <= LONGEST_INDECISION else None
     if fit.gain(BEND, over=DRIFT) > CLEAR_MARGIN:
         return Finding("trend", fit.start(BEND), slope_score, fit.size(BEND), gradual=True)
     # One line fits all that is in view. In a young regime it has been there from the start.
@@ -71,7 +90,9 @@ def judge_level(series: Series, threshold: float, jump: float) -> Finding | Unde
 
 def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Finding | None:
     """Look for a change of spread or shape in the residuals."""
-    pooled = Pooled(series.residuals, series.indices)
+    pooled = Pooled(_blurred(series), series.indices)
+    if series.fit.model(series.fit.best) != INDEPENDENT:
+        threshold *= SHAPE_SURCHARGE if by_shape else SPREAD_SURCHARGE
     if by_shape:
         start, feature = pooled.best_shape_split()
     else:
@@ -108,6 +129,31 @@ def jump_evidence(series: Series, run: int) -> float:
     return float((np.arange(1, run + 1) * -np.log(chances))[SHORTEST_RUN - 1 :].max())
 
 
+def _blurred(series: Series) -> Floats:
+    """The residuals, each moved within the grain by a golden-ratio sequence."""
+    grain = GRAIN * (quantile(series.residuals, 0.9) - quantile(series.residuals, 0.1))
+    return np.asarray(series.residuals + grain * (series.indices * 0.6180339887 % 1))
+
+
+def _margin(series: Series, age: int) -> float:
+    """The log-likelihood by which a step of this age must beat a bend."""
+    fit = series.fit
+    if age > LONGEST_INDECISION:
+        return 0.0
+    if series.slope or abs(fit.size(STEP)) < SMALL_STEP * fit.noise(STEP):
+        return CAUTIOUS_MARGIN
+    return PROMPT_MARGIN if age in PROMPT_AGES else CLEAR_MARGIN
+
+
+def _moved_as_sent(series: Series) -> bool:
+    """Whether a step is in the values too. Against its line, a ramp that stops seems to drop."""
+    start, size = series.fit.start(STEP), series.fit.size(STEP)
+    if size * series.slope >= 0:
+        return True
+    after = min(len(series) - start, 2 * SHORTEST_TREND)
+    return bool(abs(size) > abs(series.slope) * after)
+
+
 def _step_score(series: Series, threshold: float, jump: float) -> float:
     fit = series.fit
     start = fit.start(STEP)
@@ -131,5 +177,7 @@ def _slope_score(series: Series, threshold: float) -> float:
 
 def _wander_score(fit: Fit, hypothesis: int, series: Series, threshold: float) -> float:
     """How far a change beats the best model of wander, as a share of what is needed."""
-    trust = series.maturity if fit.model(hypothesis) == INDEPENDENT else 0.0
-    return fit.gain(hypothesis) / (threshold * (1 - (1 - WANDER_SHARE) * trust**0.5))
+    if fit.model(hypothesis) != INDEPENDENT:
+        return fit.gain(hypothesis) / (threshold + WANDER_HANDICAP)
+    share = STEP_SHARE if hypothesis == STEP else SLOPE_SHARE
+    return fit.gain(hypothesis) / (threshold * (1 - (1 - share) * math.sqrt(series.maturity)))

@@ -17,7 +17,7 @@ SEASON_CYCLES = 5
 # A short season is stored as several periods to a cycle. Or else the profile would learn a change
 # before the windows had seen it.
 SHORTEST_CYCLE = 150
-REMEMBERED_CHANGES = 32
+REMEMBERED_CHANGES = 24
 MODEL_COUNT = 16
 
 # What an alarm is about: a term of the Wasserstein distance, a jump in raw units, or a return to
@@ -93,13 +93,11 @@ TRACK = _record(
     total_before=("<i4", LONGEST_WINDOW),
     squares_before=("<i4", LONGEST_WINDOW),
     inflation=("<f8", 3),  # the track's own running level of each term
-    doubt="<f8",  # the changes that the track has lately made, as of `doubt_at`
-    doubt_at="<i8",
     variance="<f8",  # of an axis, measured on points that the axis had not seen
     variance_points="<i8",
 )
 
-CHANGE = _record(position="<i8", size="<f8", channel="<i4", habit="<i4")
+CHANGE = _record(position="<i8", size="<f8", habit="<i8")
 
 
 class State(NamedTuple):
@@ -108,7 +106,7 @@ class State(NamedTuple):
     stream: Records  # (1,)
     channels: Records  # (d,)
     tracks: Records
-    changes: Records  # the last few, oldest first
+    changes: Records  # (d, REMEMBERED_CHANGES) each channel's last few, oldest first
     indices: Integers  # (h,) a ring, as are `times` and `values`
     times: Integers  # (h,)
     values: Floats  # (d, h) as watched: rates of counters, less the season
@@ -127,7 +125,7 @@ def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int)
         stream=np.zeros(1, STREAM),
         channels=np.zeros(dim, CHANNEL),
         tracks=np.zeros(tracks, TRACK),
-        changes=np.zeros(REMEMBERED_CHANGES, CHANGE),
+        changes=np.zeros((dim, REMEMBERED_CHANGES), CHANGE),
         indices=np.arange(history, dtype=np.int64),
         times=np.zeros(history, np.int64),
         values=np.zeros((dim, history)),
@@ -142,5 +140,5 @@ def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int)
     for field in ("reading", "season_level", "home_low", "home_high"):
         state.channels[field] = np.nan
     state.tracks["inflation"] = 1.0
-    state.changes["channel"] = -1
+    state.changes["habit"] = -1
     return state

@@ -1,0 +1,59 @@
+"""Decide what to do about a change that is statistically real: not each is worth an event."""
+
+from enum import Enum, auto
+
+from shiftwatch._stream.adaptive import habits
+from shiftwatch._stream.adaptive.examination import Regime
+from shiftwatch._stream.adaptive.seasons import has_precedent
+from shiftwatch._stream.adaptive.verdicts import Finding
+from shiftwatch._stream.report import Account
+from shiftwatch._stream.settings import Settings
+
+# `min_effect` is judged when the effect is this many standard errors away from it.
+EFFECT_CONFIDENCE = 2.0
+LONGEST_WAIT = 300  # points for which a close call stays open
+STALE_AGE = 400  # a change that no window saw in this many points is too slight to report
+
+
+class Action(Enum):
+    REPORT = auto()  # raise an event, and begin a new regime
+    ACCEPT = auto()  # begin a new regime in silence
+    ABSORB = auto()  # keep it in the regime, where the models of wander can learn it
+    WAIT = auto()  # look again after a few more points
+
+
+def triage(regime: Regime, account: Account, finding: Finding, settings: Settings) -> Action:
+    """Weigh a change against `min_effect`, earlier cycles and the channel's habits."""
+    age = len(regime.points) - account.start
+    if age > STALE_AGE and account.kind != "trend":
+        return Action.ACCEPT
+    action = _by_effect(account, settings.min_effect, age)
+    if action is not Action.REPORT:
+        return action
+
+    earlier = regime.state.changes[account.ranking[0]]
+    size = abs(finding.size) if account.kind == "correlation" else account.main.distance
+    change = habits.Change(regime.points.first + account.start, size, habits.habit_of(finding))
+    if habits.is_familiar(earlier, change):
+        action = Action.ABSORB if finding.gradual else Action.ACCEPT
+    elif has_precedent(regime, account):
+        action = Action.ACCEPT
+    elif finding.score < 1 + habits.doubt(earlier, change, settings.arl):
+        if age < LONGEST_WAIT:
+            return Action.WAIT
+        action = Action.ACCEPT
+    habits.record(earlier, change)
+    return action
+
+
+def _by_effect(account: Account, least: float, age: int) -> Action:
+    excess = account.main.effect - least
+    if least == 0 or age >= LONGEST_WAIT:
+        is_clear = True
+    elif account.kind == "trend":  # its effect is still growing
+        is_clear = excess >= 0
+    else:
+        is_clear = abs(excess) > EFFECT_CONFIDENCE * account.main.effect_error
+    if not is_clear:
+        return Action.WAIT
+    return Action.REPORT if excess >= 0 else Action.ACCEPT
