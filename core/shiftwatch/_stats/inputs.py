@@ -28,6 +28,8 @@ def finite_array(field: str, values: ArrayLike, limit: float = HUGE) -> Floats:
     if not usable.all():
         position = tuple(int(i) for i in np.argwhere(~usable)[0]) if array.ndim else ()
         value = array[position]
+        if array.shape[1:] == (1,):  # A single column is a flat sample.
+            position = position[:1]
         where = f" at index {', '.join(map(str, position))}" if position else ""
         if math.isnan(value):
             raise InputError(field, f"has NaN or a missing value{where}; drop or fill it first")

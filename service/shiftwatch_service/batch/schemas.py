@@ -8,6 +8,7 @@ from shiftwatch_service.api import schemas
 
 # Enough for 64 dimensions, where d(d + 1)/2 directions determine a covariance.
 MAX_RANDOM_PROJECTIONS = 2_080
+MIN_DRAWS = 19
 MAX_DRAWS = 99_999
 
 Numbers = Annotated[list[float], Field(min_length=5, max_length=100_000)]
@@ -40,7 +41,9 @@ class TwoSampleRequest(BaseModel):
     random_projections: int = Field(
         0, ge=0, le=MAX_RANDOM_PROJECTIONS, description="`gpw`: extra directions to test."
     )
-    draws: int = Field(999, ge=19, le=MAX_DRAWS, description="`gpw`: permutations or simulations.")
+    draws: int = Field(
+        999, ge=MIN_DRAWS, le=MAX_DRAWS, description="`gpw`: permutations or simulations."
+    )
     seed: int = Field(0, ge=0, description="`gpw`: seeds the directions and the draws.")
 
 

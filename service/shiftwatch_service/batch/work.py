@@ -9,7 +9,12 @@ from pydantic import BaseModel, ValidationError
 
 import shiftwatch as sw
 from shiftwatch_service.api.messages import parse_batch, parse_values
-from shiftwatch_service.batch.schemas import DetectRequest, NormalityRequest, TwoSampleRequest
+from shiftwatch_service.batch.schemas import (
+    MIN_DRAWS,
+    DetectRequest,
+    NormalityRequest,
+    TwoSampleRequest,
+)
 from shiftwatch_service.bodies import parse_json
 from shiftwatch_service.problems import Problem, invalid, quote, too_large
 from shiftwatch_service.settings import ServiceSettings
@@ -93,9 +98,10 @@ def _check_work(points: int, dim: int, request: TwoSampleRequest, limit: int) ->
     # Finding a draw's eigenvectors costs about as much as 4d more points.
     each = (points + 4 * dim) * (dim + request.random_projections)
     if each * request.draws > limit:
+        fewer = f"ask for at most {limit // each:,} draws, or " if limit >= each * MIN_DRAWS else ""
         reason = (
             f"{request.draws:,} draws of {each:,} projected values are past the limit of {limit:,} "
-            f"on work, which allows {limit // each:,}; or send fewer points or projections"
+            f"on work; {fewer}send fewer points or projections"
         )
         raise Problem(422, "too_much_work", reason, field="draws")
 

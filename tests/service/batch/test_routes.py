@@ -73,7 +73,7 @@ def test_bad_requests_name_their_field_and_cause(client):
     flat, rows = {"x": X, "y": Y}, {"x": ROWS_X, "y": ROWS_Y}
     cases = [
         (TWO_SAMPLE, flat | {"x": [1] * 9}, "x", "constant"),
-        (TWO_SAMPLE, flat | {"y": [*Y, None]}, "y", "missing"),
+        (TWO_SAMPLE, flat | {"y": [*Y, None]}, "y", "missing value at index 55;"),
         (TWO_SAMPLE, flat | {"y": [*Y, float("nan")]}, "y", "NaN"),
         (TWO_SAMPLE, flat | {"x": [1, 2]}, "x", "too few"),
         (TWO_SAMPLE, flat | {"x": [1, "2", 3]}, "x[1]", "number"),
@@ -106,7 +106,9 @@ def test_work_is_bounded_only_where_there_are_draws(make_client):
     rows = {"x": ROWS_X, "y": ROWS_Y}
     refusal = client.post(TWO_SAMPLE, json=rows)
     assert (refusal.status_code, refusal.json()["code"]) == (422, "too_much_work")
-    assert "allows 203" in refusal.json()["detail"]
+    assert "at most 203 draws" in refusal.json()["detail"]
+    hopeless = client.post(TWO_SAMPLE, json=rows | {"random_projections": 100}).json()
+    assert hopeless["detail"].endswith("on work; send fewer points or projections")
     assert client.post(TWO_SAMPLE, json=rows | {"draws": 203}).json()["draws"] == 203
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE}).status_code == 422
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE, "cov_y": EYE}).json()["draws"] == 0
