@@ -62,11 +62,16 @@ def projected_ftfish(series: Series) -> list[int]:
     return changes
 
 
-# Each method, and its mean Rand index at each shift in the paper's table 3.
-METHODS: dict[str, tuple[Callable[[Series], list[int]], tuple[float, ...]]] = {
-    "gpw": (gpw, (0.880, 0.876, 0.884)),
-    "projected FTFISH": (projected_ftfish, (0.858, 0.861, 0.869)),
-    "no change": (lambda _: [], (0.578, 0.581, 0.580)),
+METHODS: dict[str, Callable[[Series], list[int]]] = {
+    "gpw": gpw,
+    "projected FTFISH": projected_ftfish,
+    "no change": lambda _: [],
+}
+# The paper's mean Rand index, and its share of runs above 0.9, at each of SHIFTS.
+PAPER = {
+    "gpw": ((0.880, 0.62), (0.876, 0.61), (0.884, 0.63)),
+    "projected FTFISH": ((0.858, 0.55), (0.861, 0.56), (0.869, 0.55)),
+    "no change": ((0.578, 0.0), (0.581, 0.0), (0.580, 0.0)),
 }
 
 
@@ -80,14 +85,16 @@ def _rand_indices(report: Report) -> None:
     rows = []
     for column, shift in enumerate(SHIFTS):
         cases = [generate(shift, rng) for _ in range(runs)]
-        for name, (method, theirs) in METHODS.items():
+        for name, method in METHODS.items():
+            their_mean, their_share = PAPER[name][column]
             steps = report.progress(cases, f"{name}, δm = {shift}")
             scores = np.array([rand_index([change], method(series)) for series, change in steps])
-            mean = f"{scores.mean():.3f} ({theirs[column]:.3f})"
+            mean = f"{scores.mean():.3f} ({their_mean:.3f})"
             if name == "gpw":
                 mean = report.judge(mean, scores.mean() >= TARGET)
             error = scores.std() / np.sqrt(runs)
-            rows.append([str(shift), name, mean, f"{error:.3f}", f"{np.mean(scores > 0.9):.2f}"])
+            share = f"{np.mean(scores > 0.9):.2f} ({their_share:.2f})"
+            rows.append([str(shift), name, mean, f"{error:.3f}", share])
     title = f"Change points in 8 dimensions, over {runs:,} runs (target: gpw at least {TARGET})"
     report.table(title, ["δm", "method", "mean Rand index", "s.e.", "share above 0.9"], rows)
 

@@ -15,7 +15,7 @@ Samples = NDArray[np.float64]
 
 # Sizes, α and runs. Most of the sizes lie between those of the tables.
 CASES = (
-    (5, 5, 1e-5, 20_000_000),
+    (5, 5, 1e-6, 100_000_000),
     (11, 13, 1e-5, 20_000_000),
     (45, 45, 1e-4, 4_000_000),
     (75, 20, 1e-4, 4_000_000),
