@@ -4,8 +4,8 @@ A file goes through four steps, none of which holds it in memory:
 
 1. `text` finds the encoding.
 2. `delimited` or `json_table` turns the text into a `Table` of text cells.
-3. `survey` reads on until the kind and notation of each column are settled, and `columns` picks
-   the time and the values.
+3. `survey` and `date_order` read on until the kind and notation of each column are settled, and
+   `columns` picks the time and the values.
 4. `series` parses every cell strictly into a temporary file, which is then read oldest first.
 
 So every refusal comes before the first point is used. What is skipped or assumed goes in `notes`.

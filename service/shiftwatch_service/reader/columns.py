@@ -16,7 +16,9 @@ _TIME_NAME = re.compile(
     r"(?:^|[^a-z])(?:(?:unix|date|event)?time(?:stamp)?s?|dates?|epoch|unix|zeit|datum|fecha)"
     r"(?:$|[^a-z])|^(?:t|ts|ds|dt|day|month|year|elapsed|step)$|_at$"
 )
-_COUNTER_NAME = re.compile(r"|#|i|n|id|idx|index|no\.?|nr\.?|row|sample|seq|unnamed: 0|x")
+_COUNTER_NAME = re.compile(
+    r"|#|i|n|id|idx|index|no\.?|nr\.?|row|sample|seq|unnamed: 0|x|secs?|seconds|minutes|hours"
+)
 _KEY_NAME = re.compile(r"(?:.*[_ .])?id|table|year|month|week|day|hour|minute|second")
 _LABEL_NAME = re.compile(r"labels?|class|target|(?:is_?)?(?:anomaly|outlier|change_?point|cp)")
 # Unix time from 2001 to 2039, in seconds, ms, µs and ns.
@@ -25,6 +27,8 @@ _EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
 _EARLIEST_EPOCH = 1e8
 # Spreadsheet day numbers from 1982 to 2064.
 _SPREADSHEET_DAYS = (30_000, 60_000)
+# Fewer rows than this may rise by equal steps by chance.
+_EVEN_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,9 @@ def _describes_rows(column: Column) -> bool:
         return all(number.is_integer() for number in sample)
     if sample and _LABEL_NAME.fullmatch(name):
         return set(sample) <= {0, 1}
-    return bool(_COUNTER_NAME.fullmatch(name)) and column.steps() in ({1}, {-1})
+    steps = column.steps()
+    is_even = column.position == 0 and len(sample) >= _EVEN_ROWS and len(steps) == 1 and any(steps)
+    return bool(_COUNTER_NAME.fullmatch(name)) and (is_even or steps in ({1}, {-1}))
 
 
 def find_clock(
@@ -159,12 +165,21 @@ def _likeliest_time(free: list[Column], options: Options, may_take_all: bool) ->
         *(c for c in stamps if c in named),
         *(c for c in stamps if (c.position == 0 or not c.heading) and _runs(c)),
         *(c for c in stamps if len(c.sample) > 2 and len(c.steps()) == 1 and _runs(c)),
-        *(c for c in named if c.kind == Kind.TEXT and re.search(r"\d:\d|\d{4}", c.sample[0])),
+        *filter(_is_unknown_time, free),
         *(c for c in written if c in named or _is_first(c)),
         *(c for c in numeric if c in named and _is_first(c) and _runs(c)),
         *(named if options.time_format else []),
     ]
     return candidates[0] if candidates else None
+
+
+def _is_unknown_time(column: Column) -> bool:
+    """Times in a form not known here are refused, since they may hold the order of the rows."""
+    if column.kind != Kind.TEXT:
+        return False
+    if names_a_time(column.heading):
+        return re.search(r"\d:\d|\d{4}", column.sample[0]) is not None
+    return column.position == 0 and re.search(r"\d \d\d?[:.]\d\d", column.sample[0]) is not None
 
 
 def _is_first(column: Column) -> bool:
@@ -220,7 +235,8 @@ def _written_clock(column: Column, free: list[Column], options: Options, notes: 
         hours = next((c for c in free if c.sample and times.is_time_of_day(c.sample[0])), None)
     day_first = options.day_first
     if day_first is None:
-        day_first = column.infer_day_first(hours, notes)
+        several_a_day = hours is not None and len(set(hours.sample)) > 1
+        day_first = column.dates.day_first(notes, several_a_day=several_a_day)
     return Clock([column, hours] if hours else [column], times.WrittenTime(day_first, zone))
 
 

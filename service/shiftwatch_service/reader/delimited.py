@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
@@ -18,11 +18,18 @@ _MAX_FOOTER = 10
 _DIGITS = frozenset("0123456789")
 _DECORATION = re.compile(r"\s*(?:#|//|```|[|+: ]*[-=]{3})")
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean):?", re.I)
+_QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
+
+# Starts a pass over a file's lines.
+_Lines = Callable[[], Iterator[str]]
 
 
 def delimited_table(text: Text, options: Options) -> Table:
+    lines: _Lines = text.lines
+    if _rows_are_quoted(_sample(lines, options.skip)):
+        lines = partial(_unquoted_lines, text)
     try:
-        layout = find_layout(_sample(text, options.skip), options)
+        layout = find_layout(_sample(lines, options.skip), options)
     except csv.Error as error:
         raise ReadError(f"the file is not CSV: {error}") from None
     if layout.width > MAX_COLUMNS:
@@ -34,29 +41,43 @@ def delimited_table(text: Text, options: Options) -> Table:
             f"Skipped {count(len(layout.skipped), 'line')} above the data, "
             f"from line {line}: {quote(' '.join(cells).strip())}."
         )
-    rows = partial(_rows, text, layout, options.keep_blank)
+    rows = partial(_rows, lines, layout, options.keep_blank)
     return Table(layout.header or [""] * layout.width, rows, "line", layout.delimiter, notes)
 
 
-def _sample(text: Text, skip: int) -> list[tuple[int, str]]:
+def _sample(lines: _Lines, skip: int) -> list[tuple[int, str]]:
     """The first lines that are not blank, with their numbers."""
-    lines: list[tuple[int, str]] = []
+    sample: list[tuple[int, str]] = []
     size = 0
-    for number, line in enumerate(text.lines(), 1):
+    for number, line in enumerate(lines(), 1):
         if number > skip and line.strip():
-            lines.append((number, line))
+            sample.append((number, line))
             size += len(line)
-            if len(lines) == _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
+            if len(sample) == _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
                 break
-    return lines
+    return sample
 
 
-def _split_rows(text: Text, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows_are_quoted(sample: list[tuple[int, str]]) -> bool:
+    """Whether a spreadsheet held each row in a single cell, and saved it as one."""
+    matches = [_QUOTED.fullmatch(line) for _, line in sample[len(sample) // 2 :]]
+    return bool(matches) and all(
+        match and not {",", ";", "\t"}.isdisjoint(match[1]) and kind_of(match[1]) != Kind.NUMBER
+        for match in matches
+    )
+
+
+def _unquoted_lines(text: Text) -> Iterator[str]:
+    for line in text.lines():
+        match = _QUOTED.fullmatch(line)
+        yield match[1].replace('""', '"') if match else line
+
+
+def _split_rows(lines: _Lines, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Yield each row with the number of its first line, and no cells for a blank line."""
-    lines = islice(text.lines(), layout.start - 1, None)
     padding = " \t" if layout.delimiter == " " else " "
     reader = csv.reader(
-        (line.strip(padding) for line in lines),
+        (line.strip(padding) for line in islice(lines(), layout.start - 1, None)),
         delimiter=layout.delimiter,
         skipinitialspace=True,
         strict=True,
@@ -70,12 +91,12 @@ def _split_rows(text: Text, layout: Layout) -> Iterator[tuple[int, list[str]]]:
         raise ReadError(f"line {line} has a quotation mark out of place ({error})") from None
 
 
-def _rows(text: Text, layout: Layout, keep_blank: bool, notes: Notes) -> Iterator[Row]:
+def _rows(lines: _Lines, layout: Layout, keep_blank: bool, notes: Notes) -> Iterator[Row]:
     """Yield rows of the table's width. Blank rows and totals wait to see if data follows."""
     width = layout.width
     blanks = range(0)
     footer: list[Row] = []
-    for line, cells in _split_rows(text, layout):
+    for line, cells in _split_rows(lines, layout):
         if len(cells) != width or cells[0][:1] not in _DIGITS:
             if _is_blank(cells):
                 blanks = range(line - len(blanks), line + 1)

@@ -6,15 +6,18 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from shiftwatch_service.reader import prometheus
+from shiftwatch_service.reader.cells import Kind, kind_of
 from shiftwatch_service.reader.json_values import JsonValues
 from shiftwatch_service.reader.options import ReadError, quote
-from shiftwatch_service.reader.prometheus import is_query_reply, is_query_series, query_table
 from shiftwatch_service.reader.table import MAX_COLUMNS, Notes, Row, Table
 from shiftwatch_service.reader.text import Text
 from shiftwatch_service.reader.times import is_written_time
 
 _MAX_DEPTH = 8
 _EPOCH_DIGITS = 10
+# Unix time from 2011 to 2033, in seconds or ms.
+_EPOCH = re.compile(r"1[3-9]\d{8}(?:\d{3})?(?:\.\d+)?")
 _START = re.compile(
     r"(?:\s+|(?://|#|```)[^\n]*\n)*+"
     r'(?:\{|\[\s*(?:[\[\]{"]|null|NaN|-?\d[\d.eE+-]*\s*[,\]]|\Z))'
@@ -55,8 +58,8 @@ def _array_items(text: Text) -> Iterator[Any]:
 
 def _document_table(document: dict[str, Any]) -> Table:
     """Find the series in a single object."""
-    if is_query_reply(document):
-        return query_table(document)
+    if prometheus.is_query_reply(document) or prometheus.is_query_error(document):
+        return prometheus.query_table([document])
     arrays = _arrays(document)
     objects = {key: value for key, value in document.items() if isinstance(value, dict) and value}
     if not arrays and len(document) > 1 and all(map(_is_row_key, document)):
@@ -73,8 +76,10 @@ def _document_table(document: dict[str, Any]) -> Table:
 def _arrays_table(arrays: dict[str, list[Any]]) -> Table:
     """Arrays side by side, as in an ingest body, with `columns` or `channels` naming a matrix."""
     names = arrays.pop("columns", None) or arrays.pop("channels", None) or []
-    lengths = {len(array) for array in arrays.values()}
-    if len(lengths) != 1:
+    longest = max(map(len, arrays.values()), default=0)
+    tags = [key for key, array in arrays.items() if len(array) < longest and _is_words(array)]
+    arrays = {key: array for key, array in arrays.items() if key not in tags}
+    if len({len(array) for array in arrays.values()}) != 1:
         sizes = ", ".join(f"{quote(key)} has {len(array)}" for key, array in arrays.items())
         raise ReadError(f"the JSON's arrays must have one item for each point, but {sizes}")
 
@@ -88,7 +93,13 @@ def _arrays_table(arrays: dict[str, list[Any]]) -> Table:
                 record |= item if spread else {key: item}
             yield record
 
-    return _records_table(records)
+    table = _records_table(records)
+    table.notes.extend(f"Left out {quote(key)}, which is a list of words." for key in tags)
+    return table
+
+
+def _is_words(array: list[Any]) -> bool:
+    return all(isinstance(item, str) and kind_of(item) == Kind.TEXT for item in array)
 
 
 def _keyed_columns_table(columns: dict[str, dict[str, Any]]) -> Table:
@@ -117,15 +128,34 @@ def _is_flat(record: dict[str, Any]) -> bool:
 
 
 def _records_table(records: Callable[[], Iterable[Any]]) -> Table:
-    """Make a column of every field that any record has."""
+    """Find the series in a run of JSON values."""
     head = list(islice(records(), 2))
     if not head:
         raise ReadError("the JSON holds no points")
-    if is_query_series(head[0]):
-        return query_table({"resultType": "matrix", "result": list(records())})
+    if prometheus.is_query_reply(head[0]):
+        return prometheus.query_table(list(records()))
+    if prometheus.is_query_series(head[0]):
+        return prometheus.query_table([{"resultType": "matrix", "result": list(records())}])
     if len(head) == 1 and isinstance(head[0], dict) and _arrays(head[0]):
         return _document_table(head[0])  # A lone record with arrays only wraps the series.
-    header = head[0] if _is_header(head[0]) else []
+    if isinstance(head[0], dict) and any(map(_is_timeline, _arrays(head[0]).values())):
+        raise ReadError(
+            "each record of the JSON holds a whole series, not a point: save one of them alone"
+        )
+    return _fields_table(records, head[0])
+
+
+def _is_timeline(array: list[Any]) -> bool:
+    """Whether an array has several times, or several items with a time each."""
+    return len(array) > 2 and all(
+        any(is_written_time(cell) or _EPOCH.fullmatch(cell) for cell in _flatten(item).values())
+        for item in array[:3]
+    )
+
+
+def _fields_table(records: Callable[[], Iterable[Any]], first: Any) -> Table:
+    """Make a column of every field that any record has."""
+    header = first if _is_header(first) else []
     start = 1 if header else 0
     fields: dict[str, None] = {}
     for record in islice(records(), start, None):
@@ -138,7 +168,7 @@ def _records_table(records: Callable[[], Iterable[Any]]) -> Table:
             cells = _flatten(record)
             yield number, [cells.get(field, "") for field in fields]
 
-    if isinstance(head[0], list):
+    if isinstance(first, list):
         return Table([*header, *[""] * len(fields)][: len(fields)], rows, "record")
     return Table(list(fields), rows, "record")
 

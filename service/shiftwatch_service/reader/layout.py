@@ -161,6 +161,8 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
         return all(cells.get(i) in (kinds[i], Kind.EMPTY) for i in typed)
 
     def is_damaged_data(row: Row) -> bool:
+        if names_a_time(row[1][0]):
+            return False  # A header such as time,50,99.
         cells = found(row)
         if any(cells.get(i) == kinds[i] for i in clocks or typed):
             return True

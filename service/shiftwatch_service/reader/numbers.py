@@ -32,7 +32,10 @@ _UNIT = re.compile(
     r"(?P<after>[%$€£¥]|°[CF]?|[nuμm]?s|min|[kKMGT]i?[Bb]?(?:/s)?|B(?:/s)?|(?:req|ops)/s|)"
 )
 # Dashboards export each value in the unit that suits it. KB is absent: it may be 1000 or 1024.
+_MULTIPLES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_MULTIPLES |= {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40}
 _UNIT_SIZES = (
+    _MULTIPLES,
     {"ns": 1, "us": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9, "min": 6e10},
     {"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
     | {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40},
@@ -69,13 +72,21 @@ def split_unit(cell: str) -> tuple[str, str]:
     return match["sign"] + match["number"], match["before"] + match["after"]
 
 
+def common_unit(units: Sequence[str]) -> str:
+    """The first of a column's units. Beside a bare 950, the K of 1.2 K is only a multiple."""
+    first = next(filter(None, units), "")
+    return "" if first in _MULTIPLES and "" in units else first
+
+
 def _convert(value: float, unit: str, wanted: str) -> float:
-    if unit in ("", wanted):
+    if unit == wanted:
         return value
     for sizes in _UNIT_SIZES:
         if unit in sizes and wanted in sizes:
             return value * sizes[unit] / sizes[wanted]
-    raise ValueError(unit)
+    if unit:
+        raise ValueError(unit)
+    return value
 
 
 def decimal_marks(cell: str) -> str:
@@ -89,7 +100,7 @@ class NumberFormat:
     """How one column writes its numbers.
 
     Attributes:
-        unit: The first unit that its cells carry, to which other times and sizes are converted.
+        unit: The unit to which the times, sizes or multiples in its cells are converted.
         missing: The user's own words or numbers for a missing value, in lower case.
     """
 
@@ -107,7 +118,7 @@ class NumberFormat:
         return values
 
     def _parse_all(self, cells: Sequence[str]) -> NDArray[np.float64]:
-        if self.decimal == "." or "." not in "".join(cells):
+        if not self.unit and (self.decimal == "." or "." not in "".join(cells)):
             plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
             with suppress(ValueError):
                 return np.array([cell or "nan" for cell in plain], dtype=np.float64)

@@ -124,7 +124,14 @@ class Parser:
             return
         for column in self.columns:
             keys = chunk.cells[column.position]
-            if column.kind == Kind.TEXT and 1 < len(set(keys)) <= len(keys) / 2:
+            if column.kind == Kind.TEXT:
+                is_key = 1 < len(set(keys)) <= len(keys) / 2
+            else:
+                pairs = set(zip(times, keys, strict=True))
+                is_key = len(pairs) == len(keys) and len(set(keys)) * len(set(times)) < 2 * len(
+                    keys
+                )
+            if is_key and column not in self.clock.columns:
                 notes.add(
                     f"Rows that share a time differ in {quote(column.name)}. If they are several "
                     f"series, pick one with --where {quote(f'{column.name}={keys[0]}')}."

@@ -7,10 +7,14 @@ from shiftwatch_service.reader.options import ReadError, quote
 from shiftwatch_service.reader.table import MAX_COLUMNS, Notes, Row, Table
 
 
-def is_query_reply(document: dict[str, Any]) -> bool:
+def is_query_reply(document: Any) -> bool:
     """Accept the whole reply, or only its `data`."""
-    data = document.get("data", document)
-    return document.get("status") == "error" or (isinstance(data, dict) and "resultType" in data)
+    data = document.get("data", document) if isinstance(document, dict) else None
+    return isinstance(data, dict) and "resultType" in data
+
+
+def is_query_error(document: dict[str, Any]) -> bool:
+    return document.get("status") == "error"
 
 
 def is_query_series(record: Any) -> bool:
@@ -20,19 +24,18 @@ def is_query_series(record: Any) -> bool:
     )
 
 
-def query_table(document: dict[str, Any]) -> Table:
-    if document.get("status") == "error":
-        raise ReadError(f"the query failed: {quote(str(document.get('error')))}")
-    data = document.get("data", document)
-    if data["resultType"] != "matrix":
-        raise ReadError(
-            "this is the reply to an instant query, with one point for each series: "
-            "use /api/v1/query_range"
-        )
+def query_table(replies: list[Any]) -> Table:
+    """Several replies are the parts of one long range, so a series may go on in the next."""
+    by_labels: dict[frozenset[tuple[str, Any]], tuple[dict[str, Any], dict[str, Any]]] = {}
     try:
-        labels = [dict(series.get("metric", {})) for series in data["result"]]
-        samples = [dict(series["values"]) for series in data["result"]]
+        for series in (series for reply in replies for series in _result(reply)):
+            metric = series.get("metric", {})
+            _, values = by_labels.setdefault(frozenset(metric.items()), (metric, {}))
+            values.update(series["values"])
+        samples = [values for _, values in by_labels.values()]
         times = sorted(set().union(*samples), key=float)
+    except ReadError:
+        raise
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ReadError("each series of a range query must have [time, value] pairs") from None
     if not times:
@@ -44,8 +47,22 @@ def query_table(document: dict[str, Any]) -> Table:
         for number, time in enumerate(times, 1):
             yield number, [str(time), *(str(series.get(time, "")) for series in samples)]
 
-    notes = [f"The query warned: {quote(str(w))}." for w in _as_list(document.get("warnings"))]
-    return Table(["timestamp", *_names(labels)], rows, "sample", notes=notes)
+    warnings = (warning for reply in replies for warning in _as_list(reply.get("warnings")))
+    notes = [f"The query warned: {quote(str(warning))}." for warning in warnings]
+    names = _names([labels for labels, _ in by_labels.values()])
+    return Table(["timestamp", *names], rows, "sample", notes=notes)
+
+
+def _result(reply: Any) -> Any:
+    if reply.get("status") == "error":
+        raise ReadError(f"the query failed: {quote(str(reply.get('error')))}")
+    data = reply.get("data", reply)
+    if data["resultType"] != "matrix":
+        raise ReadError(
+            "this is the reply to an instant query, with one point for each series: "
+            "use /api/v1/query_range"
+        )
+    return data["result"]
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -20,6 +20,7 @@ from shiftwatch_service.reader.text import Text
 _IN_MEMORY = 8 << 20
 _BLOCK_VALUES = 100_000
 _NAME_LENGTH = 190
+_FEW_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,8 @@ def read_series(
         if series.missing == len(series) * len(series.channels):
             names = ", ".join(map(quote, series.value_columns))
             raise ReadError(f"every value of {names} is missing", "columns")
+        if len(series.channels) > max(len(series), _FEW_COLUMNS):
+            notes.add("There are more columns than rows. Each row is read as one point.")
         series.arrange(options.order or direction.order(table.unit, notes))
         series.notes = [*table.notes, *notes]
         yield series

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from itertools import islice, pairwise
 
-from shiftwatch_service.reader import numbers, times
+from shiftwatch_service.reader import numbers
 from shiftwatch_service.reader.cells import Kind, kind_of_column
+from shiftwatch_service.reader.date_order import DateOrder
 from shiftwatch_service.reader.options import ReadError, quote
 from shiftwatch_service.reader.table import Notes
 
@@ -17,7 +18,7 @@ class Column:
     Attributes:
         sample: Its first cells that are not empty.
         decimal: The decimal mark, once a cell could be read with only one.
-        day_first: The order of day and month, once a cell could be read in only one.
+        dates: What its dates say about the order of their fields.
     """
 
     def __init__(self, position: int, heading: str, missing: frozenset[str]) -> None:
@@ -27,14 +28,10 @@ class Column:
         self.kind = Kind.EMPTY
         self.sample: list[str] = []
         self.decimal: str | None = None
-        self.day_first: bool | None = None
+        self.dates = DateOrder(self.name)
         self._missing = missing
         self._unclear_number: str | None = None
         self._has_whole_numbers = False
-        self._unclear_date: str | None = None
-        # The cells on either side of the first change of date.
-        self._new_day: tuple[str, str] | None = None
-        self._last_date: tuple[str, tuple[int, int, str]] | None = None
 
     @property
     def settled(self) -> bool:
@@ -42,7 +39,7 @@ class Column:
         if self.kind == Kind.NUMBER:
             return self.decimal is not None
         if self.kind == Kind.TIME:
-            return self.day_first is not None or self._last_date is None
+            return self.dates.settled
         return self.kind == Kind.TEXT
 
     def observe(self, cells: Sequence[str]) -> None:
@@ -54,7 +51,7 @@ class Column:
         if self.kind == Kind.NUMBER:
             self._observe_numbers(cells)
         elif self.kind == Kind.TIME:
-            self._observe_dates(cells)
+            self.dates.observe(cells)
 
     def _is_filled(self, cell: str) -> bool:
         return not numbers.is_missing(cell) and cell.strip().lower() not in self._missing
@@ -69,26 +66,15 @@ class Column:
             elif marks:
                 self._unclear_number = self._unclear_number or cell
 
-    def _observe_dates(self, cells: Sequence[str]) -> None:
-        for cell in cells:
-            if (date := times.day_and_month(cell)) is None:
-                continue
-            first, other, _ = date
-            if first > 12 or other > 12:
-                self.day_first = first > 12
-                return
-            if first != other:
-                self._unclear_date = self._unclear_date or cell
-            if self._new_day is None and self._last_date and self._last_date[1] != date:
-                self._new_day = (self._last_date[0], cell)
-            self._last_date = (cell, date)
-
     def number_format(
         self, given: str | None, elsewhere: set[str], delimiter: str | None, notes: Notes
     ) -> numbers.NumberFormat:
         """Settle the notation, given --decimal and the marks that other columns use."""
         decimal = given or self.decimal or self._infer_decimal(elsewhere, delimiter, notes)
-        unit = next(filter(None, (numbers.split_unit(cell)[1] for cell in self.sample)), "")
+        units = [numbers.split_unit(cell)[1] for cell in self.sample]
+        unit = numbers.common_unit(units)
+        if set(units) - {"", unit}:
+            notes.add(f"Converted the units of {quote(self.name)} to {unit or 'plain numbers'}.")
         return numbers.NumberFormat(decimal, unit, self._missing)
 
     def _infer_decimal(self, elsewhere: set[str], delimiter: str | None, notes: Notes) -> str:
@@ -110,39 +96,6 @@ class Column:
             "decimal",
         )
 
-    def infer_day_first(self, clock: "Column | None", notes: Notes) -> bool:
-        """Settle the order of day and month, with `clock` as the time of day if it is apart."""
-        if self.day_first is not None or self._unclear_date is None or self._last_date is None:
-            return bool(self.day_first)
-        # No country writes month.day.year.
-        day_first = True if self._last_date[1][2] == "." else self._order_without_a_gap(clock)
-        if day_first is None:
-            raise ReadError(
-                f"{quote(self._unclear_date)} in {quote(self.name)} could have the day or the "
-                "month first, and no row settles it: pass --day-first or --month-first",
-                "day_first",
-            )
-        taken, other = ("day", "month") if day_first else ("month", "day")
-        notes.add(
-            f"Read {quote(self._unclear_date)} with the {taken} first; "
-            f"--{other}-first reads it the other way."
-        )
-        return day_first
-
-    def _order_without_a_gap(self, clock: "Column | None") -> bool | None:
-        """Rows that run through midnight reach the next day, not the next month."""
-        if self._new_day is None:
-            return None
-        several_a_day = clock is not None and len(set(clock.sample)) > 1
-        for day_first in (True, False):
-            try:
-                before, after = times.WrittenTime(day_first).parse(self._new_day)
-            except numbers.CellError:
-                return None
-            if abs(after - before) < times.DAY + several_a_day:
-                return day_first
-        return None
-
     def sample_numbers(self) -> list[float]:
         """The sample as numbers, or nothing if a cell of it is not a plain number."""
         try:
@@ -152,4 +105,4 @@ class Column:
 
     def steps(self) -> set[float]:
         """The differences between neighbours in the sample."""
-        return {after - before for before, after in pairwise(self.sample_numbers())}
+        return {round(after - before, 9) for before, after in pairwise(self.sample_numbers())}

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +31,9 @@ _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 _CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r"\s?(?P<half>[ap]m)?\s?(?P<zone>[a-z]{1,5})??"
+    r"(?P<hour>\d\d?)(?P<colon>[:.])(?P<minute>\d\d)"
+    r"(?:(?P=colon)(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"\s?(?:(?P<half>[ap])\.?\s?m\.?)?\s?(?P<zone>[a-z]{1,5})??"
     r"(?:(?P<offset>[+-]\d\d(?::?\d\d)?)(?: [a-z]{3,5}| \([^()]*\))?)?"
 )
 _DATES = (
@@ -42,14 +44,15 @@ _DATES = (
     r"(?P<year>\d{4})-(?P<month>\d\d)",
     rf"{_MONTH}[- ](?P<year>\d{{4}})",
 )
-_JOIN = r"(?:[t_:]|,? {1,2}(?:at |@ )?)"
+# Finnish and Danish clocks read 20.00.00. Without its seconds, that is a value after a date.
+_JOIN = r"(?:[t_]|(?<=\d{4}):|,? {1,2}(?:at |@ )?)(?=\d\d?(?::|\.\d\d\.))"
 _DATED = [re.compile(rf"{_WEEKDAY}{date}(?:{_JOIN}{_CLOCK})?", re.I) for date in _DATES]
 _COMPACT = re.compile(
     r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"
     r"(?:t?(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)?z?)?",
     re.I,
 )
-_UNDATED = re.compile(_CLOCK, re.I)
+_UNDATED = re.compile(rf"(?=\d\d?:){_CLOCK}", re.I)
 # What C's ctime and the `date` command write, with the year last.
 _CTIME = re.compile(rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})", re.I)
 _FORMS = [*_DATED, _COMPACT, _UNDATED, _CTIME]
@@ -80,10 +83,23 @@ def zone_name(cell: str) -> str | None:
     return None if name in ("", *_UTC_NAMES) or fields["offset"] else name
 
 
-def day_and_month(cell: str) -> tuple[int, int, str] | None:
-    """The two leading numbers of a date such as 03/04/2025, and the mark between them."""
-    match = _DATED[1].fullmatch(cell.strip())
-    return (int(match["first"]), int(match["other"]), match["mark"]) if match else None
+class NumericDate(NamedTuple):
+    """A date such as 03/04/2025, of whose `first` and `other` either may be the day."""
+
+    first: int
+    other: int
+    year: int
+    mark: str
+
+    @property
+    def may_be_year_first(self) -> bool:
+        return self.year <= 31 and self.other <= 12
+
+
+def numeric_date(cell: str) -> NumericDate | None:
+    if not (match := _DATED[1].fullmatch(cell.strip())):
+        return None
+    return NumericDate(int(match["first"]), int(match["other"]), int(match["year"]), match["mark"])
 
 
 @dataclass(frozen=True)
@@ -143,7 +159,7 @@ def _since_midnight(fields: dict[str, str]) -> timedelta:
     if (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 60:
         raise ValueError(fields)
     if half := fields.get("half"):
-        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
     microsecond = int(fields.get("fraction", "")[:6].ljust(6, "0"))
     return timedelta(hours=hour, minutes=minute, seconds=second, microseconds=microsecond)
 

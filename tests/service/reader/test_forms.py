@@ -27,6 +27,8 @@ TIME_FORMS = {
     "day first": lambda t: f"{t:%d/%m/%Y %H:%M}",
     "dots": lambda t: f"{t:%d.%m.%y %H:%M:%S}",
     "month first": lambda t: f"{t.month}/{t.day}/{t:%Y %I:%M:%S %p}",
+    "canadian": lambda t: f"{t:%Y-%m-%d, %I:%M:%S} {'p' if t.hour > 11 else 'a'}.m.",
+    "finnish": lambda t: f"{t.day}.{t.month}.{t:%Y %H.%M.%S}",
     "month name": lambda t: f"{t:%d-%b-%Y %H:%M}",
     "kibana": lambda t: f"{t:%b %d, %Y @ %H:%M:%S.000}",
     "http": lambda t: f"{t:%a, %d %b %Y %H:%M:%S} GMT",
@@ -96,6 +98,7 @@ FILES = {
     "pipes": table(delimiter="|"),
     "aligned with spaces": table(delimiter=" ").replace(" ", "   "),
     "all quoted": table(quoting=csv.QUOTE_ALL),
+    "each row in one cell": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "padded": CLEAN.replace(",", " , "),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "trailing delimiter below the header": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1),
@@ -117,6 +120,7 @@ FILES = {
     "date and time apart": CLEAN.replace("T", ",").replace("time", "Date,Time", 1),
     "records": json.dumps(RECORDS, indent=2),
     "records in an envelope": json.dumps({"ok": True, "data": RECORDS}),
+    "records beside tags": json.dumps({"tags": ["web", "eu"], "data": RECORDS}),
     "lines": LINES,
     "lines in UTF-16": LINES.encode("utf-16"),
     "rows with a header": json.dumps([NAMES, *ROWS]),
@@ -173,6 +177,7 @@ def test_each_form_of_time(time):
         ("totals", "Skipped line 62"),
         ("text column", "Left out 'host'"),
         ("row numbers", "Left out 'column 1'"),
+        ("records beside tags", "Left out 'tags'"),
     ],
 )
 def test_whatever_is_skipped_or_assumed_is_reported(form, said):
@@ -214,6 +219,10 @@ def test_one_column_with_a_missing_value_that_keeps_its_index(text):
 
 QUERY_FORMS = {
     "reply": lambda x: json.dumps({"data": {"resultType": "matrix", "result": x}}),
+    "replies in parts": lambda x: "".join(
+        json.dumps({"resultType": "matrix", "result": [s | {"values": s["values"][p]} for s in x]})
+        for p in (slice(2), slice(1, None))
+    ),
     "result": json.dumps,
     "lines": lambda x: "\n".join(map(json.dumps, x)),
 }
@@ -257,6 +266,31 @@ def test_json_whose_times_have_no_name(document):
 
 def test_a_null_in_the_first_record_keeps_the_order_of_the_columns():
     assert read('{"a": null, "b": 1}\n{"a": 2, "b": 3}').channels == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "note"),
+    [
+        ("950|1.2 K|0.5 M", [950, 1200, 500_000], "to plain numbers"),
+        ("1.25 K|950|2 K", [1250, 950, 2000], "to plain numbers"),
+        ("512Mi|1Gi|1.5Gi", [512, 1024, 1536], "to Mi"),
+        ("0|20 ms|1.5 s", [0, 20, 1500], "to ms"),
+    ],
+)
+def test_a_column_of_several_units_is_converted_to_one(cells, values, note):
+    result = read("x\n" + cells.replace("|", "\n"))
+    assert result.values[:, 0].tolist() == values
+    assert note in result.notes
+
+
+def test_a_header_may_be_numbers_beside_the_time():
+    assert read("time,50,99\n1700000000,1.5,2\n1700000060,3.5,4\n").channels == ["50", "99"]
+
+
+@pytest.mark.parametrize("header", ["seconds,x\n", ""])
+def test_a_first_column_of_equal_steps_is_no_measurement(header):
+    result = read(header + "".join(f"{i / 10},{i * i}.5\n" for i in range(20)))
+    assert result.values[:, 0].tolist() == [i * i + 0.5 for i in range(20)]
 
 
 def test_true_and_false_are_the_values_of_a_file_with_no_numbers():

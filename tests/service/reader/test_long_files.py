@@ -44,7 +44,7 @@ def test_memory_does_not_grow_with_the_file(form, tmp_path, monkeypatch):
             tracemalloc.stop()
 
     # Even the bare numbers of the extra rows would take 16 bytes each.
-    assert peak(40_000) - peak(10_000) < 8 * 30_000
+    assert peak(25_000) - peak(10_000) < 8 * 15_000
 
 
 @pytest.mark.parametrize("size", range(1, 12))

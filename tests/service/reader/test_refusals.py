@@ -97,11 +97,25 @@ def test_three_decimals_in_every_row_are_a_fraction_and_that_is_said():
     assert "Read '3.713' as a fraction; --decimal" in result.notes
 
 
-def test_several_series_in_one_column_are_pointed_out():
-    rows = [f"2024-01-0{day},{host},{x}\n" for day in range(1, 9) for host, x in ("a1", "b9")]
+@pytest.mark.parametrize(("one", "other"), ["ab", "34"])
+def test_several_series_in_one_column_are_pointed_out(one, other):
+    rows = [f"2024-01-0{day},{one},1\n2024-01-0{day},{other},9\n" for day in range(1, 9)]
     text = "time,host,x\n" + "".join(rows)
-    assert "--where 'host=a'" in read(text).notes
-    assert read(text, where=("HOST=b",)).values[:, 0].tolist() == [9] * 8
+    assert f"--where 'host={one}'" in read(text).notes
+    assert read(text, where=(f"HOST={other}",)).values[:, 0].tolist() == [9] * 8
+
+
+def test_a_series_written_along_a_row_is_pointed_out():
+    assert "more columns than rows" in read(",".join(["1.5"] * 40)).notes
+
+
+def test_a_short_year_that_may_come_first_needs_an_option():
+    first_day = "time,x\n" + "24-03-01 23:59,1.5\n" * 20_000
+    assert "with the year last" in read(first_day).notes
+    text = first_day + "24-03-02 00:00,2\n"
+    assert "could have the year first" in refusal(text)
+    assert dates(read(text, time_format="%y-%m-%d %H:%M"))[-1] == "2024-03-02T00:00"
+    assert dates(read(text, day_first=True))[-1] == "2002-03-24T00:00"
 
 
 @pytest.mark.parametrize("line", [2, 3, 30_000])
@@ -149,6 +163,8 @@ def test_options_override_what_the_reader_would_find():
         ("time,x\n2024-01-01 10:00 CST,1\n", {}, "is in CST: say where with --timezone"),
         ("time,x\n2024-01-01 10:00,1\n2024-01-01 24:30,1\n", {}, "line 3: '2024-01-01 24:30'"),
         ("time,x\n13/01/2024,1\n01/14/2024,2\n", {}, "line 3: '01/14/2024'"),
+        ("when,x\n01/03 20:00,1\n", {}, "'01/03 20:00' in 'when' is not a time"),
+        ("time,x\nMar 01 20:00:00,1\n", {}, "give its pattern with --time-format"),
         ("a;b\n1,5;2\n2.5;3\n", {}, "line 3: '2.5' in 'a' does not fit the decimal mark"),
         ("x\n950 ms\n1.2 MB\n", {}, "line 3: '1.2 MB' in 'x' is in MB"),
         (b"PK\x03\x04\x14\x00", {}, "spreadsheet"),
@@ -160,6 +176,7 @@ def test_options_override_what_the_reader_would_find():
         pytest.param('{"a":' + "[" * 600 + "1" + "]" * 600 + "}", {}, "too deeply", id="wrapped"),
         pytest.param("1.5," * 400_000, {}, "one point a line", id="wide"),
         ('{"x": [1, 2], "y": [1]}', {}, "'x' has 2, 'y' has 1"),
+        ('{"t": [1700000000, 1700000060, 1700000120], "x": [1, 2, 3]}' * 2, {}, "whole series"),
         ('{"status": "error", "error": "bad query"}', {}, "bad query"),
         ('{"data": {"resultType": "vector", "result": []}}', {}, "query_range"),
         ('{"data": {"resultType": "matrix", "result": []}}', {}, "no series"),
