@@ -5,9 +5,8 @@ import time
 import uuid
 
 import orjson
-from pydantic import TypeAdapter
 
-from shiftwatch_service.delivery.config import Sinks
+from shiftwatch_service.delivery.config import parse_sinks
 from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.store.outbox import Outbox
 from shiftwatch_service.store.outbox_dead_letters import START
@@ -61,17 +60,13 @@ def ids_of(events):
     return [event["id"] for event in events]
 
 
-def parse_sinks(*tables):
-    return TypeAdapter(Sinks).validate_python(tables)
-
-
 def webhook(receiver, **keys):
     """The table of a webhook sink that retries quickly."""
     return {"name": "hook", "type": "webhook", "url": receiver.url} | QUICK | keys
 
 
 def make_delivery(database, *tables):
-    return Delivery(parse_sinks(*tables), Outbox(database), PUBLIC_URL)
+    return Delivery(parse_sinks(tables), Outbox(database), PUBLIC_URL)
 
 
 async def eventually(condition, seconds=60):

@@ -3,22 +3,22 @@
 import base64
 import os
 import re
-from collections import Counter
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import httpx
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     SecretStr,
     StringConstraints,
+    model_validator,
 )
 
+from shiftwatch_service.config_tables import ONE_OR_MANY, Table, parse_tables
 from shiftwatch_service.delivery.filters import EventFilter
 from shiftwatch_service.durations import Duration
 
@@ -79,10 +79,6 @@ def _check_header_value(value: SecretStr) -> SecretStr:
     return value
 
 
-def _one_or_many(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 _Wait = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(hours=1))]
 _Span = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=365))]
 _Secret = Annotated[SecretStr, BeforeValidator(_read_secret)]
@@ -96,27 +92,33 @@ _LabelName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$
 SINK_NAME = r"^[A-Za-z0-9_-]{1,64}$"
 
 
-class SinkConfig(BaseModel):
+class SinkConfig(Table):
     """What every sink has."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     name: str = Field(pattern=SINK_NAME)
     filter: EventFilter = EventFilter()
-    headers: dict[_HeaderName, _HeaderValue] = {}
+    headers: dict[_HeaderName, _HeaderValue] = Field(default_factory=dict)
     timeout: _Wait = timedelta(seconds=10)
     concurrency: int = Field(default=4, ge=1, le=64)
     min_backoff: _Wait = timedelta(seconds=1)
     max_backoff: _Wait = timedelta(minutes=1)
     give_up_after: _Span = timedelta(days=1)
 
+    @model_validator(mode="after")
+    def _check_backoff(self) -> Self:
+        if "min_backoff" in self.model_fields_set and self.min_backoff > self.max_backoff:
+            raise ValueError(
+                f"min_backoff is longer than max_backoff, {self.max_backoff.total_seconds():g}s"
+            )
+        return self
+
 
 class AlertmanagerConfig(SinkConfig):
     """One Alertmanager, or all the peers of a highly available set."""
 
     type: Literal["alertmanager"]
-    url: Annotated[tuple[_Url, ...], BeforeValidator(_one_or_many), Field(min_length=1)]
-    labels: dict[_LabelName, str] = {}
+    url: Annotated[tuple[_Url, ...], ONE_OR_MANY, Field(min_length=1)]
+    labels: dict[_LabelName, str] = Field(default_factory=dict)
     # An alert that ends before its group is flushed notifies nobody. Alertmanager's default
     # `group_interval` is five minutes; this leaves it time to retry as well.
     resolve_after: _Span = timedelta(minutes=15)
@@ -127,18 +129,33 @@ class WebhookConfig(SinkConfig):
 
     type: Literal["webhook"]
     url: _Url
-    secret: Annotated[tuple[_SigningSecret, ...], BeforeValidator(_one_or_many)] = ()
+    secret: Annotated[tuple[_SigningSecret, ...], ONE_OR_MANY] = ()
     format: Literal["standard", "slack"] = "standard"
 
 
-AnySinkConfig = Annotated[AlertmanagerConfig | WebhookConfig, Field(discriminator="type")]
+AnySinkConfig = AlertmanagerConfig | WebhookConfig
 
 
-def _check_names(sinks: tuple[AnySinkConfig, ...]) -> tuple[AnySinkConfig, ...]:
-    for name, uses in Counter(sink.name for sink in sinks).items():
-        if uses > 1:
-            raise ValueError(f"{uses} sinks are named {name!r}; each needs a name of its own")
-    return sinks
+def parse_sinks(tables: object) -> tuple[AnySinkConfig, ...]:
+    """Check the `[[sinks]]` of a configuration. A ValueError names the first bad sink."""
+    return parse_tables("sink", tables, _parse_sink)
 
 
-Sinks = Annotated[tuple[AnySinkConfig, ...], AfterValidator(_check_names)]
+def _parse_sink(table: object, earlier: Sequence[AnySinkConfig]) -> AnySinkConfig:
+    sink: AnySinkConfig
+    match table:
+        case AlertmanagerConfig() | {"type": "alertmanager"}:
+            sink = AlertmanagerConfig.model_validate(table)
+        case WebhookConfig() | {"type": "webhook"}:
+            sink = WebhookConfig.model_validate(table)
+        case _:
+            raise ValueError(
+                'type: must be "alertmanager" or "webhook"; '
+                'for Slack, use a webhook with format = "slack"'
+            )
+    if any(other.name == sink.name for other in earlier):
+        raise ValueError("an earlier sink has the same name")
+    return sink
+
+
+Sinks = Annotated[tuple[AnySinkConfig, ...], BeforeValidator(parse_sinks)]

@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import Field
 
+from shiftwatch_service.config_tables import ONE_OR_MANY, Table
 from shiftwatch_service.protocols.samples import NAME_LABEL
-from shiftwatch_service.protocols.selectors import Selector
+from shiftwatch_service.protocols.selectors import MatchKey, any_matches
+
+_Kind = Literal["level", "spread", "shape", "correlation", "trend"]
 
 
-class EventFilter(BaseModel):
+class EventFilter(Table):
     """Conditions that must all hold. A selector's name is the metric's, or else the stream's id."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    match: Annotated[Selector, PlainValidator(Selector.parse)] | None = None
-    kinds: tuple[Literal["level", "spread", "shape", "correlation", "trend"], ...] = ()
+    match: MatchKey = ()
+    kinds: Annotated[tuple[_Kind, ...], ONE_OR_MANY] = ()
     direction: Literal["up", "down"] | None = None
-    min_effect: float = Field(default=0, ge=0)
+    min_effect: float = Field(default=0, ge=0, allow_inf_nan=False)
 
     def accepts(self, event: Mapping[str, Any]) -> bool:
         labels = {NAME_LABEL: event["stream"], **event["labels"]}
@@ -25,5 +26,5 @@ class EventFilter(BaseModel):
             abs(event["effect"]) >= self.min_effect
             and (not self.kinds or event["kind"] in self.kinds)
             and self.direction in (None, event["direction"])
-            and (self.match is None or self.match.matches(labels))
+            and any_matches(self.match, labels)
         )

@@ -11,7 +11,7 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
-from shiftwatch_service.delivery.config import AlertmanagerConfig, WebhookConfig
+from shiftwatch_service.delivery.config import AlertmanagerConfig, AnySinkConfig
 from shiftwatch_service.delivery.courier import Courier
 from shiftwatch_service.delivery.sink import Sink
 from shiftwatch_service.delivery.webhook import WebhookSink
@@ -28,9 +28,7 @@ _FINISH_SECONDS = 3
 class Delivery:
     """Delivers for the length of an `async with` block, which Redis need not be up to enter."""
 
-    def __init__(
-        self, sinks: Sequence[AlertmanagerConfig | WebhookConfig], outbox: Outbox, public_url: str
-    ) -> None:
+    def __init__(self, sinks: Sequence[AnySinkConfig], outbox: Outbox, public_url: str) -> None:
         self.outbox = outbox
         self._names = [config.name for config in sinks]
         self._configs = sinks
@@ -83,7 +81,7 @@ class Delivery:
             dead.add_metric([name], await self.outbox.dead_letters.count(name))
         return [waiting, age, dead]
 
-    def _open(self, config: AlertmanagerConfig | WebhookConfig) -> Sink:
+    def _open(self, config: AnySinkConfig) -> Sink:
         if isinstance(config, AlertmanagerConfig):
             return AlertmanagerSink(config, self._public_url)
         return WebhookSink(config, self._public_url)

@@ -1,55 +1,35 @@
 """The operator's rules: which series to watch, with which settings, and which to join."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    StrictBool,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 import shiftwatch as sw
+from shiftwatch_service.config_tables import ONE_OR_MANY, Table, parse_tables
 from shiftwatch_service.durations import Duration
 from shiftwatch_service.protocols.samples import NAME_LABEL
-from shiftwatch_service.protocols.selectors import Selector
+from shiftwatch_service.protocols.selectors import MatchKey, Selector, SelectorKey, any_matches
 
 _DETECTOR_KEYS = {"method", "arl", "forgetting", "min_effect", "season", "window", "alpha"}
 
-
-def _as_tuple(value: object) -> tuple[object, ...]:
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
-
-
 _Span = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=1))]
-_Selector = Annotated[
-    Selector, PlainValidator(Selector.parse), PlainSerializer(lambda selector: selector.text)
-]
-_Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
+_Names = Annotated[tuple[str, ...], ONE_OR_MANY]
 
 
-class Rule(BaseModel):
+class Rule(Table):
     """One `[[rules]]` table. A rule with no keys takes every series and changes nothing."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
     name: str | None = Field(default=None, min_length=1, max_length=100)
-    match: Annotated[tuple[_Selector, ...], BeforeValidator(_as_tuple), Field(min_length=1)] = ()
+    match: MatchKey = ()
     drop: StrictBool = False
     buckets: StrictBool = False
     by: _Names | None = None
     without: _Names = ()
 
-    join: dict[str, _Selector] | None = None
+    join: dict[str, SelectorKey] | None = None
     step: _Span | None = None
     wait: _Span = timedelta(seconds=30)
 
@@ -122,7 +102,7 @@ class Rule(BaseModel):
 
     def takes(self, labels: Mapping[str, str]) -> bool:
         """Whether the rule applies to a series."""
-        if self.match and not any(selector.matches(labels) for selector in self.match):
+        if not any_matches(self.match, labels):
             return False
         return self.join is None or self.channel_of(labels) is not None
 
@@ -150,38 +130,16 @@ class Rule(BaseModel):
 
 def parse_rules(tables: object) -> tuple[Rule, ...]:
     """Check the `[[rules]]` of a configuration. A ValueError names the first bad rule."""
-    if not isinstance(tables, list | tuple):
-        raise ValueError("must be a list of tables: start each rule with a [[rules]] line")
-    rules: list[Rule] = []
-    for number, table in enumerate(tables, start=1):
-        try:
-            rules.append(_parse_rule(table, earlier=rules))
-        except ValueError as error:
-            name = table.get("name") if isinstance(table, dict) else None
-            title = f"rule {number} ({name!r})" if name else f"rule {number}"
-            raise ValueError(f"{title}: {error}") from None
-    return tuple(rules)
+    return parse_tables("rule", tables, _parse_rule)
 
 
-def _parse_rule(table: object, earlier: list[Rule]) -> Rule:
-    try:
-        rule = Rule.model_validate(table)
-    except ValidationError as error:
-        raise ValueError(_explain(error)) from None
+def _parse_rule(table: object, earlier: Sequence[Rule]) -> Rule:
+    rule = Rule.model_validate(table)
     if rule.name and any(other.name == rule.name for other in earlier):
         raise ValueError("an earlier rule has the same name")
     if earlier and not earlier[-1].match and not earlier[-1].join:
         raise ValueError("it is never reached, as the rule before it takes every series")
     return rule
-
-
-def _explain(error: ValidationError) -> str:
-    first = error.errors()[0]
-    if first["type"] == "extra_forbidden":
-        reason = f"unknown key; the keys are {', '.join(Rule.model_fields)}"
-    else:
-        reason = first["msg"].removeprefix("Value error, ")
-    return f"{first['loc'][0]}: {reason}" if first["loc"] else reason
 
 
 Rules = Annotated[tuple[Rule, ...], BeforeValidator(parse_rules)]

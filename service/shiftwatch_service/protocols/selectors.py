@@ -1,10 +1,13 @@
 """Series selectors, written as in PromQL: `node_load*{job="node", instance=~"web-.*"}`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from shiftwatch_service.config_tables import ONE_OR_MANY
 from shiftwatch_service.protocols.samples import NAME_LABEL
 
 _SELECTOR = re.compile(r"\s*(?P<name>[^\s{}\"'=,]*)\s*(?:\{(?P<matchers>.*)\})?\s*", re.DOTALL)
@@ -15,6 +18,8 @@ _MATCHER = re.compile(
         \s* (?:,\s*|$)""",
     re.VERBOSE,
 )
+# Read as a name, `node_.*` would silently match nothing. `http.*` is a fair way to say `http.…`.
+_REGULAR_EXPRESSION = re.compile(r"[][()|^$+?\\]|(?:^|[_:])\.\*")
 _ESCAPED = re.compile(r"""\\([\\"'])""")
 
 
@@ -44,6 +49,11 @@ class Selector:
         if parts is None:
             raise ValueError(f'{text!r} is not a selector, such as node_load*{{job="node"}}')
         name = parts["name"]
+        if _REGULAR_EXPRESSION.search(name):
+            raise ValueError(
+                f"{name!r} looks like a regular expression, and a name's only wildcard is *; "
+                'write node_* or {__name__=~"node_.*"}'
+            )
         matchers = _parse_matchers((parts["matchers"] or "").strip())
         if name:
             pattern = ".*".join(re.escape(piece) for piece in name.split("*"))
@@ -57,6 +67,18 @@ class Selector:
     def exact_labels(self) -> set[tuple[str, str]]:
         """The labels that the selector fixes with `=`, and their values."""
         return {(m.label, m.exact_value) for m in self._matchers if m.exact_value is not None}
+
+
+# As keys of the configuration: a selector, and one or several of which any may match.
+SelectorKey = Annotated[
+    Selector, PlainValidator(Selector.parse), PlainSerializer(lambda selector: selector.text)
+]
+MatchKey = Annotated[tuple[SelectorKey, ...], ONE_OR_MANY, Field(min_length=1)]
+
+
+def any_matches(selectors: Sequence[Selector], labels: Mapping[str, str]) -> bool:
+    """With no selectors, every series matches."""
+    return not selectors or any(selector.matches(labels) for selector in selectors)
 
 
 def _parse_matchers(text: str) -> list[_Matcher]:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
+from shiftwatch_service.delivery.config import parse_sinks
 from shiftwatch_service.store.outbox import Parcel
 from tests.support.alertmanager import Alertmanager
 from tests.support.outbox import (
@@ -17,7 +18,6 @@ from tests.support.outbox import (
     ids_of,
     make_delivery,
     make_event,
-    parse_sinks,
     store_event,
     store_events,
     wake,
@@ -127,7 +127,7 @@ async def test_a_change_notifies_whatever_its_points_times(database, alertmanage
 
 
 async def test_each_change_notifies_once_even_if_it_is_sent_again(alertmanager):
-    (config,) = parse_sinks(table(alertmanager))
+    (config,) = parse_sinks([table(alertmanager)])
     sink = AlertmanagerSink(config, PUBLIC_URL)
     first, second = (Parcel("1700000000000-0", 1, make_event()) for _ in range(2))
     await sink.send([first])

@@ -25,8 +25,8 @@ def load(tmp_path):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ('name = "a"\ntype = "pager"', "'alertmanager', 'webhook'"),
-        (HOOK, "url: Field required"),
+        ('name = "a"\ntype = "slack"', 'type: must be .* format = "slack"'),
+        (HOOK, "url: is required"),
         (HOOK + 'url = "example.com/private"', "url: must be an http"),
         (HOOK + 'url = "http://example.com:private/"', "url: must be an http"),
         (HOOK + 'url = "http://example.com:99999/private"', "url: must be an http"),
@@ -39,7 +39,10 @@ def load(tmp_path):
         (VALID + 'timeout = "soon"', "timeout: must be a number of seconds"),
         (VALID + "timeout = 0", "timeout: .*greater than"),
         (VALID + 'max_backoff = "2h"', "max_backoff: .*less than"),
-        (VALID + 'secrte = "private"', "secrte: Extra inputs"),
+        (VALID + 'secrte = "private"', "secrte: unknown key; the keys are name, .*secret"),
+        (VALID + 'min_backoff = "5m"', "min_backoff is longer than max_backoff, 60s"),
+        (VALID + 'filter = "level"', "filter: must be a table"),
+        (VALID + 'filter.kind = "level"', "filter: kind: unknown key; the keys are match, kinds"),
         (VALID + 'filter = { kinds = ["mean"] }', "kinds.*'level'"),
         (VALID + "filter = { match = '{job=node}' }", "match: expected label"),
         (VALID.replace('"hook"', '"a{b}"'), "name: .*pattern"),
@@ -48,13 +51,13 @@ def load(tmp_path):
     ],
 )
 def test_a_bad_sink_is_named_and_its_secrets_are_not(load, table, message):
-    with pytest.raises(ConfigurationError, match=rf"sinks\[0\].*{message}") as raised:
+    with pytest.raises(ConfigurationError, match=rf"sink 1 \('.+'\): .*{message}") as raised:
         load(table)
     assert "private" not in str(raised.value)
 
 
 def test_two_sinks_cannot_share_a_name(load):
-    with pytest.raises(ConfigurationError, match="2 sinks are named 'hook'"):
+    with pytest.raises(ConfigurationError, match=r"sink 2 \('hook'\): .* the same name"):
         load(VALID, VALID)
 
 
@@ -84,6 +87,9 @@ def test_sinks_reach_workers_intact(load):
         ({"match": '{region=~"eu|us"}'}, {}, True),
         ({"match": '{region!="eu"}'}, {}, False),
         ({"match": '{team="db"}'}, {}, False),
+        ({"match": ["cart.*", "checkout.*"]}, {}, True),
+        ({"match": ["cart.*", "search.*"]}, {}, False),
+        ({"kinds": "level"}, {}, True),
         ({"kinds": ["level", "trend"]}, {}, True),
         ({"kinds": ["spread"]}, {}, False),
         ({"direction": "down"}, {}, False),

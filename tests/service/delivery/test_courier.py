@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import pytest
 
+from shiftwatch_service.delivery.config import parse_sinks
 from shiftwatch_service.delivery.courier import backoff
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.keys import Keys
@@ -16,7 +17,6 @@ from tests.support.outbox import (
     eventually,
     ids_of,
     make_delivery,
-    parse_sinks,
     store_event,
     store_events,
     wake,
@@ -38,7 +38,7 @@ def gaps(requests):
 
 
 def test_backoff_doubles_up_to_its_limit():
-    (config,) = parse_sinks({"name": "a", "type": "webhook", "url": "http://127.0.0.1"})
+    (config,) = parse_sinks([{"name": "a", "type": "webhook", "url": "http://127.0.0.1"}])
     for failures, most in [(1, 1), (2, 2), (3, 4), (6, 32), (7, 60), (10**6, 60)]:
         assert 0.75 * most <= backoff(config, failures) <= most
 

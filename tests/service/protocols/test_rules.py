@@ -46,6 +46,8 @@ def test_selectors(selector, matches):
         ("match = 'up{job=node}'", "match: expected label=.* at 'job=node'"),
         ("match = 'up{job=\"a\"'", "match: .* is not a selector"),
         ("match = '{job=~\"(\"}'", "match: '\\(' is not a regular expression"),
+        ("match = 'node_.*'", "match: 'node_.\\*' looks like a regular expression"),
+        ("match = 'up|load'", "match: 'up\\|load' looks like a regular expression"),
         ("match = ''", "match: '' is not a selector"),
         ("match = 3", "match: 3 is not a selector"),
         ("match = []", "match: "),
