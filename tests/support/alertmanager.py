@@ -1,46 +1,31 @@
 """The real Alertmanager on loopback, notifying a `Receiver`."""
 
 import json
-from pathlib import Path
 
 import httpx
 
-from tests.support.programs import require
-from tests.support.servers import Process, free_port
+from tests.support.programs import PrometheusProgram
 
 
-class Alertmanager(Process):
-    """Use it in `with`. It posts one notification for each alert to `receiver`.
+class Alertmanager(PrometheusProgram):
+    """It posts one notification for each alert to `receiver`."""
 
-    `config` replaces that configuration with another, as a dictionary.
-    """
-
-    def __init__(self, directory, receiver, config=None):
-        directory = Path(directory)
-        directory.mkdir(parents=True, exist_ok=True)
+    def __init__(self, directory, receiver):
         self.receiver = receiver
-        address = f"127.0.0.1:{free_port()}"
-        self.url = f"http://{address}"
         webhook = {"url": receiver.url, "send_resolved": False}
-        config = config or {
+        config = {
             "route": {"receiver": "test", "group_by": ["..."], "group_wait": "0s"},
             "receivers": [{"name": "test", "webhook_configs": [webhook]}],
         }
+        directory.mkdir(parents=True, exist_ok=True)
         (directory / "alertmanager.yml").write_text(json.dumps(config))
-        command = [
-            require("prometheus-alertmanager"),
+        super().__init__(
+            "prometheus-alertmanager",
+            directory,
             f"--config.file={directory / 'alertmanager.yml'}",
             f"--storage.path={directory / 'data'}",
-            f"--web.listen-address={address}",
             "--cluster.listen-address=",
-        ]
-        super().__init__(command, directory / "alertmanager.log")
-
-    def answers(self) -> bool:
-        try:
-            return httpx.get(f"{self.url}/-/ready", trust_env=False).status_code == 200
-        except httpx.TransportError:
-            return False
+        )
 
     def alerts(self) -> list[dict]:
         """The alerts that it holds now."""

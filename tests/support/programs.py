@@ -3,7 +3,10 @@
 import os
 import shutil
 
+import httpx
 import pytest
+
+from tests.support.servers import Process, free_port
 
 
 def require(name):
@@ -13,3 +16,21 @@ def require(name):
     if os.environ.get("SHIFTWATCH_TEST_NO_SKIPS") == "1":
         pytest.fail(f"{name} is not installed, and SHIFTWATCH_TEST_NO_SKIPS is set")
     pytest.skip(f"{name} is not installed")
+
+
+class PrometheusProgram(Process):
+    """A program of the Prometheus project, on a loopback port of its own. Use it in `with`."""
+
+    ready_path = "/-/ready"
+
+    def __init__(self, name, directory, *options):
+        self.address = f"127.0.0.1:{free_port()}"
+        self.url = f"http://{self.address}"
+        command = [require(name), *options, f"--web.listen-address={self.address}"]
+        super().__init__(command, directory / f"{name}.log")
+
+    def answers(self) -> bool:
+        try:
+            return httpx.get(self.url + self.ready_path, trust_env=False).status_code == 200
+        except httpx.TransportError:
+            return False

@@ -4,43 +4,39 @@ import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from pathlib import Path
 
-import httpx
-
-from tests.support.programs import require
-from tests.support.servers import Process, free_port
+from tests.support.programs import PrometheusProgram
 
 
-class Prometheus(Process):
-    """Use it in `with`. `target` is a host and port, and `service_url` the base of shiftwatch."""
+class Prometheus(PrometheusProgram):
+    """`target` is a host and port, and each of `service_urls` the base of a shiftwatch."""
 
-    def __init__(self, directory, target, service_url, *, job="test", interval="100ms"):
-        directory = Path(directory)
-        directory.mkdir(parents=True, exist_ok=True)
-        address = f"127.0.0.1:{free_port()}"
-        self.url = f"http://{address}"
+    def __init__(self, directory, target, *service_urls, job="test", interval="100ms"):
         queue = {"batch_send_deadline": "200ms", "min_shards": 4}
         config = {
             "global": {"scrape_interval": interval},
             "scrape_configs": [{"job_name": job, "static_configs": [{"targets": [target]}]}],
-            "remote_write": [{"url": f"{service_url}/api/v1/write", "queue_config": queue}],
+            "remote_write": [
+                {"url": f"{url}/api/v1/write", "queue_config": queue} for url in service_urls
+            ],
         }
+        directory.mkdir(parents=True, exist_ok=True)
         (directory / "prometheus.yml").write_text(json.dumps(config))
-        command = [
-            require("prometheus"),
+        super().__init__(
+            "prometheus",
+            directory,
             f"--config.file={directory / 'prometheus.yml'}",
             f"--storage.tsdb.path={directory / 'data'}",
-            f"--web.listen-address={address}",
             "--storage.remote.flush-deadline=1s",
-        ]
-        super().__init__(command, directory / "prometheus.log")
+        )
 
-    def answers(self) -> bool:
-        try:
-            return httpx.get(f"{self.url}/-/ready", trust_env=False).status_code == 200
-        except httpx.TransportError:
-            return False
+
+class NodeExporter(PrometheusProgram):
+    ready_path = "/metrics"
+
+    def __init__(self, directory):
+        # Debian turns on this collector, which upstream leaves off.
+        super().__init__("prometheus-node-exporter", directory, "--no-collector.systemd")
 
 
 @contextmanager
