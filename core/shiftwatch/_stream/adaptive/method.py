@@ -90,6 +90,7 @@ class Adaptive:
             self._absorb(account.ranking[0])
         else:
             self._restart(regime, account)
+            self._stream["announced"] = action is Action.REPORT
         return change
 
     def _dismiss(self, regime: Regime, alarm: Alarm) -> None:

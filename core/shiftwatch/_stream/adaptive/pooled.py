@@ -53,10 +53,21 @@ class Pooled:
             shape, n = _shape_term(shorter), len(shorter) / (1 - len(shorter) / len(self.scores))
         return Evidence(of_mean, of_size, *term_evidence(of_mean, of_size, shape, n))
 
-    def best_split(self, earliest: int = SHORTEST_RUN) -> int:
+    def looks_wider(self, start: int) -> bool:
+        """Whether a wider spread explains the last points better than a step at `start` does.
+
+        Once the spread has grown, a few points in a row on one side are no surprise.
+        """
+        counts = np.arange(1, len(self.scores) + 1)
+        variances = np.maximum((self.scores[::-1] ** 2).cumsum() / counts, 1)
+        n = len(self.scores) - start
+        of_spread = counts * (variances - 1 - np.log(variances))
+        return bool(of_spread[n - 1 :].max() > n * self.scores[start:].mean() ** 2)
+
+    def best_split(self) -> int:
         """The most likely start of a new mean and variance."""
         n = len(self.scores)
-        starts = np.arange(max(earliest, SHORTEST_RUN), n - SHORTEST_RUN + 1)
+        starts = np.arange(SHORTEST_RUN, n - SHORTEST_RUN + 1)
         sums, squares = self.scores.cumsum(), (self.scores**2).cumsum()
         total, total_squares = sums[starts - 1], squares[starts - 1]
         cost = _gaussian_cost(starts, total, total_squares)

@@ -13,6 +13,7 @@ from shiftwatch._stream.adaptive.verdicts import Finding
 from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.history import quantile
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.report import Account
 
 BAND_POINTS = 128  # the old level is that of this many points before the change
 BAND_MARGIN = 0.5  # inter-decile ranges, on each side of the deciles
@@ -45,3 +46,9 @@ def judge_return(series: Series, channel: Record, run: int, threshold: float) ->
         return None
     size = quantile(series.values[start:], 0.5) - quantile(away, 0.5)
     return Finding("level", start, evidence / threshold, size)
+
+
+def is_return(channel: Record, account: Account) -> bool:
+    """Whether a change, however it was found, ends at the level that the last one left."""
+    level = account.main.after.median
+    return account.kind == "level" and bool(channel["home_low"] <= level <= channel["home_high"])

@@ -11,6 +11,10 @@ from shiftwatch._stream.report import Account
 
 # A change is news if the nearest earlier cycle is at least this share of its size away.
 NOVEL_SHARE = 0.35
+# The points before it are judged by this many of them, give or take this many standard errors.
+BEFORE_POINTS = 16
+BEFORE_TOLERANCE = 3.0
+SCHEDULE_SLACK = 2  # points by which a daily job may start early or late
 
 
 def has_precedent(regime: Regime, account: Account) -> bool:
@@ -23,12 +27,13 @@ def has_precedent(regime: Regime, account: Account) -> bool:
     if len(past) == 0 or account.kind == "correlation":
         return False
     indices, cycle = regime.points.indices, len(past) // SEASON_CYCLES
-    after = indices[account.start :]
-    before = indices[: account.start][-len(after) :]
+    after = indices[account.start :][-cycle:]
+    before = indices[: account.start][-BEFORE_POINTS:]
     reach = NOVEL_SHARE * account.main.distance
-    return all(
-        _distance_to_nearest_cycle(past, side[-cycle:], indices[-1], account) < reach
-        for side in (before, after)
+    noise = BEFORE_TOLERANCE * account.main.before.spread / np.sqrt(len(before))
+    return (
+        _distance_to_nearest_cycle(past, after, indices[-1], account) < reach
+        and _distance_to_nearest_cycle(past, before, indices[-1], account) < reach + noise
     )
 
 
@@ -48,7 +53,8 @@ def _distance_to_nearest_cycle(
 ) -> float:
     cycle = len(past) // SEASON_CYCLES
     distances = [np.inf]
-    for lag in range(cycle, len(past), cycle):
+    slack = np.arange(-SCHEDULE_SLACK, SCHEDULE_SLACK + 1)
+    for lag in np.add.outer(np.arange(cycle, len(past), cycle), slack).flat:
         held = indices[indices - lag > max(newest - len(past), -1)]
         gaps = past[held % len(past)] - past[(held - lag) % len(past)]
         if np.count_nonzero(~np.isnan(gaps)) < SHORTEST_RUN:

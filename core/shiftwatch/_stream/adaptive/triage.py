@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 from shiftwatch._stream.adaptive import habits
 from shiftwatch._stream.adaptive.examination import Regime
+from shiftwatch._stream.adaptive.returns import is_return
 from shiftwatch._stream.adaptive.seasons import has_precedent
 from shiftwatch._stream.adaptive.verdicts import Finding
 from shiftwatch._stream.report import Account
@@ -12,6 +13,7 @@ from shiftwatch._stream.settings import Settings
 # `min_effect` is judged when the effect is this many standard errors away from it.
 EFFECT_CONFIDENCE = 2.0
 LONGEST_WAIT = 300  # points for which a close call stays open
+FOLLOWER_EFFECT = 3.0  # a channel that moved this much with the first one has made the change too
 STALE_AGE = 400  # a change that no window saw in this many points is too slight to report
 
 
@@ -36,6 +38,9 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
     change = habits.Change(regime.points.first + account.start, size, habits.habit_of(finding))
     if habits.is_familiar(earlier, change):
         action = Action.ABSORB if finding.gradual else Action.ACCEPT
+    elif is_return(regime.state.channels[account.ranking[0]], account):
+        # Whoever was told of a departure wants to hear of the return, and no one else does.
+        action = Action.REPORT if regime.state.stream["announced"][0] else Action.ACCEPT
     elif has_precedent(regime, account):
         action = Action.ACCEPT
     elif finding.score < 1 + habits.doubt(earlier, change, settings.arl):
@@ -43,6 +48,10 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
             return Action.WAIT
         action = Action.ACCEPT
     habits.record(earlier, change)
+    for number in account.ranking[1:]:
+        if account.contrasts[number].effect > FOLLOWER_EFFECT:
+            size = account.contrasts[number].distance
+            habits.record(regime.state.changes[number], change._replace(size=size))
     return action
 
 

@@ -40,6 +40,7 @@ CLEAR_MARGIN = 3.0
 # delay. At these ages, a step of about 1 σ or more is therefore reported on a narrower margin.
 PROMPT_AGES = range(27, 35)
 PROMPT_MARGIN = 1.25
+PROMPT_HEIGHT = 1.4  # σ; a higher step would be clear by then
 # A step that is smaller than this many σ, or that sits on a slope, is seldom urgent and often a bend.
 SMALL_STEP = 0.9
 CAUTIOUS_MARGIN = 5.0
@@ -77,8 +78,6 @@ def judge_level(series: Series, threshold: float, jump: float) -> Finding | Unde
         gradual = lead < 2 * CLEAR_MARGIN and age >= SHORTEST_TREND
         return Finding("level", fit.start(STEP), step_score, fit.size(STEP), gradual)
     if lead > -CLEAR_MARGIN or slope_score < 1 or len(series) - fit.start(BEND) < SHORTEST_TREND:
-        if step_score >= 1 and len(series) - fit.start(BEND) < SHORTEST_TREND and not series.slope:
-            return Finding("level", fit.start(STEP), step_score, fit.size(STEP))
         return Undecided.WAIT if age <= LONGEST_INDECISION else None
     if fit.gain(BEND, over=DRIFT) > CLEAR_MARGIN:
         return Finding("trend", fit.start(BEND), slope_score, fit.size(BEND), gradual=True)
@@ -140,9 +139,10 @@ def _margin(series: Series, age: int) -> float:
     fit = series.fit
     if age > LONGEST_INDECISION:
         return 0.0
-    if series.slope or abs(fit.size(STEP)) < SMALL_STEP * fit.noise(STEP):
+    height = abs(fit.size(STEP)) / fit.noise(STEP)
+    if series.slope or height < SMALL_STEP:
         return CAUTIOUS_MARGIN
-    return PROMPT_MARGIN if age in PROMPT_AGES else CLEAR_MARGIN
+    return PROMPT_MARGIN if age in PROMPT_AGES and height < PROMPT_HEIGHT else CLEAR_MARGIN
 
 
 def _moved_as_sent(series: Series) -> bool:
@@ -162,8 +162,10 @@ def _step_score(series: Series, threshold: float, jump: float) -> float:
         return score
     if fit.model(STEP) != INDEPENDENT and len(series) - start >= FEWEST_FOR_LIKELIHOOD:
         return score
-    ranks = Pooled(series.values, series.indices).evidence(start, with_shape=False)
-    return min(score, max(ranks.combined, jump) / threshold)
+    pooled = Pooled(series.values, series.indices)
+    if jump < threshold and pooled.looks_wider(start):
+        return 0.0
+    return min(score, max(pooled.evidence(start, with_shape=False).combined, jump) / threshold)
 
 
 def _slope_score(series: Series, threshold: float) -> float:

@@ -40,6 +40,7 @@ STREAM = _record(
     stored="<i8",  # the next position
     newest="<i8",  # the history's slot for the last position
     regime_start="<i8",  # the position of the last change
+    announced="?",  # whether that change raised an event
     scored="<i8",  # points in the windows
     resting_until="<i8",  # the windows raise no alarm before this position
     refit_at="<i8",  # the position at which the forecasts are next fitted
