@@ -137,17 +137,21 @@ def _split_off_scrape(
         route.id if type(route) is Stream and _EARLIEST < time < _LATEST else None
         for route, (_, time, _) in zip(routes, samples, strict=True)
     ]
+    if len({None, *ids}) > len(ids):  # no id is None, and none repeats
+        return _scrape(ids, routes, samples), []
     counts = Counter(ids)
     counts[None] = 0
     alone = [counts[each] == 1 for each in ids]
-    streams: list[Any] = list(compress(routes, alone))
-    scrape = Scrape(
-        list(compress(ids, alone)),
-        [stream.template for stream in streams],
-        np.fromiter(map(itemgetter(2), compress(samples, alone)), np.float64)[:, None],
-        np.fromiter(map(itemgetter(1), compress(samples, alone)), np.int64).view("M8[ns]"),
+    scrape = _scrape(
+        list(compress(ids, alone)), list(compress(routes, alone)), list(compress(samples, alone))
     )
     return scrape, list(compress(zip(routes, samples, strict=True), map(not_, alone)))
+
+
+def _scrape(ids: list[str], streams: Sequence[Any], samples: Sequence[Sample[_Key]]) -> Scrape:
+    values = np.fromiter(map(itemgetter(2), samples), np.float64, len(ids))
+    times = np.fromiter(map(itemgetter(1), samples), np.int64, len(ids))
+    return Scrape(ids, [each.template for each in streams], values[:, None], times.view("M8[ns]"))
 
 
 def _batches(groups: Sequence[tuple[Stream, list[tuple[int, Value]]]]) -> list[Batch]:

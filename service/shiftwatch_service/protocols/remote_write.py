@@ -27,8 +27,10 @@ from shiftwatch_service.protocols.samples import (
     mean,
 )
 
-# Encoded `Label` messages in 1.0; alternating names and values in 2.0.
-_RawLabels: TypeAlias = tuple[bytes, ...] | tuple[str, ...]
+# Encoded `Label` messages in 1.0, joined, since one string is looked up faster than many; and
+# alternating names and values in 2.0.
+_RawLabels: TypeAlias = bytes | tuple[str, ...]
+_BETWEEN_LABELS = b"\xff\xff\xff"  # no UTF-8 holds it, nor any length below 2 MiB
 # A series' kind, where the request tells it, and its labels.
 Key: TypeAlias = tuple[Kind | None, _RawLabels]
 
@@ -121,8 +123,11 @@ def describe(key: Key) -> Series | Refusal:
 
 def _series_v1(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
     for series in parse_binary(WriteRequest, body).timeseries:
-        labels = tuple(series.labels[:])
-        yield (None, labels) if len(labels) <= MAX_SERIES_LABELS else OVERSIZED, series
+        labels = series.labels[:]
+        if len(labels) > MAX_SERIES_LABELS:
+            yield OVERSIZED, series
+        else:
+            yield (None, _BETWEEN_LABELS.join(labels)), series
 
 
 def _series_v2(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
@@ -161,7 +166,8 @@ def _is_stale_marker(value: float) -> bool:
     return struct.pack("<d", value) == _STALE_MARKER
 
 
-def _label_pairs(raw: tuple[Any, ...]) -> list[tuple[str, str]]:
-    if raw and isinstance(raw[0], bytes):
-        return [(label.name, label.value) for label in map(Label.FromString, raw)]
+def _label_pairs(raw: _RawLabels) -> list[tuple[str, str]]:
+    if isinstance(raw, bytes):
+        labels = map(Label.FromString, raw.split(_BETWEEN_LABELS, MAX_SERIES_LABELS))
+        return [(label.name, label.value) for label in labels]
     return list(zip(raw[::2], raw[1::2], strict=True))
