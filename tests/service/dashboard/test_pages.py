@@ -28,6 +28,11 @@ MARKED = """canvas => {
     .filter((x) => rows.filter((y) => marked(x, y)).length > 10)
     .map((x) => (x - area.offsetLeft) / area.offsetWidth);
 }"""
+# How many of a canvas's pixels are in the colour of the series.
+INKED = """canvas => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((red, i) => i % 4 === 0 && red < 130 && data[i + 2] > 200).length;
+}"""
 
 
 def csv_file(steps, name="latency.csv", heading="latency"):
@@ -120,6 +125,23 @@ def test_the_chart_follows_the_stream_and_marks_each_change(live_service, new_st
 
     live_service.http.delete(stream.path)
     expect(page.get_by_text("There is no such stream.")).to_be_visible()
+
+
+def test_a_link_to_a_change_that_is_gone_opens_no_other(live_service, new_stream, visit):
+    page = visit(live_service, f"{new_stream().fill(500).fragment}?change=7")
+    expect(page.get_by_text("too old to be listed")).to_be_visible()
+    expect(page.locator(".changes details[open]")).to_have_count(0)
+    page.locator(".changes summary").click()
+    expect(page.get_by_text("too old to be listed")).to_be_hidden()
+
+
+def test_clipping_a_spike_gives_its_room_to_the_rest(live_service, visit):
+    page = visit(live_service, "#/try")
+    text = "\n".join(map(str, [1e6, *np.random.default_rng(0).normal(size=400)]))
+    upload(page, {"name": "spike.csv", "mimeType": "text/csv", "buffer": text.encode()})
+    flat = wait_until(lambda: page.locator("canvas").evaluate(INKED))
+    page.get_by_label("Clip spikes").check()
+    wait_until(lambda: page.locator("canvas").evaluate(INKED) > 5 * flat)
 
 
 def test_loading_and_a_failing_store_are_shown(live_service, new_stream, visit):

@@ -1,16 +1,13 @@
 // One uPlot chart for each channel, sharing a cursor and a zoom.
 
+import { axes, bulkRange, paddedRange, wholeRange } from "./axes.js";
 import { element } from "./dom.js";
 import { moment, number, whole } from "./format.js";
 import { colour, drawLevels, drawMarks } from "./marks.js";
 
 const PICK_PIXELS = 24;
-const AXIS_FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
-const Y_AXIS_PIXELS = 58;
-const NARROW_PIXELS = 500;
 // By the number of channels.
 const HEIGHTS = [380, 250, 170, 126];
-const DAY = 86_400;
 
 export class Charts {
   #parent;
@@ -21,6 +18,7 @@ export class Charts {
   #x = [];
   #timed = false;
   #range = null;
+  #clipped = false;
   #marks = [];
 
   constructor(parent, signal, options) {
@@ -87,6 +85,12 @@ export class Charts {
     for (const plot of this.#plots) plot.setData(plot.data);
   }
 
+  /** One spike can flatten all the rest, so the scale may leave spikes off the chart. */
+  clipSpikes(clipped) {
+    this.#clipped = clipped;
+    this.zoom(this.#range);
+  }
+
   #at(index) {
     return this.#x[Math.min(Math.max(index - this.#points.offset, 0), this.#x.length - 1)];
   }
@@ -109,12 +113,6 @@ export class Charts {
     const readout = element("span.muted");
     const canvas = element("div", { role: "img", ariaLabel: `Chart of ${title}` });
     this.#parent.append(element("figure", element("figcaption", element("strong", title), readout), canvas));
-    const axis = { stroke: () => colour("muted"), font: AXIS_FONT, ticks: { show: false } };
-    const grid = { stroke: () => colour("grid"), width: 1 };
-    const xSpace = (plot) => (plot.width < NARROW_PIXELS ? 52 : 90);
-    const xLabels = (plot, ticks, _axis, _space, step) =>
-      this.#timed ? timeLabels(ticks, step, timeZone) : ticks.map((tick) => (tick % 1 ? "" : whole(tick)));
-    const yLabels = (plot, ticks, _axis, _space, step) => ticks.map((tick) => number(tick, step, "compact"));
     const options = {
       width: this.#parent.clientWidth,
       height: Math.min(HEIGHTS[channels.length - 1] ?? HEIGHTS.at(-1), 0.7 * this.#parent.clientWidth),
@@ -124,12 +122,9 @@ export class Charts {
       cursor: { y: false, sync: { key: "charts" }, drag: { setScale: false }, bind: { dblclick: () => () => this.zoom(null) } },
       scales: {
         x: { time: this.#timed, range: () => this.#range ?? wholeRange(this.#x) },
-        y: { range: (plot, low, high) => paddedRange(low, high) },
+        y: { range: (plot, low, high) => (this.#clipped ? bulkRange(plot) : paddedRange(low, high)) },
       },
-      axes: [
-        { ...axis, grid: { show: false }, size: 26, space: xSpace, values: xLabels },
-        { ...axis, grid, space: 30, values: yLabels, size: (plot, labels) => axisWidth(labels) },
-      ],
+      axes: axes(this.#timed, timeZone),
       series: [{}, { stroke: () => colour("line"), width: 1, points: { show: false, filter: lonePoints, size: 4, fill: () => colour("line") } }],
       hooks: {
         drawAxes: [(plot) => drawMarks(plot, this.#marks)],
@@ -189,32 +184,8 @@ function rates(values, seconds) {
   });
 }
 
-function wholeRange(x) {
-  return x.length > 1 ? [x[0], x.at(-1)] : [x[0] - 1, x[0] + 1];
-}
-
-function paddedRange(low, high) {
-  if (low === null) return [0, 1];
-  const margin = 0.08 * (high - low) || 0.1 * Math.abs(high) || 1;
-  return [low - margin, high + margin];
-}
-
 /** A value between two gaps has no line to show it. */
 function lonePoints(plot) {
   const values = plot.data[1];
   return values.flatMap((value, i) => (value != null && values[i - 1] == null && values[i + 1] == null ? i : []));
-}
-
-function axisWidth(labels) {
-  return Math.max(Y_AXIS_PIXELS, ...(labels ?? []).map((label) => 16 + 6.5 * label.length));
-}
-
-function timeLabels(ticks, step, timeZone) {
-  const clock = { hour: "2-digit", minute: "2-digit", second: step < 60 ? "2-digit" : undefined };
-  if (step < 1) clock.fractionalSecondDigits = 3;
-  const date = step < 28 * DAY ? { day: "numeric", month: "short" } : { month: "short", year: "numeric" };
-  return ticks.map((tick) => {
-    const text = (style) => new Date(tick * 1000).toLocaleString("en-GB", { ...style, timeZone });
-    return step >= DAY || /^00:00(:00)?$/.test(text(clock)) ? text(date) : text(clock);
-  });
 }

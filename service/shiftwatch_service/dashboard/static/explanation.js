@@ -48,7 +48,7 @@ function channels(all) {
   const rows = all.slice(0, MOST_CHANNELS).map(({ name, share, before, after }) => {
     const step = Math.max(Math.abs(after.median - before.median), before.spread);
     const level = ({ median, spread }) =>
-      element("td", number(median, step), " ", element("span.muted", `±${number(spread)}`));
+      element("td", number(median, step), " ", element("span.muted", `±${number(Number(spread.toPrecision(2)))}`));
     return element(
       "tr",
       element("th", { scope: "row" }, name),

@@ -30,6 +30,7 @@ export class SeriesView {
       onZoom: (zoomed) => (parts.reset.hidden = !zoomed),
     });
     parts.reset.onclick = () => this.#charts.zoom(null);
+    parts.clip.onchange = () => this.#charts.clipSpikes(parts.clip.checked);
     parts.pause.hidden = !live;
     parts.pause.onclick = () => {
       this.#paused = !this.#paused;
@@ -75,8 +76,11 @@ export class SeriesView {
   }
 
   #showSelection() {
-    const fallback = this.#picked === -1 ? null : this.#changes.at(this.#live ? -1 : 0);
-    const selected = this.#changes.find((change) => change.detected_index === this.#picked) ?? fallback;
+    const picked = this.#changes.find((change) => change.detected_index === this.#picked);
+    // Another change must not pass for the one that an alert named.
+    const unlisted = this.#live && this.#picked > 0 && !picked;
+    const selected = picked ?? (unlisted || this.#picked === -1 ? null : this.#changes.at(this.#live ? -1 : 0));
+    this.#parts.unlisted.hidden = !unlisted;
     for (const [key, entry] of this.#entries) entry.open = key === (selected?.id ?? selected);
     const open = this.#parts.changes.querySelector("[open]");
     if (open) {
