@@ -56,6 +56,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
-    except CommandError as error:
+    except (CommandError, OSError) as error:
         tell(f"Error: {error}")
         sys.exit(1)

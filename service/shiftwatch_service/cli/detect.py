@@ -1,5 +1,8 @@
 """`shiftwatch detect`: the changes in a file."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +11,9 @@ from typer import Option
 from shiftwatch_service.cli.failure import tell
 from shiftwatch_service.cli.options import DETECTOR, READER, AsJson, Given, SeriesFile, with_groups
 from shiftwatch_service.cli.report import print_events
+
+# Loading the compiled detector takes less than this, even on a busy machine.
+_SLOW_SECONDS = 4
 
 
 @with_groups(settings=DETECTOR, reading=READER)
@@ -29,7 +35,10 @@ def detect(
     if plot:
         check_target(plot)
     with open_series(file, reading) as series:
-        detector = sw.Detector(**detector_settings(series, settings))
+        checked = detector_settings(series, settings)
+        with _if_slow("Note: Compiling the detector. Later runs start at once."):
+            sw.Detector(**checked).update(series.block(0, 1).values)
+        detector = sw.Detector(**checked)
         changes = []
         with progress("Detecting", len(series)) as advance:
             for block in series.blocks():
@@ -40,3 +49,13 @@ def detect(
         print_events([change.to_dict() for change in changes], as_json=as_json)
         if plot:
             draw(series, changes, plot, title=Path(file_label(file)).name)
+
+
+@contextmanager
+def _if_slow(message: str) -> Iterator[None]:
+    timer = threading.Timer(_SLOW_SECONDS, tell, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

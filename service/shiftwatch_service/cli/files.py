@@ -69,6 +69,8 @@ def _open_seekable(name: str, stack: ExitStack) -> IO[bytes]:
         target.seek(0)
         return target
 
+    if name == "-" and not sys.stdin:
+        raise CommandError("standard input is closed")
     file = copy(sys.stdin.buffer) if name == "-" else stack.enter_context(Path(name).open("rb"))  # noqa: SIM115
     if not file.seekable():
         file = copy(file)

@@ -21,7 +21,12 @@ _FORMATS = (".png", ".svg", ".pdf")
 # More than the picture is wide, so that a long series looks the same as if drawn whole.
 _BUCKETS = 4000
 _MAX_PANELS = 12
-_MAX_LABELS = 12
+# With more changes than this, their labels and levels would hide the series.
+_FEW_CHANGES = 12
+# Spikes are the outer hundredths of the points, where the rest spans under a fifth of the axis.
+_SPIKES, _FLATTENED = 0.01, 0.2
+# Matplotlib cannot lay out an axis that spans more than the largest float.
+_LARGEST = 1e300
 # Beside the leading channel's share, less than this is noise, and gets no levels drawn.
 _LEAST_SHARE = 0.25
 _LINE, _CHANGE, _LEVEL = "#3b6fd4", "#d9480f", "#1b1f27"
@@ -46,15 +51,17 @@ def draw(series: Series, changes: Sequence[sw.ChangePoint], path: Path, *, title
     style = {"text.parse_math": False, "date.converter": "concise", "font.size": 9}
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(12, 1.6 + 1.5 * len(shown)), dpi=130, layout="constrained")
+        figure = Figure(figsize=(12, 2.8 + 1.4 * len(shown)), dpi=130, layout="constrained")
         panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
         for panel, channel, line in zip(panels, shown, values.T, strict=True):
             panel.plot(x, line, color=_LINE, linewidth=0.7)
-            panel.set_title(series.channels[channel], loc="left", fontsize=9)
+            name = series.channels[channel]
+            clipped = _clip_spikes(panel, line, name, changes)
+            panel.set_title(name + (" (spikes clipped)" if clipped else ""), loc="left", fontsize=9)
             panel.spines[["top", "right"]].set_visible(False)
             panel.margins(x=0)
-            _mark(panel, series.channels[channel], changes, x)
-        if len(changes) <= _MAX_LABELS:
+            _mark(panel, name, changes, x)
+        if len(changes) <= _FEW_CHANGES:
             _label(panels[0], changes)
         panels[-1].set_xlabel("time (UTC)" if series.time_column else "index")
         figure.suptitle(f"{title}: {count(len(changes), 'change')}")
@@ -79,13 +86,29 @@ def _outline(series: Series, channels: list[int]) -> tuple[NDArray[Any], NDArray
     size = -(-len(series) // _BUCKETS)
     positions, outline = [], []
     for block in series.blocks(size if size > 1 else None):
-        values = block.values[:, channels]
+        values = block.values[:, channels].clip(-_LARGEST, _LARGEST)
         x = np.arange(len(values)) + block.start if block.times is None else block.times
         if size > 1:
             x, values = x[[0, -1]], np.stack([np.fmin.reduce(values), np.fmax.reduce(values)])
         positions.append(x)
         outline.append(values)
     return np.concatenate(positions), np.concatenate(outline)
+
+
+def _clip_spikes(
+    panel: "Axes", line: NDArray[np.float64], name: str, changes: Sequence[sw.ChangePoint]
+) -> bool:
+    """Fit the axis to the rest of the points and to every new level, if spikes flatten them."""
+    present = line[~np.isnan(line)]
+    if not present.size:
+        return False
+    levels = [c.after.median for change in changes for c in change.channels if c.name == name]
+    kept = np.clip([*np.quantile(present, [_SPIKES, 1 - _SPIKES]), *levels], *panel.get_ylim())
+    span = np.ptp(kept)
+    if not 0 < span < _FLATTENED * np.ptp(present):
+        return False
+    panel.set_ylim(kept.min() - span / 4, kept.max() + span / 4)
+    return True
 
 
 def _position(change: sw.ChangePoint, *, detected: bool = False) -> Any:
@@ -100,10 +123,10 @@ def _mark(panel: "Axes", name: str, changes: Sequence[sw.ChangePoint], x: NDArra
     edges = [x[0], *map(_position, changes), x[-1]]
     reach = (x[-1] - x[0]) / 25
     for change, left, at, right in zip(changes, edges, edges[1:], edges[2:], strict=False):
-        panel.axvline(at, color=_CHANGE, linewidth=1)
+        panel.axvline(at, color=_CHANGE, linewidth=1, zorder=1)
         panel.axvspan(at, _position(change, detected=True), color=_CHANGE, alpha=0.15, linewidth=0)
         channel = next(channel for channel in change.channels if channel.name == name)
-        if channel.share < _LEAST_SHARE * change.channels[0].share:
+        if len(changes) > _FEW_CHANGES or channel.share < _LEAST_SHARE * change.channels[0].share:
             continue
         # A counter's levels are rates, which do not belong on the axis of its values.
         low, high = panel.get_ylim()

@@ -1,3 +1,4 @@
+import errno
 import gzip
 import io
 import subprocess
@@ -65,6 +66,23 @@ def test_the_plot_marks_the_change_where_it_is(run, save, tmp_path, count, times
     marked = np.flatnonzero(((red > 0.8) & (blue < 0.3)).mean(axis=1) > 0.3) / len(red)
     assert marked.size
     np.testing.assert_allclose(marked, 0.75, atol=0.02)
+
+
+@pytest.mark.parametrize(("spike", "clipped"), [(3, False), (1e6, True), (1.7e308, True)])
+def test_the_plot_says_when_it_clips_a_spike(run, save, tmp_path, spike, clipped):
+    values = stepped(1000)
+    values[[100, 200]] += [[spike], [-spike]]
+    assert run("detect", save(values), "--plot", tmp_path / "out.svg").status == 0
+    assert ("spikes clipped" in (tmp_path / "out.svg").read_text()) == clipped
+
+
+def test_a_full_disk_gets_no_traceback(run, save, monkeypatch):
+    class FullDisk(io.StringIO):
+        def flush(self):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(sys, "stdout", FullDisk())
+    assert "No space left" in run("detect", save(VALUES)).error
 
 
 @pytest.mark.parametrize("terminal", [True, False])
