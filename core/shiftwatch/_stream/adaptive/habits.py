@@ -20,8 +20,10 @@ FLAPPING, SWINGING, BURSTING = range(3)
 HABITS = (Habit(12, 500), Habit(4, 10_000), Habit(6, 2_000))
 ALIKE = 0.4  # an earlier change counts if it was at least this share of the new one's size
 
-# Each earlier change of at least the same size adds this share to the evidence that is needed.
-DOUBT = 0.25
+# Each earlier change of about the same size or more, after the first, adds this share to the
+# evidence that is needed.
+DOUBT = 0.4
+FREE_CHANGES = 1
 DOUBT_ALIKE = 0.8
 GREATEST_DOUBT = 3.0
 # Doubt fades over this share of `arl`, so false alarms at the allowed rate leave next to none.
@@ -57,7 +59,8 @@ def doubt(earlier: Records, change: Change, arl: float) -> float:
     """The extra score that a change needs, on a channel that has lately made others as large."""
     ages = change.position - earlier["position"][earlier["size"] >= DOUBT_ALIKE * change.size]
     memory = min(DOUBT_MEMORY * arl, LONGEST_DOUBT)
-    return min(DOUBT * float(np.exp(-ages / memory).sum()), GREATEST_DOUBT)
+    count = float(np.exp(-ages / memory).sum())
+    return min(DOUBT * max(count - FREE_CHANGES, 0), GREATEST_DOUBT)
 
 
 def record(earlier: Records, change: Change) -> None:

@@ -15,7 +15,7 @@ from shiftwatch._stream.adaptive.series import Fit, Series
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Kind
 from shiftwatch._stream.history import quantile
-from shiftwatch._stream.kernel.forecast import INDEPENDENT
+from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEP
 
@@ -26,6 +26,9 @@ STEP_SHARE = 0.5
 SLOPE_SHARE = 0.25
 # A wandering series offers more ways to fit a change by luck. It needs this much more evidence.
 WANDER_HANDICAP = 1.5
+# Most real metrics creep a little. Unlike a lively wander, that hardly mimics a change.
+CREEP_SHARE = 0.7
+CREEPING = np.flatnonzero((MODELS["persistence"] == 1) & (MODELS["gain"] < 0.1))
 # A forecast leaves its own marks in the residuals' spread, and more in their shape. Where there is
 # one, changes of these kinds need this many times the evidence.
 SPREAD_SURCHARGE = 1.3
@@ -179,6 +182,8 @@ def _slope_score(series: Series, threshold: float) -> float:
 
 def _wander_score(fit: Fit, hypothesis: int, series: Series, threshold: float) -> float:
     """How far a change beats the best model of wander, as a share of what is needed."""
+    if fit.model(hypothesis) in CREEPING:
+        return fit.gain(hypothesis) / (threshold * CREEP_SHARE)
     if fit.model(hypothesis) != INDEPENDENT:
         return fit.gain(hypothesis) / (threshold + WANDER_HANDICAP)
     share = STEP_SHARE if hypothesis == STEP else SLOPE_SHARE

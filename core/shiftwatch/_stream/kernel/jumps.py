@@ -7,7 +7,7 @@ SHORTEST_RUN = 5  # fewer odd points in a row are a spike, and never a change
 JUMP_REACH = 1.75  # inter-decile ranges; 4.5 σ for Gaussian noise
 # The last regime's noise stands in for a new one's, less and less over this many points.
 HANDOVER = 64
-RETURN_PATIENCE = 256  # points for which a channel is expected back at its last level
+RETURN_PATIENCE = 750  # points for which a channel is expected back at its last level
 
 
 @step
