@@ -9,12 +9,17 @@ import json
 import tempfile
 from pathlib import Path
 
+from shiftwatch_service.protocols.routing import route_series
+from shiftwatch_service.protocols.samples import Series
 from shiftwatch_service.store.records import FORMAT
-from tests.support.series import body, stepped
+from tests.support import remote_write
+from tests.support.series import body, seconds, stepped
 from tests.support.servers import LiveService, RedisServer
 
 DIRECTORY = Path(__file__).parents[1] / "service" / "store"
 SETTINGS = {"key_prefix": "fixture", "partitions": 2, "history": 100}
+# It comes a point at a time by remote write, so its last rows wait beside its head.
+SCRAPED = Series({"__name__": "load", "job": "node"})
 # Each stream's configuration, and the number of its points that were sent: most stop so shortly
 # before a change that only a detector with its saved baseline can find it.
 STREAMS = {
@@ -23,12 +28,13 @@ STREAMS = {
     "pair": ({"channels": ["p50", "p99"]}, 790),
     "paper": ({"method": "gpw", "dim": 2}, 790),
     "requests": ({"counter": True, "season": 12}, 790),
+    route_series(SCRAPED, ()).id: (None, 790),
 }
 
 
 def series(stream):
     """A stream's points, sent or not. The level moves at 400 and at 800."""
-    settings = STREAMS[stream][0]
+    settings = STREAMS[stream][0] or {}
     values = stepped(1100, settings.get("dim") or len(settings.get("channels", "1")))
     return values.cumsum(axis=0) if settings.get("counter") else values
 
@@ -54,15 +60,27 @@ def _commands(client, key):
                 yield [b"XADD", key, entry, *(part for item in fields.items() for part in item)]
 
 
+def _send(service, url, settings, values):
+    service.http.put(url, json=settings).raise_for_status()
+    for first in range(0, len(values), 10):
+        service.http.post(f"{url}/points", json=body(values, first, first + 10)).raise_for_status()
+        if first == 500:
+            service.http.put(url, json={"arl": 50_000}).raise_for_status()
+
+
+def _scrape(service, values):
+    for sample in zip((1000 * seconds(len(values))).tolist(), values[:, 0], strict=True):
+        content = remote_write.compress(remote_write.encode_v1([(SCRAPED.labels, [sample])]))
+        reply = service.http.post("/api/v1/write", content=content, headers=remote_write.HEADERS[1])
+        reply.raise_for_status()
+
+
 def _fill(service):
     for stream, (settings, count) in STREAMS.items():
-        url = f"/v1/streams/{stream}"
-        service.http.put(url, json=settings).raise_for_status()
-        for first in range(0, count, 10):
-            message = body(series(stream), first, min(first + 10, count))
-            service.http.post(f"{url}/points", json=message).raise_for_status()
-            if first == 500:
-                service.http.put(url, json={"arl": 50_000}).raise_for_status()
+        if settings is None:
+            _scrape(service, series(stream)[:count])
+        else:
+            _send(service, f"/v1/streams/{stream}", settings, series(stream)[:count])
 
 
 def main():

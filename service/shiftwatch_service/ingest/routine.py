@@ -1,6 +1,6 @@
 """A short cut for what monitoring systems nearly always send: the next point of cached streams.
 
-It makes the same writes as a job for each point would, but works on whole columns where it can.
+It stores what a job for each point would, but works on whole columns where it can.
 """
 
 import time
@@ -17,10 +17,13 @@ from shiftwatch_service.ingest.batches import Event, Receipt, Scrape
 from shiftwatch_service.ingest.computer import Computer
 from shiftwatch_service.ingest.live import LiveStream, checkpoint_is_due
 from shiftwatch_service.ingest.selection import Advance
-from shiftwatch_service.store.records import HEAD_COLUMNS, SINGLE_ROW, Head, encode_points
-from shiftwatch_service.store.streams import StreamStore, Write
+from shiftwatch_service.store.records import HEAD_COLUMNS, Head, encode_points
+from shiftwatch_service.store.streams import STEP, StreamStore, Write
 
-_STREAMS_A_STEP = 64  # the event loop can have a turn between steps
+_STREAMS_AT_ONCE = 128  # the event loop can have a turn after so many
+# Redis copies the rows that wait with each new one, and moving them to the ring takes a whole
+# write. The sum of the two costs is least near this many.
+_ROWS_BETWEEN_WRITES = 16
 _UNSURE = bytes(HEAD_COLUMNS.itemsize)  # stands for a head that cannot be relied on; its dim is 0
 
 
@@ -49,60 +52,71 @@ class Routine:
         self.left_out: list[int] = np.flatnonzero(~routine).tolist()
         self.outrun: list[int] = []
         self._positions = np.flatnonzero(routine)
-        self._heads = _as_records(columns)[routine].view(HEAD_COLUMNS)
         self._timestamps, self._values = scrape.timestamps[routine], scrape.values[routine]
         self._missing = ~np.isfinite(self._values[:, 0])
+        self._steps = self._plan(columns.view(STEP["head"])[routine])
         self._events: dict[int, Event] = {}
 
     async def commit(self, store: StreamStore, computer: Computer) -> Receipt:
         """Returns the totals. A stream that met another worker's write leaves `streams`."""
         count = len(self._streams)
-        await computer.for_each(range(0, count, _STREAMS_A_STEP), self._detect, count)
-        if conflicts := await store.commit(self._writes()):
-            for at, (name, stream) in enumerate(list(self.streams.items())):
-                if stream.address.id in conflicts:
-                    del self.streams[name]
-                    self.outrun.append(int(self._positions[at]))
-                    self._events.pop(at, None)
-                    self._missing[at] = False
+        await computer.for_each(range(0, count, _STREAMS_AT_ONCE), self._detect, count)
+        whole = self._needs_whole_write()
+        writes = [self._write(at) for at in np.flatnonzero(whole).tolist()]
+        streams, steps = list(compress(self._streams, (~whole).tolist())), self._steps[~whole]
+        for stream, head in zip(streams, steps["head"].tolist(), strict=True):
+            stream.head = head
+        conflicts = await store.extend([stream.address for stream in streams], steps)
+        if conflicts := conflicts | await store.commit(writes):
+            self._give_up(conflicts)
         missing, events = int(self._missing.sum()), list(self._events.values())
         return Receipt(len(self.streams), 0, missing, 0, events)
 
+    def _plan(self, heads: NDArray[np.void]) -> NDArray[np.void]:
+        """Each stream's step from its head to the one that follows its point."""
+        steps = np.empty(len(heads), STEP)
+        steps["expected"] = steps["head"] = heads
+        steps["row"] = np.frombuffer(encode_points(self._timestamps, self._values), STEP["row"])
+        after = steps["head"].view(HEAD_COLUMNS)
+        after["next_offset"] += 1
+        after["checksum"] = list(map(zlib.crc32, steps["row"].tolist(), after["checksum"].tolist()))
+        after["last_time"] = self._timestamps.view(np.int64)
+        after["missing"] += self._missing
+        after["written"] = time.time()
+        return steps
+
     def _detect(self, first: int) -> None:
-        step = slice(first, first + _STREAMS_A_STEP)
-        detectors = [stream.detector for stream in self._streams[step]]
-        changes = update_each(detectors, self._values[step], self._timestamps[step])
+        part = slice(first, first + _STREAMS_AT_ONCE)
+        detectors = [stream.detector for stream in self._streams[part]]
+        changes = update_each(detectors, self._values[part], self._timestamps[part])
         for at, change in changes.items():
             self._events[first + at] = self._streams[first + at].event_for(change)
 
-    def _writes(self) -> list[Write]:
-        streams, heads = self._streams, self._heads
-        points = encode_points(self._timestamps, self._values)
-        rows = np.frombuffer(points, f"V{SINGLE_ROW.size}").tolist()
-        heads["next_offset"] += 1
-        heads["checksum"] = list(map(zlib.crc32, rows, heads["checksum"].tolist()))
-        heads["last_time"] = self._timestamps.view(np.int64)
-        heads["missing"] += self._missing
-        heads["written"] = time.time()
-        writes = []
-        for stream, head, row in zip(streams, _as_records(heads).tolist(), rows, strict=True):
-            writes.append(Write(stream.address, stream.head, head, row))
-            stream.head = head
+    def _needs_whole_write(self) -> NDArray[np.bool_]:
+        """Which streams have more to store than their step."""
+        after = self._steps["head"].view(HEAD_COLUMNS)
+        phases = np.array([stream.checkpoint_phase for stream in self._streams], np.int64)
+        whole: NDArray[np.bool_] = (
+            checkpoint_is_due(after["next_offset"], 1, phases, after["history"])
+            | (after["next_offset"] % _ROWS_BETWEEN_WRITES == 0)
+            | (after["points_needed"] > 0)
+        )
+        whole[list(self._events)] = True
+        return whole
 
-        # A few have more to write than a row and a head, which only the stream can do.
-        phases = np.array([stream.checkpoint_phase for stream in streams], np.int64)
-        due = checkpoint_is_due(heads["next_offset"], 1, phases, heads["history"])
-        for at in {*np.flatnonzero(due | (heads["points_needed"] > 0)).tolist(), *self._events}:
-            stream, events = streams[at], [self._events[at]] if at in self._events else []
-            stream.head = writes[at].expected
-            advance = Advance(rows[at], 1, int(heads["last_time"][at]), int(self._missing[at]))
-            writes[at] = stream.record(Head.decode(stream.head), advance, events)
-        return writes
+    def _write(self, at: int) -> Write:
+        stream, (_, row, _) = self._streams[at], self._steps.item(at)
+        advance = Advance(row, 1, self._timestamps.item(at), self._missing.item(at))
+        events = [self._events[at]] if at in self._events else []
+        return stream.record(Head.decode(stream.head), advance, events)
 
-
-def _as_records(columns: NDArray[np.void]) -> NDArray[np.void]:
-    """Whole rows, which NumPy copies without a look at their fields, and lists as bytes."""
-    return columns.view(f"V{columns.itemsize}")
+    def _give_up(self, conflicts: set[bytes]) -> None:
+        for at, (name, stream) in enumerate(list(self.streams.items())):
+            if stream.address.id in conflicts:
+                del self.streams[name]
+                self.outrun.append(int(self._positions[at]))
+                self._events.pop(at, None)
+                self._missing[at] = False
 
 
 def _update_in_turn(detectors: Any, values: Any, timestamps: Any) -> dict[int, sw.ChangePoint]:

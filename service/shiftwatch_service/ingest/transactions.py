@@ -18,6 +18,7 @@ from shiftwatch_service.ingest.routine import Routine
 from shiftwatch_service.ingest.turns import Turns
 from shiftwatch_service.problems import Problem, damaged, unavailable
 from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.store.committer import Committer
 from shiftwatch_service.store.records import DamagedError
 from shiftwatch_service.store.streams import Stored, StreamStore
 
@@ -45,6 +46,7 @@ class Transactor:
         self._quota = StreamQuota(store, settings.max_streams)
         self._turns = Turns(patience=settings.redis_timeout.total_seconds())
         self._computer = Computer()
+        self._committer = Committer(store)
 
     def close(self) -> None:
         self._computer.close()
@@ -160,7 +162,7 @@ class Transactor:
 
     async def _commit(self, jobs: list[AnyJob]) -> tuple[list[AnyJob], list[AnyJob]]:
         await self._computer.for_each(jobs, _apply, _work_of(jobs))
-        conflicts = await self._store.commit([job.write for job in jobs if job.write])
+        conflicts = await self._committer.commit([job.write for job in jobs if job.write])
         done, again = [], []
         for job in jobs:
             if job.write and job.write.address.id in conflicts:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
+from shiftwatch_service.store.records import head_of
 
 _SEARCH = Script("search")
 _RECENT = Script("recent", uses="ring")
@@ -72,9 +73,9 @@ class Catalog:
             commands += [head, ("HMGET", state, "definition", "last_change"), head]
         replies = iter(await self._database.each(commands))
         return [
-            Overview(stream, head, *state)
-            for stream, before, state, head in zip(streams, replies, replies, replies, strict=True)
-            if before and head
+            Overview(stream, head_of(after), *state)
+            for stream, before, state, after in zip(streams, replies, replies, replies, strict=True)
+            if before and after
         ]
 
     async def recent(self, stream: str, offset: int, limit: int) -> Recent | None:

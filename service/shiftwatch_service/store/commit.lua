@@ -55,9 +55,10 @@ local function commit_partition()
   local committed, replacements = {}, {}
   for i = 1, count do
     local points = next_key()
-    committed[i] = (current[i] or NO_HEAD) == expected[i]
+    local head, waiting = split_entry(current[i] or NO_HEAD)
+    committed[i] = head == expected[i]
     if committed[i] then
-      if rows[i] ~= '' then write_ring(points, new_heads[i], rows[i]) end
+      write_rows(points, new_heads[i], waiting, rows[i])
       replacements[#replacements + 1] = ids[i]
       replacements[#replacements + 1] = new_heads[i]
     else

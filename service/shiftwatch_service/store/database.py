@@ -62,7 +62,7 @@ class Database:
     def __init__(self, url: str, keys: Keys, *, timeout: float = 5) -> None:
         self.keys = keys
         self._client = open_client(url, timeout=timeout)
-        self._has_slots = isinstance(self._client, RedisCluster)
+        self.is_clustered = isinstance(self._client, RedisCluster)
         self._timeout = timeout
         self._turns = asyncio.Semaphore(_MAX_SESSIONS)
         self._next_warning = 0.0
@@ -130,14 +130,14 @@ class Database:
 
         One call costs both ends much less than many, but a cluster does not allow it.
         """
-        if len(calls) > 1 and not self._has_slots:
+        if len(calls) > 1 and not self.is_clustered:
             keys, args = (list(chain(*each)) for each in zip(*calls, strict=True))
             try:
                 return await self.run_each(script, [Call(keys, args)])
             except Problem as problem:
                 if not isinstance(problem.__cause__, exceptions.ClusterCrossSlotError):
                     raise
-                self._has_slots = True  # a cluster behind one address, as some hosts offer
+                self.is_clustered = True  # a cluster behind one address, as some hosts offer
         return await self.run_each(script, calls)
 
     async def _take_turn(self) -> None:

@@ -22,7 +22,7 @@ class Keys:
         return f"{self.prefix}:{name}"
 
     def heads(self, partition: int) -> str:
-        """Hash from each stream's id to its head."""
+        """Hash from each stream's id to its entry: any waiting rows, and then its head."""
         return self.within(partition, "heads")
 
     def catalog(self, partition: int) -> str:

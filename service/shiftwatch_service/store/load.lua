@@ -18,16 +18,17 @@ local function can_catch_up(known, head)
 end
 
 local function load_stream(id, known, points, state)
-  local head = redis.call('HGET', KEYS[1], id)
-  if not head then return {} end
+  local entry = redis.call('HGET', KEYS[1], id)
+  if not entry then return {} end
+  local head, waiting = split_entry(entry)
   if head == known or #head ~= HEAD_SIZE then return {head, ''} end
   if can_catch_up(known, head) then
-    return {head, read_ring(points, head, (select(2, read_head(known))))}
+    return {head, read_rows(points, head, waiting, (select(2, read_head(known))))}
   end
   local definition, checkpoint = unpack(redis.call('HMGET', state, 'definition', 'checkpoint'))
   -- A checkpoint begins with the head at which it was taken.
   local first = checkpoint and #checkpoint >= HEAD_SIZE and select(2, read_head(checkpoint)) or 0
-  return {head, read_ring(points, head, first), definition or '', checkpoint or ''}
+  return {head, read_rows(points, head, waiting, first), definition or '', checkpoint or ''}
 end
 
 local replies = {}

@@ -51,6 +51,11 @@ class Head(NamedTuple):
         raise DamagedError("its head is damaged")
 
 
+def head_of(entry: bytes) -> bytes:
+    """The encoded head in a stream's entry of the heads."""
+    return entry[-HEAD.size :]
+
+
 # The same layout, for many heads at once.
 HEAD_COLUMNS = np.dtype(
     {"names": Head._fields, "formats": ["V8", *(f"<{code}" for code in HEAD.format[3:])]}

@@ -7,13 +7,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.records import HEAD, DamagedError, Head
+from shiftwatch_service.store.records import HEAD, SINGLE_ROW, DamagedError, Head, head_of
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
 MAX_STREAMS_PER_CALL = 512
+# What `extend` takes for a stream.
+STEP = np.dtype(
+    [("expected", f"V{HEAD.size}"), ("row", f"V{SINGLE_ROW.size}"), ("head", f"V{HEAD.size}")]
+)
 
 _COMMIT = Script("commit", uses="ring")
+_EXTEND = Script("extend", uses="ring")
 _LOAD = Script("load", uses="ring")
 _DELETE = Script("delete")
 _RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
@@ -74,6 +82,10 @@ class StreamStore:
             ]
             for each in range(keys.partitions)
         ]
+
+    @property
+    def is_clustered(self) -> bool:
+        return self._database.is_clustered
 
     def address(self, stream: str) -> Address:
         partition = self._keys.partition_of(stream)
@@ -136,6 +148,24 @@ class StreamStore:
                 extras += (len(extra.events), *extra.events)
         return Call(keys, [len(writes), b"".join(records), len(extras), *extras])
 
+    async def extend(self, addresses: Sequence[Address], steps: NDArray[np.void]) -> set[bytes]:
+        """Do as `commit` for writes of one number each and no extras, at half the cost to Redis.
+
+        The rows wait beside the heads until a stream's next `commit`, which should come soon.
+        """
+        if not addresses:
+            return set()
+        partitions = np.array([address.partition for address in addresses], np.uint8)
+        order = partitions.argsort(kind="stable")
+        ids = [addresses[at].sized_id for at in order.tolist()]
+        records = steps.view(f"V{STEP.itemsize}")[order]
+        calls, end = [], 0
+        for partition, count in enumerate(np.bincount(partitions).tolist()):
+            if count:
+                heads, part = self._partition_keys[partition][0], slice(end, end := end + count)
+                calls.append(Call([heads], [b"".join(ids[part]), records[part].tobytes()]))
+        return set().union(*await self._database.run_together(_EXTEND, calls))
+
     async def delete(self, stream: str) -> bool:
         """Returns whether the stream existed."""
         [deleted] = await self._database.run_each(_DELETE, [self._delete_call(stream, b"")])
@@ -146,11 +176,11 @@ class StreamStore:
         deleted, cursor = 0, 0
         while True:
             scan = ("HSCAN", self._keys.heads(partition), cursor, "COUNT", 1000)
-            [(cursor, heads)] = await self._database.each([scan])
+            [(cursor, entries)] = await self._database.each([scan])
             calls = [
-                self._delete_call(stream.decode(), head)
-                for stream, head in heads.items()
-                if _last_written(head) < written_before
+                self._delete_call(stream.decode(), entry)
+                for stream, entry in entries.items()
+                if _last_written(head_of(entry)) < written_before
             ]
             deleted += sum(await self._database.run_each(_DELETE, calls))
             if cursor == 0:

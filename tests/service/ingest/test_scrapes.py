@@ -1,5 +1,7 @@
 """A scrape stands for a batch for each of its points, whichever way they go."""
 
+import time
+
 import numpy as np
 import orjson
 import pytest
@@ -12,7 +14,7 @@ from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.keys import Keys
-from shiftwatch_service.store.records import Head, decode_points
+from shiftwatch_service.store.records import HEAD, Head, decode_points
 from shiftwatch_service.store.streams import StreamStore
 from shiftwatch_service.telemetry.metrics import REGISTRY
 from tests.support import topologies
@@ -61,6 +63,36 @@ async def test_scrapes_store_the_points_and_events_of_each_series(database, work
     assert counted("duplicate_points", protocol) == 70 * resent
 
 
+async def test_rows_that_wait_for_the_ring_are_read_and_written_in_their_place(database, worker):
+    rng, values, catalog = np.random.default_rng(0), stepped(1000), Catalog(database)
+    scraper, sent = worker(), 0
+    while sent < len(values):
+        for at in range(sent, sent := min(sent + rng.integers(4, 40), len(values))):
+            await scraper.ingest_scrape(scrape(values[at], at), protocol="rest")
+            limit = int(rng.choice([1, 5, 20, 100]))
+            _, kept = decode_points((await catalog.recent("s0", 0, limit)).rows, 1)
+            np.testing.assert_array_equal(kept, values[: at + 1][-limit:])
+        part = slice(sent, sent := sent + rng.choice([0, 1, 95, 100, 110]))
+        batch = Batch("s0", values[part], TIMES[part], template=TEMPLATE)
+        [receipt] = await (scraper if sent % 2 else worker()).ingest([batch], protocol="rest")
+        assert receipt.accepted == len(batch.values)
+
+    log = EventLog(database)
+    events = [orjson.loads(entry.event) for entry in await log.read(log.cursor_at(), 100)]
+    assert as_detected(events) == expected_events(values) != []
+
+
+async def test_a_stream_with_rows_that_wait_expires(database, worker):
+    ingestor, store = worker(), StreamStore(database)
+    for at in range(70):
+        await ingestor.ingest_scrape(scrape(np.ones(1), at), protocol="rest")
+    partition = database.keys.partition_of("s0")
+    [size] = await database.each([("HSTRLEN", database.keys.heads(partition), "s0")])
+    assert size > HEAD.size
+    assert await store.delete_idle(partition, written_before=time.time() - 3600) == 0
+    assert await store.delete_idle(partition, written_before=time.time() + 3600) == 1
+
+
 async def test_a_refusal_leaves_the_other_points_of_a_scrape_alone(database, worker):
     ingestor = worker(max_streams=599)
     await ingestor.ingest([Batch("s1", np.ones((1, 2)), TIMES[:1])], protocol="rest")
@@ -77,10 +109,10 @@ async def test_a_scrape_spans_the_slots_of_a_cluster(tmp_path, nodes):
         url = cluster.url if nodes > 1 else cluster.nodes[0].url
         database = Database(url, Keys("p", 16), timeout=60)
         ingestor = Ingestor(StreamStore(database), ServiceSettings())
-        for at in range(3):
+        for at in range(70):
             assert await ingestor.ingest_scrape(scrape(np.ones(100), at), protocol="rest") == []
         heads = await Catalog(database).overviews([f"s{number}" for number in range(100)])
-        assert [Head.decode(each.head).next_offset for each in heads] == [3] * 100
+        assert [Head.decode(each.head).next_offset for each in heads] == [70] * 100
         assert all(node.call("DBSIZE") for node in cluster.nodes)
         ingestor.close()
         await database.close()
