@@ -98,6 +98,8 @@ def quote(value: object) -> str:
     """Show a client's value in a message, briefly."""
     if isinstance(value, list | dict):
         return "a list" if isinstance(value, list) else "an object"
+    if value is None or isinstance(value, bool):
+        return orjson.dumps(value).decode()
     text = repr(value[: _MAX_QUOTED + 1] if isinstance(value, str) else value)
     return text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "…"
 

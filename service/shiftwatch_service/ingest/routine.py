@@ -105,7 +105,7 @@ class Routine:
         return whole
 
     def _write(self, at: int) -> Write:
-        stream, (_, row, _) = self._streams[at], self._steps.item(at)
+        stream, row = self._streams[at], self._steps["row"][at].tobytes()
         advance = Advance(row, 1, self._timestamps.item(at), self._missing.item(at))
         events = [self._events[at]] if at in self._events else []
         return stream.record(Head.decode(stream.head), advance, events)
