@@ -105,6 +105,26 @@ def test_ctrl_c_closes_sockets_and_feeds_in_good_order(serve):
     assert "Traceback" not in service.log
 
 
+def test_every_kernel_is_loaded_before_the_first_request(serve):
+    """Numba reports each look at its cache, which it takes before any compilation."""
+    service = serve(env={"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"})
+    kinds = [{}, {"dim": 8}, {"method": "gpw", "dim": 2}, {"season": 12}, {"counter": True}]
+    for number, settings in enumerate(kinds):
+        url, values = f"/v1/streams/s{number}", stepped(900, settings.get("dim", 1))
+        service.http.put(url, json=settings).raise_for_status()
+        for cut in [(0, 1), (1, 900)]:
+            service.http.post(f"{url}/points", json=body(values, *cut)).raise_for_status()
+        whole = {"values": values.tolist(), **settings}
+        service.http.post("/v1/detect", json=whole).raise_for_status()
+    for time in range(5):
+        service.http.post("/write", content=f"load value={time} {time}").raise_for_status()
+    assert service.events()
+
+    before, _, after = service.log.partition('"Ready"')
+    assert "[cache]" in before
+    assert "[cache]" not in after
+
+
 def failure_to_start(*flags, **variables):
     command = [Path(sys.executable).with_name("shiftwatch"), "serve", *map(str, flags)]
     run = subprocess.run(
