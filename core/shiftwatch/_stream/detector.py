@@ -1,6 +1,7 @@
 """The public detector."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol, Self, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.gpw import Gpw
+from shiftwatch._stream.kernel.lockstep import locate
 from shiftwatch._stream.kernel.state import State
 from shiftwatch._stream.points import as_numbers, as_points, as_times
 from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
@@ -163,6 +165,11 @@ class Detector:
         checkpoint.read_arrays(arrays, detector._method.state)
         return detector
 
+    @cached_property
+    def _location(self) -> bytes:
+        """This detector's row in the table that `update_each` works through."""
+        return locate(self._method.state, self._settings.dim, self._settings.method == "adaptive")
+
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         # Copies must not share the arrays, or lose the views into them.
         return self.from_bytes, (self.to_bytes(),)
@@ -201,11 +208,3 @@ def detect(
     detector = Detector(dim, **settings)
     frames.check_column_order(values, channel_names(detector.settings))
     return detector.update(points, frames.own_times(values) if timestamps is None else timestamps)
-
-
-def warm_up() -> None:
-    """Compile the kernel, or load it from numba's cache, so that no later call waits for it."""
-    noise = np.random.default_rng(0).normal(size=200)
-    series = np.concatenate([noise[:100], 20 + noise[100:]])
-    detect(series)
-    detect(series, method="gpw")

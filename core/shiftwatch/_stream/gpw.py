@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from shiftwatch._stats.combined import level_of_each
 from shiftwatch._stats.null import known_sigma_law
+from shiftwatch._stats.pvalues import level_of_each
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.contrast import contrast
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.history import Stretch, since
+from shiftwatch._stream.kernel.compiler import without_dispatch
 from shiftwatch._stream.kernel.moments import fill_window
 from shiftwatch._stream.kernel.state import State, allocate
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
@@ -22,6 +23,8 @@ POINTS_PER_DIMENSION = 10
 NEGLIGIBLE_VARIANCE = 1e-12
 # A channel explains a rejection if its own squared distance is this share of the threshold's.
 OWN_CHANGE = 0.5
+
+_fill_window = without_dispatch(fill_window)
 
 
 class Gpw:
@@ -51,7 +54,7 @@ class Gpw:
         self._threshold = math.exp(law.lognormal_log_threshold(beta))
 
     def advance(self, points: Floats, times: Integers, row: int) -> int:
-        return fill_window(self.state, points, times, row, self._settings.window)
+        return _fill_window(self.state, points, times, row, self._settings.window)
 
     def inspect(self) -> ChangePoint | None:
         # This method needs no axes of its own, so their array keeps Σ from one window to the next.

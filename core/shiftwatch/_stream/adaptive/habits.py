@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftwatch._stream.adaptive.verdicts import Finding
 from shiftwatch._stream.arrays import Records
+from shiftwatch._stream.contrast import Contrast
 
 
 class Habit(NamedTuple):
@@ -15,9 +16,10 @@ class Habit(NamedTuple):
     span: int
 
 
-# Flapping between levels, swinging slowly to and fro, and bursts of noise.
-FLAPPING, SWINGING, BURSTING = range(3)
-HABITS = (Habit(12, 500), Habit(4, 10_000), Habit(6, 2_000))
+# Flapping between levels, holding one value and then the next, swinging slowly to and fro, and
+# bursts of noise.
+FLAPPING, STEPPING, SWINGING, BURSTING = range(4)
+HABITS = (Habit(12, 500), Habit(4, 500), Habit(4, 10_000), Habit(6, 2_000))
 ALIKE = 0.4  # an earlier change counts if it was at least this share of the new one's size
 
 # Each earlier change of about the same size or more, after the first, adds this share to the
@@ -39,8 +41,10 @@ class Change(NamedTuple):
     habit: int
 
 
-def habit_of(finding: Finding) -> int:
-    """The habit that a finding would be part of."""
+def habit_of(finding: Finding, change: Contrast) -> int:
+    """The habit that a change would be part of."""
+    if change.before.spread == 0:
+        return STEPPING
     return SWINGING if finding.gradual else FLAPPING if finding.kind == "level" else BURSTING
 
 

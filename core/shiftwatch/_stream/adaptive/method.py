@@ -12,6 +12,7 @@ from shiftwatch._stream.adaptive.triage import Action, triage
 from shiftwatch._stream.adaptive.verdicts import Undecided
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.kernel.compiler import without_dispatch
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.screen import WARM_UP, rescore, screen
 from shiftwatch._stream.kernel.state import (
@@ -29,6 +30,8 @@ from shiftwatch._stream.settings import Settings
 # Each dismissed alarm raises the track's running level of that term by this factor.
 DISMISSAL_INFLATION = 1.1
 REFIT_INTERVALS = (32, 8_192)  # points; between these, a forecast is refitted when its age doubles
+
+_screen, _rescore = without_dispatch(screen), without_dispatch(rescore)
 
 
 class Adaptive:
@@ -52,7 +55,7 @@ class Adaptive:
         self._stream["threshold"] = threshold(settings.arl, settings.dim)
 
     def advance(self, points: Floats, times: Integers, row: int) -> int:
-        return screen(self.state, points, times, row)
+        return _screen(self.state, points, times, row)
 
     def inspect(self) -> ChangePoint | None:
         regime, stream = Regime(self.state), self._stream
@@ -137,7 +140,7 @@ class Adaptive:
         for number in numbers:
             refit(channels[number], regime.channel(number), float(stream["threshold"]))
         if always_rescore or channels[["model", "slope", "centre"]].tolist() != earlier:
-            rescore(self.state)
+            _rescore(self.state)
         if not (channels["model"] != INDEPENDENT).any() and not channels["slope"].any():
             stream["refit_at"] = 0
         elif len(numbers) == regime.dim or stream["refit_at"] < stream["stored"]:

@@ -38,12 +38,16 @@ class Fit:
         self._unit = float(np.abs(centred).max()) or 1.0
         time = (indices - indices[len(indices) // 2]).astype(np.float64)
         self._fits, jacobians = fit_models(centred / self._unit, time, SHORTEST_RUN, drifting)
+        if not centred.any():
+            jacobians[:] = 0  # every model fits a constant alike
         self._null = DRIFT if drifting else STEADY
         extra = PAST_NOISE_POINTS if past_noise else 0
         self._points = len(series) - 1 + extra
-        floor = len(series) * max(resolution / self._unit, 1e-6) ** 2
+        floor = len(series) * min(max(resolution / self._unit, 1e-6), 1e9) ** 2
         self._squares = (
-            self._fits["squares"] + floor + extra * min(past_noise / self._unit, 1e9) ** 2
+            self._fits["squares"]
+            + floor
+            + extra * (min(past_noise, 1e9 * self._unit) / self._unit) ** 2
         )
         self.log_likelihood: Floats = jacobians + prior - self._points / 2 * np.log(self._squares)
 

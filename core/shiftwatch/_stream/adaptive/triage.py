@@ -35,7 +35,8 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
 
     earlier = regime.state.changes[account.ranking[0]]
     size = abs(finding.size) if account.kind == "correlation" else account.main.distance
-    change = habits.Change(regime.points.first + account.start, size, habits.habit_of(finding))
+    habit = habits.habit_of(finding, account.main)
+    change = habits.Change(regime.points.first + account.start, size, habit)
     if habits.is_familiar(earlier, change):
         action = Action.ABSORB if finding.gradual else Action.ACCEPT
     elif is_return(regime.state.channels[account.ranking[0]], account):

@@ -3,12 +3,11 @@
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.kernel.compiler import entry, step, without_dispatch
+from shiftwatch._stream.kernel.compiler import entry, step
 from shiftwatch._stream.kernel.intake import admit
 from shiftwatch._stream.kernel.state import State
 
 
-@without_dispatch
 @entry
 def fill_window(state: State, points: Floats, times: Integers, row: int, window: int) -> int:
     """Take in points from `row` on. Returns the row after one that ends a window, or −1."""

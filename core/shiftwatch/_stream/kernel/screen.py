@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers, Record
 from shiftwatch._stream.kernel.axes import axes_are_due, axis_score, learn_covariance, refresh_axes
-from shiftwatch._stream.kernel.compiler import entry, step, without_dispatch
+from shiftwatch._stream.kernel.compiler import entry, step
 from shiftwatch._stream.kernel.forecast import residual_of
 from shiftwatch._stream.kernel.intake import admit
 from shiftwatch._stream.kernel.jumps import follow_return, follow_run, run_is_due
@@ -29,7 +29,6 @@ TIED_THRESHOLD = 0.75
 _RELAX_EVERY = 64
 
 
-@without_dispatch
 @entry
 def screen(state: State, points: Floats, times: Integers, row: int) -> int:
     """Take in points from `row` on. Returns the row after one that needs a closer look, or −1."""
@@ -38,7 +37,6 @@ def screen(state: State, points: Floats, times: Integers, row: int) -> int:
     return _screen(state, points, times, row, counts, rotated)
 
 
-@without_dispatch
 @entry
 def rescore(state: State) -> None:
     """Score the current regime afresh, after a change or a new forecast."""

@@ -1,0 +1,15 @@
+"""Compiling the kernel before it is needed."""
+
+import numpy as np
+
+from shiftwatch._stream.detector import Detector, detect
+from shiftwatch._stream.lockstep import update_each
+
+
+def warm_up() -> None:
+    """Compile the kernel, or load it from numba's cache, so that no later call waits for it."""
+    noise = np.random.default_rng(0).normal(size=200)
+    series = np.concatenate([noise[:100], 20 + noise[100:]])
+    detect(series)
+    detect(series, method="gpw")
+    update_each([Detector()], [0.0])
