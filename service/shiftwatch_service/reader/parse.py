@@ -33,7 +33,9 @@ class Parser:
         self._table = table
         self._max_cells = max_cells
         missing = frozenset(word.strip().lower() for word in options.missing)
-        self.columns = [Column(i, name.strip(), missing) for i, name in enumerate(table.names)]
+        self.columns = [
+            Column(i, name.strip(), missing, table.delimiter) for i, name in enumerate(table.names)
+        ]
         self._where = [self._condition(text) for text in options.where]
         values = named_values(self.columns, options)
         first = self._survey()
@@ -41,8 +43,7 @@ class Parser:
         self.values = values or find_values(self.columns, self.clock, notes)
         marks = {column.decimal for column in self.values if column.decimal}
         self._formats = [
-            column.number_format(options.decimal, marks, table.delimiter, notes)
-            for column in self.values
+            column.number_format(options.decimal, marks, notes) for column in self.values
         ]
         self._warn_of_several_series(first, notes)
 

@@ -21,7 +21,9 @@ class Column:
         dates: What its dates say about the order of their fields.
     """
 
-    def __init__(self, position: int, heading: str, missing: frozenset[str]) -> None:
+    def __init__(
+        self, position: int, heading: str, missing: frozenset[str], delimiter: str | None
+    ) -> None:
         self.position = position
         self.heading = heading
         self.name = heading or f"column {position + 1}"
@@ -30,17 +32,23 @@ class Column:
         self.decimal: str | None = None
         self.dates = DateOrder(self.name)
         self._missing = missing
+        self._delimiter = delimiter
         self._unclear_number: str | None = None
         self._has_whole_numbers = False
 
     @property
     def settled(self) -> bool:
-        """Whether further rows could not change how the column is read."""
+        """Whether enough rows were seen. A later cell that disagrees is refused."""
         if self.kind == Kind.NUMBER:
-            return self.decimal is not None
+            return self.decimal is not None or self._has_usual_points
         if self.kind == Kind.TIME:
             return self.dates.settled
         return self.kind == Kind.TEXT
+
+    @property
+    def _has_usual_points(self) -> bool:
+        """In JSON and between commas, 1.234 is a fraction unless something says otherwise."""
+        return self._delimiter in (",", None) and "." in (self._unclear_number or "")
 
     def observe(self, cells: Sequence[str]) -> None:
         if self.kind == Kind.EMPTY:
@@ -67,27 +75,27 @@ class Column:
                 self._unclear_number = self._unclear_number or cell
 
     def number_format(
-        self, given: str | None, elsewhere: set[str], delimiter: str | None, notes: Notes
+        self, given: str | None, elsewhere: set[str], notes: Notes
     ) -> numbers.NumberFormat:
         """Settle the notation, given --decimal and the marks that other columns use."""
-        decimal = given or self.decimal or self._infer_decimal(elsewhere, delimiter, notes)
+        decimal = given or self.decimal or self._infer_decimal(elsewhere, notes)
         units = [numbers.split_unit(cell)[1] for cell in self.sample]
         unit = numbers.common_unit(units)
         if set(units) - {"", unit}:
             notes.add(f"Converted the units of {quote(self.name)} to {unit or 'plain numbers'}.")
         return numbers.NumberFormat(decimal, unit, self._missing)
 
-    def _infer_decimal(self, elsewhere: set[str], delimiter: str | None, notes: Notes) -> str:
+    def _infer_decimal(self, elsewhere: set[str], notes: Notes) -> str:
         """Every cell with a mark reads like 1,234: a fraction or a thousand."""
         if (cell := self._unclear_number) is None:
             return "."
         mark = "," if "," in cell else "."
-        if mark == "." and delimiter in (",", None):
-            return "."
         if len(elsewhere) == 1:
             return next(iter(elsewhere))
+        if self._has_usual_points:
+            return "."
         # Three decimals in every row is a format. Beside 987, 1,234 may well be a thousand.
-        if not self._has_whole_numbers and (mark == "." or delimiter == ";"):
+        if not self._has_whole_numbers and (mark == "." or self._delimiter == ";"):
             notes.add(f"Read {quote(cell)} as a fraction; --decimal sets the decimal mark.")
             return mark
         raise ReadError(

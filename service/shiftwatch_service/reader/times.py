@@ -57,6 +57,7 @@ _UNDATED = re.compile(rf"(?=\d\d?:){_CLOCK}", re.I)
 _CTIME = re.compile(rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})", re.I)
 _FORMS = [*_DATED, _COMPACT, _UNDATED, _CTIME]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d|$)")
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?", re.ASCII)
 
 
 def _fields(cell: str) -> dict[str, str] | None:
@@ -116,6 +117,20 @@ class WrittenTime:
     pattern: str | None = None
 
     def parse(self, cells: Sequence[str]) -> NDArray[np.int64]:
+        micros = self._parse_plain_iso(cells)
+        if micros is None:
+            micros = self._parse_each(cells)
+        _check_range(micros)
+        return micros
+
+    def _parse_plain_iso(self, cells: Sequence[str]) -> NDArray[np.int64] | None:
+        """NumPy reads the commonest form several times as fast."""
+        if self.zone is UTC and not self.pattern and all(map(_PLAIN_ISO.fullmatch, cells)):
+            with suppress(ValueError):
+                return np.array([cell.removesuffix("Z") for cell in cells], "M8[us]").view(np.int64)
+        return None
+
+    def _parse_each(self, cells: Sequence[str]) -> NDArray[np.int64]:
         micros = np.empty(len(cells), dtype=np.int64)
         for position, cell in enumerate(cells):
             try:
@@ -125,7 +140,6 @@ class WrittenTime:
             if moment.tzinfo is None:
                 moment = moment.replace(tzinfo=self.zone)
             micros[position] = (moment - _EPOCH) // _MICROSECOND
-        _check_range(micros)
         return micros
 
     def _parse_cell(self, cell: str) -> datetime:

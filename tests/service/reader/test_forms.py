@@ -20,6 +20,7 @@ VALUES = np.random.default_rng(1).normal([1200, 0], [300, 3], (60, 2)).round(2)
 TIME_FORMS = {
     "iso": lambda t: t.isoformat(),
     "iso with Z": lambda t: f"{t:%Y-%m-%dT%H:%M:%S.000Z}",
+    "iso with nanoseconds": lambda t: f"{t:%Y-%m-%dT%H:%M:%S.000000900Z}",
     "iso with a space": lambda t: f"{t:%Y-%m-%d %H:%M}",
     "iso with an offset": lambda t: t.astimezone(timezone(timedelta(hours=5.5))).isoformat(),
     "go": lambda t: f"{t:%Y-%m-%d %H:%M:%S} +0000 UTC",

@@ -53,6 +53,8 @@ def test_a_comma_that_may_group_thousands_needs_an_option(text):
 
 def test_another_cell_or_column_settles_the_decimal_mark():
     assert read("a;b\n1.234;0,5\n987;8\n").values[0, 0] == 1234
+    assert read('a,b\n1.234,"0,5"\n987,8\n').values[0, 0] == 1234
+    assert read("a,b\n1.234,5\n987,8\n").values[0, 0] == 1.234
     assert read("a\tb\n" + "1,234\t7\n" * 40_000 + "0,5\t8\n").values[0, 0] == 1.234
 
 
@@ -158,6 +160,8 @@ def test_options_override_what_the_reader_would_find():
         ("time,x\n2024-01-01,1,5\n2024-01-02,2,5\n", {}, "line 2 has 3 cells, not 2"),
         ('a,b\n1.5,2\n3,"4\n5,6\n', {}, "line 3 has a quotation mark"),
         ("time,x\n2024-01-01,1\n2024-02-30,2\n", {}, "line 3: '2024-02-30'"),
+        ("time,x\n2024-02-30 10:00,1\n", {}, "line 2: '2024-02-30 10:00'"),
+        ("time,x\n9024-01-01 10:00,1\n", {}, "line 2: '9024-01-01 10:00'"),
         ("time,x\n2024-01-01,1\n,2\n", {}, "line 3: the empty cell"),
         ("time,x\n2024-01-01,1\n9024-01-01,2\n", {}, "line 3: '9024-01-01'"),
         ("time,x\n2024-01-01 10:00 CST,1\n", {}, "is in CST: say where with --timezone"),
