@@ -81,7 +81,10 @@ def _clean(value: object) -> _Value:
     if isinstance(value, float) and math.isfinite(value):
         return value
     text = redact(str(value))
-    return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"
+    if len(text) <= _LONGEST_VALUE:
+        return text
+    # Uvicorn logs some tracebacks as messages, and a traceback's cause is at its end.
+    return f"{text[: _LONGEST_VALUE // 2]}…{text[-_LONGEST_VALUE // 2 :]}"
 
 
 def _printable(text: str) -> str:

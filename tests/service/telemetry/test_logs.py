@@ -34,7 +34,7 @@ def test_each_record_is_one_json_line_that_keeps_its_text():
         json.loads,
         run("""
             fields = {"stream": AWKWARD, "points": 3, "rate": float("nan"), "level": "mine"}
-            log.warning("Refused", extra=fields | {"long": "x" * 10**6})
+            log.warning("Refused", extra=fields | {"long": "a" * 10**6 + "z" * 1000})
             log.debug("Below the level")
             warnings.warn("Careful")
         """),
@@ -47,7 +47,7 @@ def test_each_record_is_one_json_line_that_keeps_its_text():
         "stream": AWKWARD,
         "points": 3,
         "rate": "nan",
-        "long": "x" * 2000 + "…",
+        "long": "a" * 1000 + "…" + "z" * 1000,
     }
     assert "Careful" in second["message"]
 
