@@ -79,12 +79,11 @@ def report_demo(browser: Browser, directory: Path) -> None:
         with LiveService(directory, "--demo") as service:
             page.goto(service.url)
             page.locator(".feed li").first.wait_for(timeout=_PATIENCE_MS)
-            print(
-                f"\nFrom `serve --demo` to a change on the page: {time.perf_counter() - start:.1f} s"
-            )
+            first = time.perf_counter() - start
             wait_for_arrival(page)
             arrivals = [wait_for_arrival(page) for _ in range(LIVE_CHANGES + 1)]
     gaps = [after - before for before, after in pairwise(arrivals)]
+    print(f"\nFrom `serve --demo` to a change on the page: {first:.1f} s")
     print(f"Between changes: median {statistics.median(gaps):.1f} s, longest {max(gaps):.1f} s")
 
 
