@@ -22,12 +22,12 @@ FLAPPING, STEPPING, SWINGING, BURSTING = range(4)
 HABITS = (Habit(12, 500), Habit(4, 500), Habit(4, 10_000), Habit(6, 2_000))
 ALIKE = 0.4  # an earlier change counts if it was at least this share of the new one's size
 
-# Each earlier change of about the same size or more, after the first, adds this share to the
-# evidence that is needed.
-DOUBT = 0.4
+# Each earlier change of about the same size or more, after the first, adds this to the
+# score that is needed.
+DOUBT = 1.0
 FREE_CHANGES = 1
 DOUBT_ALIKE = 0.8
-GREATEST_DOUBT = 3.0
+GREATEST_DOUBT = 6.0
 # Doubt fades over this share of `arl`, so false alarms at the allowed rate leave next to none.
 DOUBT_MEMORY = 0.075
 LONGEST_DOUBT = 10_000  # points

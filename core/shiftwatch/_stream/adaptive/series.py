@@ -43,7 +43,7 @@ class Fit:
         self._null = DRIFT if drifting else STEADY
         extra = PAST_NOISE_POINTS if past_noise else 0
         self._points = len(series) - 1 + extra
-        floor = len(series) * min(max(resolution / self._unit, 1e-6), 1e9) ** 2
+        floor = len(series) * max(min(resolution, 1e9 * self._unit) / self._unit, 1e-6) ** 2
         self._squares = (
             self._fits["squares"]
             + floor

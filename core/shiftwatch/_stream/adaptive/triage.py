@@ -14,6 +14,7 @@ from shiftwatch._stream.settings import Settings
 EFFECT_CONFIDENCE = 2.0
 LONGEST_WAIT = 300  # points for which a close call stays open
 FOLLOWER_EFFECT = 3.0  # a channel that moved this much with the first one has made the change too
+EFFECTS_AGAINST_DOUBT = (2.0, 8.0)  # between these, a score counts in proportion to the effect
 STALE_AGE = 400  # a change that no window saw in this many points is too slight to report
 
 
@@ -44,7 +45,7 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
         action = Action.REPORT if regime.state.stream["announced"][0] else Action.ACCEPT
     elif has_precedent(regime, account):
         action = Action.ACCEPT
-    elif finding.score < 1 + habits.doubt(earlier, change, settings.arl):
+    elif _weight(account) < 1 + habits.doubt(earlier, change, settings.arl):
         if age < LONGEST_WAIT:
             return Action.WAIT
         action = Action.ACCEPT
@@ -54,6 +55,12 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
             size = account.contrasts[number].distance
             habits.record(regime.state.changes[number], change._replace(size=size))
     return action
+
+
+def _weight(account: Account) -> float:
+    """What a change can set against doubt: its score, and more if it is large."""
+    modest, gross = EFFECTS_AGAINST_DOUBT
+    return account.score * min(max(account.main.effect, modest), gross) / modest
 
 
 def _by_effect(account: Account, least: float, age: int) -> Action:

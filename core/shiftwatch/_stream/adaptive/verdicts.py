@@ -104,9 +104,9 @@ def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Findin
         return None
     fit = Fit(feature, series.indices)
     score = min(evidence.combined / threshold, _wander_score(fit, STEP, series, threshold))
-    spreads = pooled.untied[start:].std() / pooled.untied[:start].std()
-    if score < 1 or (spreads > 1 and not by_shape and _is_spike(series.residuals, start)):
+    if score < 1 or (not by_shape and _is_spike(series.residuals, start)):
         return None
+    spreads = pooled.untied[start:].std() / pooled.untied[:start].std()
     return Finding("shape" if by_shape else "spread", start, score, float(np.log(spreads + 1e-3)))
 
 
@@ -138,10 +138,10 @@ def _blurred(series: Series) -> Floats:
 
 
 def _is_spike(residuals: Floats, start: int) -> bool:
-    """Whether too few of the points from `start` on stand out for them to be a wider spread."""
+    """Whether the points from `start` on are wider spread only through a few that stand out."""
     before, after = residuals[:start], residuals[start:]
     outside = (after < quantile(before, 0.05)) | (after > quantile(before, 0.95))
-    return int(np.count_nonzero(outside)) < SHORTEST_RUN
+    return bool(after.std() > before.std() and np.count_nonzero(outside) < SHORTEST_RUN)
 
 
 def _margin(series: Series, age: int) -> float:
