@@ -25,6 +25,7 @@ from shiftwatch._stream import (
     Level,
     Settings,
     detect,
+    update_each,
     warm_up,
 )
 
@@ -55,6 +56,7 @@ __all__ = [
     "gw_test",
     "lognormal_parameters",
     "normality_test",
+    "update_each",
     "warm_up",
     "wft_test",
 ]

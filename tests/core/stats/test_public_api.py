@@ -12,7 +12,8 @@ import shiftwatch as sw
 
 TESTS = ["ftfish_test", "ftmin_test", "gpw_test", "gw_test", "normality_test", "wft_test"]
 RESULTS = ["FTResult", "GPWResult", "GWResult", "NormalityResult", "Projection", "Result"]
-STREAMS = ["ChangePoint", "ChannelChange", "Detector", "Level", "Settings", "detect", "warm_up"]
+DETECTION = ["Detector", "detect", "update_each"]
+STREAMS = [*DETECTION, "ChangePoint", "ChannelChange", "Level", "Settings", "warm_up"]
 OTHERS = ["CheckpointError", "InputError", "Terms", "WFTResult", "lognormal_parameters"]
 
 
@@ -26,7 +27,7 @@ def test_each_is_documented(name):
     assert inspect.getdoc(getattr(sw, name)).splitlines()[0].endswith(".")
 
 
-@pytest.mark.parametrize("name", [*TESTS, "lognormal_parameters", "Detector", "detect"])
+@pytest.mark.parametrize("name", [*TESTS, *DETECTION, "lognormal_parameters"])
 def test_the_example_in_its_docstring_runs_as_pasted(name):
     [example] = doctest.DocTestFinder(recurse=False).find(getattr(sw, name), globs={})
     outcome = doctest.DocTestRunner().run(example)
