@@ -88,7 +88,7 @@ class Routine:
     def _detect(self, first: int) -> None:
         part = slice(first, first + _STREAMS_AT_ONCE)
         detectors = [stream.detector for stream in self._streams[part]]
-        changes = update_each(detectors, self._values[part], self._timestamps[part])
+        changes = sw.update_each(detectors, self._values[part], self._timestamps[part])
         for at, change in changes.items():
             self._events[first + at] = self._streams[first + at].event_for(change)
 
@@ -117,11 +117,3 @@ class Routine:
                 self.outrun.append(int(self._positions[at]))
                 self._events.pop(at, None)
                 self._missing[at] = False
-
-
-def _update_in_turn(detectors: Any, values: Any, timestamps: Any) -> dict[int, sw.ChangePoint]:
-    found = (each.update(values[at], timestamps[at : at + 1]) for at, each in enumerate(detectors))
-    return {at: changes[0] for at, changes in enumerate(found) if changes}
-
-
-update_each = getattr(sw, "update_each", _update_in_turn)
