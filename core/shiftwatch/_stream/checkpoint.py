@@ -2,8 +2,8 @@
 
     "SWDT" | format: u16 | length of settings: u32 | settings: JSON | arrays | CRC-32 of all that: u32
 
-Numbers are little-endian. The arrays are those of `State`, in order, as they lie in memory, with two
-economies: the sorted baseline is left out, and indices are stored as the runs between gaps.
+Numbers are little-endian. The arrays are those of `State`, in order, as they lie in memory, except
+that the indices come last, as the runs between gaps.
 """
 
 import json
@@ -66,14 +66,10 @@ def read_arrays(data: memoryview, state: State) -> None:
         state.indices[:] = slots + offsets[np.searchsorted(starts, slots, side="right") - 1]
     except (IndexError, ValueError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
-    for baseline, residuals, channel in zip(
-        state.baseline, state.residuals, state.channels, strict=True
-    ):
-        baseline[: channel["ranked"]] = np.sort(residuals[: channel["ranked"]])
 
 
 def _stored_whole(state: State) -> list[NDArray[Any]]:
-    return [array for array in state if array is not state.indices and array is not state.baseline]
+    return [array for array in state if array is not state.indices]
 
 
 def _runs(indices: Integers) -> bytes:

@@ -20,6 +20,11 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
+def allocating_step(function: Function) -> Function:
+    """Compile a step that runs seldom enough to allocate."""
+    return cast(Function, numba.njit(_nrt=True, error_model="numpy")(function))
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
     # numba checks a cached function against its own file only, not against the files of the steps

@@ -43,7 +43,8 @@ def rescore(state: State) -> None:
     stream = state.stream[0]
     stream.scored = 0
     for channel in state.channels:
-        channel.ranked = channel.oldest = channel.run = channel.home_run = 0
+        channel.ranked = channel.waiting = channel.oldest_block = 0
+        channel.run = channel.home_run = 0
         channel.level = channel.velocity = 0.0
     for track in state.tracks:
         track.variance_points = 0

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats, Integers, Records
+from shiftwatch._stream.arrays import Bytes, Floats, Integers, Records
 
 LONGEST_WINDOW = 256
+BASELINE_BLOCKS = 10
 SEASON_CYCLES = 5
 # A short season is stored as several periods to a cycle. Or else the profile would learn a change
 # before the windows had seen it.
@@ -68,9 +69,10 @@ CHANNEL = _record(
     model="<i8",
     level="<f8",
     velocity="<f8",
-    # The baseline's size, and the slot of its oldest residual.
+    # The baseline's size, how many residuals wait to join it, and the block that they will replace.
     ranked="<i8",
-    oldest="<i8",
+    waiting="<i8",
+    oldest_block="<i8",
     # The current run of values far from the forecast that was made before it.
     run="<i8",
     run_origin="<f8",
@@ -98,7 +100,9 @@ TRACK = _record(
     variance_points="<i8",
 )
 
-CHANGE = _record(position="<i8", size="<f8", habit="<i8")
+# These two are packed, to keep a checkpoint small.
+NEWCOMER = np.dtype([("residual", "<f8"), ("below", "<u2")])
+CHANGE = np.dtype([("position", "<i8"), ("size", "<f8"), ("habit", "i1")])
 
 
 class State(NamedTuple):
@@ -111,8 +115,9 @@ class State(NamedTuple):
     indices: Integers  # (h,) a ring, as are `times` and `values`
     times: Integers  # (h,)
     values: Floats  # (d, h) as watched: rates of counters, less the season
-    residuals: Floats  # (d, m) the baseline in order of arrival, a ring
-    baseline: Floats  # (d, m) the same, sorted
+    baseline: Floats  # (d, m) the residuals that new ones are ranked among, sorted
+    blocks: Bytes  # (d, m) the block in which each arrived
+    waiting: Records  # (d, m / BASELINE_BLOCKS) the next block
     cycles: Floats  # (d, SEASON_CYCLES × cycle) values before the season is taken off, by index
     mean: Floats  # (d,)
     covariance: Floats  # (d, d)
@@ -121,6 +126,7 @@ class State(NamedTuple):
 
 def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int) -> State:
     """The state of a detector that has seen nothing."""
+    block = round(baseline / BASELINE_BLOCKS)
     cycle = season * math.ceil(SHORTEST_CYCLE / season) if season else 0
     state = State(
         stream=np.zeros(1, STREAM),
@@ -130,8 +136,9 @@ def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int)
         indices=np.arange(history, dtype=np.int64),
         times=np.zeros(history, np.int64),
         values=np.zeros((dim, history)),
-        residuals=np.zeros((dim, baseline)),
-        baseline=np.zeros((dim, baseline)),
+        baseline=np.zeros((dim, BASELINE_BLOCKS * block)),
+        blocks=np.zeros((dim, BASELINE_BLOCKS * block), np.uint8),
+        waiting=np.zeros((dim, block), NEWCOMER),
         cycles=np.full((dim, SEASON_CYCLES * cycle), np.nan),
         mean=np.zeros(dim),
         covariance=np.zeros((dim, dim)),
