@@ -44,6 +44,7 @@ CLEAR_MARGIN = 3.0
 PROMPT_AGES = range(27, 35)
 PROMPT_MARGIN = 1.25
 PROMPT_HEIGHT = 1.4  # σ; a higher step would be clear by then
+HIGH_STEP = 2.5  # σ; few ramps climb so far unnoticed, so the narrow margin holds at any age
 # A step that is smaller than this many σ, or that sits on a slope, is seldom urgent and often a bend.
 SMALL_STEP = 0.9
 CAUTIOUS_MARGIN = 5.0
@@ -152,7 +153,8 @@ def _margin(series: Series, age: int) -> float:
     height = abs(fit.size(STEP)) / fit.noise(STEP)
     if series.slope or height < SMALL_STEP:
         return CAUTIOUS_MARGIN
-    return PROMPT_MARGIN if age in PROMPT_AGES and height < PROMPT_HEIGHT else CLEAR_MARGIN
+    is_due = age in PROMPT_AGES and height < PROMPT_HEIGHT
+    return PROMPT_MARGIN if is_due or height > HIGH_STEP else CLEAR_MARGIN
 
 
 def _moved_as_sent(series: Series) -> bool:

@@ -23,8 +23,8 @@ WARM_UP = 32
 # The screen passes on less evidence than the examination needs, which finds the best split where
 # the windows only come near it. Sequential ranks understate a change further when the baseline is
 # short or full of ties. These are shares of the threshold.
-USUAL_THRESHOLD = 0.9
-YOUNG_THRESHOLD = 0.65
+USUAL_THRESHOLD = 0.95
+YOUNG_THRESHOLD = 0.67
 TIED_THRESHOLD = 0.75
 _RELAX_EVERY = 64
 
