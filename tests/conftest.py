@@ -3,10 +3,14 @@
 Imports are inside the fixtures, so that the library's tests do not load the service.
 """
 
+import os
 import uuid
 from contextlib import ExitStack
 
 import pytest
+
+# Test processes share the cores, on which BLAS's threads would spin. NumPy is not loaded yet.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _unique():

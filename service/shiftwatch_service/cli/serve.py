@@ -1,6 +1,7 @@
 """`shiftwatch serve`."""
 
 import gc
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,6 +64,8 @@ def serve(
     settings besides. An option beats a variable, and a variable beats the file.
     """
     gc.disable()  # starting makes many objects and no garbage; a worker turns it on when ready
+    # Workers are the unit of parallelism. BLAS's threads would spin on the cores that they need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from shiftwatch_service.server import run
     from shiftwatch_service.settings import ConfigurationError, load_settings
 
