@@ -10,6 +10,7 @@ import json
 import struct
 import zlib
 from dataclasses import fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,8 @@ _SETTING_NAMES = [field.name for field in fields(Settings)]
 
 def save(settings: Settings, state: State) -> bytes:
     """The bytes of a detector."""
-    text = json.dumps({name: getattr(settings, name) for name in _SETTING_NAMES}).encode()
-    parts = [array.tobytes() for array in _stored_whole(state)]
-    body = b"".join([_HEADER.pack(_MAGIC, FORMAT, len(text)), text, *parts, _runs(state.indices)])
+    arrays = [array.reshape(-1).view(np.uint8).data for array in _stored_whole(state)]
+    body = b"".join([_head(settings), *arrays, _runs(state.indices)])
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
@@ -66,6 +66,12 @@ def read_arrays(data: memoryview, state: State) -> None:
         state.indices[:] = slots + offsets[np.searchsorted(starts, slots, side="right") - 1]
     except (IndexError, ValueError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
+
+
+@lru_cache(maxsize=256)
+def _head(settings: Settings) -> bytes:
+    text = json.dumps({name: getattr(settings, name) for name in _SETTING_NAMES}).encode()
+    return _HEADER.pack(_MAGIC, FORMAT, len(text)) + text
 
 
 def _stored_whole(state: State) -> list[NDArray[Any]]:

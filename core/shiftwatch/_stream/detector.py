@@ -14,7 +14,7 @@ from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.lockstep import locate
-from shiftwatch._stream.kernel.state import State
+from shiftwatch._stream.kernel.state import State, cycle_length
 from shiftwatch._stream.points import as_numbers, as_points, as_times
 from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
 
@@ -135,7 +135,7 @@ class Detector:
         if needed <= 0:
             return 0
         # A season's first cycle and a counter's first reading only set the reference.
-        reference = (self._settings.season or 0) + self._settings.counter
+        reference = cycle_length(self._settings.season or 0) + self._settings.counter
         return needed + max(reference - self.count, 0)
 
     @property

@@ -5,6 +5,7 @@ import math
 from shiftwatch._stream.contrast import Contrast
 
 LARGEST_PERCENTAGE = 999
+ROUNDING = 1e-9  # a value below this share of the move is shown as 0
 
 
 def of_level(name: str, contrast: Contrast) -> str:
@@ -51,11 +52,16 @@ def of_trend(name: str, level: float, old: float, new: float) -> str:
 
 
 def _moved(old: float, new: float) -> str:
-    # Enough digits to show the first two of the difference, and no digits of noise near zero.
-    largest, difference = max(abs(old), abs(new)), abs(new - old)
-    digits = min(max(3, 2 + _magnitude(largest) - _magnitude(difference)), 15)
-    rounded = [round(value, digits - 1 - _magnitude(largest) + 1) for value in (old, new)]
-    text = f"from {_number(rounded[0], digits)} to {_number(rounded[1], digits)}"
+    # The larger gets enough digits to show two of the difference, and the smaller as many places.
+    largest = _magnitude(max(abs(old), abs(new)))
+    digits = min(max(3, 2 + largest - _magnitude(abs(new - old))), 15)
+    first, second = (
+        _number(value, max(digits - largest + _magnitude(value), 2))
+        if abs(value) > ROUNDING * abs(new - old)
+        else "0"
+        for value in (old, new)
+    )
+    text = f"from {first} to {second}"
     return f"{'rose' if new > old else 'fell'} {text}{_percentage(old, new)}"
 
 

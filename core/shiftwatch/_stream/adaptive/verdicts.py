@@ -48,7 +48,8 @@ HIGH_STEP = 2.5  # σ; few ramps climb so far unnoticed, so the narrow margin ho
 # A step that is smaller than this many σ, or that sits on a slope, is seldom urgent and often a bend.
 SMALL_STEP = 0.9
 CAUTIOUS_MARGIN = 5.0
-SHORTEST_TREND = 16  # a quicker move is a step that took a few points
+SPIKE_SHARE = 0.2  # each of the points of a young step moves this share of their median at least
+SHORTEST_TREND = 24  # a quicker move is a step that took a few points
 LONGEST_INDECISION = 400  # points
 FEWEST_FOR_LIKELIHOOD = 8  # below this, a few spikes could pass for a step in Gaussian noise
 
@@ -78,7 +79,7 @@ def judge_level(series: Series, threshold: float, jump: float) -> Finding | Unde
         return None
     lead = min(fit.gain(STEP, over=BEND), fit.gain(STEP, over=DRIFT))
     age = len(series) - fit.start(STEP)
-    if step_score >= 1 and lead >= _margin(series, age) and _moved_as_sent(series):
+    if step_score >= 1 and lead >= _margin(series, age) and _has_stepped(series):
         gradual = lead < 2 * CLEAR_MARGIN and age >= SHORTEST_TREND
         return Finding("level", fit.start(STEP), step_score, fit.size(STEP), gradual)
     if lead > -CLEAR_MARGIN or slope_score < 1 or len(series) - fit.start(BEND) < SHORTEST_TREND:
@@ -157,13 +158,17 @@ def _margin(series: Series, age: int) -> float:
     return PROMPT_MARGIN if is_due or height > HIGH_STEP else CLEAR_MARGIN
 
 
-def _moved_as_sent(series: Series) -> bool:
-    """Whether a step is in the values too. Against its line, a ramp that stops seems to drop."""
+def _has_stepped(series: Series) -> bool:
+    """Whether the best step is neither a spike with a lucky neighbour, nor the end of a ramp."""
     start, size = series.fit.start(STEP), series.fit.size(STEP)
-    if size * series.slope >= 0:
-        return True
-    after = min(len(series) - start, 2 * SHORTEST_TREND)
-    return bool(abs(size) > abs(series.slope) * after)
+    age = len(series) - start
+    if age < 2 * SHORTEST_RUN:
+        origin = quantile(series.values[:start][-2 * SHORTEST_RUN :], 0.5)
+        moves = np.sort((series.values[start:] - origin) * np.sign(size))
+        if moves[-SHORTEST_RUN] < SPIKE_SHARE * moves[-(SHORTEST_RUN + 1) // 2]:
+            return False
+    # Against its line, a ramp that stops seems to drop.
+    return size * series.slope >= 0 or abs(size) > abs(series.slope) * min(age, 2 * SHORTEST_TREND)
 
 
 def _step_score(series: Series, threshold: float, jump: float) -> float:

@@ -124,10 +124,14 @@ class State(NamedTuple):
     axes: Floats  # (d, d) a row for each
 
 
+def cycle_length(season: int) -> int:
+    """The points in a stored cycle: a whole number of periods. 0 with no season."""
+    return season * math.ceil(SHORTEST_CYCLE / season) if season else 0
+
+
 def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int) -> State:
     """The state of a detector that has seen nothing."""
     block = round(baseline / BASELINE_BLOCKS)
-    cycle = season * math.ceil(SHORTEST_CYCLE / season) if season else 0
     state = State(
         stream=np.zeros(1, STREAM),
         channels=np.zeros(dim, CHANNEL),
@@ -139,7 +143,7 @@ def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int)
         baseline=np.zeros((dim, BASELINE_BLOCKS * block)),
         blocks=np.zeros((dim, BASELINE_BLOCKS * block), np.uint8),
         waiting=np.zeros((dim, block), NEWCOMER),
-        cycles=np.full((dim, SEASON_CYCLES * cycle), np.nan),
+        cycles=np.full((dim, SEASON_CYCLES * cycle_length(season)), np.nan),
         mean=np.zeros(dim),
         covariance=np.zeros((dim, dim)),
         axes=np.eye(dim),
