@@ -1,0 +1,90 @@
+"""Ramps, random walks, seasons and counters."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import shiftwatch as sw
+from benchmarks.detector import streams
+from benchmarks.detector.streams import CHANGE, SEASON
+
+
+def generators(count):
+    return [np.random.default_rng(seed) for seed in range(count)]
+
+
+@pytest.mark.parametrize(("length", "slope"), [(200, 0.2), (500, 0.02), (1_000, -0.01)])
+def test_a_ramp_is_one_trend_where_it_starts_and_one_where_it_ends(length, slope):
+    found = [sw.detect(streams.ramp(rng, length, slope)) for rng in generators(30)]
+    right = [changes for changes in found if [each.kind for each in changes] == ["trend"] * 2]
+    assert len(right) >= stats.binom.ppf(0.001, len(found), 0.8)
+    places = np.median([[each.index for each in changes] for changes in right], axis=0)
+    assert places == pytest.approx([CHANGE, CHANGE + length], abs=20)
+    assert "began to" in right[0][0].summary
+    assert "stopped" in right[0][1].summary
+
+
+@pytest.mark.parametrize("slope", [1, -0.001, 1e6])
+def test_a_straight_line_is_quiet(slope):
+    assert sw.detect(5 + slope * np.arange(3_000)) == []
+
+
+def test_a_random_walk_is_nearly_quiet_but_a_leap_in_it_is_found():
+    values = streams.random_walk(np.random.default_rng(0), 40_000)
+    values[30_000:] += 15
+    found = [change.index for change in sw.detect(values)]
+    assert 30_000 in found
+    assert len(found) <= 1 + 5 * 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sine_is_quiet_with_its_season_and_nearly_so_without(seed):
+    values = streams.sine(np.random.default_rng(seed), 33)
+    assert sw.detect(values, season=SEASON) == []
+    assert sum(change.detected_index >= 3 * SEASON for change in sw.detect(values)) <= 3
+
+
+def test_a_step_on_a_season_is_found_soon_and_leaves_no_echo():
+    right = 0
+    for rng in generators(40):
+        values, at = streams.sine(rng, 14), rng.integers(5 * SEASON, 7 * SEASON)
+        values[at:] += 1.5
+        delays = [change.detected_index - at for change in sw.detect(values, season=SEASON)]
+        right += len(delays) == 1 and 0 <= delays[0] < 60
+    assert right >= stats.binom.ppf(0.001, 40, 0.9)
+
+
+@pytest.mark.parametrize("season", [2, 7, 24])
+def test_a_short_season_does_not_swallow_a_step(season):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=3_000) + np.resize(rng.normal(0, 10, season), 3_000)
+    values[1_500:] += 5
+    assert [change.index for change in sw.detect(values, season=season)] == [1_500]
+
+
+def test_an_outage_on_a_season_is_reported_at_both_ends_in_real_units():
+    values = 100 + streams.sine(np.random.default_rng(0), 12)
+    values[2_000:2_100] -= 20
+    down, up = sw.detect(values, season=SEASON)
+    assert (down.index, up.index) == (2_000, 2_100)
+    seen = np.median(values[2_000 : down.detected_index + 1])
+    assert down.channels[0].after.median == pytest.approx(seen, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_counter_is_watched_as_a_rate_through_uneven_times_and_resets(seed):
+    rng = np.random.default_rng(seed)
+    gaps = np.repeat([5, 30, 10], 600) * rng.uniform(0.5, 1.5, 1_800)
+    totals = (rng.normal(np.repeat([100, 150], [1_500, 300]), 5) * gaps).cumsum()
+    for reset in (300, 900):
+        totals[reset:] -= totals[reset]
+    [change] = sw.detect(totals, gaps.cumsum(), counter=True, channels=["requests"])
+    assert change.index == 1_500
+    assert change.summary.startswith("the rate of requests rose from ")
+    assert change.channels[0].before.median == pytest.approx(100, abs=1.5)
+
+
+def test_a_counter_that_grows_evenly_is_quiet():
+    times = 1.8e9 + np.random.default_rng(0).uniform(14, 16, 2_000).round(3).cumsum()
+    assert sw.detect(1e6 + 0.1 * np.arange(2_000), counter=True) == []
+    assert sw.detect(1e6 + 3 * (times - times[0]), times, counter=True) == []
