@@ -3,23 +3,28 @@
 import argparse
 from pathlib import Path
 
-from tables import null
+from tables import null, thresholds
 
 SEED = 1
-MAKERS = {"two-sample": null.make_two_sample, "normality": null.make_normality}
+# Each group's program, and the folder of the package that it writes to.
+GROUPS = {
+    "two-sample": (null.make_two_sample, null.FOLDER),
+    "normality": (null.make_normality, null.FOLDER),
+    "thresholds": (thresholds.make, thresholds.FOLDER),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tables", description=__doc__)
-    parser.add_argument("--only", choices=MAKERS, help="make one group of tables")
+    parser.add_argument("--only", choices=GROUPS, help="make one group of tables")
     parser.add_argument("--seed", type=int, default=SEED, help="default: %(default)s")
     parser.add_argument("--out", type=Path, help="a folder to write to, instead of the package")
     arguments = parser.parse_args()
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)
-    for name, make in MAKERS.items():
+    for name, (make, folder) in GROUPS.items():
         if arguments.only in (None, name):
-            make(arguments.seed, arguments.out or null.FOLDER)
+            make(arguments.seed, arguments.out or folder)
 
 
 if __name__ == "__main__":
