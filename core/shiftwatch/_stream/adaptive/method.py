@@ -29,6 +29,9 @@ from shiftwatch._stream.settings import Settings
 
 # Each dismissed alarm raises the track's running level of that term by this factor.
 DISMISSAL_INFLATION = 1.1
+# An open case is reviewed after this share of its age: the first until it is no longer urgent.
+REVIEW_PAUSES = (1 / 12, 1 / 4)
+URGENT_AGE = 48
 REFIT_INTERVALS = (32, 8_192)  # points; between these, a forecast is refitted when its age doubles
 
 _screen, _rescore = without_dispatch(screen), without_dispatch(rescore)
@@ -107,7 +110,8 @@ class Adaptive:
     def _review_later(self, track: int, age: int) -> None:
         stream = self._stream
         stream["review_track"] = track
-        stream["review_at"] = stream["resting_until"] = stream["stored"] + max(1, age // 12)
+        pause = max(1, int(age * (REVIEW_PAUSES[0] if age < URGENT_AGE else REVIEW_PAUSES[1])))
+        stream["review_at"] = stream["resting_until"] = stream["stored"] + pause
         if stream["refit_at"]:  # a forecast fitted now would learn the change as wander
             stream["refit_at"] = max(stream["refit_at"], stream["review_at"] + 1)
 
