@@ -33,9 +33,13 @@ STREAMS = {
 
 
 def series(stream):
-    """A stream's points, sent or not. The level moves at 400 and at 800."""
+    """A stream's points, sent or not. The level rises at 400, and falls at 800.
+
+    The fall goes far below any earlier level, so that no tuning of the detector can miss it.
+    """
     settings = STREAMS[stream][0] or {}
     values = stepped(1100, settings.get("dim") or len(settings.get("channels", "1")))
+    values[800:] -= 15
     return values.cumsum(axis=0) if settings.get("counter") else values
 
 

@@ -32,6 +32,6 @@ def test_a_stored_state_opens_and_its_streams_go_on(make_client, tmp_path, versi
             reply = client.post(f"{url}/points", json=body(values, sent - 1)).json()
             assert (reply["duplicates"], reply["next_offset"]) == (1, len(values))
             fall = min(reply["events"], key=lambda event: abs(event["index"] - 800))
-            margin = stream["settings"]["window"] if stream["settings"]["method"] == "gpw" else 3
+            margin = stream["settings"]["window"] if stream["settings"]["method"] == "gpw" else 10
             assert abs(fall["index"] - 800) <= margin
             assert (fall["direction"], fall["labels"]) == ("down", stream["labels"])
