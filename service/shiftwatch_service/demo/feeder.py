@@ -17,6 +17,8 @@ from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.problems import Problem
 
 TICK_NANOSECONDS = 100_000_000
+# At the default, the detector would soon take a story that repeats for its stream's habit.
+ARL = 10_000
 _PAUSE_SECONDS = 0.5
 
 
@@ -41,6 +43,6 @@ def first_tick(scenario: Scenario, now: int) -> int:
 def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
     times = (np.arange(start, stop) * TICK_NANOSECONDS).view("datetime64[ns]")
     names = scenario.channels
-    settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter)
+    settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter, arl=ARL)
     template = Template(settings, {"source": "demo", **scenario.labels})
     return Batch(scenario.stream, scenario.values(start, stop), times, template=template)

@@ -81,6 +81,12 @@ def _backlog(random: np.random.Generator) -> list[Floats]:
     return [np.rint(depth + random.normal(0, 25, CYCLE))]
 
 
+def _lost_workers(random: np.random.Generator) -> list[Floats]:
+    """Four workers become three and then two, before they are replaced."""
+    workers = 4 - _during(200, 600, 1, 0) - _during(360, 600, 1, 0)
+    return [random.normal(140, 6, CYCLE) / workers]
+
+
 def _jitter(random: np.random.Generator) -> list[Floats]:
     return [random.normal(38, _during(840, 1160, 4, 1.1))]
 
@@ -102,6 +108,7 @@ SCENARIOS = (
         920,
     ),
     Scenario("demo.queue.depth", ("messages",), {"queue": "emails"}, _backlog, 1080),
+    Scenario("demo.workers.cpu", ("cpu %",), {"pool": "batch"}, _lost_workers, 600),
     Scenario("demo.edge.round_trip", ("rtt ms",), {"site": "lisbon"}, _jitter, 1160),
     Scenario("demo.cache.hit_rate", ("hits %",), {"region": "eu"}, _steady),
 )
