@@ -16,11 +16,12 @@ Noise = NDArray[np.float64]
 
 FOLDER = Path(__file__).parents[1] / "core" / "shiftwatch" / "_stream" / "adaptive"
 # Each dimension is simulated at an `arl` that costs about the same to measure.
-REFERENCE_ARLS = {1: 100_000, 2: 50_000, 8: 12_500, 24: 5_000, 64: 2_000}
+REFERENCE_ARLS = {1: 100_000, 2: 15_000, 8: 4_000, 24: 1_500, 64: 600}
 TAIL_ARL = 1_000_000
 # The noisiest stream is allowed this share of the budget. The rest is a margin for sampling error,
-# and for streams unlike these.
+# and for streams unlike these. Several channels get a wider one: each can be unlike in its own way.
 BUDGET_SHARE = 0.5
+MULTIVARIATE_SHARE = 0.15
 EXPECTED_ALARMS = 40  # in each run
 ROUNDS = 4
 # Ranks make the distribution matter little. Skew and weak dependence matter most.
@@ -31,8 +32,9 @@ STREAMS: dict[str, Callable[[Noise], Noise]] = {
 }
 METHOD = (
     f"The threshold at which the noisiest of {', '.join(STREAMS)} raises {BUDGET_SHARE} false "
-    f"alarms per arl points. Each of {ROUNDS} rounds moves it by the log of the measured rate over "
-    "that target, with a falling gain. The tail slope joins one dimension's thresholds at "
+    f"alarms per arl points, or {MULTIVARIATE_SHARE} in several dimensions. Each of {ROUNDS} "
+    "rounds moves it by the log of the measured rate over that target, with a falling gain. "
+    "The tail slope joins one dimension's thresholds at "
     f"arl = {REFERENCE_ARLS[1]:,} and {TAIL_ARL:,}."
 )
 _BATCH = 250_000  # values
@@ -69,8 +71,8 @@ def false_alarms(
 def _calibrate(dim: int, arl: int, seed: int) -> dict[str, float]:
     """Robbins and Monro's iteration, on a rate that falls as exp(−threshold)."""
     rng = np.random.default_rng([seed, dim, arl])
-    points = round(EXPECTED_ALARMS * arl / BUDGET_SHARE)
-    threshold = math.log(arl * dim)
+    interval = arl / (BUDGET_SHARE if dim == 1 else MULTIVARIATE_SHARE)
+    points, threshold = round(EXPECTED_ALARMS * interval), math.log(interval * dim) - 1
     for done in range(ROUNDS):
         worst = max(false_alarms(name, dim, arl, threshold, points, rng) for name in STREAMS)
         threshold += math.log((worst + 1) / EXPECTED_ALARMS) / max(done, 1)

@@ -34,7 +34,7 @@ def normal_scores(values, track=0):
 
 def window_evidence(scores):
     """The evidence and length of each window that is due after the last score."""
-    for length, stride in WINDOWS.tolist():
+    for length, stride, handicap in WINDOWS.tolist():
         if length > len(scores) or len(scores) % stride:
             return
         window = np.sort(scores[-length:]) / UNIT
@@ -42,10 +42,10 @@ def window_evidence(scores):
         mean = length * window.mean() ** 2 / 2
         size = (length - 1) * (variance - 1 - np.log(variance)) / 2
         shape = 0
-        if length >= 64 and len(scores) % (2 * stride) == 0:
+        if length >= 64 and len(scores) % (4 * stride) == 0:
             quantiles = stats.norm.ppf((np.arange(length) + 0.625) / (length + 0.25))
             shape = max(1.5 * (length * 2 * (1 - np.corrcoef(window, quantiles)[0, 1]) - 1), 0)
-        yield max(mean, size - 1, shape - 1, mean + size + shape - 3.5), length
+        yield max(mean, size - 1.5, shape - 1.5, mean + size + shape - 4) - handicap, length
 
 
 def covariance(scores, forgetting=0.998):
