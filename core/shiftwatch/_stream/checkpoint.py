@@ -1,6 +1,6 @@
 """A detector's saved form.
 
-    "SWDT" | format: u16 | length of settings: u32 | settings: JSON | arrays | CRC-32 of all that: u32
+    "SWDT" | format: u16 | length of settings: u32 | settings: JSON | arrays | CRC-32 of those: u32
 
 Numbers are little-endian. The arrays are those of `State`, in order, as they lie in memory, except
 that the indices come last, as the runs between gaps.

@@ -54,4 +54,4 @@ def despike(series: Floats) -> Floats:
     end = MEDIAN_REACH
     reaches[:end] += end * abs(medians[end + 1] - medians[end])
     reaches[-end:] += end * abs(medians[-end - 1] - medians[-end - 2])
-    return np.minimum(np.maximum(series, medians - reaches), medians + reaches)
+    return np.asarray(np.minimum(np.maximum(series, medians - reaches), medians + reaches))

@@ -31,7 +31,7 @@ def explain(regime: Regime, track: int, series: Series, finding: Finding) -> Acc
     evidence = _channel_evidence(regime, start)
     weights = evidence * [1 + math.log1p(each.effect) for each in contrasts]
     if track < regime.dim:
-        # Residuals understate a change that the forecast has followed, as the alarm's channel's has.
+        # Residuals understate a change once the forecast has followed it, as this channel's has.
         weights[track] = max(weights[track], weights.max() * 1.001, 1e-9)
     elif finding.kind == "spread" and _is_correlation(series, finding, evidence):
         return _of_correlation(regime, track, series, finding, contrasts)

@@ -100,7 +100,7 @@ class Adaptive:
         return change
 
     def _dismiss(self, regime: Regime, alarm: Alarm) -> None:
-        """The stream does this by itself: learn its wander, and ask more of that term for a while."""
+        """The stream does this by itself: learn its wander, and ask more of that term for now."""
         if alarm.term not in (JUMP, RETURN):
             self.state.tracks["inflation"][alarm.track, alarm.term] *= DISMISSAL_INFLATION
             self._stream["resting_until"] = self._stream["stored"] + max(2, alarm.window // 8)

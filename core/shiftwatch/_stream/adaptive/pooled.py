@@ -91,7 +91,7 @@ class Pooled:
 def _gaussian_cost(count: Integers, total: Floats, squares: Floats) -> Floats:
     # One imagined point of unit variance keeps a few close scores from passing as a regime.
     variance = (squares - total**2 / count + 1) / count
-    return count * np.log(variance + SMALLEST_VARIANCE)
+    return np.asarray(count * np.log(variance + SMALLEST_VARIANCE), np.float64)
 
 
 def _shape_term(scores: Floats) -> float:

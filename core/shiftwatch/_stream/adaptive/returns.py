@@ -16,9 +16,9 @@ from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.report import Account
 
 BAND_POINTS = 128  # the old level is that of this many points before the change
-BAND_MARGIN = 0.5  # inter-decile ranges, on each side of the deciles
+BAND_MARGIN = 0.25  # inter-decile ranges, on each side of the deciles
 # The new level must lie this many widths of the band from its middle, or noise would reach it.
-CLEAR_DISTANCE = 1.0
+CLEAR_DISTANCE = 0.6
 
 
 def await_return(channel: Record, series: Series, end: int) -> None:

@@ -162,7 +162,7 @@ def channel_series(
 def axis_series(
     channels: list[Series], columns: list[Floats], loadings: Floats, regime: Stretch
 ) -> Series:
-    """The projection on an axis of one column for each channel, at the points that have them all."""
+    """Project one column for each channel on an axis, at the points that have them all."""
     projection, absent = np.zeros((2, len(regime)))
     absent += 1
     for series, column, loading in zip(channels, columns, loadings, strict=True):

@@ -45,7 +45,7 @@ PROMPT_AGES = range(27, 35)
 PROMPT_MARGIN = 1.25
 PROMPT_HEIGHT = 1.4  # σ; a higher step would be clear by then
 HIGH_STEP = 2.5  # σ; few ramps climb so far unnoticed, so the narrow margin holds at any age
-# A step that is smaller than this many σ, or that sits on a slope, is seldom urgent and often a bend.
+# A step below this many σ, or on a slope, is seldom urgent and often a bend.
 SMALL_STEP = 0.9
 CAUTIOUS_MARGIN = 5.0
 SPIKE_SHARE = 0.2  # each of the points of a young step moves this share of their median at least

@@ -61,7 +61,7 @@ def midranks(series: Floats, order: Integers, indices: Integers) -> tuple[Floats
 def split_evidence(feature: Floats, start: int) -> float:
     """How rarely a random split of these values would make the two means differ as much.
 
-    This is the Chernoff exponent under the values' own distribution: z² / 2 for Gaussian values, and
+    This is the Chernoff exponent under the values' own distribution: z² / 2 for Gaussian ones, and
     half the G statistic for zeros and ones. Unlike z, it stays valid for sparse or skewed values.
     """
     n = len(feature)

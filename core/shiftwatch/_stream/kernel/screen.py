@@ -62,7 +62,7 @@ def _screen(
     for row in range(start, len(points)):
         if not admit(state, points, times, row):
             continue
-        _score(state, stream.newest)
+        in_run = _score(state, stream.newest)
         if len(state.channels) > 1:
             learn_covariance(state)
             if axes_are_due(state):
@@ -70,7 +70,7 @@ def _screen(
         if stream.stored % _RELAX_EVERY == 0:
             _relax_inflation(state)
         if stream.stored >= WARM_UP and (
-            _returned(state) or _jumped(state) or _window_moved(state, counts)
+            (in_run and (_returned(state) or _jumped(state))) or _window_moved(state, counts)
         ):
             return row + 1
         if stream.stored in (stream.refit_at, stream.review_at):
@@ -79,8 +79,12 @@ def _screen(
 
 
 @step
-def _score(state: State, slot: int) -> None:
-    """Give every track its score for a point of the history. A gap is filled with pure noise."""
+def _score(state: State, slot: int) -> bool:
+    """Give every track its score for a point of the history. A gap is filled with pure noise.
+
+    Returns whether any channel is in a run, far from its forecast or back at its last level.
+    """
+    in_run = False
     stream = state.stream[0]
     index, dim = state.indices[slot], len(state.channels)
     for number in range(dim):
@@ -93,6 +97,7 @@ def _score(state: State, slot: int) -> None:
                 usual = channel.level + state.baseline[number, channel.ranked // 2]
                 follow_run(channel, deviation, usual, interdecile_range(state, number))
             follow_return(channel, value, stream.scored)
+            in_run |= channel.run + channel.home_run > 0
             probability = rank_and_keep(state, number, residual_of(channel, deviation), probability)
         score = normal_score(probability)
         channel.score = np.nan if np.isnan(value) else score / SCORE_UNIT
@@ -104,6 +109,7 @@ def _score(state: State, slot: int) -> None:
             score = min(max(int(np.rint(projection * SCORE_UNIT)), -SCORE_LIMIT), SCORE_LIMIT)
         push(state.tracks[number], stream.scored, score)
     stream.scored += 1
+    return in_run
 
 
 @step

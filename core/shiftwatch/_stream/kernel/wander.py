@@ -2,8 +2,8 @@
 
 Each model is a linear filter that leaves independent noise. Filtering the series and the regressors
 alike makes the fit least squares. A step or a bend is tried at every point in linear time: its
-filtered form is the same wherever it starts, and running the filter backwards gives its product with
-the series at all starts at once.
+filtered form is the same wherever it starts, and running the filter backwards gives its product
+with the series at all starts at once.
 """
 
 import math

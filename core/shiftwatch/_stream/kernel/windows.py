@@ -16,19 +16,20 @@ from shiftwatch._stream.kernel.compiler import step
 from shiftwatch._stream.kernel.ranks import SCORE_LIMIT, SCORE_UNIT
 from shiftwatch._stream.kernel.state import LONGEST_WINDOW, MEAN, SHAPE, SIZE
 
-# A window is tested every `stride` points, a power of two.
+# A window is tested every `stride` points, a power of two. The shortest are tested most often, and
+# are for gross changes, so they start behind by some evidence.
 WINDOWS = np.array(
     [
-        *((6, 2), (8, 2), (12, 4), (16, 4), (24, 4), (32, 4), (48, 8)),
-        *((64, 16), (96, 16), (128, 32), (192, 32), (LONGEST_WINDOW, 64)),
+        *((6, 2, 2.5), (8, 2, 2.0), (12, 4, 1.5), (16, 4, 1.0), (24, 4, 0), (32, 4, 0), (48, 8, 0)),
+        *((64, 16, 0), (96, 16, 0), (128, 32, 0), (192, 32, 0), (LONGEST_WINDOW, 64, 0)),
     ],
-    dtype=[("length", "i8"), ("stride", "i8")],
+    dtype=[("length", "i8"), ("stride", "i8"), ("handicap", "f8")],
 )
-# Fewer points say little about shape. It needs a sort, so it is tested at every other stride.
+# Fewer points say little about shape. It needs a sort, so it is tested at every fourth stride.
 SHORTEST_SHAPE_WINDOW = 64
 # The level gets most of the false-alarm budget; the other tests start behind by this much evidence.
-SIZE_HANDICAP = 1.0
-TOTAL_HANDICAP = 3.5
+SIZE_HANDICAP = 1.5
+TOTAL_HANDICAP = 4.0
 SCORE_LEVELS = 2 * SCORE_LIMIT + 1
 
 
@@ -71,14 +72,14 @@ def strongest_window(
         mean, variance = _moments(track, scored, number)
         of_mean = mean_weight * n * mean * mean
         of_shape = 0.0
-        if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & stride:
+        if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & (4 * stride - 1):
             shape = _shape_term(track, scored, number, variance, counts)
             of_shape = shape_evidence(shape, n) / track.inflation[SHAPE]
         # v − 1 − log v ≤ (v − 1)² / v, so most windows need no logarithm.
         if 0.5 * n * (variance - 1) ** 2 <= (strongest - of_mean - of_shape) * variance:
             continue
         of_size = size_evidence(variance, n) / track.inflation[SIZE]
-        evidence = combined_evidence(of_mean, of_size, of_shape)
+        evidence = combined_evidence(of_mean, of_size, of_shape) - WINDOWS[number].handicap
         if evidence > strongest:
             strongest, length = evidence, n
             term = MEAN if of_mean >= max(of_size, of_shape) else SIZE
