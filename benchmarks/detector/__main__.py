@@ -1,0 +1,36 @@
+"""Measure the default detector beside its peers, and draw the plot of docs/accuracy.md."""
+
+from functools import partial
+from pathlib import Path
+
+from benchmarks import command
+from benchmarks.detector import changes, false_alarms, real_data, slow_movement, speed
+
+GENERATED = {
+    "false-alarms": false_alarms.run,
+    "peer-false-alarms": false_alarms.beside_peers,
+    "delays": changes.delays,
+    "segmentation": changes.segmentation,
+    "explanations": changes.explanations,
+    "slow-movement": slow_movement.run,
+    "speed": speed.run,
+}
+RECORDED = {"real-data": real_data.run, "peer-real-data": real_data.of_peers}
+
+
+def main() -> None:
+    parser = command.parser(__package__, __doc__, [*GENERATED, *RECORDED])
+    parser.add_argument("--data", type=Path, help="the folder of ripe_rtt, skab and asd")
+    arguments = parser.parse_args()
+    experiments = dict(GENERATED)
+    if arguments.data:
+        experiments |= {name: partial(run, folder=arguments.data) for name, run in RECORDED.items()}
+    elif RECORDED.keys() & set(arguments.only or ()):
+        parser.error("the experiments on real data need --data")
+    else:
+        print("No --data: the experiments on real data are left out.\n")
+    command.run(experiments, arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""How soon changes are found, and how well they are placed and explained."""
+
+from functools import partial
+
+import numpy as np
+
+import shiftwatch as sw
+from benchmarks.detector import peers, streams
+from benchmarks.detector.streams import CHANGE, Series
+from benchmarks.paper.change_points import SHIFTS, generate, rand_index
+from benchmarks.paper.report import Report
+
+HORIZON = 400  # points after the change
+# Each change, and the median delay that is its target.
+DELAYS = {
+    "mean +1σ": (streams.step(1).stream, 32),
+    "mean +3σ": (streams.step(3).stream, 8),
+    "σ × 2": (streams.scaling(2).stream, 40),
+    "σ / 2": (streams.scaling(0.5).stream, 90),
+    "shape": (streams.SKEWING.stream, 160),
+    "correlation": (streams.losing_correlation, 48),
+}
+CLEAR_CHANGES = {
+    "mean +3σ": streams.step(3),
+    "mean −3σ": streams.step(-3),
+    "σ × 2": streams.scaling(2),
+    "σ × 3": streams.scaling(3),
+    "σ / 3": streams.scaling(1 / 3),
+    "shape": streams.SKEWING,
+    "slope +0.1σ": streams.slope(0.1),
+    "slope −0.02σ": streams.slope(-0.02),
+}
+EXPLAINED = 0.9
+RAND_INDEX = 0.96
+
+
+def delays(report: Report) -> None:
+    def medians(find: peers.Finder, runs: int) -> list[float]:
+        rng = report.generator("delays")
+        return [
+            np.median([_delay(find(make(rng, HORIZON))) for _ in range(report.runs(runs))])
+            for make, _ in DELAYS.values()
+        ]
+
+    targets = [target for _, target in DELAYS.values()]
+    ours = zip(medians(peers.shiftwatch, 501), targets, strict=True)
+    rows = [
+        ["target", *map(str, targets)],
+        ["shiftwatch", *(report.judge(_points(delay), delay <= most) for delay, most in ours)],
+    ]
+    for name, find in report.progress(list(peers.at_usual_settings().items()), "Delays"):
+        rows.append([name, *map(_points, medians(find, 21))])
+    report.table("Median delay in points", ["", *DELAYS], rows)
+
+
+def segmentation(report: Report) -> None:
+    rng, row = report.generator("segmentation"), []
+    for shift in SHIFTS:
+        cases = (generate(shift, rng) for _ in range(report.runs(300)))
+        mean = np.mean([rand_index([at], [c.index for c in sw.detect(x)]) for x, at in cases])
+        row.append(report.judge(f"{mean:.3f}", mean >= RAND_INDEX))
+    title = f"Mean Rand index in the paper's experiment (target: at least {RAND_INDEX})"
+    report.table(title, [f"δm = {shift}" for shift in SHIFTS], [row])
+
+
+def explanations(report: Report) -> None:
+    rng, runs, rows = report.generator("explanations"), report.runs(200), []
+
+    def share_right(series: partial[Series], kind: str, direction: str, names: set[str]) -> str:
+        right = 0
+        for _ in range(runs):
+            found = [each for each in sw.detect(series(rng)) if each.detected_index >= CHANGE]
+            right += any(
+                (each.kind, each.direction) == (kind, direction) and each.channels[0].name in names
+                for each in found[:1]
+            )
+        return report.judge(f"{right / runs:.0%}", right >= EXPLAINED * runs)
+
+    for dim, channel, name in ((1, 0, "value"), (8, 5, "channel 5")):
+        cells = [
+            share_right(
+                partial(each.stream, dim=dim, channel=channel), each.kind, each.direction, {name}
+            )
+            for each in report.progress(list(CLEAR_CHANGES.values()), "Explanations")
+        ]
+        rows.append([str(dim), *cells, ""])
+    lost = partial(streams.losing_correlation, pair=(2, 5))
+    rows[-1][-1] = share_right(lost, "correlation", "down", {"channel 2", "channel 5"})
+    title = f"Kind, direction and first channel all right (target: at least {EXPLAINED:.0%})"
+    report.table(title, ["d", *CLEAR_CHANGES, "correlation"], rows)
+
+
+def _delay(events: peers.Events) -> float:
+    return min((seen - CHANGE + 1 for _, seen in events if seen >= CHANGE), default=np.inf)
+
+
+def _points(delay: float) -> str:
+    return f"{delay:.0f}" if delay <= HORIZON else f"> {HORIZON}"

@@ -1,0 +1,86 @@
+"""Ramps, random walks, seasons, rare errors and `min_effect`."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+import shiftwatch as sw
+from benchmarks.detector import peers, streams
+from benchmarks.detector.streams import CHANGE, SEASON
+from benchmarks.paper.report import Report
+
+RAMPS = ((200, 0.2), (300, 0.05), (500, 0.02), (2_000, 0.01))  # points, and σ a point
+CYCLES = 53
+RELIABLY = 0.9
+
+
+def run(report: Report) -> None:
+    _event_counts(report)
+    _shares(report)
+
+
+def _event_counts(report: Report) -> None:
+    rng = report.generator("slow movement")
+    ramp, walk = streams.ramp(rng, 2_000, 0.01), streams.random_walk(rng, 50_000)
+    sine = streams.sine(rng, CYCLES)
+    rows = [["target", "2", "≤ 5", "≤ 1"]]
+    for name, find in ({"shiftwatch": peers.shiftwatch} | peers.at_usual_settings()).items():
+        of_ramp, of_walk = len(find(ramp)), len(find(walk)) * 10_000 / len(walk)
+        of_sine = sum(seen >= 3 * SEASON for _, seen in find(sine)) * 10 / (CYCLES - 3)
+        met = [of_ramp == 2, of_walk <= 5, of_sine <= 1] if name == "shiftwatch" else [True] * 3
+        texts = [str(of_ramp), f"{of_walk:.1f}", f"{of_sine:.1f}"]
+        rows.append([name, *map(report.judge, texts, met)])
+    header = ["", "on a ramp", "per 10,000 of a random walk", "per ten cycles of a sine"]
+    report.table("Events with default settings", header, rows)
+
+
+def _shares(report: Report) -> None:
+    rng, runs = report.generator("shares"), report.runs(200)
+    checks: dict[str, Callable[[Generator], bool]] = {
+        f"A ramp of {slope}σ a point for {length:,} points is two trend events": _ramp(
+            length, slope
+        )
+        for length, slope in RAMPS
+    }
+    checks |= {
+        "With season, 20 cycles of a sine are quiet": _season_is_quiet,
+        "With season, a step of 1.5σ is found within 60 points": _step_on_season,
+        "An error rate going from 1% to 20% is one event": _error_rate,
+        "min_effect = 2 silences a step of 1σ": _small_step_is_silent,
+        "min_effect = 2 does not delay a step of 5σ": _large_step_is_prompt,
+    }
+    rows = []
+    for text, check in report.progress(list(checks.items()), "Slow movement"):
+        share = np.mean([check(rng) for _ in range(runs)])
+        rows.append([text, report.judge(f"{share:.0%}", share >= RELIABLY)])
+    report.table(f"Share of {runs} runs (target: {RELIABLY:.0%})", ["", "share"], rows)
+
+
+def _ramp(length: int, slope: float) -> Callable[[Generator], bool]:
+    return lambda rng: (
+        [each.kind for each in sw.detect(streams.ramp(rng, length, slope))] == ["trend"] * 2
+    )
+
+
+def _season_is_quiet(rng: Generator) -> bool:
+    return not sw.detect(streams.sine(rng, 20), season=SEASON)
+
+
+def _step_on_season(rng: Generator) -> bool:
+    values, at = streams.sine(rng, 10), rng.integers(5 * SEASON, 9 * SEASON)
+    values[at:] += 1.5
+    return any(0 <= seen - at < 60 for _, seen in peers.shiftwatch(values, season=SEASON))
+
+
+def _error_rate(rng: Generator) -> bool:
+    return len(sw.detect(rng.random(2 * CHANGE) < np.repeat([0.01, 0.2], CHANGE))) == 1
+
+
+def _small_step_is_silent(rng: Generator) -> bool:
+    return not sw.detect(streams.step(1).stream(rng), min_effect=2)
+
+
+def _large_step_is_prompt(rng: Generator) -> bool:
+    values = streams.step(5).stream(rng, 50)
+    return peers.shiftwatch(values, min_effect=2)[-1:] == peers.shiftwatch(values)[-1:] != []
