@@ -11,8 +11,10 @@ run: .venv/.run
 demo: .venv/.run
 	$(BIN)/shiftwatch serve --demo $(ARGS)
 
+# The kernel is compiled once, before the test processes need it. They keep BLAS to a thread each.
 test: dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -c "import shiftwatch; shiftwatch.warm_up()"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

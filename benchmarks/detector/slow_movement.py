@@ -38,7 +38,7 @@ def _event_counts(report: Report) -> None:
 def _shares(report: Report) -> None:
     rng, runs = report.generator("shares"), report.runs(200)
     checks: dict[str, Callable[[Generator], bool]] = {
-        f"A ramp of {slope}σ a point for {length:,} points is two trend events": _ramp(
+        f"A ramp of {slope}σ a point over {length:,} is two trend events": _ramp(
             length, slope
         )
         for length, slope in RAMPS
