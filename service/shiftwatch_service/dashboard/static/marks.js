@@ -60,7 +60,9 @@ export function drawLevels(plot, marks, name) {
       if (crowded && !mark.selected) return;
       const channel = mark.change.channels.find((each) => each.name === name);
       if (!channel || channel.share < LEAST_SHARE * mark.change.channels[0].share) return;
-      const reach = width * REACH * (mark.selected ? 1.5 : 1);
+      // A trend leaves its levels at once, so they reach no further than it had got.
+      const untilDetected = plot.valToPos(mark.detected, "x", true) - x(mark);
+      const reach = mark.change.kind === "trend" ? untilDetected : width * REACH * (mark.selected ? 1.5 : 1);
       const room = (other) => (other ? Math.abs(x(other) - x(mark)) * 0.48 : Infinity);
       const sides = [
         [channel.before, -Math.min(reach, room(marks[i - 1]))],
