@@ -28,6 +28,9 @@ DOUBT = 1.0
 FREE_CHANGES = 1
 DOUBT_ALIKE = 0.8
 GREATEST_DOUBT = 6.0
+# Once a change has held for this many points, only ones this many times its size cast doubt on it.
+LASTING_AGE = 100
+DWARFING = 2.5
 # Doubt fades over this share of `arl`, so false alarms at the allowed rate leave next to none.
 DOUBT_MEMORY = 0.075
 LONGEST_DOUBT = 10_000  # points
@@ -59,9 +62,10 @@ def is_familiar(earlier: Records, change: Change) -> bool:
     return int(np.count_nonzero(alike)) >= repeats
 
 
-def doubt(earlier: Records, change: Change, arl: float) -> float:
+def doubt(earlier: Records, change: Change, age: int, arl: float) -> float:
     """The extra score that a change needs, on a channel that has lately made others as large."""
-    ages = change.position - earlier["position"][earlier["size"] >= DOUBT_ALIKE * change.size]
+    least = change.size * (DOUBT_ALIKE if age < LASTING_AGE else DWARFING)
+    ages = change.position - earlier["position"][earlier["size"] >= least]
     memory = min(DOUBT_MEMORY * arl, LONGEST_DOUBT)
     count = float(np.exp(-ages / memory).sum())
     return min(DOUBT * max(count - FREE_CHANGES, 0), GREATEST_DOUBT)

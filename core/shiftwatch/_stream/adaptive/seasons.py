@@ -7,39 +7,37 @@ import numpy as np
 from shiftwatch._stream.adaptive.examination import Regime
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.contrast import contrast
-from shiftwatch._stream.events import Kind
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.state import SEASON_CYCLES
 from shiftwatch._stream.report import Account
 
-# A change is news if the nearest earlier cycle is at least this share of its size away.
-NOVEL_SHARE = 0.5
-SCHEDULE_SLACK = 2  # points by which a daily job may start early or late
+# An earlier cycle is alike if it is within this share of the change's size.
+ALIKE = 0.5
+PRECISION = 1.5  # standard errors that must fit in that share
+SCHEDULE_SLACK = 2  # points by which a daily job may start early or late, and 1% at most
 # The points before a step are judged by this many of them, give or take this many standard errors.
-BEFORE_POINTS = 16
+BEFORE_POINTS = 24
 BEFORE_TOLERANCE = 3.0
 
 
-def has_precedent(regime: Regime, account: Account) -> bool:
-    """Whether an earlier cycle was like the points after a change.
+def has_precedent(regime: Regime, account: Account, season: int) -> bool:
+    """Whether an earlier cycle did the same at the time of a change.
 
     The profile is an average. Days that differ from it in a familiar way are no news, and neither
-    is the profile's catching up with a step. The end of an outage is news all the same, so the
-    points before a step need a precedent too.
+    is the profile's catching up with a step.
     """
     past = regime.state.cycles[account.ranking[0]]
-    if len(past) == 0 or account.kind == "correlation":
+    if account.kind == "correlation":
         return False
-    indices, reach = regime.points.indices, NOVEL_SHARE * account.main.distance
-    after = indices[account.start :][-len(past) // SEASON_CYCLES :]
-    if _distance_to_nearest_cycle(past, after, indices[-1], account.kind) >= reach:
-        return False
-    before = indices[: account.start][-BEFORE_POINTS:]
-    reach += BEFORE_TOLERANCE * account.main.before.spread / math.sqrt(len(before))
-    return (
-        account.kind != "level"
-        or _distance_to_nearest_cycle(past, before, indices[-1], account.kind) < reach
-    )
+    indices, cycle = regime.points.indices, len(past) // SEASON_CYCLES
+    sides = indices[: account.start][-BEFORE_POINTS:], indices[account.start :][-cycle:]
+    most = min(season // 100, SCHEDULE_SLACK)
+    slack = np.arange(-most, most + 1)
+    for lag in np.add.outer(np.arange(cycle, len(past), cycle), slack).flat:
+        before, after = (_pairs(past, side, lag, indices[-1]) for side in sides)
+        if after.shape[1] >= SHORTEST_RUN and _is_alike(before, after, account):
+            return True
+    return False
 
 
 def seasonal_parts(regime: Regime, start: int) -> Floats:
@@ -53,19 +51,29 @@ def seasonal_parts(regime: Regime, start: int) -> Floats:
     return np.array([np.median(part) if len(part) else 0.0 for part in known])
 
 
-def _distance_to_nearest_cycle(past: Floats, indices: Integers, newest: int, kind: Kind) -> float:
-    cycle = len(past) // SEASON_CYCLES
-    slack = np.arange(-SCHEDULE_SLACK, SCHEDULE_SLACK + 1)
-    nearest = math.inf
-    for lag in np.add.outer(np.arange(cycle, len(past), cycle), slack).flat:
-        held = indices[indices - lag > max(newest - len(past), -1)]
-        now, then = past[held % len(past)], past[(held - lag) % len(past)]
-        gaps = (now - then)[~np.isnan(now - then)]
-        if len(gaps) < SHORTEST_RUN:
-            continue
-        if kind in ("level", "trend"):
-            # The standard error keeps unlike points from matching through their mean alone.
-            nearest = min(nearest, abs(gaps.mean()) + gaps.std() / math.sqrt(len(gaps)))
-        else:
-            nearest = min(nearest, contrast(then, now).distance)
-    return nearest
+def _pairs(past: Floats, indices: Integers, lag: int, newest: int) -> Floats:
+    """The values `lag` points before some indices and at them, as two rows without gaps."""
+    held = indices[indices - lag > max(newest - len(past), -1)]
+    pairs = past[np.array([held - lag, held]) % len(past)]
+    return pairs[:, ~np.isnan(pairs).any(axis=0)]
+
+
+def _is_alike(before: Floats, after: Floats, account: Account) -> bool:
+    reach = ALIKE * account.main.distance
+    if account.kind in ("spread", "shape"):
+        return contrast(*after).distance < reach
+    # Points that are too noisy to show a gap of that size prove no likeness.
+    gap, error = _mean_gap(after)
+    same_after = max(abs(gap), PRECISION * error) < reach
+    if account.kind == "trend" or before.size == 0:
+        return same_after
+    # That cycle was at the same levels, or at least made the same move.
+    old_gap, old_error = _mean_gap(before)
+    noise = BEFORE_TOLERANCE * account.main.before.spread / math.sqrt(before.shape[1])
+    same_move = abs(gap - old_gap) + math.hypot(error, old_error) < reach
+    return same_move or (same_after and max(abs(old_gap), PRECISION * old_error) < reach + noise)
+
+
+def _mean_gap(pairs: Floats) -> tuple[float, float]:
+    gaps = pairs[1] - pairs[0]
+    return float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))

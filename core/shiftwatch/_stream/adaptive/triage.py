@@ -40,12 +40,12 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
     change = habits.Change(regime.points.first + account.start, size, habit)
     if habits.is_familiar(earlier, change):
         action = Action.ABSORB if finding.gradual else Action.ACCEPT
-    elif is_return(regime.state.channels[account.ranking[0]], account):
+    elif settings.season and has_precedent(regime, account, settings.season):
+        action = Action.ACCEPT
+    elif not settings.season and is_return(regime.state.channels[account.ranking[0]], account):
         # Whoever was told of a departure wants to hear of the return, and no one else does.
         action = Action.REPORT if regime.state.stream["announced"][0] else Action.ACCEPT
-    elif has_precedent(regime, account):
-        action = Action.ACCEPT
-    elif _weight(account, settings) < 1 + habits.doubt(earlier, change, settings.arl):
+    elif _weight(account) < 1 + habits.doubt(earlier, change, age, settings.arl):
         if age < LONGEST_WAIT:
             return Action.WAIT
         action = Action.ACCEPT
@@ -57,10 +57,9 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
     return action
 
 
-def _weight(account: Account, settings: Settings) -> float:
+def _weight(account: Account) -> float:
     """What a change can set against doubt: its score, and more if it is large."""
-    # Any move is large beside a constant, or beside a profile that a late job has missed.
-    if settings.season or account.main.before.spread == 0:
+    if account.main.before.spread == 0:  # any move is large beside a constant
         return account.score
     modest, gross = EFFECTS_AGAINST_DOUBT
     return account.score * min(max(account.main.effect, modest), gross) / modest
