@@ -16,14 +16,14 @@ Noise = NDArray[np.float64]
 
 FOLDER = Path(__file__).parents[1] / "core" / "shiftwatch" / "_stream" / "adaptive"
 # Each dimension is simulated at an `arl` that costs about the same to measure.
-REFERENCE_ARLS = {1: 100_000, 2: 15_000, 8: 4_000, 24: 1_500, 64: 600}
+REFERENCE_ARLS = {1: 100_000, 2: 15_000, 8: 4_000, 24: 2_000, 64: 2_000}
 TAIL_ARL = 1_000_000
 # The noisiest stream is allowed this share of the budget. The rest is a margin for sampling error,
 # and for streams unlike these. Several channels get a wider one: each can be unlike in its own way.
-BUDGET_SHARE = 0.5
+BUDGET_SHARE = 0.3
 MULTIVARIATE_SHARE = 0.15
 EXPECTED_ALARMS = 40  # in each run
-ROUNDS = 4
+ROUNDS = 3
 # Ranks make the distribution matter little. Skew and weak dependence matter most.
 STREAMS: dict[str, Callable[[Noise], Noise]] = {
     "Gaussian": lambda noise: noise,
@@ -72,7 +72,7 @@ def _calibrate(dim: int, arl: int, seed: int) -> dict[str, float]:
     """Robbins and Monro's iteration, on a rate that falls as exp(−threshold)."""
     rng = np.random.default_rng([seed, dim, arl])
     interval = arl / (BUDGET_SHARE if dim == 1 else MULTIVARIATE_SHARE)
-    points, threshold = round(EXPECTED_ALARMS * interval), math.log(interval * dim) - 1
+    points, threshold = round(EXPECTED_ALARMS * interval), math.log(interval * dim) - 1.5
     for done in range(ROUNDS):
         worst = max(false_alarms(name, dim, arl, threshold, points, rng) for name in STREAMS)
         threshold += math.log((worst + 1) / EXPECTED_ALARMS) / max(done, 1)

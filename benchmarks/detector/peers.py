@@ -116,16 +116,16 @@ def _streaming(make: Callable[[float], Watcher], usual: float, *choices: float) 
 
 
 ONLINE = {
-    "ADWIN": _streaming(lambda knob: _river(drift.ADWIN(knob)), 0.002, 1e-9, 1e-5, 0.002, 0.2),
+    "ADWIN": _streaming(lambda knob: _river(drift.ADWIN(knob)), 0.002, 1e-5, 0.002, 0.2, 0.9),
     "Page-Hinkley": _streaming(
-        lambda knob: _river(drift.PageHinkley(delta=0.25, threshold=knob)), 25, 25, 100, 400, 1_600
+        lambda knob: _river(drift.PageHinkley(delta=0.25, threshold=knob)), 25, 6, 25, 100, 400
     ),
     "KSWIN": _streaming(lambda knob: _river(drift.KSWIN(knob, seed=0)), 1e-5, 1e-5, 1e-8),
-    "FOCuS": _streaming(_focus, 15, 15, 60, 240, 960),
-    "NP-FOCuS": _streaming(_np_focus, 26, 26, 52, 104),
+    "FOCuS": _streaming(_focus, 15, 60, 240, 960, 3_840),
+    "NP-FOCuS": _streaming(_np_focus, 26, 26, 52, 104, 208),
 }
 OFFLINE = {
-    "PELT": Peer(_pelt, 3, (0.3, 1, 3, 10)),
+    "PELT": Peer(_pelt, 3, (0.1, 0.3, 1, 3, 10)),
     "PELT on scores": Peer(_pelt_on_scores, 3, (1, 2, 4, 8)),
 }
 

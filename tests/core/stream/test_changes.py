@@ -6,6 +6,7 @@ from scipy import stats
 
 import shiftwatch as sw
 from benchmarks.detector import streams
+from benchmarks.detector.datasets import matches
 from benchmarks.detector.streams import CHANGE
 from benchmarks.paper.change_points import generate, rand_index
 
@@ -73,6 +74,15 @@ def test_the_papers_experiment_is_segmented_almost_exactly(shift):
     cases = (generate(shift, rng) for _ in range(30))
     scores = [rand_index([at], [each.index for each in sw.detect(x)]) for x, at in cases]
     assert np.mean(scores) + 3 * stats.sem(scores) >= 0.96
+
+
+@pytest.mark.parametrize("change", [streams.step(1.5), streams.scaling(3)])
+def test_lasting_changes_are_reported_however_many_came_before(change):
+    noise, places = np.random.default_rng(0).normal(size=10_500), range(500, 10_500, 500)
+    values = np.where(np.arange(len(noise)) // 500 % 2, change.alter(noise), noise)
+    found = [each.index for each in sw.detect(values)]
+    assert matches(places, found, 25) >= at_least(0.95, len(places))
+    assert len(found) <= len(places) + 1
 
 
 def test_an_event_describes_the_step():

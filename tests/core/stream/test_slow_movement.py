@@ -62,6 +62,14 @@ def test_a_short_season_does_not_swallow_a_step(season):
     assert [change.index for change in sw.detect(values, season=season)] == [1_500]
 
 
+@pytest.mark.parametrize("every", [400, 1_000])
+def test_steps_a_few_cycles_apart_are_not_taken_for_the_season(every):
+    time = np.arange(5 * every)
+    values = np.random.default_rng(0).normal(size=len(time)) + 6 * (time // every % 2)
+    found = [change.index for change in sw.detect(values, season=SEASON)]
+    assert found == [every, 2 * every, 3 * every, 4 * every]
+
+
 def test_an_outage_on_a_season_is_reported_at_both_ends_in_real_units():
     values = 100 + streams.sine(np.random.default_rng(0), 12)
     values[2_000:2_100] -= 20
