@@ -16,13 +16,17 @@ class Account:
 
     Args:
         on_event: Called with a stream's id for each event that was committed.
+        replayed: The service itself may repeat these points, so duplicates are not reported.
     """
 
-    def __init__(self, protocol: str, points: int, on_event: Callable[[str], None]) -> None:
+    def __init__(
+        self, protocol: str, points: int, on_event: Callable[[str], None], replayed: bool = False
+    ) -> None:
         self.refusals: list[Problem] = []
         self._protocol = protocol
         self._points = points
         self._on_event = on_event
+        self._replayed = replayed
         self._accepted = self._duplicates = self._missing = self._refused = 0
         self._started = time.perf_counter()
 
@@ -53,7 +57,7 @@ class Account:
         metrics.record_ingest(
             self._protocol,
             accepted=self._accepted,
-            duplicates=self._duplicates,
+            duplicates=0 if self._replayed else self._duplicates,
             missing=self._missing,
             seconds=time.perf_counter() - self._started,
         )

@@ -34,7 +34,9 @@ class Ingestor:
     def close(self) -> None:
         self._transactor.close()
 
-    async def ingest(self, batches: Sequence[Batch], *, protocol: str) -> list[Receipt | Problem]:
+    async def ingest(
+        self, batches: Sequence[Batch], *, protocol: str, replayed: bool = False
+    ) -> list[Receipt | Problem]:
         """Commit each batch whole or refuse it whole, and return the outcomes in order.
 
         Raises a 503 problem if the store fails. Some batches may then be in, and sending them again
@@ -42,7 +44,7 @@ class Ingestor:
         """
         jobs = [Append(batch) for batch in batches]
         sizes = [len(batch.values) for batch in batches]
-        with Account(protocol, sum(sizes), self._announce) as account:
+        with Account(protocol, sum(sizes), self._announce, replayed) as account:
             for job, size in zip(jobs, sizes, strict=True):
                 if size > self._max_points:
                     job.refusal = too_many_points(self._max_points)
