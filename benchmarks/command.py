@@ -2,15 +2,15 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
-def parser(package: str, description: str, experiments: Sequence[str]) -> argparse.ArgumentParser:
+def parser(package: str, description: str, experiments: Collection[str]) -> argparse.ArgumentParser:
     options = argparse.ArgumentParser(prog=f"python -m {package}", description=description)
     options.add_argument("--only", nargs="+", choices=experiments, help="the experiments to run")
     options.add_argument("--seed", type=int, default=0, help="default: %(default)s")

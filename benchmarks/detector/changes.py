@@ -8,7 +8,7 @@ import shiftwatch as sw
 from benchmarks.detector import peers, streams
 from benchmarks.detector.streams import CHANGE, Series
 from benchmarks.paper.change_points import SHIFTS, generate, rand_index
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 HORIZON = 400  # points after the change
 # Each change, and the median delay that is its target.

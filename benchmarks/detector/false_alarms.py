@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.detector import peers
 from benchmarks.detector.streams import CORRELATION, QUIET, quiet
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 TARGET = 1.5  # times the budget
 LAYOUTS = {"1": (1, 0.0), "8": (8, 0.0), "8, correlated": (8, CORRELATION)}

@@ -10,7 +10,7 @@ import shiftwatch as sw
 from benchmarks.detector import datasets, peers
 from benchmarks.detector.datasets import MARGINS, Recording
 from benchmarks.detector.streams import SEASON
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 TARGETS = {"ripe_rtt": 0.65, "skab": 0.5}
 

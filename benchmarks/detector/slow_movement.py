@@ -8,7 +8,7 @@ from numpy.random import Generator
 import shiftwatch as sw
 from benchmarks.detector import peers, streams
 from benchmarks.detector.streams import CHANGE, SEASON
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 RAMPS = ((200, 0.2), (300, 0.05), (500, 0.02), (2_000, 0.01))  # points, and σ a point
 CYCLES = 53
@@ -38,9 +38,7 @@ def _event_counts(report: Report) -> None:
 def _shares(report: Report) -> None:
     rng, runs = report.generator("shares"), report.runs(200)
     checks: dict[str, Callable[[Generator], bool]] = {
-        f"A ramp of {slope}σ a point over {length:,} is two trend events": _ramp(
-            length, slope
-        )
+        f"A ramp of {slope}σ a point over {length:,} is two trend events": _ramp(length, slope)
         for length, slope in RAMPS
     }
     checks |= {

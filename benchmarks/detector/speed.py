@@ -7,7 +7,7 @@ from river import drift
 
 import shiftwatch as sw
 from benchmarks.detector.streams import Series, quiet
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 BATCH = 1_000
 POINTS = 1_000_000

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 Series = NDArray[np.float64]
 Shape = tuple[int, int]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 Samples = NDArray[np.float64]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.stats import ks_2samp
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 Samples = NDArray[np.float64]
 Law = Callable[[Generator, tuple[int, int]], Samples]

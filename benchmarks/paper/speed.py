@@ -7,7 +7,7 @@ from timeit import Timer
 from scipy.stats import ks_2samp
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 SIZES = ((50, 50), (1_000, 1_000), (700, 1_000))
 CALLS = 100

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 from shiftwatch._stats.distance import squared_distance
 from shiftwatch._stats.gw import variance_correction
 from shiftwatch._stats.normality import shapiro_coefficients

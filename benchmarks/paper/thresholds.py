@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 import shiftwatch as sw
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 # n × the 95% threshold: the marks of the paper's figure 1.
 LOGNORMAL = {25: 11.486, 50: 11.765, 100: 12.035, 500: 12.566}

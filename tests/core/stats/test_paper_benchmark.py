@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.paper import change_points, thresholds
-from benchmarks.paper.report import Report
+from benchmarks.report import Report
 
 
 @pytest.mark.parametrize(("truth", "found"), [([12], []), ([12], [12]), ([7], [3, 9, 25])])

@@ -5,16 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from shiftwatch._stream.adaptive.level import judge_level, jump_evidence
 from shiftwatch._stream.adaptive.pooled import Pooled
 from shiftwatch._stream.adaptive.returns import judge_return
+from shiftwatch._stream.adaptive.scatter import judge_scatter
 from shiftwatch._stream.adaptive.series import Series, axis_series, channel_series
-from shiftwatch._stream.adaptive.verdicts import (
-    Finding,
-    Undecided,
-    judge_level,
-    judge_scatter,
-    jump_evidence,
-)
+from shiftwatch._stream.adaptive.verdicts import Finding, Undecided
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.history import since
 from shiftwatch._stream.kernel.state import JUMP, MEAN, RETURN, SHAPE, SIZE, State

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from shiftwatch._stream.adaptive.level import CLEAR_MARGIN
 from shiftwatch._stream.adaptive.series import Series
-from shiftwatch._stream.adaptive.verdicts import CLEAR_MARGIN
 from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.history import quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT

@@ -1,4 +1,4 @@
-"""Decide whether a series changed, where, and in what way.
+"""What an examination can conclude, and what any change must show.
 
 Two things must hold. The two sides of the best split differ by more than chance allows. And the
 stream's own wander does not explain the difference about as well as a change does.
@@ -10,14 +10,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from shiftwatch._stream.adaptive.pooled import Pooled
 from shiftwatch._stream.adaptive.series import Fit, Series
-from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Kind
-from shiftwatch._stream.history import quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
-from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
-from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEP
+from shiftwatch._stream.kernel.wander import STEP
 
 # With a full history of independent points, a step must beat the best model of wander by this
 # share of the threshold, and a slope, which a smooth wander mimics closely, by the second. With a
@@ -29,29 +25,6 @@ WANDER_HANDICAP = 1.5
 # Most real metrics creep a little. Unlike a lively wander, that hardly mimics a change.
 CREEP_SHARE = 0.7
 CREEPING = np.flatnonzero((MODELS["persistence"] == 1) & (MODELS["gain"] < 0.1))
-# A forecast leaves its own marks in the residuals' spread, and more in their shape. Where there is
-# one, changes of these kinds need this many times the evidence.
-SPREAD_SURCHARGE = 1.3
-SHAPE_SURCHARGE = 2.0
-# Spread and shape ignore detail finer than this share of the inter-decile range: ranks would
-# magnify the jitter within each step of a coarse sensor.
-GRAIN = 0.15
-
-# The log-likelihood by which a bend must beat a step, or a step a bend, to be called so.
-CLEAR_MARGIN = 3.0
-# The start of a ramp looks like a small step, and telling them apart for sure would double the
-# delay. At these ages, a step of about 1 σ or more is therefore reported on a narrower margin.
-PROMPT_AGES = range(27, 35)
-PROMPT_MARGIN = 1.25
-PROMPT_HEIGHT = 1.4  # σ; a higher step would be clear by then
-HIGH_STEP = 2.5  # σ; few ramps climb so far unnoticed, so the narrow margin holds at any age
-# A step below this many σ, or on a slope, is seldom urgent and often a bend.
-SMALL_STEP = 0.9
-CAUTIOUS_MARGIN = 5.0
-SPIKE_SHARE = 0.2  # each of the points of a young step moves this share of their median at least
-SHORTEST_TREND = 24  # a quicker move is a step that took a few points
-LONGEST_INDECISION = 400  # points
-FEWEST_FOR_LIKELIHOOD = 8  # below this, a few spikes could pass for a step in Gaussian noise
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,130 +44,7 @@ class Undecided(Enum):
     WAIT = auto()
 
 
-def judge_level(series: Series, threshold: float, jump: float) -> Finding | Undecided | None:
-    """Look for a step or a bend. `jump` is the evidence of a gross move, if there was one."""
-    fit = series.fit
-    step_score, slope_score = _step_score(series, threshold, jump), _slope_score(series, threshold)
-    if max(step_score, slope_score) < 1:
-        return None
-    lead = min(fit.gain(STEP, over=BEND), fit.gain(STEP, over=DRIFT))
-    age = len(series) - fit.start(STEP)
-    if step_score >= 1 and lead >= _margin(series, age) and _has_stepped(series):
-        gradual = lead < 2 * CLEAR_MARGIN and age >= SHORTEST_TREND
-        return Finding("level", fit.start(STEP), step_score, fit.size(STEP), gradual)
-    if lead > -CLEAR_MARGIN or slope_score < 1 or len(series) - fit.start(BEND) < SHORTEST_TREND:
-        return Undecided.WAIT if age <= LONGEST_INDECISION else None
-    if fit.gain(BEND, over=DRIFT) > CLEAR_MARGIN:
-        return Finding("trend", fit.start(BEND), slope_score, fit.size(BEND), gradual=True)
-    # One line fits all that is in view. In a young regime it has been there from the start.
-    if series.maturity < 1 or abs(fit.size(DRIFT)) < abs(series.slope) / 2:
-        return None
-    return Finding("trend", SHORTEST_RUN, slope_score, fit.size(DRIFT), gradual=True)
-
-
-def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Finding | None:
-    """Look for a change of spread or shape in the residuals."""
-    pooled = Pooled(_blurred(series), series.indices)
-    if series.fit.model(series.fit.best) != INDEPENDENT:
-        threshold *= SHAPE_SURCHARGE if by_shape else SPREAD_SURCHARGE
-    if by_shape:
-        start, feature = pooled.best_shape_split()
-    else:
-        start, feature = pooled.best_split(), np.abs(pooled.scores)
-    evidence = pooled.evidence(start, with_shape=True)
-    if evidence.combined < threshold or evidence.mean > 2 * (evidence.size + evidence.shape):
-        return None
-    fit = Fit(feature, series.indices)
-    score = min(evidence.combined / threshold, _wander_score(fit, STEP, series, threshold))
-    if score < 1 or (not by_shape and _is_spike(series.residuals, start)):
-        return None
-    spreads = pooled.untied[start:].std() / pooled.untied[:start].std()
-    return Finding("shape" if by_shape else "spread", start, score, float(np.log(spreads + 1e-3)))
-
-
-def jump_evidence(series: Series, run: int) -> float:
-    """How unlikely it is that the last `run` points all lie so far out by chance."""
-    if len(series) - run < SHORTEST_RUN:
-        return 0.0
-    usual = series.residuals[:-run]
-    usual = usual - quantile(usual, 0.5)
-    scale = max(quantile(usual, 0.9) - quantile(usual, 0.1), series.past_range)
-    independent = series.fit.model(STEP) == INDEPENDENT
-    origin = quantile(series.values[:-run], 0.5) if independent else series.despiked[-run - 1]
-    moves = series.values[-run:] - origin
-    sign = 1.0 if moves[-1] > 0 else -1.0
-    distances = np.sort(np.maximum(moves * sign, 0))[::-1]
-    as_far = len(usual) - np.searchsorted(np.sort(usual * sign), distances)
-    # Beyond what has been seen, assume a tail as heavy as Student's t with two degrees of freedom.
-    unseen = (
-        (scale / (scale + distances)) ** 2 if scale > series.resolution else 1 / (len(usual) + 1)
-    )
-    chances = np.maximum(as_far / len(usual), np.maximum(unseen, 1e-12))
-    return float((np.arange(1, run + 1) * -np.log(chances))[SHORTEST_RUN - 1 :].max())
-
-
-def _blurred(series: Series) -> Floats:
-    """The residuals, each moved within the grain by a golden-ratio sequence."""
-    grain = GRAIN * (quantile(series.residuals, 0.9) - quantile(series.residuals, 0.1))
-    return np.asarray(series.residuals + grain * (series.indices * 0.6180339887 % 1))
-
-
-def _is_spike(residuals: Floats, start: int) -> bool:
-    """Whether the points from `start` on are wider spread only through a few that stand out."""
-    before, after = residuals[:start], residuals[start:]
-    outside = (after < quantile(before, 0.05)) | (after > quantile(before, 0.95))
-    return bool(after.std() > before.std() and np.count_nonzero(outside) < SHORTEST_RUN)
-
-
-def _margin(series: Series, age: int) -> float:
-    """The log-likelihood by which a step of this age must beat a bend."""
-    fit = series.fit
-    if age > LONGEST_INDECISION:
-        return 0.0
-    height = abs(fit.size(STEP)) / fit.noise(STEP)
-    if series.slope or height < SMALL_STEP:
-        return CAUTIOUS_MARGIN
-    is_due = age in PROMPT_AGES and height < PROMPT_HEIGHT
-    return PROMPT_MARGIN if is_due or height > HIGH_STEP else CLEAR_MARGIN
-
-
-def _has_stepped(series: Series) -> bool:
-    """Whether the best step is neither a spike with a lucky neighbour, nor the end of a ramp."""
-    start, size = series.fit.start(STEP), series.fit.size(STEP)
-    age = len(series) - start
-    if age < 2 * SHORTEST_RUN:
-        origin = quantile(series.values[:start][-2 * SHORTEST_RUN :], 0.5)
-        moves = np.sort((series.values[start:] - origin) * np.sign(size))
-        if moves[-SHORTEST_RUN] < SPIKE_SHARE * moves[-(SHORTEST_RUN + 1) // 2]:
-            return False
-    # Against its line, a ramp that stops seems to drop.
-    return size * series.slope >= 0 or abs(size) > abs(series.slope) * min(age, 2 * SHORTEST_TREND)
-
-
-def _step_score(series: Series, threshold: float, jump: float) -> float:
-    fit = series.fit
-    start = fit.start(STEP)
-    score = _wander_score(fit, STEP, series, threshold) if start else 0.0
-    if score < 1:
-        return score
-    if fit.model(STEP) != INDEPENDENT and len(series) - start >= FEWEST_FOR_LIKELIHOOD:
-        return score
-    pooled = Pooled(series.values, series.indices)
-    if jump < threshold and pooled.looks_wider(start):
-        return 0.0
-    return min(score, max(pooled.evidence(start, with_shape=False).combined, jump) / threshold)
-
-
-def _slope_score(series: Series, threshold: float) -> float:
-    fit = series.fit
-    hypothesis = BEND if fit.gain(BEND, over=DRIFT) > 0 else DRIFT
-    score = _wander_score(fit, hypothesis, series, threshold)
-    if fit.model(hypothesis) != INDEPENDENT:
-        return score
-    return min(score, fit.gain_if_independent(hypothesis) / threshold)
-
-
-def _wander_score(fit: Fit, hypothesis: int, series: Series, threshold: float) -> float:
+def wander_score(fit: Fit, hypothesis: int, series: Series, threshold: float) -> float:
     """How far a change beats the best model of wander, as a share of what is needed."""
     if fit.model(hypothesis) in CREEPING:
         return fit.gain(hypothesis) / (threshold * CREEP_SHARE)
