@@ -87,7 +87,11 @@ class Joins:
             metrics.record_refusal(protocol, refusal.reason, count)
 
         batches = [batch for each, replay in replays for batch in self._batches(each, replay)]
-        results = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
+        results = (
+            await self._ingestor.ingest(batches, protocol=protocol, replayed=True)
+            if batches
+            else []
+        )
         past_limit = set()
         for batch, result in zip(batches, results, strict=True):
             if isinstance(result, Problem):

@@ -125,8 +125,11 @@ def test_a_failure_midway_loses_and_repeats_nothing(make_client, monkeypatch, st
         owner = JoinStore if step == "compact" else type(client.app_state["service"].ingestor)
         patch.setattr(owner, step, fail)
         assert send(client, "b", [10]).status_code == 503
+    before = counted(client, "shiftwatch_duplicate_points_total")
     assert send(client, "b", [10, 20]).status_code == 204
     assert values(client, "pair") == [[1, 10], [2, 20]]
+    # The value that was sent twice is a duplicate. The row that the log gave twice is not.
+    assert counted(client, "shiftwatch_duplicate_points_total") == before + 1
 
 
 def test_a_deleted_stream_starts_afresh(start_worker):
