@@ -24,6 +24,8 @@ CAUTIOUS_MARGIN = 5.0
 SPIKE_SHARE = 0.2  # each of the points of a young step moves this share of their median at least
 SHORTEST_TREND = 24  # a quicker move is a step that took a few points
 LONGEST_INDECISION = 400  # points
+RARE_SHARE = 0.25  # events are rare if they are fewer than this share of the points
+FEWEST_FOR_RATE = 32  # a rate read from fewer points would soon need correcting
 FEWEST_FOR_LIKELIHOOD = 8  # below this, a few spikes could pass for a step in Gaussian noise
 
 
@@ -33,6 +35,8 @@ def judge_level(series: Series, threshold: float, jump: float) -> Finding | Unde
     step_score, slope_score = _step_score(series, threshold, jump), _slope_score(series, threshold)
     if max(step_score, slope_score) < 1:
         return None
+    if step_score >= 1 and _is_change_of_rate(series):
+        return _judge_rate(series, step_score)
     lead = min(fit.gain(STEP, over=BEND), fit.gain(STEP, over=DRIFT))
     age = len(series) - fit.start(STEP)
     if step_score >= 1 and lead >= _margin(series, age) and _has_stepped(series):
@@ -67,6 +71,27 @@ def jump_evidence(series: Series, run: int) -> float:
     )
     chances = np.maximum(as_far / len(usual), np.maximum(unseen, 1e-12))
     return float((np.arange(1, run + 1) * -np.log(chances))[SHORTEST_RUN - 1 :].max())
+
+
+def _is_change_of_rate(series: Series) -> bool:
+    """Whether the series is one value but for scattered events, and its step is no larger."""
+    distances = np.abs(series.values - quantile(series.values, 0.5))
+    events = distances[1:][(distances[1:] > 0) & (distances[:-1] == 0)]  # the first of each burst
+    return (
+        len(events) >= SHORTEST_RUN
+        and bool(np.mean(distances > 0) < RARE_SHARE)
+        and abs(series.fit.size(STEP)) < 2 * quantile(events, 0.5)
+    )
+
+
+def _judge_rate(series: Series, score: float) -> Finding | Undecided:
+    """Place a change in the rate of rare events, where least squares would pick the densest run."""
+    start, _ = Pooled(series.values, series.indices).best_histogram_split()
+    before, after = series.values[:start], series.values[start:]
+    is_unbroken = not (after == quantile(series.values, 0.5)).any()
+    if len(after) < FEWEST_FOR_RATE and not is_unbroken:
+        return Undecided.WAIT
+    return Finding("level", start, score, float(after.mean() - before.mean()))
 
 
 def _margin(series: Series, age: int) -> float:

@@ -74,7 +74,7 @@ class Pooled:
         cost += _gaussian_cost(n - starts, sums[-1] - total, squares[-1] - total_squares)
         return int(starts[cost.argmin()])
 
-    def best_shape_split(self) -> tuple[int, Floats]:
+    def best_histogram_split(self) -> tuple[int, Floats]:
         """The most likely start of a new histogram, and how much each point favours the new one."""
         n = len(self.scores)
         bins = (ndtr(self.scores) * SHAPE_BINS).astype(np.int64)

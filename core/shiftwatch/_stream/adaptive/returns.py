@@ -44,8 +44,11 @@ def judge_return(series: Series, channel: Record, run: int, threshold: float) ->
     evidence = -run * math.log((visits + 0.5) / (start + 1))
     if evidence < threshold:
         return None
-    size = quantile(series.values[start:], 0.5) - quantile(away, 0.5)
-    return Finding("level", start, evidence / threshold, size)
+    # The points just before the run may have missed the band narrowly.
+    old, new = quantile(away, 0.5), quantile(series.values[start:], 0.5)
+    while start > SHORTEST_RUN and abs(away[start - 1] - new) < abs(away[start - 1] - old) / 2:
+        start -= 1
+    return Finding("level", start, evidence / threshold, new - old)
 
 
 def is_return(channel: Record, account: Account) -> bool:

@@ -26,7 +26,7 @@ def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Findin
     if series.fit.model(series.fit.best) != INDEPENDENT:
         threshold *= SHAPE_SURCHARGE if by_shape else SPREAD_SURCHARGE
     if by_shape:
-        start, feature = pooled.best_shape_split()
+        start, feature = pooled.best_histogram_split()
     else:
         start, feature = pooled.best_split(), np.abs(pooled.scores)
     evidence = pooled.evidence(start, with_shape=True)

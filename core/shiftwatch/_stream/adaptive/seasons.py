@@ -55,7 +55,7 @@ def _pairs(past: Floats, indices: Integers, lag: int, newest: int) -> Floats:
     """The values `lag` points before some indices and at them, as two rows without gaps."""
     held = indices[indices - lag > max(newest - len(past), -1)]
     pairs = past[np.array([held - lag, held]) % len(past)]
-    return pairs[:, ~np.isnan(pairs).any(axis=0)]
+    return np.compress(~np.isnan(pairs).any(axis=0), pairs, axis=1)
 
 
 def _is_alike(before: Floats, after: Floats, account: Account) -> bool:
