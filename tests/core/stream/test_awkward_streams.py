@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import shiftwatch as sw
 
@@ -39,7 +40,7 @@ def test_a_rising_error_rate_is_one_event():
     rng, runs = np.random.default_rng(0), 100
     found = [sw.detect(rng.random(2_000) < np.repeat([0.01, 0.2], 1_000)) for _ in range(runs)]
     single = [changes[0] for changes in found if len(changes) == 1]
-    assert len(single) >= 0.9 * runs
+    assert len(single) >= stats.binom.ppf(0.001, runs, 0.99)
     assert {change.direction for change in single} == {"up"}
     assert np.median([abs(change.index - 1_000) for change in single]) <= 10
 

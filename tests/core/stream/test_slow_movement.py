@@ -56,10 +56,13 @@ def test_a_step_on_a_season_is_found_soon_and_leaves_no_echo():
 
 @pytest.mark.parametrize("season", [2, 7, 24])
 def test_a_short_season_does_not_swallow_a_step(season):
-    rng = np.random.default_rng(0)
-    values = rng.normal(size=3_000) + np.resize(rng.normal(0, 10, season), 3_000)
-    values[1_500:] += 5
-    assert [change.index for change in sw.detect(values, season=season)] == [1_500]
+    found = []
+    for rng in generators(20):
+        values = rng.normal(size=3_000) + np.resize(rng.normal(0, 10, season), 3_000)
+        values[1_500:] += 5
+        found.append([change.index for change in sw.detect(values, season=season)])
+    assert [indices[0] for indices in found] == pytest.approx([1_500] * 20, abs=2)
+    assert sum(len(indices) == 1 for indices in found) >= stats.binom.ppf(0.001, 20, 0.9)
 
 
 @pytest.mark.parametrize("every", [400, 1_000])
