@@ -46,8 +46,8 @@ def judge_return(series: Series, channel: Record, run: int, threshold: float) ->
         return None
     # The points just before the run may have missed the band narrowly.
     old, new = quantile(away, 0.5), quantile(series.values[start:], 0.5)
-    while start > SHORTEST_RUN and abs(away[start - 1] - new) < abs(away[start - 1] - old) / 2:
-        start -= 1
+    earlier = away[SHORTEST_RUN:][::-1][:SHORTEST_RUN]
+    start -= int(np.cumsum([0, *(np.abs(earlier - old) - np.abs(earlier - new))]).argmax())
     return Finding("level", start, evidence / threshold, new - old)
 
 
