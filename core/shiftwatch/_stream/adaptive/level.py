@@ -8,7 +8,7 @@ from shiftwatch._stream.adaptive.verdicts import Finding, Undecided, wander_scor
 from shiftwatch._stream.history import quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
-from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEP
+from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEADY, STEP
 
 # The log-likelihood by which a bend must beat a step, or a step a bend, to be called so.
 CLEAR_MARGIN = 3.0
@@ -21,7 +21,11 @@ HIGH_STEP = 2.5  # σ; few ramps climb so far unnoticed, so the narrow margin ho
 # A step below this many σ, or on a slope, is seldom urgent and often a bend.
 SMALL_STEP = 0.9
 CAUTIOUS_MARGIN = 5.0
-SPIKE_SHARE = 0.2  # each of the points of a young step moves this share of their median at least
+# The first few points of a step each move this share of their median, or else they are a spike.
+SPIKE_SHARE = 0.2
+# They also scatter less than this many σ, or this share of their move. Else the spread has grown.
+CALM_NOISE = 1.5
+CALM_SHARE = 0.45
 SHORTEST_TREND = 24  # a quicker move is a step that took a few points
 LONGEST_INDECISION = 400  # points
 RARE_SHARE = 0.25  # events are rare if they are fewer than this share of the points
@@ -107,13 +111,15 @@ def _margin(series: Series, age: int) -> float:
 
 
 def _has_stepped(series: Series) -> bool:
-    """Whether the best step is neither a spike with a lucky neighbour, nor the end of a ramp."""
+    """Whether the best step is no odd run of points, and not the end of a ramp."""
     start, size = series.fit.start(STEP), series.fit.size(STEP)
     age = len(series) - start
     if age < 2 * SHORTEST_RUN:
         origin = quantile(series.values[:start][-2 * SHORTEST_RUN :], 0.5)
         moves = np.sort((series.values[start:] - origin) * np.sign(size))
-        if moves[-SHORTEST_RUN] < SPIKE_SHARE * moves[-(SHORTEST_RUN + 1) // 2]:
+        is_spike = moves[-SHORTEST_RUN] < SPIKE_SHARE * moves[-(SHORTEST_RUN + 1) // 2]
+        calm = max(CALM_NOISE * series.fit.noise(STEADY), CALM_SHARE * moves.mean())
+        if is_spike or moves.std(ddof=1) > calm:
             return False
     # Against its line, a ramp that stops seems to drop.
     return size * series.slope >= 0 or abs(size) > abs(series.slope) * min(age, 2 * SHORTEST_TREND)

@@ -15,6 +15,9 @@ from shiftwatch._stream.kernel.wander import STEP
 # one, changes of these kinds need this many times the evidence.
 SPREAD_SURCHARGE = 1.3
 SHAPE_SURCHARGE = 2.0
+# One point says so little about shape that a change of it is hard to tell from a wandering one.
+# Against wander it needs only this share of the evidence.
+SHAPE_SHARE = 0.6
 # Spread and shape ignore detail finer than this share of the inter-decile range: ranks would
 # magnify the jitter within each step of a coarse sensor.
 GRAIN = 0.15
@@ -33,7 +36,8 @@ def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Findin
     if evidence.combined < threshold or evidence.mean > 2 * (evidence.size + evidence.shape):
         return None
     fit = Fit(feature, series.indices)
-    score = min(evidence.combined / threshold, wander_score(fit, STEP, series, threshold))
+    over_wander = wander_score(fit, STEP, series, threshold * (SHAPE_SHARE if by_shape else 1))
+    score = min(evidence.combined / threshold, over_wander)
     if score < 1 or (not by_shape and _is_spike(series.residuals, start)):
         return None
     spreads = pooled.untied[start:].std() / pooled.untied[:start].std()

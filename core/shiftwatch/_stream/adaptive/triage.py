@@ -45,7 +45,7 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
     elif not settings.season and is_return(regime.state.channels[account.ranking[0]], account):
         # Whoever was told of a departure wants to hear of the return, and no one else does.
         action = Action.REPORT if regime.state.stream["announced"][0] else Action.ACCEPT
-    elif _weight(account) < 1 + habits.doubt(earlier, change, age, settings.arl):
+    elif _weight(account, settings) < 1 + habits.doubt(earlier, change, age, settings.arl):
         if age < LONGEST_WAIT:
             return Action.WAIT
         action = Action.ACCEPT
@@ -57,9 +57,10 @@ def triage(regime: Regime, account: Account, finding: Finding, settings: Setting
     return action
 
 
-def _weight(account: Account) -> float:
+def _weight(account: Account, settings: Settings) -> float:
     """What a change can set against doubt: its score, and more if it is large."""
-    if account.main.before.spread == 0:  # any move is large beside a constant
+    # Any move is large beside a constant, or beside a profile that a late job has missed.
+    if settings.season or account.main.before.spread == 0:
         return account.score
     modest, gross = EFFECTS_AGAINST_DOUBT
     return account.score * min(max(account.main.effect, modest), gross) / modest

@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.kernel.compiler import step
 from shiftwatch._stream.kernel.state import State
+from shiftwatch._stream.kernel.vectors import dot
 
 # Shrinkage: no axis counts as having less variance, so that duplicate channels are harmless.
 SMALLEST_VARIANCE = 0.02
@@ -51,8 +52,8 @@ def refresh_axes(state: State, rotated: Floats) -> None:
             rotated[axis, row] = total
     for first in range(dim):
         for second in range(first):
-            cross = _dot(axes[first], rotated[second])
-            gap = _dot(axes[first], rotated[first]) - _dot(axes[second], rotated[second])
+            cross = dot(axes[first], rotated[second])
+            gap = dot(axes[first], rotated[first]) - dot(axes[second], rotated[second])
             if abs(cross) > 1e-9:
                 tangent = 2 * cross / (gap + math.copysign(math.sqrt(gap**2 + 4 * cross**2), gap))
                 _rotate(axes[first], axes[second], tangent)
@@ -83,14 +84,6 @@ def axis_score(state: State, axis: int, filler: float) -> float:
         return np.nan
     shrunk = projection + math.sqrt(SMALLEST_VARIANCE) * filler
     return shrunk / math.sqrt(variance + SMALLEST_VARIANCE)
-
-
-@step
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for number in range(len(first)):
-        total += first[number] * second[number]
-    return total
 
 
 @step

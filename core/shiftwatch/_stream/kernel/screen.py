@@ -7,7 +7,7 @@ from shiftwatch._stream.kernel.axes import axes_are_due, axis_score, learn_covar
 from shiftwatch._stream.kernel.compiler import entry, step
 from shiftwatch._stream.kernel.forecast import residual_of
 from shiftwatch._stream.kernel.intake import admit
-from shiftwatch._stream.kernel.jumps import follow_return, follow_run, run_is_due
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, follow_return, follow_run, run_is_due
 from shiftwatch._stream.kernel.ranks import (
     SCORE_LIMIT,
     SCORE_UNIT,
@@ -93,7 +93,7 @@ def _score(state: State, slot: int) -> bool:
         value = state.values[number, slot]
         if not np.isnan(value):
             deviation = value - channel.centre - channel.slope * (index - channel.origin)
-            if channel.ranked > 0:
+            if channel.ranked >= SHORTEST_RUN:
                 usual = channel.level + state.baseline[number, channel.ranked // 2]
                 follow_run(channel, deviation, usual, interdecile_range(state, number))
             follow_return(channel, value, stream.scored)

@@ -14,6 +14,7 @@ from shiftwatch._stream.arrays import Floats, Record, Records
 from shiftwatch._stream.kernel.compiler import entry, step
 from shiftwatch._stream.kernel.forecast import MODELS, advance
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.vectors import accumulate, copy, dot, normalise, remove
 
 # The hypotheses: nothing, a slope throughout, a step, and a slope that changes at some point.
 STEADY, DRIFT, STEP, BEND = range(4)
@@ -46,31 +47,29 @@ def fit_models(
         _filter(model, series, errors)
         _filter(model, ones, constant)
         _filter(model, time, slope)
-        _copy(constant, response)
+        copy(constant, response)
         # A stationary model's first point has the process's full variance (Prais and Winsten).
         first_weight = math.sqrt(1 - model.persistence**2) if model.persistence < 1 else 1.0
         errors[0] *= first_weight
         constant[0] *= first_weight
         slope[0] *= first_weight
 
-        jacobians[number] = math.log(first_weight / _normalise(constant))
-        _remove(errors, constant)
-        _remove(slope, constant)
-        steady = fits[STEADY, number].squares = _dot(errors, errors)
-        slope_length = _normalise(slope)
-        along = _dot(errors, slope)
+        jacobians[number] = math.log(first_weight / normalise(constant))
+        remove(errors, constant)
+        remove(slope, constant)
+        steady = fits[STEADY, number].squares = dot(errors, errors)
+        slope_length = normalise(slope)
+        along = dot(errors, slope)
         fits[DRIFT, number].squares = steady - along * along
         fits[DRIFT, number].size = along / slope_length
         if drifting:
-            _remove(errors, slope)
+            remove(errors, slope)
             _filter_backwards(model, slope, products[2])
         _filter_backwards(model, errors, products[0])
         _filter_backwards(model, constant, products[1])
         for hypothesis in (STEP, BEND):
-            _best_start(
-                fits[hypothesis, number], _dot(errors, errors), products, response, earliest
-            )
-            _accumulate(response)  # a bend is the running sum of a step
+            _best_start(fits[hypothesis, number], dot(errors, errors), products, response, earliest)
+            accumulate(response)  # a bend is the running sum of a step
     return fits, jacobians
 
 
@@ -117,38 +116,3 @@ def _filter_backwards(model: Record, series: Floats, errors: Floats) -> None:
     for point in range(len(series) - 1, -1, -1):
         errors[point] = error = series[point] - level
         level, velocity = advance(model, level, velocity, error)
-
-
-@step
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for point in range(len(first)):
-        total += first[point] * second[point]
-    return total
-
-
-@step
-def _normalise(vector: Floats) -> float:
-    length = math.sqrt(_dot(vector, vector))
-    for point in range(len(vector)):
-        vector[point] /= length
-    return length
-
-
-@step
-def _remove(vector: Floats, unit: Floats) -> None:
-    along = _dot(vector, unit)
-    for point in range(len(vector)):
-        vector[point] -= along * unit[point]
-
-
-@step
-def _copy(source: Floats, target: Floats) -> None:
-    for point in range(len(source)):
-        target[point] = source[point]
-
-
-@step
-def _accumulate(vector: Floats) -> None:
-    for point in range(1, len(vector)):
-        vector[point] += vector[point - 1]
