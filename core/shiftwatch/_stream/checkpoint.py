@@ -30,7 +30,7 @@ _SETTING_NAMES = [field.name for field in fields(Settings)]
 
 def save(settings: Settings, state: State) -> bytes:
     """The bytes of a detector."""
-    arrays = [array.reshape(-1).view(np.uint8).data for array in _stored_whole(state)]
+    arrays = [array.tobytes() for array in _stored_whole(state)]
     body = b"".join([_head(settings), *arrays, _runs(state.indices)])
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
@@ -81,5 +81,7 @@ def _stored_whole(state: State) -> list[NDArray[Any]]:
 def _runs(indices: Integers) -> bytes:
     """The slots at which index less slot changes, and then its value at each."""
     offsets = indices - np.arange(len(indices))
-    starts = np.flatnonzero(np.concatenate(([True], offsets[1:] != offsets[:-1])))
+    is_start = np.ones(len(indices), np.bool_)
+    np.not_equal(offsets[1:], offsets[:-1], out=is_start[1:])
+    [starts] = is_start.nonzero()
     return starts.astype("<i8").tobytes() + offsets[starts].tobytes()

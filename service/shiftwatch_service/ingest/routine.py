@@ -20,10 +20,10 @@ from shiftwatch_service.ingest.selection import Advance
 from shiftwatch_service.store.records import HEAD_COLUMNS, Head, encode_points
 from shiftwatch_service.store.streams import STEP, StreamStore, Write
 
-_STREAMS_AT_ONCE = 128  # the event loop can have a turn after so many
+_STREAMS_AT_ONCE = 512  # the event loop can have a turn after so many
 # Redis copies the rows that wait with each new one, and moving them to the ring takes a whole
 # write. The sum of the two costs is least near this many.
-_ROWS_BETWEEN_WRITES = 16
+_ROWS_BETWEEN_WRITES = 64
 _UNSURE = bytes(HEAD_COLUMNS.itemsize)  # stands for a head that cannot be relied on; its dim is 0
 
 
