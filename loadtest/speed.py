@@ -33,7 +33,7 @@ WORKLOADS = {
     "ws-1-ahead-100": Workload(lambda n: Socket(range(100 + n, 300, 2), 1), 2, 100, 0.5),
     "rest-1000": Workload(lambda n: Rest(n, 1000), 8, 1000, 0.4),
     "ws-1000": Workload(lambda n: Socket(range(n, n + 1), 1000), 8, 1000, 0.4),
-    "remote-write-500": Workload(lambda n: RemoteWrite(range(n, n + 1)), 4, 500, 0.25),
+    "remote-write-500": Workload(lambda n: RemoteWrite(range(n, n + 1)), 8, 500, 0.25),
 }
 
 
