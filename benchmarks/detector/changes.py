@@ -74,7 +74,7 @@ def explanations(report: Report) -> None:
                 (each.kind, each.direction) == (kind, direction) and each.channels[0].name in names
                 for each in found[:1]
             )
-        return report.judge(f"{right / runs:.0%}", right >= EXPLAINED * runs)
+        return report.judge(f"{right / runs:.1%}", right >= EXPLAINED * runs)
 
     for dim, channel, name in ((1, 0, "value"), (8, 5, "channel 5")):
         cells = [
