@@ -103,7 +103,7 @@ def test_a_long_file_gets_a_progress_bar_only_on_a_terminal(run, save, monkeypat
         (["."], b"", "Is a directory"),
         (["-"], b"", "standard input: the file is empty"),
         (["-"], b"x\n1\n2\nthree\n4\n", "line 4: 'three'"),
-        (["-"], gzip.compress(b"1\n" * 99)[:-9], "ended before"),
+        (["-"], gzip.compress(b"1\n" * 99, mtime=0)[:-9], "ended before"),
         (["-"], b"\x1f\x8bnot gzip", "cannot read standard input"),
         (["-"], b"1.5," * 64 + b"1.5\n", "choose some with --columns"),
         (["-", "--arl", "0"], b"1\n", "--arl must be"),

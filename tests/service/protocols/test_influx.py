@@ -40,7 +40,7 @@ def test_bad_requests_change_nothing_and_say_why_in_both_versions_words(make_cli
         ("&precision=s", f"m v=1 {START_SECONDS}000000000", "", 400, "check its unit"),
         ("", "m v=1,w=2\n" * 2, "", 413, "more than 3 values"),
         ("", "#" * 10_001, "", 413, "10,000 bytes"),
-        ("", gzip.compress(b"\n" * 1_000_000), "gzip", 413, "once decompressed"),
+        ("", gzip.compress(b"\n" * 1_000_000, mtime=0), "gzip", 413, "once decompressed"),
     ]:
         reply = client.post(route + query, content=body, headers={"Content-Encoding": encoding})
         assert reply.status_code == status, cause

@@ -163,7 +163,7 @@ def test_bad_requests_get_a_status_message(client):
         (deep, JSON, "", 400),
         (b"[" * 100_000, JSON, "", 400),
         (b'{"resourceMetrics":[' + b"{}," * 2_000_000 + b"{}]}", JSON, "", 413),
-        (gzip.compress(bytes(17 << 20), 1), PROTOBUF, "gzip", 413),
+        (gzip.compress(bytes(17 << 20), 1, mtime=0), PROTOBUF, "gzip", 413),
         (encode([good]), "text/plain", "", 415),
         (encode([good]), JSON, "br", 415),
     ]:
