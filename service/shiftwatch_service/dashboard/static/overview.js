@@ -63,6 +63,9 @@ export function showOverview({ main, signal, query }) {
   parts.search.oninput = () => {
     const search = parts.search.value.trim();
     history.replaceState(null, "", search ? `#/?${new URLSearchParams({ search })}` : "#/");
+    // The pages on show belong to the last search, so there is no next one to turn to.
+    loading?.abort();
+    parts.next.disabled = true;
     clearTimeout(typing);
     typing = setTimeout(() => signal.aborted || turnPage([""]), TYPING_MS);
   };
