@@ -8,6 +8,7 @@ from benchmarks.detector import changes, false_alarms, real_data, slow_movement,
 
 GENERATED = {
     "false-alarms": false_alarms.run,
+    "early-false-alarms": false_alarms.early_at_the_default,
     "peer-false-alarms": false_alarms.beside_peers,
     "delays": changes.delays,
     "segmentation": changes.segmentation,

@@ -13,11 +13,18 @@ LAYOUTS = {"1": (1, 0.0), "8": (8, 0.0), "8, correlated": (8, CORRELATION)}
 # Each cell's run is long enough for a rate at the budget to give this many false alarms.
 BUDGETS = {1_000: 100, 10_000: 50, 100_000: 20}
 EARLY_POINTS = 300
+EARLY_RUNS = {  # for each layout and arl
+    ("1", 1_000): 100,
+    ("8", 1_000): 70,
+    ("8, correlated", 1_000): 70,
+    ("1", 10_000): 1_000,
+    ("8", 10_000): 250,
+}
 
 
 def run(report: Report) -> None:
     _long_runs(report)
-    _early_points(report)
+    _early_points(report, "early points", EARLY_RUNS)
 
 
 def beside_peers(report: Report) -> None:
@@ -42,23 +49,28 @@ def _long_runs(report: Report) -> None:
     report.table(title, ["d", "arl", *QUIET], rows)
 
 
-def _early_points(report: Report) -> None:
-    rng, rows = report.generator("early points"), []
-    cases = [
-        (when, layout, arl)
-        for when in ("start-up", "a change")
-        for layout, arl in [*product(LAYOUTS, [1_000]), ("1", 10_000), ("8", 10_000)]
-    ]
+def early_at_the_default(report: Report) -> None:
+    """Early false alarms are so rare at the default `arl` that this takes many runs."""
+    _early_points(
+        report, "early points at the default", {("1", 100_000): 3_000, ("8", 100_000): 600}
+    )
+
+
+def _early_points(report: Report, title: str, plan: dict[tuple[str, int], int]) -> None:
+    rng, rows = report.generator(title), []
+    cases = [(when, *case) for when in ("start-up", "a change") for case in plan]
     for when, layout, arl in report.progress(cases, "Early points"):
-        runs = report.runs(arl // 10 if layout == "1" else 50 + arl // 50)
+        runs = report.runs(plan[layout, arl])
         counts = (
             sum(_early_alarms(name, layout, arl, when == "a change", rng) for _ in range(runs))
             for name in QUIET
         )
         cells = (_cell(report, count * arl / (runs * EARLY_POINTS)) for count in counts)
         rows.append([when, layout, f"{arl:,}", *cells])
-    title = f"The same, in the first {EARLY_POINTS} points after start-up or a change"
-    report.table(title, ["after", "d", "arl", *QUIET], rows)
+    heading = (
+        f"False alarms over the budget, in the {EARLY_POINTS} points after start-up or a change"
+    )
+    report.table(heading, ["after", "d", "arl", *QUIET], rows)
 
 
 def _early_alarms(name: str, layout: str, arl: int, change: bool, rng: np.random.Generator) -> int:
