@@ -39,6 +39,11 @@ def quantile(values: Floats, probability: float) -> float:
     return float(np.partition(values, place)[place])
 
 
+def decile_range(values: Floats) -> float:
+    """The width of the middle 80% of the values."""
+    return quantile(values, 0.9) - quantile(values, 0.1)
+
+
 def despike(series: Floats) -> Floats:
     """The series with spikes clipped to about 3 σ from its running median."""
     if len(series) < 2 * MEDIAN_REACH + 2:

@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch._stream.adaptive.level import CLEAR_MARGIN
 from shiftwatch._stream.adaptive.series import Series
 from shiftwatch._stream.arrays import Record
-from shiftwatch._stream.history import quantile
+from shiftwatch._stream.history import decile_range
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.wander import DRIFT, STEADY
 
@@ -48,7 +48,7 @@ def remember(channel: Record, series: Series, end: int) -> None:
     likelihoods = past.fit.log_likelihood[hypothesis]
     channel["past_fit"] = np.maximum(likelihoods - likelihoods.max(), -STRONGEST_PRIOR)
     channel["past_noise"] = past.fit.noise(hypothesis)
-    channel["past_range"] = quantile(past.residuals, 0.9) - quantile(past.residuals, 0.1)
+    channel["past_range"] = decile_range(past.residuals)
 
 
 def slope_after(series: Series, start: int) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from shiftwatch._stream.adaptive.pooled import Pooled
 from shiftwatch._stream.adaptive.series import Series
 from shiftwatch._stream.adaptive.verdicts import Finding, Undecided, wander_score
-from shiftwatch._stream.history import quantile
+from shiftwatch._stream.history import decile_range, quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.wander import BEND, DRIFT, STEADY, STEP
@@ -62,7 +62,7 @@ def jump_evidence(series: Series, run: int) -> float:
         return 0.0
     usual = series.residuals[:-run]
     usual = usual - quantile(usual, 0.5)
-    scale = max(quantile(usual, 0.9) - quantile(usual, 0.1), series.past_range)
+    scale = max(decile_range(usual), series.past_range)
     independent = series.fit.model(STEP) == INDEPENDENT
     origin = quantile(series.values[:-run], 0.5) if independent else series.despiked[-run - 1]
     moves = series.values[-run:] - origin

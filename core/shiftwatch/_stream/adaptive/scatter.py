@@ -6,7 +6,7 @@ from shiftwatch._stream.adaptive.pooled import Pooled
 from shiftwatch._stream.adaptive.series import Fit, Series
 from shiftwatch._stream.adaptive.verdicts import Finding, wander_score
 from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.history import quantile
+from shiftwatch._stream.history import decile_range, quantile
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.wander import STEP
@@ -46,7 +46,7 @@ def judge_scatter(series: Series, threshold: float, *, by_shape: bool) -> Findin
 
 def _blurred(series: Series) -> Floats:
     """The residuals, each moved within the grain by a golden-ratio sequence."""
-    grain = GRAIN * (quantile(series.residuals, 0.9) - quantile(series.residuals, 0.1))
+    grain = GRAIN * decile_range(series.residuals)
     return np.asarray(series.residuals + grain * (series.indices * 0.6180339887 % 1))
 
 
