@@ -20,7 +20,7 @@ from shiftwatch_service.ingest.selection import Advance
 from shiftwatch_service.store.records import HEAD_COLUMNS, Head, encode_points
 from shiftwatch_service.store.streams import STEP, StreamStore, Write
 
-_STREAMS_AT_ONCE = 512  # the event loop can have a turn after so many
+_STREAMS_AT_ONCE = 128  # the event loop can have a turn after so many
 # Redis copies the rows that wait with each new one, and moving them to the ring takes a whole
 # write. The sum of the two costs is least near this many.
 _ROWS_BETWEEN_WRITES = 64
