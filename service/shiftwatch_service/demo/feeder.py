@@ -17,7 +17,7 @@ from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.problems import Problem
 
 TICK_NANOSECONDS = 100_000_000
-# At the default, the detector would soon take a story that repeats for its stream's habit.
+# At the default, the detector grows slow to report a story that repeats.
 ARL = 10_000
 _PAUSE_SECONDS = 0.5
 
