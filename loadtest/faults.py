@@ -19,7 +19,7 @@ from typing import NamedTuple
 from loadtest import measure
 from loadtest.clients import Load
 from loadtest.proxy import LossyProxy
-from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.store.keys import Keys
 from tests.support import topologies
 from tests.support.series import body, stepped

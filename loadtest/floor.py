@@ -11,27 +11,29 @@ import orjson
 import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
 
-from shiftwatch_service.admission import Budget
+from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.messages import parse_batch, parse_message
+from shiftwatch_service.api.middleware.memory_budget import MemoryBudget
 from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.protocols import remote_write
-from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.server.worker import server_config
 from shiftwatch_service.store.connection import open_client
-from shiftwatch_service.worker import server_config
 
 
 def create_floor(redis_url: str, settings: ServiceSettings) -> FastAPI:
-    state = {"budget": Budget(settings.max_pending_bytes)}
+    limits = RequestLimits.from_settings(settings)
+    state = {"budget": MemoryBudget(settings.max_pending_bytes)}
     app, redis = FastAPI(lifespan=lambda _: nullcontext(state)), open_client(redis_url, timeout=30)
 
     async def store(stream: str, message: dict[str, object]) -> dict[str, object]:
-        values = parse_batch(stream, message, settings).values
+        values = parse_batch(stream, message, limits).values
         await redis.set(f"floor:{stream}", values.tobytes())
         return {"accepted": len(values)}
 
     @app.post("/v1/streams/{stream}/points")
     async def points(stream: str, request: Request) -> Response:
-        return json_reply(await store(stream, parse_message(await request.body(), settings)))
+        return json_reply(await store(stream, parse_message(await request.body(), limits)))
 
     @app.post("/api/v1/write")
     async def write(request: Request) -> Response:
@@ -44,7 +46,7 @@ def create_floor(redis_url: str, settings: ServiceSettings) -> FastAPI:
     async def socket(socket: WebSocket) -> None:
         await socket.accept()
         async for text in socket.iter_text():
-            message = parse_message(text.encode(), settings)
+            message = parse_message(text.encode(), limits)
             reply = await store(message.pop("stream"), message)
             await socket.send_text(orjson.dumps(reply).decode())
 

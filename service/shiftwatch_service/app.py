@@ -7,33 +7,52 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 
 import shiftwatch as sw
-from shiftwatch_service.admission import Admission, Budget
-from shiftwatch_service.api import events, health, points, streams, websocket
+from shiftwatch_service.analysis.work_queue import MEMORY_SHARE, WorkQueue
+from shiftwatch_service.api.drain import Drain
 from shiftwatch_service.api.errors import handle_errors
-from shiftwatch_service.batch import routes as batch
-from shiftwatch_service.dashboard import routes as dashboard
-from shiftwatch_service.delivery.routes import dead_letter_router
+from shiftwatch_service.api.limits import RequestLimits
+from shiftwatch_service.api.middleware.access_control import AccessControl
+from shiftwatch_service.api.middleware.memory_budget import MemoryBudget, MemoryBudgetMiddleware
+from shiftwatch_service.api.middleware.request_metrics import RequestMetrics
+from shiftwatch_service.api.openapi import document_tokens
+from shiftwatch_service.api.routes import (
+    analysis,
+    dashboard,
+    dead_letters,
+    events,
+    health,
+    metrics,
+    points,
+    protocols,
+    sessions,
+    streams,
+    websocket,
+)
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.dashboard import static_files
 from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.demo import feeder as demo
-from shiftwatch_service.drain import Drain
-from shiftwatch_service.feed import Feed
+from shiftwatch_service.events.feed import Feed
+from shiftwatch_service.events.retention import expire_events
+from shiftwatch_service.ingest.expiry import expire_streams
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.protocols import routes as protocols
-from shiftwatch_service.runtime import Service, background
-from shiftwatch_service.security.protection import protect
-from shiftwatch_service.settings import ServiceSettings
+from shiftwatch_service.protocols.joins import Joins
+from shiftwatch_service.protocols.receiver import SampleReceiver
+from shiftwatch_service.security.keyring import Keyring
+from shiftwatch_service.security.sites import Sites
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.joins import JoinStore
 from shiftwatch_service.store.outbox import Outbox
 from shiftwatch_service.store.streams import StreamStore
-from shiftwatch_service.sweeper import sweep_forever
-from shiftwatch_service.telemetry.exposition import metrics_router, stream_gauge
-from shiftwatch_service.telemetry.requests import RequestMetrics
+from shiftwatch_service.store.sweeper import sweep_forever
+from shiftwatch_service.telemetry.background import background
+from shiftwatch_service.telemetry.exposition import stream_gauge
 
 _DESCRIPTION = """\
 Send streams of numbers, and learn when one changed, where, and how.
@@ -44,73 +63,90 @@ Points can also be sent over the WebSocket at `/v1/ws`: each text message is the
 
 
 def create_app(settings: ServiceSettings) -> FastAPI:
-    """Build the application. It does no I/O until it starts, and Redis may be down when it does."""
-    database = settings.open_database()
-    delivery = Delivery(settings.sinks, Outbox(database), settings.url)
-    service = _assemble(settings, database, delivery)
-    budget = Budget(settings.max_pending_bytes)
+    """Build the application. It connects when it starts, and Redis may be down when it does."""
+    parts, keyring = _Parts(settings), Keyring(settings)
     # FastAPI's own docs page would run a CDN's script with this origin's rights.
     app = FastAPIOffline(
         title="shiftwatch",
         version=version("shiftwatch"),
         description=_DESCRIPTION,
-        lifespan=lambda _: _running(service, delivery, budget),
+        lifespan=lambda _: parts.running(),
         redoc_url=None,
         static_url="/docs",
     )
-    # Routes are tried in order, so the busiest come first.
-    for router in (
-        points.router,
-        protocols.router,
-        websocket.router,
-        streams.router,
-        events.router,
-        batch.router,
-        dead_letter_router(delivery),
-        health.router,
-        dashboard.router,
-        metrics_router(stream_gauge(service.streams.count), delivery.gauges),
-    ):
+    for router in parts.routers():
         app.include_router(router)
     handle_errors(app)
+    if not keyring.empty:
+        document_tokens(app)
     # From the innermost to the outermost.
-    app.add_middleware(Admission, budget=budget)
-    protect(app, settings)
+    app.add_middleware(MemoryBudgetMiddleware, budget=parts.budget)
+    sites = Sites(settings.url, settings.allowed_hosts)
+    app.add_middleware(AccessControl, keyring=keyring, sites=sites)
     app.add_middleware(RequestMetrics)
     return app
 
 
-def _assemble(settings: ServiceSettings, database: Database, delivery: Delivery) -> Service:
-    store, log, drain = StreamStore(database), EventLog(database), Drain()
-    return Service(
-        settings=settings,
-        database=database,
-        streams=store,
-        catalog=Catalog(database),
-        events=log,
-        feed=Feed(log, drain.stopping),
-        ingestor=Ingestor(store, settings, on_events=delivery.wake),
-        drain=drain,
-    )
+class _Parts:
+    """The parts of one worker."""
 
+    def __init__(self, settings: ServiceSettings) -> None:
+        self.settings = settings
+        self.budget = MemoryBudget(settings.max_pending_bytes)
+        self.drain = Drain()
+        self.database = database = Database.from_settings(settings)
+        self.streams = StreamStore(database)
+        self.events = EventLog(database)
+        self.outbox = Outbox(database)
+        self.feed = Feed(self.events, self.drain.stopping)
+        self.delivery = Delivery(settings.sinks, self.outbox, settings.url)
+        self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
+        self.joins = Joins(JoinStore(database), self.ingestor, settings)
+        self.receiver = SampleReceiver(self.ingestor, self.joins, settings)
+        self.work_queue = WorkQueue(int(MEMORY_SHARE * settings.max_pending_bytes))
 
-@asynccontextmanager
-async def _running(
-    service: Service, delivery: Delivery, budget: Budget
-) -> AsyncIterator[dict[str, Any]]:
-    """Start a worker's parts, and stop them in the reverse order."""
-    await asyncio.to_thread(sw.warm_up)  # before the first request, so that none waits for it
-    async with AsyncExitStack() as stack:
-        stack.push_async_callback(service.database.close)
-        stack.callback(service.ingestor.close)
-        await stack.enter_async_context(delivery)
+    def routers(self) -> list[APIRouter]:
+        """Routes are tried in order, so the busiest come first."""
+        limits, catalog = RequestLimits.from_settings(self.settings), Catalog(self.database)
+        return [
+            points.create_router(self.ingestor, catalog, limits),
+            protocols.create_router(self.receiver, limits),
+            websocket.create_router(self.ingestor, self.drain, limits),
+            streams.create_router(self.ingestor, catalog, self.streams, limits),
+            events.create_router(self.events, self.feed),
+            analysis.create_router(self.work_queue, limits),
+            dead_letters.create_router(self.outbox),
+            health.create_router(self.database, self.streams, self.drain),
+            dashboard.create_router(static_files(), self.work_queue, limits),
+            metrics.create_router(stream_gauge(self.streams.count), self.delivery.gauges),
+            sessions.router,
+        ]
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[dict[str, Any]]:
+        """Start the parts, and stop them in the reverse order. Yields the lifespan's state."""
+        await asyncio.to_thread(sw.warm_up)  # before the first request, so that none waits for it
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(self.database.close)
+            stack.callback(self.ingestor.close)
+            await stack.enter_async_context(self.delivery)
+            for name, work in self._background_tasks().items():
+                await stack.enter_async_context(background(name, work))
+            yield {"budget": self.budget, "drain": self.drain, "joins": self.joins}
+
+    def _background_tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
+        settings = self.settings
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
-            "feed": service.feed.watch,
-            "sweeper": partial(sweep_forever, service, delivery.outbox),
+            "feed": self.feed.watch,
+            "joins": self.joins.run,
+            "sweeper": partial(
+                sweep_forever,
+                self.database,
+                settings.sweep_interval.total_seconds(),
+                partial(expire_streams, self.streams, settings.stream_idle_expiry),
+                partial(expire_events, self.events, self.outbox, settings),
+            ),
         }
-        if service.settings.demo:
-            tasks["demo"] = partial(demo.run, service.ingestor)
-        for name, work in tasks.items():
-            await stack.enter_async_context(background(name, work))
-        state = await stack.enter_async_context(protocols.lifespan(service))
-        yield {"service": service, "budget": budget, **state}
+        if settings.demo:
+            tasks["demo"] = partial(demo.run, self.ingestor)
+        return tasks

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from shiftwatch_service.settings import ConfigurationError, load_settings
+from shiftwatch_service.config.settings import ConfigurationError, load_settings
 from tests.support.containers import ROOT, compose_services, dockerfile
 from tests.support.programs import require
 

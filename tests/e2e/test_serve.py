@@ -13,8 +13,8 @@ import redis
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from shiftwatch_service import embedded
-from shiftwatch_service.settings import ConfigurationError
+from shiftwatch_service.config.settings import ConfigurationError
+from shiftwatch_service.server import embedded
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.keys import Keys
 from tests.support.programs import require

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from shiftwatch_service.settings import ConfigurationError, ServiceSettings, load_settings
+from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings, load_settings
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import uuid
 
 import orjson
 
-from shiftwatch_service.delivery.config import parse_sinks
+from shiftwatch_service.config.sinks import parse_sinks
 from shiftwatch_service.delivery.service import Delivery
+from shiftwatch_service.store.dead_letters import START
 from shiftwatch_service.store.outbox import Outbox
-from shiftwatch_service.store.outbox_dead_letters import START
 
 PUBLIC_URL = "https://shiftwatch.example"
 QUICK = {"min_backoff": 0.01, "max_backoff": 0.05}

@@ -12,8 +12,8 @@ from pathlib import Path
 import httpx
 import redis
 
-from shiftwatch_service.embedded import find_server
-from shiftwatch_service.processes import end_with_parent
+from shiftwatch_service.server.embedded import find_server
+from shiftwatch_service.server.processes import end_with_parent
 
 STARTUP_SECONDS = 240  # a first start compiles the detector
 

@@ -1,1 +1,1 @@
-"""The routes for streams, points and events."""
+"""All of HTTP: routes, middleware, schemas and error responses."""

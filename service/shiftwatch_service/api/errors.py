@@ -1,28 +1,44 @@
 """Turning every error under a route into a problem document."""
 
+import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 import shiftwatch as sw
-from shiftwatch_service.problems import Problem, invalid, quote
+from shiftwatch_service.errors import MEDIA_TYPE, Problem, invalid, quote, unavailable
+from shiftwatch_service.store.errors import StoreError
 
 _ROUTING_CODES = {404: "not_found", 405: "method_not_allowed"}
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (Problem, sw.InputError, RequestValidationError, HTTPException, Exception):
+    for kind in (
+        Problem,
+        StoreError,
+        sw.InputError,
+        RequestValidationError,
+        HTTPException,
+        Exception,
+    ):
         app.add_exception_handler(kind, _respond)
 
 
+def problem_response(problem: Problem) -> Response:
+    """The document as a response, which is also an ASGI app that middleware can call."""
+    return Response(orjson.dumps(problem.document()), problem.status, problem.headers, MEDIA_TYPE)
+
+
 async def _respond(request: Request, error: Exception) -> Response:
-    return _as_problem(error).response()
+    return problem_response(as_problem(error))
 
 
-def _as_problem(error: Exception) -> Problem:
+def as_problem(error: Exception) -> Problem:
     match error:
         case Problem():
             return error
+        case StoreError():
+            return unavailable(str(error))
         case sw.InputError():
             return Problem.from_input_error(error)
         case RequestValidationError():

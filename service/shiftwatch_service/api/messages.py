@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch_service.api.bodies import parse_json
+from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.timestamps import parse_timestamps
-from shiftwatch_service.bodies import parse_json
+from shiftwatch_service.errors import invalid, quote, too_large
 from shiftwatch_service.ingest.batches import Batch, Receipt
 from shiftwatch_service.ingest.ingestor import too_many_points
-from shiftwatch_service.problems import invalid, quote, too_large
-from shiftwatch_service.settings import ServiceSettings
 
 _FIELDS = frozenset({"values", "timestamps", "offset"})
 _NUMBERS = frozenset({float, int, type(None)})
@@ -22,30 +22,43 @@ MAX_OFFSET = 2**53  # beyond this, neither JSON readers nor Lua count exactly
 _SPARE_SYMBOLS = 8  # for the object around the lists
 
 
-def parse_message(text: bytes, settings: ServiceSettings) -> dict[str, Any]:
+def parse_message(text: bytes, limits: RequestLimits) -> dict[str, Any]:
     """Decode a batch's JSON, after a cheap look at whether it would be too much to hold."""
-    points = settings.max_batch_points
+    points = limits.max_batch_points
     if len(text) > points:
         lists = text.count(b"[")
-        most_items = 2 * points + min(lists, points) * (settings.max_dimensions - 1)
+        most_items = 2 * points + min(lists, points) * (limits.max_dimensions - 1)
         if lists + text.count(b"{") > points + _SPARE_SYMBOLS:
             raise too_many_points(points)
         if text.count(b",") > most_items + _SPARE_SYMBOLS:
-            limits = f"{points:,} points of {settings.max_dimensions} dimensions"
-            raise too_large("values", f"more than the limit of {limits} in a batch")
+            size = f"{points:,} points of {limits.max_dimensions} dimensions"
+            raise too_large("values", f"more than the limit of {size} in a batch")
     message = parse_json(text)
     if type(message) is not dict:
         raise invalid("body", f'must be an object like {{"values": [1.5]}} (got {quote(message)})')
     return message
 
 
-def parse_batch(stream: str, message: dict[str, Any], settings: ServiceSettings) -> Batch:
+def parse_batch(stream: str, message: dict[str, Any], limits: RequestLimits) -> Batch:
     if not _FIELDS.issuperset(message):
         reason = "is not a field of a batch, which has values, timestamps and offset"
         raise invalid(min(message.keys() - _FIELDS)[:100], reason)
+    values, timestamps = parse_series(message, limits)
+    offset = message.get("offset")
+    if type(offset) is float and offset.is_integer():
+        offset = int(offset)
+    if offset is not None and (type(offset) is not int or not 0 <= offset <= MAX_OFFSET):
+        raise invalid("offset", f"must be a whole number from 0 to 2^53 (got {quote(offset)})")
+    return Batch(stream, values, timestamps, offset)
+
+
+def parse_series(
+    message: dict[str, Any], limits: RequestLimits
+) -> tuple[NDArray[np.float64], NDArray[np.datetime64] | None]:
+    """The `values` of a message, and its `timestamps` if it has them."""
     if "values" not in message:
         raise invalid("values", "is required")
-    values = parse_values(message["values"], settings)
+    values = parse_values(message["values"], limits)
 
     timestamps = message.get("timestamps")
     if timestamps is not None:
@@ -54,13 +67,7 @@ def parse_batch(stream: str, message: dict[str, Any], settings: ServiceSettings)
         if len(timestamps) != len(values):
             raise invalid("timestamps", f"there are {len(timestamps):,} for {len(values):,} points")
         timestamps = parse_timestamps(timestamps)
-
-    offset = message.get("offset")
-    if type(offset) is float and offset.is_integer():
-        offset = int(offset)
-    if offset is not None and (type(offset) is not int or not 0 <= offset <= MAX_OFFSET):
-        raise invalid("offset", f"must be a whole number from 0 to 2^53 (got {quote(offset)})")
-    return Batch(stream, values, timestamps, offset)
+    return values, timestamps
 
 
 def reply_to(receipt: Receipt) -> dict[str, Any]:
@@ -73,16 +80,14 @@ def reply_to(receipt: Receipt) -> dict[str, Any]:
     }
 
 
-def parse_values(
-    points: Any, settings: ServiceSettings, field: str = "values"
-) -> NDArray[np.float64]:
+def parse_values(points: Any, limits: RequestLimits, field: str = "values") -> NDArray[np.float64]:
     """A list of numbers, or of equal rows of them, as an array of shape (n, d)."""
     if type(points) is not list:
         raise invalid(field, f"must be a list of points (got {quote(points)})")
-    if len(points) > settings.max_batch_points:
-        raise too_many_points(settings.max_batch_points, field)
+    if len(points) > limits.max_batch_points:
+        raise too_many_points(limits.max_batch_points, field)
     nested = bool(points) and type(points[0]) is list
-    dim = _row_length(points, settings.max_dimensions, field) if nested else 1
+    dim = _row_length(points, limits.max_dimensions, field) if nested else 1
     numbers = list(chain.from_iterable(points)) if nested else points
     # NumPy alone would take "1.5" and true for numbers.
     if not _NUMBERS.issuperset(map(type, numbers)):

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
+from shiftwatch_service.errors import MEDIA_TYPE
 from shiftwatch_service.ingest.batches import STREAM_ID
-from shiftwatch_service.problems import MEDIA_TYPE
 
 ID_PATTERN = f"^{STREAM_ID.pattern}$"
 StreamId = Annotated[
@@ -125,6 +125,17 @@ class Batch(BaseModel):
         None, description="RFC 3339, or Unix seconds, ms, µs or ns. By default, the server's time."
     )
     offset: int | None = Field(None, ge=0, description="The index of the first point.")
+
+
+class DetectRequest(DetectorSettings):
+    values: Values = Field(description="A number for each point, or a row of them.")
+    timestamps: list[float | str] | None = Field(
+        None, description="RFC 3339, or Unix seconds, ms, µs or ns."
+    )
+
+
+class Changes(BaseModel):
+    events: list[Change]
 
 
 class Receipt(BaseModel):

@@ -66,8 +66,8 @@ def serve(
     gc.disable()  # starting makes many objects and no garbage; a worker turns it on when ready
     # Workers are the unit of parallelism. BLAS's threads would spin on the cores that they need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from shiftwatch_service.server import run
-    from shiftwatch_service.settings import ConfigurationError, load_settings
+    from shiftwatch_service.config.settings import ConfigurationError, load_settings
+    from shiftwatch_service.server.run import run
 
     try:
         run(

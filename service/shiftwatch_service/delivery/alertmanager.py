@@ -9,11 +9,11 @@ from typing import Any
 import httpx
 import orjson
 
-from shiftwatch_service.delivery.config import AlertmanagerConfig
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.sinks import AlertmanagerConfig
 from shiftwatch_service.delivery.endpoint import Endpoint
-from shiftwatch_service.delivery.sink import DeliveryError, Trouble, rfc3339, stream_page
-from shiftwatch_service.protocols.samples import NAME_LABEL
-from shiftwatch_service.store.outbox import Parcel
+from shiftwatch_service.delivery.sink import DeliveryError, FailureKind, rfc3339, stream_page
+from shiftwatch_service.store.outbox import PendingEvent
 
 _ALERTS_PATH = "/api/v2/alerts"
 _CHANNELS_DESCRIBED = 5
@@ -35,8 +35,8 @@ class AlertmanagerSink:
         self._peers = [Endpoint(_alerts_url(url.get_secret_value()), config) for url in config.url]
         self._requests: set[asyncio.Task[DeliveryError | None]] = set()
 
-    async def send(self, parcels: Sequence[Parcel]) -> None:
-        body = orjson.dumps([self._alert(parcel) for parcel in parcels])
+    async def send(self, pending: Sequence[PendingEvent]) -> None:
+        body = orjson.dumps([self._alert(item) for item in pending])
         requests = [asyncio.create_task(_try(peer, body)) for peer in self._peers]
         for request in requests:
             self._requests.add(request)
@@ -47,7 +47,7 @@ class AlertmanagerSink:
                 return  # Slower peers are served in the background.
             errors.append(error)
         # One peer's objection does not settle it while another may only be down.
-        raise next((e for e in errors if e.trouble is Trouble.UNAVAILABLE), errors[0])
+        raise next((e for e in errors if e.kind is FailureKind.UNAVAILABLE), errors[0])
 
     async def close(self) -> None:
         for request in self._requests:
@@ -56,14 +56,14 @@ class AlertmanagerSink:
         for peer in self._peers:
             await peer.close()
 
-    def _alert(self, parcel: Parcel) -> dict[str, Any]:
-        event, now = parcel.event, time.time()
+    def _alert(self, item: PendingEvent) -> dict[str, Any]:
+        event, now = item.event, time.time()
         link = stream_page(self._public_url, event)
         return {
             "labels": _labels(event, self._config.labels),
             "annotations": _annotations(event) | {"dashboard": link},
             # The points' own times can be anything, such as last year's in a replayed file.
-            "startsAt": rfc3339(min(parcel.stored_at, now)),
+            "startsAt": rfc3339(min(item.stored_at, now)),
             "endsAt": rfc3339(now + self._config.resolve_after.total_seconds()),
             "generatorURL": link,
         }

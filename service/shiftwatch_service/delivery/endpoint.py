@@ -10,18 +10,18 @@ from importlib.metadata import version
 
 import httpx
 
-from shiftwatch_service.delivery.config import SinkConfig
-from shiftwatch_service.delivery.sink import DeliveryError, Trouble
+from shiftwatch_service.config.sinks import SinkConfig
+from shiftwatch_service.delivery.sink import DeliveryError, FailureKind
 from shiftwatch_service.telemetry.metrics import SINK_FAILURES
 from shiftwatch_service.telemetry.redaction import keep_secret, redact
 
 log = logging.getLogger(__name__)
 
-_TROUBLES: dict[int, Trouble] = {
-    HTTPStatus.BAD_REQUEST: Trouble.REJECTED,
-    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: Trouble.REJECTED,
-    HTTPStatus.UNPROCESSABLE_ENTITY: Trouble.REJECTED,
-    HTTPStatus.GONE: Trouble.GONE,
+_FAILURE_KINDS: dict[int, FailureKind] = {
+    HTTPStatus.BAD_REQUEST: FailureKind.REJECTED,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: FailureKind.REJECTED,
+    HTTPStatus.UNPROCESSABLE_ENTITY: FailureKind.REJECTED,
+    HTTPStatus.GONE: FailureKind.GONE,
 }
 _REPLY_BYTES_READ = 4096
 _REPLY_CHARACTERS_QUOTED = 200
@@ -99,7 +99,7 @@ def _refusal(response: httpx.Response, reply: bytes) -> DeliveryError:
     seconds = re.fullmatch(r"[0-9]{1,9}", response.headers.get("retry-after", ""))
     return DeliveryError(
         _excerpt(f"HTTP {response.status_code}: {reply.decode(errors='replace')}"),
-        _TROUBLES.get(response.status_code, Trouble.UNAVAILABLE),
+        _FAILURE_KINDS.get(response.status_code, FailureKind.UNAVAILABLE),
         retry_after=min(int(seconds[0]), _LONGEST_RETRY_AFTER) if seconds else 0,
     )
 

@@ -10,17 +10,17 @@ from typing import Self
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
+from shiftwatch_service.config.sinks import AlertmanagerConfig, AnySinkConfig
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
-from shiftwatch_service.delivery.config import AlertmanagerConfig, AnySinkConfig
-from shiftwatch_service.delivery.courier import Courier
 from shiftwatch_service.delivery.sink import Sink
+from shiftwatch_service.delivery.sink_worker import SinkWorker
 from shiftwatch_service.delivery.webhook import WebhookSink
-from shiftwatch_service.problems import Problem
-from shiftwatch_service.runtime import background
+from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.outbox import Backlog, Outbox
 from shiftwatch_service.telemetry import metrics
+from shiftwatch_service.telemetry.background import background
 
-_ENROL_EVERY_SECONDS = 60
+_REGISTER_EVERY_SECONDS = 60
 _FORGET_EVERY_SECONDS = 600
 _FINISH_SECONDS = 3
 
@@ -33,24 +33,24 @@ class Delivery:
         self._names = [config.name for config in sinks]
         self._configs = sinks
         self._public_url = public_url
-        self._couriers: list[Courier] = []
+        self._workers: list[SinkWorker] = []
         self._running = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
-        enrol = partial(self.outbox.enrol, self._names)
-        with suppress(Problem):  # A courier's first claim makes up for it.
-            await enrol()
+        register = partial(self.outbox.register, self._names)
+        with suppress(StoreError):  # A worker's first claim makes up for it.
+            await register()
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
-            "enrol sinks": partial(_every, _ENROL_EVERY_SECONDS, enrol),
+            "register sinks": partial(_every, _REGISTER_EVERY_SECONDS, register),
             "forget sinks": partial(_every, _FORGET_EVERY_SECONDS, self.outbox.forget_unconfigured),
         }
         for config in self._configs:
             metrics.start_sink_series(config.name)
             sink = self._open(config)
             self._running.push_async_callback(sink.close)
-            courier = Courier(config, sink, self.outbox)
-            self._couriers.append(courier)
-            tasks[f"sink {config.name}"] = courier.run
+            worker = SinkWorker(config, sink, self.outbox)
+            self._workers.append(worker)
+            tasks[f"sink {config.name}"] = worker.run
         for name, work in tasks.items():
             await self._running.enter_async_context(background(name, work))
         return self
@@ -59,12 +59,12 @@ class Delivery:
         async with self._running:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FINISH_SECONDS):
-                    await asyncio.gather(*(courier.finish() for courier in self._couriers))
+                    await asyncio.gather(*(worker.finish() for worker in self._workers))
 
     def wake(self, partition: int) -> None:
         """Say that a partition has new events."""
-        for courier in self._couriers:
-            courier.wake(partition)
+        for worker in self._workers:
+            worker.wake(partition)
 
     async def gauges(self) -> list[Metric]:
         """Each sink's backlog and dead letters, as the store has them for all workers."""
@@ -90,7 +90,7 @@ class Delivery:
 async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
     while True:
         await asyncio.sleep(seconds)
-        with suppress(Problem):  # The store has logged why.
+        with suppress(StoreError):  # The store has logged why.
             await chore()
 
 

@@ -1,14 +1,14 @@
-"""What a courier needs of a sink, and what sinks have in common."""
+"""What a sink worker needs of a sink, and what sinks have in common."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from enum import Enum, auto
 from typing import Any, Protocol
 
-from shiftwatch_service.store.outbox import Parcel
+from shiftwatch_service.store.outbox import PendingEvent
 
 
-class Trouble(Enum):
+class FailureKind(Enum):
     UNAVAILABLE = auto()  # nothing is likely to get through for now
     REJECTED = auto()  # the receiver is well, but objects to these events
     GONE = auto()  # the receiver asks never to be called again
@@ -18,17 +18,17 @@ class DeliveryError(Exception):
     """A request that was not accepted. Its message holds no secret."""
 
     def __init__(
-        self, message: str, trouble: Trouble = Trouble.UNAVAILABLE, retry_after: float = 0
+        self, message: str, kind: FailureKind = FailureKind.UNAVAILABLE, retry_after: float = 0
     ) -> None:
         super().__init__(message)
-        self.trouble = trouble
+        self.kind = kind
         self.retry_after = retry_after
 
 
 class Sink(Protocol):
     batch_size: int
 
-    async def send(self, parcels: Sequence[Parcel]) -> None:
+    async def send(self, pending: Sequence[PendingEvent]) -> None:
         """Try once to deliver at most `batch_size` events. Raises DeliveryError."""
 
     async def close(self) -> None: ...

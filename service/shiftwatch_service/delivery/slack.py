@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-from shiftwatch_service.protocols.samples import NAME_LABEL
+from shiftwatch_service.config.labels import NAME_LABEL
 
 _LONGEST_TEXT = 1000  # Slack refuses a text object past 3,000 characters
 

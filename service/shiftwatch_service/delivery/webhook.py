@@ -9,11 +9,11 @@ from typing import Any
 import httpx
 import orjson
 
-from shiftwatch_service.delivery.config import WebhookConfig, signing_key
+from shiftwatch_service.config.sinks import WebhookConfig, signing_key
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.sink import rfc3339, stream_page
 from shiftwatch_service.delivery.slack import slack_message
-from shiftwatch_service.store.outbox import Parcel
+from shiftwatch_service.store.outbox import PendingEvent
 from shiftwatch_service.telemetry.redaction import keep_secret
 
 
@@ -27,22 +27,22 @@ class WebhookSink:
         self._keys = [signing_key(secret) for secret in config.secret]
         self._endpoint = Endpoint(httpx.URL(config.url.get_secret_value()), config)
 
-    async def send(self, parcels: Sequence[Parcel]) -> None:
-        (parcel,) = parcels
-        body = orjson.dumps(self._payload(parcel))
-        await self._endpoint.post(body, self._headers(parcel.event["id"], body))
+    async def send(self, pending: Sequence[PendingEvent]) -> None:
+        (item,) = pending
+        body = orjson.dumps(self._payload(item))
+        await self._endpoint.post(body, self._headers(item.event["id"], body))
 
     async def close(self) -> None:
         await self._endpoint.close()
 
-    def _payload(self, parcel: Parcel) -> dict[str, Any]:
-        link = stream_page(self._public_url, parcel.event)
+    def _payload(self, item: PendingEvent) -> dict[str, Any]:
+        link = stream_page(self._public_url, item.event)
         if self._format == "slack":
-            return slack_message(parcel.event, link)
+            return slack_message(item.event, link)
         return {
             "type": "change.detected",
-            "timestamp": rfc3339(parcel.stored_at),
-            "data": parcel.event | {"url": link},
+            "timestamp": rfc3339(item.stored_at),
+            "data": item.event | {"url": link},
         }
 
     def _headers(self, event_id: str, body: bytes) -> dict[str, str]:

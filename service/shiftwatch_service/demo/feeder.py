@@ -12,9 +12,10 @@ import numpy as np
 
 import shiftwatch as sw
 from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS, Scenario
+from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.store.errors import StoreError
 
 TICK_NANOSECONDS = 100_000_000
 # At the default, the detector grows slow to report a story that repeats.
@@ -29,7 +30,7 @@ async def run(ingestor: Ingestor) -> None:
         if now > sent:
             batches = [_batch(s, max(sent, first_tick(s, now)), now) for s in SCENARIOS]
             # While the store is down, the same points are offered again.
-            with suppress(Problem):
+            with suppress(Problem, StoreError):
                 await ingestor.ingest(batches, protocol="demo")
                 sent = now
         await asyncio.sleep(_PAUSE_SECONDS)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from types import TracebackType
 from typing import Self
 
+from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Receipt
 from shiftwatch_service.ingest.jobs import Append
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.telemetry import metrics
 
 
@@ -51,9 +52,11 @@ class Account:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
-        if isinstance(error, Problem):
+        if isinstance(error, Problem | StoreError):
             unfinished = self._points - self._accepted - self._duplicates - self._refused
-            metrics.record_refusal(self._protocol, error.code, unfinished)
+            metrics.record_refusal(
+                self._protocol, getattr(error, "code", "unavailable"), unfinished
+            )
         metrics.record_ingest(
             self._protocol,
             accepted=self._accepted,

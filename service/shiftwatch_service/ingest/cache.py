@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from itertools import repeat
 
-from shiftwatch_service.ingest.live import LiveStream
+from shiftwatch_service.ingest.cached_stream import CachedStream
 
 # Monitoring systems visit their series in a cycle, and a least-recently-used cache that is a
 # little too small for a cycle misses every time. So only this share of newcomers
@@ -17,28 +17,28 @@ class StreamCache:
     """A stream is taken out to be changed and put back once committed, so all here are stored."""
 
     def __init__(self, max_bytes: int) -> None:
-        self._streams: OrderedDict[str, LiveStream] = OrderedDict()
+        self._streams: OrderedDict[str, CachedStream] = OrderedDict()
         self._free = max_bytes
 
-    def take(self, stream_id: str) -> LiveStream | None:
+    def take(self, stream_id: str) -> CachedStream | None:
         stream = self._streams.pop(stream_id, None)
         if stream is not None:
             self._free += stream.nbytes
         return stream
 
-    def take_all(self, stream_ids: Iterable[str]) -> list[LiveStream | None]:
+    def take_all(self, stream_ids: Iterable[str]) -> list[CachedStream | None]:
         streams = list(map(self._streams.pop, stream_ids, repeat(None)))
         self._free += sum([stream.nbytes for stream in streams if stream])
         return streams
 
-    def put_back(self, streams: Mapping[str, LiveStream]) -> None:
+    def put_back(self, streams: Mapping[str, CachedStream]) -> None:
         """Put streams that `take_all` gave, as the most recent."""
         self.take_all(filter(self._streams.__contains__, streams))
         self._streams.update(streams)
         self._free -= sum([stream.nbytes for stream in streams.values()])
         self._evict()
 
-    def put(self, stream_id: str, stream: LiveStream, *, newcomer: bool) -> None:
+    def put(self, stream_id: str, stream: CachedStream, *, newcomer: bool) -> None:
         if stream_id in self._streams:
             self.take(stream_id)
         self._streams[stream_id] = stream

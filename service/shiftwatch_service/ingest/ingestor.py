@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import Problem, too_large
 from shiftwatch_service.ingest.account import Account
 from shiftwatch_service.ingest.batches import Batch, Receipt, Scrape
 from shiftwatch_service.ingest.jobs import Append, Configure
 from shiftwatch_service.ingest.limits import check_labels
 from shiftwatch_service.ingest.transactions import Transactor
-from shiftwatch_service.problems import Problem, too_large
-from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
 
 

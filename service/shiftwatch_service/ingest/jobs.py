@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 
 import shiftwatch as sw
+from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
-from shiftwatch_service.ingest.live import LiveStream, settings_from
-from shiftwatch_service.ingest.selection import offset_gap
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.ingest.cached_stream import CachedStream, settings_from
+from shiftwatch_service.ingest.deduplication import offset_gap
 from shiftwatch_service.store.streams import Write
 
 
@@ -29,7 +29,7 @@ class Job(ABC):
     def __init__(self, stream_id: str, work: int) -> None:
         self.id = stream_id
         self.work = work
-        self.stream: LiveStream | None = None
+        self.stream: CachedStream | None = None
         self.write: Write | None = None
         self.refusal: Problem | None = None
         self.checked = False
@@ -40,7 +40,7 @@ class Job(ABC):
         """What to create, given that the stream does not exist. None is to create nothing."""
 
     @abstractmethod
-    def apply(self, stream: LiveStream) -> Write | None:
+    def apply(self, stream: CachedStream) -> Write | None:
         """Change the stream, and return what must be committed."""
 
 
@@ -62,7 +62,7 @@ class Append(Job):
             return None
         return batch.template or _default_template(batch.values.shape[1])
 
-    def apply(self, stream: LiveStream) -> Write | None:
+    def apply(self, stream: CachedStream) -> Write | None:
         self.receipt, write = stream.append(self.batch)
         return write
 
@@ -81,7 +81,7 @@ class Configure(Job):
     def template(self) -> Template:
         return Template(settings_from(self.settings), self.labels or {})
 
-    def apply(self, stream: LiveStream) -> Write | None:
+    def apply(self, stream: CachedStream) -> Write | None:
         self.created = stream.is_new
         return stream.configure(self.settings, self.labels)
 

@@ -3,10 +3,10 @@
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import Problem, invalid, quote
 from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, STREAM_ID, Template
 from shiftwatch_service.ingest.jobs import Job
-from shiftwatch_service.problems import Problem, invalid, quote
-from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.streams import StreamStore
 
 

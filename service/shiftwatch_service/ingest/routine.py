@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Event, Receipt, Scrape
-from shiftwatch_service.ingest.computer import Computer
-from shiftwatch_service.ingest.live import LiveStream, checkpoint_is_due
-from shiftwatch_service.ingest.selection import Advance
+from shiftwatch_service.ingest.cached_stream import CachedStream, checkpoint_is_due
+from shiftwatch_service.ingest.deduplication import Advance
+from shiftwatch_service.ingest.executor import Executor
 from shiftwatch_service.store.records import HEAD_COLUMNS, Head, encode_points
 from shiftwatch_service.store.streams import STEP, StreamStore, Write
 
@@ -47,7 +47,7 @@ class Routine:
         routine = (columns["dim"] == 1) & (scrape.timestamps.view(np.int64) > columns["last_time"])
         chosen = routine.tolist()
 
-        self._streams: list[LiveStream] = list(compress(cached, chosen))
+        self._streams: list[CachedStream] = list(compress(cached, chosen))
         self.streams = dict(zip(compress(scrape.streams, chosen), self._streams, strict=True))
         self.left_out: list[int] = np.flatnonzero(~routine).tolist()
         self.outrun: list[int] = []
@@ -57,7 +57,7 @@ class Routine:
         self._steps = self._plan(columns.view(STEP["head"])[routine])
         self._events: dict[int, Event] = {}
 
-    async def commit(self, store: StreamStore, computer: Computer) -> Receipt:
+    async def commit(self, store: StreamStore, computer: Executor) -> Receipt:
         """Returns the totals. A stream that met another worker's write leaves `streams`."""
         count = len(self._streams)
         await computer.for_each(range(0, count, _STREAMS_AT_ONCE), self._detect, count)

@@ -7,19 +7,19 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import shiftwatch as sw
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import Problem, damaged, unavailable
 from shiftwatch_service.ingest.account import Account
 from shiftwatch_service.ingest.batches import Scrape, Template
 from shiftwatch_service.ingest.cache import StreamCache
-from shiftwatch_service.ingest.computer import INLINE_WORK, Computer
+from shiftwatch_service.ingest.cached_stream import CachedStream
+from shiftwatch_service.ingest.executor import INLINE_WORK, Executor
 from shiftwatch_service.ingest.jobs import Append, Job
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
-from shiftwatch_service.ingest.live import LiveStream
 from shiftwatch_service.ingest.routine import Routine
-from shiftwatch_service.ingest.turns import Turns
-from shiftwatch_service.problems import Problem, damaged, unavailable
-from shiftwatch_service.settings import ServiceSettings
-from shiftwatch_service.store.committer import Committer
-from shiftwatch_service.store.records import DamagedError
+from shiftwatch_service.ingest.stream_locks import StreamLocks
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.group_commit import GroupCommitter
 from shiftwatch_service.store.streams import Stored, StreamStore
 
 log = logging.getLogger(__name__)
@@ -44,9 +44,9 @@ class Transactor:
         self._settings = settings
         self._cache = StreamCache(settings.cache_bytes)
         self._quota = StreamQuota(store, settings.max_streams)
-        self._turns = Turns(patience=settings.redis_timeout.total_seconds())
-        self._computer = Computer()
-        self._committer = Committer(store)
+        self._turns = StreamLocks(patience=settings.redis_timeout.total_seconds())
+        self._computer = Executor()
+        self._committer = GroupCommitter(store)
 
     def close(self) -> None:
         self._computer.close()
@@ -120,7 +120,7 @@ class Transactor:
             if cached and stored.head == cached.head:
                 job.stream, cached.wariness = cached, max(0, cached.wariness - 1)
             elif cached is None or stored.definition is not None:
-                job.stream = LiveStream.restore(self._store.address(job.id), stored)
+                job.stream = CachedStream.restore(self._store.address(job.id), stored)
                 job.stream.wariness = _WARINESS if contended else _WARINESS_AFTER_FIRST_LOAD
                 job.newcomer = cached is None
             elif cached.catch_up(stored):
@@ -143,7 +143,7 @@ class Transactor:
 
             def create(job: Job) -> None:
                 address, history = self._store.address(job.id), self._settings.history
-                job.stream = LiveStream.create(address, templates[job], history)
+                job.stream = CachedStream.create(address, templates[job], history)
                 job.newcomer = True
 
             await self._computer.for_each(admitted, create, _WORK_TO_OPEN_A_STREAM * len(admitted))

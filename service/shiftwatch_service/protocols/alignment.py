@@ -146,8 +146,8 @@ class Alignment:
             cursor.time, cursor.interval = time, time - cursor.time
             return cursor
         if cursor is not None:
-            patience = _INTERVALS_TO_LOSE_CHANNEL * max(cursor.interval, self.step)
-            if time <= cursor.time + patience:
+            max_silence = _INTERVALS_TO_LOSE_CHANNEL * max(cursor.interval, self.step)
+            if time <= cursor.time + max_silence:
                 return Skip.AMBIGUOUS
         cursor = self.cursors[channel] = _Cursor(source, time)
         return cursor

@@ -9,14 +9,16 @@ from typing import NoReturn, TypeAlias
 
 import numpy as np
 
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols import join_log
 from shiftwatch_service.protocols.alignment import Skip
 from shiftwatch_service.protocols.join_log import Replay, UnreadableLogError
 from shiftwatch_service.protocols.routing import Member
 from shiftwatch_service.protocols.samples import Refusal, Value
-from shiftwatch_service.runtime import Service
+from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.joins import Append, Compaction, JoinStore, Log
 from shiftwatch_service.telemetry import metrics
 
@@ -38,11 +40,11 @@ _INLINE_BYTES = 256 * 1024  # Longer logs are replayed off the event loop.
 
 
 class Joins:
-    def __init__(self, service: Service) -> None:
-        self._store = JoinStore(service.database)
-        self._ingestor = service.ingestor
-        self._max_rows = service.settings.max_batch_points
-        waits = [rule.patience_seconds for rule in service.settings.rules if rule.join]
+    def __init__(self, store: JoinStore, ingestor: Ingestor, settings: ServiceSettings) -> None:
+        self._store = store
+        self._ingestor = ingestor
+        self._max_rows = settings.max_batch_points
+        waits = [rule.max_wait_seconds for rule in settings.rules if rule.join]
         self._grace = min(max(waits, default=_MAX_GRACE_SECONDS), _MAX_GRACE_SECONDS)
 
     async def feed(self, members: Sequence[MemberSamples], protocol: str) -> Counter[Refusal]:
@@ -73,7 +75,7 @@ class Joins:
                 while True:
                     if not await self.sweep(time.time()):
                         await asyncio.sleep(_SWEEP_SECONDS)
-            except Problem:
+            except (Problem, StoreError):
                 continue  # The database has logged why.
 
     async def _advance(self, appends: list[Append], protocol: str) -> Counter[Refusal]:
@@ -115,7 +117,7 @@ class Joins:
 
 def _append(members: list[MemberSamples], now: float) -> Append:
     member = members[0][0]
-    deadline = now + member.rule.patience_seconds
+    deadline = now + member.rule.max_wait_seconds
     entry = join_log.samples_entry(members, deadline)
     return Append(member.stream.id, entry, deadline, join_log.definition(member))
 

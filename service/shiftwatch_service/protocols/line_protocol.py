@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NoReturn, TypeAlias
 
-from shiftwatch_service.problems import Problem, malformed, quote, too_large
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.errors import Problem, malformed, quote, too_large
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_CHARACTERS,
     MAX_SERIES_LABELS,
-    NAME_LABEL,
     Refusal,
     Sample,
     Series,

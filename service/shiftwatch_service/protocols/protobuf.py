@@ -10,7 +10,7 @@ import orjson
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
 
-from shiftwatch_service.problems import Problem, malformed, too_large
+from shiftwatch_service.errors import Problem, malformed, too_large
 
 _M = TypeVar("_M", bound=Message)
 

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 import cramjam
 from google.protobuf.message import DecodeError
 
-from shiftwatch_service.problems import Problem, malformed, quote, too_large
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.errors import Problem, malformed, quote, too_large
 from shiftwatch_service.protocols.protobuf import parse_binary
 from shiftwatch_service.protocols.remote_write_schema import Label, RequestV2, WriteRequest
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
-    NAME_LABEL,
     OVERSIZED,
     Kind,
     Refusal,

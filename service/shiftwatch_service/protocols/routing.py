@@ -10,12 +10,12 @@ from typing import Any, TypeAlias, TypeVar
 import orjson
 
 import shiftwatch as sw
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, Template
-from shiftwatch_service.protocols.rules import Rule
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_CHARACTERS,
     MAX_SERIES_LABELS,
-    NAME_LABEL,
     OVERSIZED,
     Kind,
     Refusal,

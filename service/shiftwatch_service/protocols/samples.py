@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
-NAME_LABEL = "__name__"
 # A series with more is refused unread. A stream's own limits are lower, and apply after the rules
 # have had their chance to leave labels out.
 MAX_SERIES_LABELS = 256

@@ -5,8 +5,8 @@ import hmac
 import logging
 from dataclasses import dataclass, field
 
+from shiftwatch_service.config.security import SecuritySettings
 from shiftwatch_service.security.scopes import Scope
-from shiftwatch_service.security.settings import SecuritySettings
 from shiftwatch_service.telemetry.redaction import keep_secret
 
 log = logging.getLogger(__name__)

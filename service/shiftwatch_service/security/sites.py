@@ -5,7 +5,7 @@ from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from shiftwatch_service.problems import Problem, quote
+from shiftwatch_service.errors import Problem, quote
 from shiftwatch_service.security.credentials import Headers
 
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}

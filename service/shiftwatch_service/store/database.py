@@ -1,4 +1,4 @@
-"""Access to Redis with bounded waits, in which every failure is a 503 problem."""
+"""Access to Redis with bounded waits, in which every failure is a `StoreError`."""
 
 import asyncio
 import hashlib
@@ -13,8 +13,9 @@ from typing import Any, NamedTuple, cast
 from redis import exceptions
 from redis.asyncio import Redis, RedisCluster
 
-from shiftwatch_service.problems import Problem, unavailable
+from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
 from shiftwatch_service.store.connection import close_client, describe_primaries, open_client
+from shiftwatch_service.store.errors import IncompatibleStoreError, StoreError
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.records import FORMAT
 
@@ -28,10 +29,10 @@ _SECONDS_BETWEEN_WARNINGS = 10
 
 
 class Script:
-    """A Lua file of this package, with the functions of the file that it `uses` in scope."""
+    """A file of `lua/`, with the functions of the file that it `uses` in scope."""
 
     def __init__(self, name: str, *, uses: str | None = None) -> None:
-        self.source = (files(__package__) / f"{name}.lua").read_bytes()
+        self.source = (files(__package__) / "lua" / f"{name}.lua").read_bytes()
         if uses:
             flags, _, body = self.source.partition(b"\n")
             self.source = b"\n".join([flags, Script(uses).source, body])
@@ -45,15 +46,10 @@ class Call(NamedTuple):
     args: Sequence[Argument] = ()
 
 
-class IncompatibleStoreError(Exception):
-    """The server is too old, or the keys are not laid out as this service expects."""
-
-
 _FAILURES = (
     exceptions.RedisError,
     exceptions.RedisClusterException,
     OSError,
-    IncompatibleStoreError,
 )
 _LEASE = Script("lease")
 
@@ -64,34 +60,44 @@ class Database:
         self._client = open_client(url, timeout=timeout)
         self.is_clustered = isinstance(self._client, RedisCluster)
         self._timeout = timeout
-        self._turns = asyncio.Semaphore(_MAX_SESSIONS)
+        self._sessions = asyncio.Semaphore(_MAX_SESSIONS)
         self._next_warning = 0.0
         self._format_checked = False
+
+    @classmethod
+    def from_settings(cls, settings: ServiceSettings) -> "Database":
+        if settings.redis_url is None:
+            raise ConfigurationError("redis_url: is required when there is no embedded server")
+        keys = Keys(settings.key_prefix, settings.partitions)
+        timeout = settings.redis_timeout.total_seconds()
+        return cls(settings.redis_url.get_secret_value(), keys, timeout=timeout)
 
     async def close(self) -> None:
         await close_client(self._client)
 
     @asynccontextmanager
     async def session(self, *, check_format: bool = True) -> AsyncIterator[Redis]:
-        """Lend the client for a few quick commands. Pipelines need `transaction=False`."""
+        """Yield the client for a few quick commands. Pipelines need `transaction=False`."""
         try:
-            await self._take_turn()
+            await self._wait_for_session()
             try:
                 if check_format and not self._format_checked:
                     await self._check_format()
                 yield self._client
             finally:
-                self._turns.release()
+                self._sessions.release()
+        except IncompatibleStoreError as error:
+            raise self._explain(error) from None
         except _FAILURES as error:
             raise self._explain(error) from error
 
     async def check(self) -> None:
-        """Raise a 503 problem unless the store can be read and is in a format that we know."""
+        """Raise a `StoreError` unless the store can be read and is in a format that we know."""
         async with self.session():
             await self._check_format()
 
     async def inspect_servers(self) -> None:
-        """Raise a 503 problem if Redis is too old, and warn if it may evict keys."""
+        """Raise a `StoreError` if Redis is too old, and warn if it may evict keys."""
         async with self.session(check_format=False) as redis:
             with suppress(exceptions.ResponseError):  # the account may not be allowed to ask
                 for info in await describe_primaries(redis):
@@ -134,19 +140,19 @@ class Database:
             keys, args = (list(chain(*each)) for each in zip(*calls, strict=True))
             try:
                 return await self.run_each(script, [Call(keys, args)])
-            except Problem as problem:
-                if not isinstance(problem.__cause__, exceptions.ClusterCrossSlotError):
+            except StoreError as error:
+                if not isinstance(error.__cause__, exceptions.ClusterCrossSlotError):
                     raise
                 self.is_clustered = True  # a cluster behind one address, as some hosts offer
         return await self.run_each(script, calls)
 
-    async def _take_turn(self) -> None:
+    async def _wait_for_session(self) -> None:
         """Commands time out in the client, which then knows to look for a new primary."""
-        if self._turns.locked():
+        if self._sessions.locked():
             async with asyncio.timeout(self._timeout):
-                await self._turns.acquire()
+                await self._sessions.acquire()
         else:
-            await self._turns.acquire()
+            await self._sessions.acquire()
 
     async def _check_format(self) -> None:
         """Mark an empty store with its format, or compare the mark that it has."""
@@ -162,7 +168,7 @@ class Database:
             else f"the store is in format {version}, and this release reads only format {FORMAT}"
         )
 
-    def _explain(self, error: Exception) -> Problem:
+    def _explain(self, error: Exception) -> StoreError:
         if isinstance(error, IncompatibleStoreError):
             reason = str(error)
         elif isinstance(error, exceptions.OutOfMemoryError):
@@ -180,7 +186,7 @@ class Database:
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
             log.warning("A Redis call failed", extra={"reason": reason, "error": str(error)[:300]})
-        return unavailable(reason)
+        return error if isinstance(error, IncompatibleStoreError) else StoreError(reason)
 
 
 def _inspect_server(info: Mapping[str, Any]) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
-from shiftwatch_service.problems import invalid
 from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import InvalidCursorError
 
 _POSITION = re.compile(r"(?:([0-9a-f]{1,12})(?:-([0-9a-f]{1,7}))?)?")
 _TRIM_STEP = 1000
@@ -66,11 +66,11 @@ class EventLog:
         """A cursor at a Unix time, or before every event."""
         return Cursor((Position(milliseconds),) * len(self._partitions))
 
-    def parse_cursor(self, text: str, field: str) -> Cursor:
+    def parse_cursor(self, text: str) -> Cursor:
         parts = text[1:].split("_")
         found = [match for part in parts if (match := _POSITION.fullmatch(part))]
         if not (text.startswith("c") and len(found) == len(parts) == len(self._partitions)):
-            raise invalid(field, "is not a cursor that this service gave out")
+            raise InvalidCursorError("is not a cursor that this service gave out")
         return Cursor(tuple(Position(*(int(n, 16) for n in each.groups("0"))) for each in found))
 
     async def end(self) -> Cursor:

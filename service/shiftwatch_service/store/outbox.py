@@ -15,7 +15,7 @@ from typing import Any
 import orjson
 
 from shiftwatch_service.store.database import Call, Database, Script
-from shiftwatch_service.store.outbox_dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
+from shiftwatch_service.store.dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
 
 _CLAIM = Script("outbox_claim")
 _UNDELIVERED = Script("outbox_undelivered")
@@ -25,11 +25,11 @@ _CONSUMER = "workers"
 # Part of the stored format: pending entries' idle times are relative to it.
 _HORIZON_MS = 2 * 3600 * 1000
 _ENTRIES_A_CALL = 200
-_ENROLMENT_SECONDS = 24 * 3600
+_REGISTRATION_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class PendingEvent:
     """An event on its way to a sink. `attempt` counts from 1."""
 
     entry_id: str
@@ -62,19 +62,19 @@ class Outbox:
         # A set of the sinks that were forgotten, for as long as their dead letters are kept.
         self._former_sinks = self._keys.shared("former-sinks")
 
-    async def enrol(self, sinks: Iterable[str]) -> None:
+    async def register(self, sinks: Iterable[str]) -> None:
         """Say that these sinks are configured. That holds for a day."""
         for sink in sinks:
             # The mark goes first, or another worker could take the new groups for stale ones.
             async with self._database.session() as redis:
-                await redis.set(self._mark(sink), 1, ex=_ENROLMENT_SECONDS)
+                await redis.set(self._mark(sink), 1, ex=_REGISTRATION_SECONDS)
             calls = [self._claim_call(sink, partition) for partition in self.partitions]
             await self._database.run_each(_CLAIM, calls)
 
     async def forget_unconfigured(self) -> None:
-        """Drop the sinks whose enrolment has lapsed. Their backlogs become dead letters.
+        """Drop the sinks whose registration has lapsed. Their backlogs become dead letters.
 
-        It takes two calls in a row, so that after a long outage instances have time to enrol again.
+        It takes two calls in a row, so that after a long outage instances can register again.
         """
         sinks = list(await self.backlogs())
         async with self._database.session() as redis:
@@ -90,34 +90,34 @@ class Outbox:
 
     async def claim(
         self, sink: str, partition: int, *, count: int, lease: float, retries_first: bool = True
-    ) -> list[Parcel]:
+    ) -> list[PendingEvent]:
         """Take up to `count` new or due events, which nobody else gets for `lease` seconds."""
         call = self._claim_call(sink, partition, count, lease, retries_first)
         return [
-            Parcel(entry_id.decode(), attempt, orjson.loads(event))
+            PendingEvent(entry_id.decode(), attempt, orjson.loads(event))
             for entry_id, attempt, event in await self._database.run(_CLAIM, call.keys, *call.args)
         ]
 
-    async def acknowledge(self, sink: str, partition: int, parcels: Sequence[Parcel]) -> None:
+    async def acknowledge(self, sink: str, partition: int, pending: Sequence[PendingEvent]) -> None:
         """Record that the sink has these events, or does not want them."""
         async with self._database.session() as redis:
-            await redis.xack(self._keys.events(partition), sink, *_ids(parcels))
+            await redis.xack(self._keys.events(partition), sink, *_ids(pending))
 
     async def postpone(
-        self, sink: str, partition: int, parcels: Sequence[Parcel], delay: float
+        self, sink: str, partition: int, pending: Sequence[PendingEvent], delay: float
     ) -> None:
         """Make these events due again in `delay` seconds."""
         log = self._keys.events(partition)
         async with self._database.session() as redis:
             await redis.xclaim(
-                log, sink, _CONSUMER, 0, [*_ids(parcels)], idle=_idle_ms(delay), justid=True
+                log, sink, _CONSUMER, 0, [*_ids(pending)], idle=_idle_ms(delay), justid=True
             )
 
     async def abandon(
-        self, sink: str, partition: int, parcels: Sequence[Parcel], reason: str
+        self, sink: str, partition: int, pending: Sequence[PendingEvent], reason: str
     ) -> None:
         """Stop trying these events, and keep them as dead letters."""
-        await self.dead_letters.add(sink, partition, _ids(parcels), reason)
+        await self.dead_letters.add(sink, partition, _ids(pending), reason)
 
     async def trim(self, partition: int, before_id: str) -> None:
         """Drop the log's entries below `before_id`. Undelivered ones become dead letters first."""
@@ -180,8 +180,8 @@ class Outbox:
             await self.dead_letters.add(sink, partition, entry_ids, reason)
 
 
-def _ids(parcels: Sequence[Parcel]) -> list[str]:
-    return [parcel.entry_id for parcel in parcels]
+def _ids(pending: Sequence[PendingEvent]) -> list[str]:
+    return [item.entry_id for item in pending]
 
 
 def _idle_ms(delay: float) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from shiftwatch_service.store.errors import DamagedError
+
 FORMAT = 1
 NO_TIME = -(2**63)
 
@@ -16,10 +18,6 @@ NO_TIME = -(2**63)
 HEAD = struct.Struct("<8sqHIIqqId")
 # What `encode_points` gives for one point of one dimension.
 SINGLE_ROW = struct.Struct("<qd")
-
-
-class DamagedError(Exception):
-    """A stream's stored state cannot be used. The message says why."""
 
 
 class Head(NamedTuple):

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.records import HEAD, SINGLE_ROW, DamagedError, Head, head_of
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.records import HEAD, SINGLE_ROW, Head, head_of
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
 MAX_STREAMS_PER_CALL = 512

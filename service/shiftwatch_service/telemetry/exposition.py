@@ -1,4 +1,4 @@
-"""`GET /metrics`: the counters of all workers, and gauges read from the store when asked."""
+"""The counters of all workers, and gauges read from the store when asked."""
 
 import asyncio
 import logging
@@ -8,11 +8,8 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from fastapi import APIRouter, Response
-from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, Metric, disable_created_metrics, generate_latest
 from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from shiftwatch_service.telemetry.metrics import REGISTRY
@@ -54,18 +51,9 @@ def stream_gauge(count_streams: Callable[[], Awaitable[int]]) -> GaugeReader:
     return read
 
 
-def metrics_router(*readers: GaugeReader) -> APIRouter:
-    """Build the `/metrics` route, which calls each of `readers` at every scrape."""
-    router = APIRouter()
-
-    @router.get("/metrics", tags=["operations"], response_class=PlainTextResponse)
-    async def metrics() -> Response:
-        """The service's own metrics, in the Prometheus text format."""
-        scrape = _Scrape(await _read_gauges(readers))
-        body = await asyncio.to_thread(generate_latest, scrape)
-        return Response(body, media_type=CONTENT_TYPE_PLAIN_0_0_4)
-
-    return router
+async def render_metrics(readers: Sequence[GaugeReader]) -> bytes:
+    """All metrics in the Prometheus text format, with the gauges that `readers` give now."""
+    return await asyncio.to_thread(generate_latest, _Scrape(await _read_gauges(readers)))
 
 
 async def _read_gauges(readers: Sequence[GaugeReader]) -> list[Metric]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shiftwatch_service.api.timestamps import format_timestamps, parse_timestamps
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.errors import Problem
 
 SECONDS = 1_767_607_200
 

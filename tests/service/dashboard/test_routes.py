@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from shiftwatch_service.dashboard import routes
+from shiftwatch_service.analysis import files
 
 
 def read(client, content, **options):
@@ -33,7 +33,7 @@ def test_a_bad_option_is_named(client, options):
 @pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_CELLS", "max_batch_points"])
 def test_a_large_file_is_sent_to_the_command_line(make_client, monkeypatch, limit):
     if limit.isupper():
-        monkeypatch.setattr(routes, limit, 100)
+        monkeypatch.setattr(files, limit, 100)
     client = make_client() if limit.isupper() else make_client(**{limit: 100})
     reply = read(client, "1.5\n" * 101)
     assert reply.status_code == 413

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from shiftwatch_service.config.sinks import parse_sinks
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
-from shiftwatch_service.delivery.config import parse_sinks
-from shiftwatch_service.store.outbox import Parcel
+from shiftwatch_service.store.outbox import PendingEvent
 from tests.support.alertmanager import Alertmanager
 from tests.support.outbox import (
     PUBLIC_URL,
@@ -129,7 +129,7 @@ async def test_a_change_notifies_whatever_its_points_times(database, alertmanage
 async def test_each_change_notifies_once_even_if_it_is_sent_again(alertmanager):
     (config,) = parse_sinks([table(alertmanager)])
     sink = AlertmanagerSink(config, PUBLIC_URL)
-    first, second = (Parcel("1700000000000-0", 1, make_event()) for _ in range(2))
+    first, second = (PendingEvent("1700000000000-0", 1, make_event()) for _ in range(2))
     await sink.send([first])
     await eventually(alertmanager.notified)
     await sink.send([first, second])

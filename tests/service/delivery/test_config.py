@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from shiftwatch_service.delivery.filters import EventFilter
-from shiftwatch_service.settings import ConfigurationError, load_settings
+from shiftwatch_service.config.filters import EventFilter
+from shiftwatch_service.config.settings import ConfigurationError, load_settings
 from tests.support.outbox import make_event
 
 HOOK = 'name = "hook"\ntype = "webhook"\n'

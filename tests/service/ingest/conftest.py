@@ -1,7 +1,7 @@
 import pytest
 
+from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.streams import StreamStore
 
 

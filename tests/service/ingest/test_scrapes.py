@@ -7,9 +7,9 @@ import orjson
 import pytest
 
 import shiftwatch as sw
+from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.ingest.batches import Batch, Scrape, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from shiftwatch_service.settings import load_settings
+from shiftwatch_service.config.settings import load_settings
 from tests.support.programs import require
 
 PAGE = Path(__file__).parents[3] / "docs" / "integrations.md"

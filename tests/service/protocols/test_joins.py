@@ -8,7 +8,8 @@ import orjson
 import pytest
 
 import shiftwatch as sw
-from shiftwatch_service.problems import unavailable
+from shiftwatch_service.errors import unavailable
+from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.store.joins import Append, Compaction, JoinStore
 from tests.support.monitoring import (
     START_SECONDS,
@@ -43,7 +44,7 @@ def send(client, name, numbers, first=0, **labels):
 
 
 def sweep(client, hours_later):
-    client.portal.call(client.app_state["intake"].joins.sweep, time.time() + 3600 * hours_later)
+    client.portal.call(client.app_state["joins"].sweep, time.time() + 3600 * hours_later)
 
 
 def test_the_fields_of_a_line_are_one_point(start_worker):
@@ -122,7 +123,7 @@ def test_a_failure_midway_loses_and_repeats_nothing(make_client, monkeypatch, st
     client = make_client(rules=[PAIR])
     send(client, "a", [1, 2])
     with monkeypatch.context() as patch:
-        owner = JoinStore if step == "compact" else type(client.app_state["service"].ingestor)
+        owner = JoinStore if step == "compact" else Ingestor
         patch.setattr(owner, step, fail)
         assert send(client, "b", [10]).status_code == 503
     before = counted(client, "shiftwatch_duplicate_points_total")
@@ -171,10 +172,9 @@ def test_state_is_kept_while_a_value_waits_and_expires_after(start_worker, store
 @pytest.mark.parametrize(
     "entries", [b"\xff garbage\n", b'{"format":2}\n'], ids=["damaged", "newer"]
 )
-def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, entries):
-    client = make_client(rules=[PAIR])
+def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, prefix, entries):
+    client = make_client(rules=[PAIR], key_prefix=prefix)
     send(client, "a", [1], host="broken")
-    prefix = client.app_state["service"].settings.key_prefix
     (key,) = redis_server.call("KEYS", f"{prefix}:*:join:*")
     redis_server.call("HSET", key, "entries", entries)
     assert "cannot be read" in send(client, "b", [1], host="broken").text

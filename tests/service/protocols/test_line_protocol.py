@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from influxdb_client import Point
 
-from shiftwatch_service.problems import Problem
+from shiftwatch_service.errors import Problem
 from shiftwatch_service.protocols import line_protocol
 from shiftwatch_service.protocols.samples import Refusal
 

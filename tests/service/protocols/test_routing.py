@@ -1,8 +1,8 @@
 import pytest
 
+from shiftwatch_service.config.rules import parse_rules
 from shiftwatch_service.ingest.batches import STREAM_ID
 from shiftwatch_service.protocols.routing import Router, route_series
-from shiftwatch_service.protocols.rules import parse_rules
 from shiftwatch_service.protocols.samples import Kind, Series
 
 

@@ -2,9 +2,9 @@ import pickle
 
 import pytest
 
-from shiftwatch_service.protocols.rules import parse_rules
-from shiftwatch_service.protocols.selectors import Selector
-from shiftwatch_service.settings import ConfigurationError, load_settings
+from shiftwatch_service.config.rules import parse_rules
+from shiftwatch_service.config.selectors import Selector
+from shiftwatch_service.config.settings import ConfigurationError, load_settings
 from tests.support.monitoring import rules
 
 LABELS = {"__name__": "node_load1", "job": "node", "service.name": 'a "b", {c}', "odd one": "1"}

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
+from shiftwatch_service.config.security import SecuritySettings
 from shiftwatch_service.security.credentials import SESSION_COOKIE
 from shiftwatch_service.security.keyring import Keyring
-from shiftwatch_service.security.settings import SecuritySettings
 from tests.support.tokens import TOKENS, bearer
 
 

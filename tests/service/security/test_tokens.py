@@ -5,10 +5,10 @@ import re
 import pytest
 from starlette.testclient import WebSocketDenialResponse
 
+from shiftwatch_service.config.security import SecuritySettings
+from shiftwatch_service.config.settings import ConfigurationError, load_settings
 from shiftwatch_service.security.keyring import Keyring
 from shiftwatch_service.security.scopes import Scope
-from shiftwatch_service.security.settings import SecuritySettings
-from shiftwatch_service.settings import ConfigurationError, load_settings
 from tests.support.tokens import TOKENS, bearer
 
 SOCKET = "ws://127.0.0.1:8000/v1/ws"

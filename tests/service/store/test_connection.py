@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 import pytest
 
-from shiftwatch_service.problems import Problem
 from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.keys import Keys
 from tests.support.programs import require
 from tests.support.servers import RedisServer, free_port, wait_until
@@ -82,7 +82,7 @@ async def test_the_right_password_and_certificate_are_needed(kind, start, certif
             await database.close()
 
     await check(PASSWORD, "ca_certs", "certfile", "keyfile")
-    with pytest.raises(Problem, match="credentials"):
+    with pytest.raises(StoreError, match="credentials"):
         await check("wrong", "ca_certs", "certfile", "keyfile")
-    with pytest.raises(Problem, match="cannot be reached"):
+    with pytest.raises(StoreError, match="cannot be reached"):
         await check(PASSWORD, "certfile", "keyfile")

@@ -8,9 +8,9 @@ from contextlib import nullcontext
 import pytest
 
 from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.dead_letters import MOST_LETTERS_A_PARTITION, START, Position
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.outbox import Outbox
-from shiftwatch_service.store.outbox_dead_letters import MOST_LETTERS_A_PARTITION, START, Position
 from tests.support.outbox import dead_letters, eventually, ids_of, store_event, store_events
 from tests.support.programs import require
 from tests.support.servers import RedisServer
@@ -45,7 +45,7 @@ async def database(redis_url):
 @pytest.fixture
 async def outbox(database):
     outbox = Outbox(database)
-    await outbox.enrol(["hook"])
+    await outbox.register(["hook"])
     return outbox
 
 
@@ -81,7 +81,7 @@ async def test_an_event_is_leased_to_one_worker_at_a_time(database, outbox):
 
 
 async def test_every_sink_gets_every_event(database, outbox):
-    await outbox.enrol(["other"])
+    await outbox.register(["other"])
     events = await store_events(database, 2, partition=0)
     await outbox.acknowledge("hook", 0, await claim(outbox))
     assert events_in(await claim(outbox, "other")) == events
@@ -91,26 +91,26 @@ async def test_an_event_is_taken_over_when_its_lease_ends(database, outbox):
     event = await store_event(database)
     started = time.monotonic()
     await claim(outbox, lease=0.2)
-    (parcel,) = await eventually(lambda: claim(Outbox(database)))
+    (item,) = await eventually(lambda: claim(Outbox(database)))
     assert time.monotonic() - started >= 0.19
-    assert (parcel.event, parcel.attempt) == (event, 2)
+    assert (item.event, item.attempt) == (event, 2)
 
 
 async def test_an_acknowledged_event_never_comes_back(database, outbox):
     await store_event(database)
-    parcels = await claim(outbox, lease=0)
-    await outbox.acknowledge("hook", 0, parcels)
-    await outbox.postpone("hook", 0, parcels, 0)
-    await outbox.abandon("hook", 0, parcels, "by a worker whose lease had ended")
+    pending = await claim(outbox, lease=0)
+    await outbox.acknowledge("hook", 0, pending)
+    await outbox.postpone("hook", 0, pending, 0)
+    await outbox.abandon("hook", 0, pending, "by a worker whose lease had ended")
     assert await claim(outbox) == []
     assert await dead_letters(outbox) == []
 
 
 async def test_only_postponed_events_that_are_due_come_back(database, outbox):
     events = await store_events(database, 40, partition=0)
-    parcels = await claim(outbox, lease=0)
-    await outbox.postpone("hook", 0, parcels[:-1], LONG)
-    await outbox.postpone("hook", 0, parcels[-1:], 0)
+    pending = await claim(outbox, lease=0)
+    await outbox.postpone("hook", 0, pending[:-1], LONG)
+    await outbox.postpone("hook", 0, pending[-1:], 0)
     assert [(each.event, each.attempt) for each in await claim(outbox, count=1)] == [
         (events[-1], 2)
     ]
@@ -129,7 +129,7 @@ async def test_a_new_sink_starts_when_its_worker_did_even_if_it_enrols_late(data
     await store_events(database, 3, partition=0)
     outbox = await later_outbox(database)
     events = await store_events(database, 2, partition=0)
-    await outbox.enrol(["hook"])
+    await outbox.register(["hook"])
     assert await backlog(outbox) == 2
     assert events_in(await claim(outbox)) == events
 
@@ -138,7 +138,7 @@ async def test_a_restarted_sink_goes_on_where_it_stopped(database, outbox):
     events = await store_events(database, 3, partition=0)
     await outbox.acknowledge("hook", 0, await claim(outbox, count=1))
     restarted = await later_outbox(database)
-    await restarted.enrol(["hook"])
+    await restarted.register(["hook"])
     assert events_in(await claim(restarted)) == events[1:]
 
 
@@ -160,7 +160,7 @@ async def test_the_backlog_is_what_is_pending_or_unread_in_all_partitions(databa
 
 
 async def test_trimming_makes_dead_letters_of_what_a_sink_lacks(database, outbox, caplog):
-    await outbox.enrol(["up-to-date"])
+    await outbox.register(["up-to-date"])
     events = await store_events(database, 450, partition=0)
     await outbox.acknowledge("up-to-date", 0, await claim(outbox, "up-to-date", count=450))
     delivered, _pending = await claim(outbox, count=2)
@@ -194,14 +194,14 @@ async def test_the_backlog_is_right_after_the_whole_log_was_trimmed(database, ou
     await store_events(database, 3, partition=0)
     await outbox.trim(0, END_OF_TIME)
     newcomer = await later_outbox(database)
-    await newcomer.enrol(["new"])
+    await newcomer.register(["new"])
     assert (await backlog(outbox), await backlog(outbox, "new")) == (0, 0)
     await store_events(database, 2, partition=0)
     assert (await backlog(outbox), await backlog(outbox, "new")) == (2, 2)
 
 
 async def test_a_sink_is_forgotten_once_its_enrolment_lapses(database, outbox):
-    await outbox.enrol(["removed"])
+    await outbox.register(["removed"])
     events = await store_events(database, 6)
     await outbox.forget_unconfigured()
     assert (await outbox.backlogs()).keys() == {"hook", "removed"}
@@ -224,13 +224,13 @@ async def test_a_sink_whose_enrolment_lapsed_in_an_outage_has_time_to_renew_it(d
         async with database.session() as redis:
             await redis.delete(database.keys.shared("sink:hook"))
         await outbox.forget_unconfigured()
-        await outbox.enrol(["hook"])
+        await outbox.register(["hook"])
         await outbox.forget_unconfigured()
     assert (await outbox.backlogs())["hook"].events == 6
 
 
 async def test_pages_of_dead_letters_neither_skip_nor_repeat(database, outbox):
-    await outbox.enrol(["other"])
+    await outbox.register(["other"])
     await store_events(database, 22)
     await asyncio.gather(*(outbox.trim(each, END_OF_TIME) for each in outbox.partitions))
     positions, after = [], START

@@ -1,0 +1,45 @@
+"""The requests for a test. Options are checked by these models, and numbers by hand."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+
+# Enough for 64 dimensions, where d(d + 1)/2 directions determine a covariance.
+MAX_RANDOM_PROJECTIONS = 2_080
+MIN_DRAWS = 19
+MAX_DRAWS = 99_999
+
+Numbers = Annotated[list[float], Field(min_length=5, max_length=100_000)]
+Rows = Annotated[list[list[float]], Field(min_length=5, max_length=100_000)]
+Points = SkipValidation[Numbers | Rows]
+Matrix = SkipValidation[list[list[float]] | None]
+Alpha = Annotated[float, Field(ge=1e-9, lt=1, description="The significance level.")]
+
+
+class NormalityRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    x: SkipValidation[Numbers] = Field(description="The sample.")
+    alpha: Alpha = 0.05
+
+
+class TwoSampleRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    x: Points = Field(description="The Gaussian reference: numbers, or rows of them (`gpw`).")
+    y: Points = Field(description="The sample under test. Its size may differ.")
+    method: Literal["gw", "wft", "ftmin", "ftfish", "gpw"] | None = Field(
+        None, description="By default `gw`, or `gpw` for rows of several values."
+    )
+    alpha: Alpha = 0.05
+    sigma: float | None = Field(None, gt=0, description="`gw`: the known σ of `x`.")
+    cov_x: Matrix = Field(None, description="`gpw`: the known covariance of `x`.")
+    cov_y: Matrix = Field(None, description="`gpw`: the known covariance of `y`.")
+    normalize_trace: bool = Field(True, description="`gpw`: bring both to one total variance.")
+    random_projections: int = Field(
+        0, ge=0, le=MAX_RANDOM_PROJECTIONS, description="`gpw`: extra directions to test."
+    )
+    draws: int = Field(
+        999, ge=MIN_DRAWS, le=MAX_DRAWS, description="`gpw`: permutations or simulations."
+    )
+    seed: int = Field(0, ge=0, description="`gpw`: seeds the directions and the draws.")

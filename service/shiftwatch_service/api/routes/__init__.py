@@ -1,0 +1,1 @@
+"""Each module builds one router from the parts that its routes use."""

@@ -1,0 +1,85 @@
+"""Reading events, by the page or as they happen."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
+
+from shiftwatch_service.api import schemas
+from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.errors import invalid
+from shiftwatch_service.events.feed import Feed
+from shiftwatch_service.store.errors import InvalidCursorError
+from shiftwatch_service.store.events import Cursor, EventLog
+
+_OneStream = Annotated[
+    str | None, Query(pattern=f"{schemas.ID_PATTERN}|^$", description="Only this stream's events.")
+]
+_After = Annotated[str | None, Query(description="The `next` of a page, or a live event's id.")]
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+def create_router(log: EventLog, feed: Feed) -> APIRouter:
+    router = APIRouter(tags=["events"])
+
+    @router.get(
+        "/v1/events", response_model=schemas.EventPage, responses=schemas.problems(422, 503)
+    )
+    async def list_events(
+        stream: _OneStream = None,
+        after: _After = None,
+        limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+        tail: Annotated[bool, Query(description="Give the newest events, not the oldest.")] = False,
+    ) -> Response:
+        """A page of events, oldest first. One with fewer than `limit` is the last for now."""
+        if tail and after:
+            raise invalid("tail", "cannot be combined with after")
+        if tail:
+            entries, cursor = await log.tail(limit, stream or None)
+        else:
+            start = _parse_cursor(log, after, "after") if after else log.cursor_at()
+            entries = await log.read(start, limit, stream or None)
+            cursor = start.past(*entries)
+        events = [orjson.Fragment(entry.event) for entry in entries]
+        return json_reply({"events": events, "next": str(cursor)})
+
+    @router.get("/v1/events/live", response_class=EventStream, responses=schemas.problems(422))
+    async def live_events(
+        stream: _OneStream = None,
+        after: _After = None,
+        last_event_id: Annotated[str | None, Header(description="Overrides `after`.")] = None,
+    ) -> Response:
+        """Server-sent events, from now or from a cursor. Each has the event's JSON as its data."""
+        if last_event_id:
+            cursor = _parse_cursor(log, last_event_id, "Last-Event-ID")
+        elif after:
+            cursor = _parse_cursor(log, after, "after")
+        else:
+            cursor = await feed.now()
+        headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+        return EventStream(_messages(feed, cursor, stream or None), headers=headers)
+
+    return router
+
+
+async def _messages(feed: Feed, cursor: Cursor, stream: str | None) -> AsyncIterator[bytes]:
+    # With this first id, a browser that reconnects before any event still misses nothing.
+    yield f"retry: 1000\nid: {cursor}\n\n".encode()
+    async for page in feed.follow(cursor, stream):
+        messages = []
+        for entry in page:
+            cursor = cursor.past(entry)
+            messages.append(b"id: %b\ndata: %b\n\n" % (str(cursor).encode(), entry.event))
+        yield b"".join(messages) or b": waiting\n\n"
+
+
+def _parse_cursor(log: EventLog, text: str, field: str) -> Cursor:
+    try:
+        return log.parse_cursor(text)
+    except InvalidCursorError as error:
+        raise invalid(field, str(error)) from None

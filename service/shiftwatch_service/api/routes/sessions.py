@@ -1,0 +1,52 @@
+"""Signing a browser in and out. Pages and EventSource cannot send a token, but send cookies."""
+
+import time
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+
+from shiftwatch_service.api.middleware.access_control import access_of, unauthorized
+from shiftwatch_service.security.credentials import SESSION_COOKIE
+from shiftwatch_service.security.keyring import SESSION_SECONDS
+from shiftwatch_service.security.scopes import SESSION_PATH, Scope
+
+router = APIRouter(tags=["sessions"])
+
+
+class Session(BaseModel):
+    auth: bool = Field(description="Whether the service asks for tokens.")
+    scopes: list[str] = Field(description="What this request's credentials allow.")
+
+
+@router.get(SESSION_PATH)
+async def describe_session(request: Request) -> Session:
+    """What the token or the cookie allows."""
+    access = access_of(request.scope)
+    highest = access.scope if access else Scope.ADMIN
+    scopes = [str(scope) for scope in Scope if Scope.NONE < scope <= highest]
+    return Session(auth=access is not None, scopes=scopes)
+
+
+@router.post(SESSION_PATH, status_code=204)
+async def sign_in(request: Request, response: Response) -> None:
+    """Exchange a token for a cookie, which gives the read scope for 12 hours."""
+    access = access_of(request.scope)
+    if access is None:
+        return
+    if access.key is None:
+        raise unauthorized("signing in takes a token; a session cannot renew itself")
+    response.set_cookie(
+        SESSION_COOKIE,
+        access.key.session(int(time.time()) + SESSION_SECONDS),
+        max_age=SESSION_SECONDS,
+        httponly=True,
+        samesite="lax",  # so that a link in an alert opens its page
+        # Origin has the scheme that the browser used, also behind a proxy that ends TLS.
+        secure=request.headers.get("origin", "").startswith("https:"),
+    )
+
+
+@router.delete(SESSION_PATH, status_code=204)
+async def sign_out(response: Response) -> None:
+    """Have the browser forget its cookie."""
+    response.delete_cookie(SESSION_COOKIE, httponly=True)

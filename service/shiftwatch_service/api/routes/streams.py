@@ -1,0 +1,134 @@
+"""Creating, configuring, finding and deleting streams."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import StringConstraints
+
+from shiftwatch_service.api import schemas
+from shiftwatch_service.api.bodies import parse_json, read_body
+from shiftwatch_service.api.limits import RequestLimits
+from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.timestamps import format_timestamps
+from shiftwatch_service.errors import invalid, no_such_stream, quote
+from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.store.catalog import Catalog, Overview
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.records import NO_TIME, Definition, Head
+from shiftwatch_service.store.streams import StreamStore
+
+_MAX_CONFIGURATION_BYTES = 256 * 1024
+_SETTINGS = list(schemas.DetectorSettings.model_fields)
+_EXAMPLES = {
+    "Labels and sensitivity": {"arl": 1_000_000, "min_effect": 0.5, "labels": {"region": "eu"}},
+    "Defaults": {},
+}
+_Label = Annotated[str, StringConstraints(pattern="=")]
+
+
+def create_router(
+    ingestor: Ingestor, catalog: Catalog, store: StreamStore, limits: RequestLimits
+) -> APIRouter:
+    router = APIRouter(tags=["streams"])
+
+    @router.put(
+        "/v1/streams/{id}",
+        response_model=schemas.Stream,
+        responses={
+            201: {"description": "The stream is new.", "model": schemas.Stream},
+            **schemas.problems(400, 409, 413, 422, 503),
+        },
+        openapi_extra=schemas.json_body(schemas.Configuration, _EXAMPLES),
+    )
+    async def configure_stream(stream: schemas.StreamId, request: Request) -> Response:
+        """Create a stream, or change one. What the body leaves out stays as it is.
+
+        New `arl`, `min_effect` and `labels` apply from the next point and keep the baseline. A
+        change to any other setting is refused.
+        """
+        body = await read_body(request, limits, limit=_MAX_CONFIGURATION_BYTES)
+        settings, labels = _parse_configuration(parse_json(body) if body else {})
+        created = await ingestor.configure(stream, settings, labels)
+        return json_reply(await _look_up(catalog, stream), 201 if created else 200)
+
+    @router.get(
+        "/v1/streams/{id}", response_model=schemas.Stream, responses=schemas.problems(404, 422, 503)
+    )
+    async def get_stream(stream: schemas.StreamId) -> Response:
+        """A stream's settings, position, status and last change."""
+        return json_reply(await _look_up(catalog, stream))
+
+    @router.delete("/v1/streams/{id}", status_code=204, responses=schemas.problems(404, 422, 503))
+    async def delete_stream(stream: schemas.StreamId) -> None:
+        """Delete a stream's settings, points and detector. Its events stay in the event log."""
+        if not await ingestor.delete(stream):
+            raise no_such_stream(stream)
+
+    @router.get(
+        "/v1/streams", response_model=schemas.StreamPage, responses=schemas.problems(422, 503)
+    )
+    async def list_streams(
+        search: Annotated[
+            str,
+            Query(max_length=200, description="Words that occur in the id or in a `name=value`."),
+        ] = "",
+        label: Annotated[
+            tuple[_Label, ...],
+            Query(max_length=20, description="An exact `name=value`; repeatable."),
+        ] = (),
+        after: Annotated[str, Query(max_length=200, description="The `next` of a page.")] = "",
+        limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    ) -> Response:
+        """A page of streams. A search of a very large store may give a short page and a `next`."""
+        ids, following = await catalog.search(search.split(), label, after, limit)
+        streams = [_describe(overview) for overview in await catalog.overviews(ids)]
+        return json_reply({"streams": streams, "next": following, "total": await store.count()})
+
+    return router
+
+
+def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | None]:
+    if not isinstance(body, dict):
+        raise invalid("body", f"must be an object of settings (got {quote(body)})")
+    labels = body.pop("labels", None)
+    for name in body:
+        if name not in _SETTINGS:
+            raise invalid(name[:100], f"is not a setting; there are {', '.join(_SETTINGS)}, labels")
+    if labels is not None and not isinstance(labels, dict):
+        raise invalid("labels", f"must be an object (got {quote(labels)})")
+    for name, value in (labels or {}).items():
+        if not name:
+            raise invalid("labels", "a label needs a name")
+        if not isinstance(value, str):
+            raise invalid(f"labels.{name[:100]}", f"must be text (got {quote(value)})")
+    return body, labels
+
+
+async def _look_up(catalog: Catalog, stream: str) -> dict[str, Any]:
+    if found := await catalog.overviews([stream]):
+        return _describe(found[0])
+    raise no_such_stream(stream)
+
+
+def _describe(overview: Overview) -> dict[str, Any]:
+    try:
+        head, definition = Head.decode(overview.head), Definition.decode(overview.definition)
+    except DamagedError:
+        counts = dict.fromkeys(["next_offset", "points_needed", "missing"], 0)
+        unknown = dict.fromkeys(schemas.Stream.model_fields) | counts
+        return unknown | {"id": overview.stream, "labels": {}, "status": "damaged"}
+    [last_time] = format_timestamps(np.array([head.last_time], "datetime64[ns]"))
+    return {
+        "id": overview.stream,
+        "labels": definition.labels,
+        "dim": head.dim,
+        "settings": definition.settings,
+        "next_offset": head.next_offset,
+        "status": "learning" if head.points_needed else "watching",
+        "points_needed": head.points_needed,
+        "missing": head.missing,
+        "last_time": None if head.last_time == NO_TIME else last_time,
+        "last_change": overview.last_change and orjson.Fragment(overview.last_change),
+    }

@@ -1,1 +1,0 @@
-"""Routes that compute an answer from the request alone: the tests, and detection on a series."""

@@ -1,0 +1,1 @@
+"""Settings, rules, sinks and selectors. Nothing here opens a connection."""

@@ -1,0 +1,145 @@
+"""The operator's rules: which series to watch, with which settings, and which to join."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+
+import shiftwatch as sw
+from shiftwatch_service.config.durations import Duration
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.selectors import MatchKey, Selector, SelectorKey, any_matches
+from shiftwatch_service.config.tables import ONE_OR_MANY, Table, parse_tables
+
+_DETECTOR_KEYS = {"method", "arl", "forgetting", "min_effect", "season", "window", "alpha"}
+
+_Span = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=1))]
+_Names = Annotated[tuple[str, ...], ONE_OR_MANY]
+
+
+class Rule(Table):
+    """One `[[rules]]` table. A rule with no keys takes every series and changes nothing."""
+
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    match: MatchKey = ()
+    drop: StrictBool = False
+    buckets: StrictBool = False
+    by: _Names | None = None
+    without: _Names = ()
+
+    join: dict[str, SelectorKey] | None = None
+    step: _Span | None = None
+    wait: _Span = timedelta(seconds=30)
+
+    counter: StrictBool | None = None
+    counters: _Names = ()
+    # `shiftwatch.Settings` checks these, in the words that the library and the API use.
+    method: Any = None
+    arl: Any = None
+    forgetting: Any = None
+    min_effect: Any = None
+    season: Any = None
+    window: Any = None
+    alpha: Any = None
+
+    @field_validator("join", mode="before")
+    @classmethod
+    def _name_channels(cls, members: object) -> object:
+        """Given as a list, each member names its channel after its own selector."""
+        if not isinstance(members, list):
+            return members
+        channels = {Selector.parse(member).text: member for member in members}
+        if len(channels) < len(members):
+            raise ValueError("a member is listed twice")
+        return channels
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = self.model_fields_set
+        if self.drop and (idle := given - {"name", "match", "drop"}):
+            raise ValueError(f"{min(idle)} has no effect with drop = true")
+        if self.by is not None and self.without:
+            raise ValueError("give by or without, not both")
+        if self.join is not None:
+            self._check_join(self.join)
+        elif idle := given & {"step", "wait", "counters"}:
+            raise ValueError(f"{min(idle)} has no effect without join")
+        channels = tuple(self.join or ["value"])
+        sw.Settings(dim=len(channels), channels=channels, **self.detector_settings)
+        return self
+
+    def _check_join(self, members: Mapping[str, Selector]) -> None:
+        if self.name is None:
+            raise ValueError("a join needs a name, which its streams take")
+        if len(members) < 2:
+            raise ValueError("a join needs at least two members")
+        if len({selector.text for selector in members.values()}) < len(members):
+            raise ValueError("two members of the join have the same selector")
+        if unknown := set(self.counters) - set(members):
+            raise ValueError(f"counters: {min(unknown)!r} is not one of the join's channels")
+
+    @cached_property
+    def detector_settings(self) -> dict[str, Any]:
+        """The arguments of `shiftwatch.Settings` that the rule gives, but for `counter`."""
+        return self.model_dump(include=_DETECTOR_KEYS, exclude_none=True)
+
+    @cached_property
+    def tuning(self) -> dict[str, float]:
+        """Those of `detector_settings` that a live stream can take without losing its baseline."""
+        return self.model_dump(include={"arl", "min_effect"}, exclude_none=True)
+
+    @property
+    def step_nanoseconds(self) -> int:
+        """Times of a join's members count as equal if they are the same multiple of this."""
+        return self.step // timedelta(microseconds=1) * 1000 if self.step else 1
+
+    @property
+    def max_wait_seconds(self) -> float:
+        """How long a row waits. Its members may be a whole step apart without being late."""
+        return (self.wait + (self.step or timedelta(0))).total_seconds()
+
+    def takes(self, labels: Mapping[str, str]) -> bool:
+        """Whether the rule applies to a series."""
+        if not any_matches(self.match, labels):
+            return False
+        return self.join is None or self.channel_of(labels) is not None
+
+    def channel_of(self, labels: Mapping[str, str]) -> str | None:
+        """The first channel of the join whose selector matches a series."""
+        members = (self.join or {}).items()
+        return next((channel for channel, selector in members if selector.matches(labels)), None)
+
+    def stream_labels(self, labels: Mapping[str, str]) -> dict[str, str]:
+        """The labels of the stream that a series feeds. Series that agree on them share it."""
+        if self.by is None:
+            kept = {key: value for key, value in labels.items() if key not in self._ignored_labels}
+        else:
+            kept = {key: labels[key] for key in self.by if key in labels}
+        kept[NAME_LABEL] = self.name if self.join and self.name else labels[NAME_LABEL]
+        return dict(sorted(kept.items()))
+
+    @cached_property
+    def _ignored_labels(self) -> set[str]:
+        """`without`, and the labels that tell a join's members apart."""
+        fixed = [selector.exact_labels() for selector in (self.join or {}).values()]
+        differing = set.union(*fixed) - set.intersection(*fixed) if fixed else set()
+        return {label for label, _ in differing} | set(self.without)
+
+
+def parse_rules(tables: object) -> tuple[Rule, ...]:
+    """Check the `[[rules]]` of a configuration. A ValueError names the first bad rule."""
+    return parse_tables("rule", tables, _parse_rule)
+
+
+def _parse_rule(table: object, earlier: Sequence[Rule]) -> Rule:
+    rule = Rule.model_validate(table)
+    if rule.name and any(other.name == rule.name for other in earlier):
+        raise ValueError("an earlier rule has the same name")
+    if earlier and not earlier[-1].match and not earlier[-1].join:
+        raise ValueError("it is never reached, as the rule before it takes every series")
+    return rule
+
+
+Rules = Annotated[tuple[Rule, ...], BeforeValidator(parse_rules)]

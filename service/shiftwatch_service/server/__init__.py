@@ -1,0 +1,1 @@
+"""Processes: start-up, the supervisor, workers and the embedded Valkey server."""

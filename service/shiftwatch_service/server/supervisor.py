@@ -1,0 +1,63 @@
+"""Keeping several worker processes running."""
+
+import logging
+import multiprocessing
+import multiprocessing.connection
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from multiprocessing.context import ForkServerContext, SpawnContext
+from multiprocessing.process import BaseProcess
+
+log = logging.getLogger(__name__)
+
+
+def supervise(work: Callable[[], None], count: int, on_stop: Callable[[], None]) -> None:
+    """Run `work` in so many processes, until this one is interrupted.
+
+    A process that a signal ends is replaced, and one that fails stops them all.
+    """
+    context = _context()
+    workers: list[BaseProcess] = []
+    try:
+        while True:
+            while len(workers) < count:
+                worker = context.Process(target=_work_while_supervised, args=[work])
+                worker.start()
+                workers.append(worker)
+            multiprocessing.connection.wait([each.sentinel for each in workers])
+            for ended in [each for each in workers if not each.is_alive()]:
+                workers.remove(ended)
+                log.warning("A worker ended", extra={"pid": ended.pid, "status": ended.exitcode})
+                if (ended.exitcode or 0) > 0:
+                    sys.exit(ended.exitcode)
+    finally:
+        on_stop()
+        while running := [each for each in workers if each.is_alive()]:
+            for each in running:  # again and again, since one that is just starting may miss it
+                each.terminate()
+            running[0].join(1)
+
+
+def _context() -> ForkServerContext | SpawnContext:
+    """Fork workers from a process that has loaded everything, where forking is safe."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    # Each worker runs the main script again, which imports the command line.
+    context.set_forkserver_preload(
+        ["shiftwatch_service.cli", "shiftwatch_service.server.preloaded"]
+    )
+    return context
+
+
+def _work_while_supervised(work: Callable[[], None]) -> None:
+    threading.Thread(target=_stop_after_supervisor, daemon=True).start()
+    work()
+
+
+def _stop_after_supervisor() -> None:
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        signal.raise_signal(signal.SIGTERM)

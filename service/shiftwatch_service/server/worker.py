@@ -1,0 +1,68 @@
+"""One worker: uvicorn, serving the application on a socket that it is given."""
+
+import gc
+import logging
+import os
+import socket
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from shiftwatch_service.app import create_app
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
+from shiftwatch_service.server.websocket_protocol import BudgetedWebSocketProtocol
+
+log = logging.getLogger(__name__)
+
+# Longer than the usual scrape interval, so that senders keep their connection, and their worker.
+_KEEP_ALIVE_SECONDS = 75
+# Cached detectors are many, long-lived and free of cycles. At Python's default thresholds the
+# collector would walk all of them again and again.
+_GC_THRESHOLDS = (50_000, 20, 100)
+
+
+def run_worker(settings: ServiceSettings, listener: socket.socket) -> None:
+    _Server(server_config(create_app(settings), settings), settings).run([listener])
+
+
+def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
+    return uvicorn.Config(
+        app,
+        http=BoundedHttpProtocol,
+        ws=BudgetedWebSocketProtocol,
+        lifespan="on",
+        log_config=None,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=max(1, round(settings.drain_timeout.total_seconds() / 2)),
+        # A message somewhat past the limit gets an error reply. One past this closes the socket.
+        ws_max_size=2 * settings.max_body_bytes,
+        ws_ping_timeout=settings.client_timeout.total_seconds(),
+        # One read of compressed messages could unpack to a thousand times its size.
+        ws_per_message_deflate=False,
+    )
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, settings: ServiceSettings) -> None:
+        super().__init__(config)
+        self._settings = settings
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        gc.freeze()
+        gc.set_threshold(*_GC_THRESHOLDS)
+        gc.enable()
+        log.info("Ready", extra={"url": self._settings.url, "pid": os.getpid()})
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Uvicorn would cut WebSockets off in the middle of a message, so close them first."""
+        log.info("Stopping", extra={"pid": os.getpid()})
+        for server in self.servers:
+            server.close()
+        drain = self.lifespan.state["drain"]
+        await drain.run(self._settings.drain_timeout.total_seconds() / 2)
+        await super().shutdown(sockets)

@@ -1,0 +1,53 @@
+"""Sending the writes of requests that are ready at the same moment to Redis in one call."""
+
+import asyncio
+from collections.abc import Sequence
+
+from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore, Write
+
+# Past this a call's own cost no longer matters, and Redis had better start on what there is.
+_FULL_BYTES = 64 * 1024
+
+
+class _Group:
+    """Writes to distinct streams, and the task that commits them."""
+
+    task: asyncio.Task[set[bytes]]
+
+    def __init__(self) -> None:
+        self.writes: dict[bytes, Write] = {}
+        self.row_bytes = 0
+
+    def has_room_for(self, writes: dict[bytes, Write]) -> bool:
+        return (
+            self.row_bytes < _FULL_BYTES
+            and len(self.writes) + len(writes) <= MAX_STREAMS_PER_CALL
+            and self.writes.keys().isdisjoint(writes)
+        )
+
+
+class GroupCommitter:
+    """A group is whatever one turn of the event loop brings, so no write waits for company."""
+
+    def __init__(self, store: StreamStore) -> None:
+        self._store = store
+        self._open: _Group | None = None
+
+    async def commit(self, writes: Sequence[Write]) -> set[bytes]:
+        """Do as `StreamStore.commit`."""
+        # In a cluster, one node's failure must not fail requests that only need the others.
+        if not writes or self._store.is_clustered:
+            return await self._store.commit(writes)
+        by_id = {write.address.id: write for write in writes}
+        group = self._open
+        if group is None or not group.has_room_for(by_id):
+            group = self._open = _Group()
+            group.task = asyncio.create_task(self._send(group))
+        group.writes |= by_id
+        group.row_bytes += sum([len(write.rows) for write in writes])
+        return await asyncio.shield(group.task) & by_id.keys()
+
+    async def _send(self, group: _Group) -> set[bytes]:
+        if self._open is group:
+            self._open = None
+        return await self._store.commit(list(group.writes.values()))

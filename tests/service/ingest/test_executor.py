@@ -1,0 +1,42 @@
+"""Detection leaves the event loop free."""
+
+import asyncio
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.executor import Executor
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.mark.parametrize(
+    ("shape", "on_the_loop"), [((1, 1), True), ((10_000, 1), False), ((1, 64), False)]
+)
+async def test_long_batches_and_wide_streams_get_a_thread(worker, monkeypatch, shape, on_the_loop):
+    threads = []
+
+    def update(*_):
+        threads.append(threading.get_ident())
+        return []
+
+    monkeypatch.setattr(sw.Detector, "update", update)
+    await worker().ingest([Batch("s", np.ones(shape))], protocol="rest")
+    assert [thread == threading.get_ident() for thread in threads] == [on_the_loop]
+
+
+async def test_small_work_that_turns_out_slow_lets_others_in():
+    order = []
+
+    def slow_step(number):
+        time.sleep(0.01)
+        order.append(number)
+
+    asyncio.get_running_loop().call_soon(order.append, "other")
+    await Executor().for_each([1, 2, 3], slow_step, work=3)
+    assert order.index("other") <= 1
+    assert [each for each in order if each != "other"] == [1, 2, 3]
