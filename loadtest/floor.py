@@ -12,7 +12,7 @@ import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
 
 from shiftwatch_service.api.limits import RequestLimits
-from shiftwatch_service.api.messages import parse_batch, parse_message
+from shiftwatch_service.api.messages import parse_message, parse_series
 from shiftwatch_service.api.middleware.memory_budget import MemoryBudget
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.config.settings import ServiceSettings
@@ -27,7 +27,7 @@ def create_floor(redis_url: str, settings: ServiceSettings) -> FastAPI:
     app, redis = FastAPI(lifespan=lambda _: nullcontext(state)), open_client(redis_url, timeout=30)
 
     async def store(stream: str, message: dict[str, object]) -> dict[str, object]:
-        values = parse_batch(stream, message, limits).values
+        values, _ = parse_series(message, limits)
         await redis.set(f"floor:{stream}", values.tobytes())
         return {"accepted": len(values)}
 

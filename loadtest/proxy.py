@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from shiftwatch_service.store.database import Script
 
-_COMMITS = [Script(name, uses="ring").sha.encode() for name in ("commit", "extend")]
+_COMMIT = Script("commit", uses="ring").sha.encode()
 _CHUNK = 1 << 16
 
 
@@ -42,7 +42,7 @@ class _Relay(socketserver.BaseRequestHandler):
         with suppress(OSError), socket.create_connection(address) as redis:
             threading.Thread(target=self._relay_replies, args=[redis], daemon=True).start()
             while data := self.request.recv(_CHUNK):
-                if self.server.lose_next.is_set() and any(sha in data for sha in _COMMITS):
+                if self.server.lose_next.is_set() and _COMMIT in data:
                     self.server.lose_next.clear()
                     self._doomed = True
                 redis.sendall(data)

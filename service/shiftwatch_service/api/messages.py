@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from shiftwatch_service.api.bodies import parse_json
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.timestamps import parse_timestamps
-from shiftwatch_service.errors import invalid, quote, too_large
+from shiftwatch_service.errors import Problem, invalid, quote, too_large
 from shiftwatch_service.ingest.batches import Batch, Receipt
-from shiftwatch_service.ingest.ingestor import too_many_points
 
 _FIELDS = frozenset({"values", "timestamps", "offset"})
 _NUMBERS = frozenset({float, int, type(None)})
@@ -29,7 +28,7 @@ def parse_message(text: bytes, limits: RequestLimits) -> dict[str, Any]:
         lists = text.count(b"[")
         most_items = 2 * points + min(lists, points) * (limits.max_dimensions - 1)
         if lists + text.count(b"{") > points + _SPARE_SYMBOLS:
-            raise too_many_points(points)
+            raise _too_many_points(points)
         if text.count(b",") > most_items + _SPARE_SYMBOLS:
             size = f"{points:,} points of {limits.max_dimensions} dimensions"
             raise too_large("values", f"more than the limit of {size} in a batch")
@@ -49,7 +48,7 @@ def parse_batch(stream: str, message: dict[str, Any], limits: RequestLimits) -> 
         offset = int(offset)
     if offset is not None and (type(offset) is not int or not 0 <= offset <= MAX_OFFSET):
         raise invalid("offset", f"must be a whole number from 0 to 2^53 (got {quote(offset)})")
-    return Batch(stream, values, timestamps, offset)
+    return Batch.from_arrays(stream, values, timestamps, offset)
 
 
 def parse_series(
@@ -85,7 +84,7 @@ def parse_values(points: Any, limits: RequestLimits, field: str = "values") -> N
     if type(points) is not list:
         raise invalid(field, f"must be a list of points (got {quote(points)})")
     if len(points) > limits.max_batch_points:
-        raise too_many_points(limits.max_batch_points, field)
+        raise _too_many_points(limits.max_batch_points, field)
     nested = bool(points) and type(points[0]) is list
     dim = _row_length(points, limits.max_dimensions, field) if nested else 1
     numbers = list(chain.from_iterable(points)) if nested else points
@@ -109,3 +108,7 @@ def _row_length(rows: list[Any], limit: int, field: str) -> int:
         got = f"{len(row):,} values" if type(row) is list else quote(row)
         raise invalid(f"{field}[{at}]", f"must be a list of {dim} like the first row (got {got})")
     return dim
+
+
+def _too_many_points(limit: int, field: str = "values") -> Problem:
+    return too_large(field, f"more than the limit of {limit:,} points in a batch")

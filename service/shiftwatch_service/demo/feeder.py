@@ -15,7 +15,6 @@ from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS, Scenario
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.store.errors import StoreError
 
 TICK_NANOSECONDS = 100_000_000
 # At the default, the detector grows slow to report a story that repeats.
@@ -30,7 +29,7 @@ async def run(ingestor: Ingestor) -> None:
         if now > sent:
             batches = [_batch(s, max(sent, first_tick(s, now)), now) for s in SCENARIOS]
             # While the store is down, the same points are offered again.
-            with suppress(Problem, StoreError):
+            with suppress(Problem):
                 await ingestor.ingest(batches, protocol="demo")
                 sent = now
         await asyncio.sleep(_PAUSE_SECONDS)
@@ -46,4 +45,6 @@ def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
     names = scenario.channels
     settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter, arl=ARL)
     template = Template(settings, {"source": "demo", **scenario.labels})
-    return Batch(scenario.stream, scenario.values(start, stop), times, template=template)
+    return Batch.from_arrays(
+        scenario.stream, scenario.values(start, stop), times, template=template
+    )

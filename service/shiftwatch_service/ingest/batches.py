@@ -1,20 +1,35 @@
 """What every protocol hands to ingestion, and what it gets back."""
 
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from enum import Enum, auto
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
+from shiftwatch_service.errors import Problem
+from shiftwatch_service.store.records import SINGLE_ROW, encode_points, row_size
 
 STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
 MAX_LABELS = 128
 MAX_LABEL_CHARACTERS = 16_384  # names and values together
 
+# The settings that a stream can change without losing its baseline.
+TUNABLE_SETTINGS = ("arl", "min_effect")
+
 Event = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Configuration:
+    """The settings, and perhaps the labels, that a client asks a stream to have."""
+
+    settings: Mapping[str, Any]
+    labels: Mapping[str, str] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,64 +37,84 @@ class Template:
     """The settings and labels that a stream gets if a batch finds that it does not exist.
 
     Attributes:
-        tuning: Values of `arl` or `min_effect` that an existing stream takes too, once, whenever
-            they differ from the last that came with a batch.
+        tuning: Values of `TUNABLE_SETTINGS` that an existing stream takes too, once, whenever they
+            differ from the last that came with a batch.
+        configuration: What an existing stream must take, or else refuse the batch.
     """
 
     settings: sw.Settings
     labels: Mapping[str, str] = field(default_factory=dict)
     tuning: Mapping[str, float] = field(default_factory=dict)
+    configuration: Configuration | None = None
 
 
 @dataclass(slots=True)
 class Batch:
-    """Points for one stream, oldest first.
+    """Points for one stream, oldest first. Every protocol is decoded to this.
 
     Attributes:
-        values: C-contiguous, shape (n, d). NaN and infinities are missing values.
-        timestamps: `datetime64[ns]`, shape (n,), or None for the server's time.
-        offset: The index in the stream of the first point, if the sender counts.
+        rows: The points as they are stored; see `encode_points`. NaN and infinities are missing.
         template: For a new stream. Without one, it gets default settings and no labels.
+        offset: The index in the stream of the first point, if the sender counts.
+        has_own_times: False if the points bear the server's time, which cannot show a duplicate.
     """
 
     stream: str
-    values: NDArray[np.float64]
-    timestamps: NDArray[np.datetime64] | None = None
-    offset: int | None = None
+    rows: bytes
     template: Template | None = None
+    dim: int = 1
+    offset: int | None = None
+    has_own_times: bool = True
 
+    @classmethod
+    def from_arrays(
+        cls,
+        stream: str,
+        values: NDArray[np.float64],
+        timestamps: NDArray[np.datetime64] | None = None,
+        offset: int | None = None,
+        template: Template | None = None,
+    ) -> Self:
+        """Take values of shape (n, d), and `datetime64[ns]` times or else the server's time."""
+        if values.size == 1:  # NumPy would take ten times as long
+            moment = time.time_ns() if timestamps is None else timestamps.item()
+            rows = SINGLE_ROW.pack(moment, values.item())
+        else:
+            times = np.array([time.time_ns()], "M8[ns]") if timestamps is None else timestamps
+            rows = encode_points(times, values)
+        return cls(stream, rows, template, values.shape[1], offset, timestamps is not None)
 
-@dataclass(slots=True)
-class Scrape:
-    """One value for each of many distinct streams, as columns. It stands for a batch for each.
-
-    Attributes:
-        values: Shape (n, 1).
-        timestamps: `datetime64[ns]`, shape (n,).
-    """
-
-    streams: Sequence[str]
-    templates: Sequence[Template]
-    values: NDArray[np.float64]
-    timestamps: NDArray[np.datetime64]
-
-    def part(self, first: int, count: int) -> "Scrape":
-        rows = slice(first, first + count)
-        return Scrape(
-            self.streams[rows], self.templates[rows], self.values[rows], self.timestamps[rows]
-        )
-
-    def batch(self, position: int) -> Batch:
-        row, template = slice(position, position + 1), self.templates[position]
-        return Batch(self.streams[position], self.values[row], self.timestamps[row], None, template)
+    @property
+    def points(self) -> int:
+        return len(self.rows) // row_size(self.dim)
 
 
 @dataclass(slots=True)
 class Receipt:
-    """What became of a batch that was committed."""
+    """What a batch adds to its stream.
 
+    Attributes:
+        rows: The accepted points.
+        next_offset, last_time: Where the stream stands after them.
+        created: Whether the stream did not exist before.
+    """
+
+    rows: bytes
     accepted: int
-    duplicates: int
     missing: int
     next_offset: int
+    last_time: int
+    duplicates: int = 0
     events: Sequence[Event] = ()
+    created: bool = False
+
+
+class Retry(Enum):
+    """Why a batch needs another attempt. Callers of the engine never see one."""
+
+    CONFLICT = auto()  # another worker wrote to the stream first
+    UNVERIFIED = auto()  # the answer rests on cached state, and no commit has confirmed that
+    DEFERRED = auto()  # the stream could not be opened yet
+
+
+Outcome: TypeAlias = Receipt | Problem

@@ -1,8 +1,7 @@
-"""The live streams that a worker keeps between batches."""
+"""The streams that a worker keeps between batches."""
 
 import random
-from collections import OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import repeat
 
 from shiftwatch_service.ingest.cached_stream import CachedStream
@@ -17,36 +16,41 @@ class StreamCache:
     """A stream is taken out to be changed and put back once committed, so all here are stored."""
 
     def __init__(self, max_bytes: int) -> None:
-        self._streams: OrderedDict[str, CachedStream] = OrderedDict()
+        # Both are in the order of use, and newcomers are evicted first, the latest first.
+        self._streams: dict[str, CachedStream] = {}
+        self._newcomers: dict[str, CachedStream] = {}
         self._free = max_bytes
 
-    def take(self, stream_id: str) -> CachedStream | None:
-        stream = self._streams.pop(stream_id, None)
-        if stream is not None:
-            self._free += stream.nbytes
-        return stream
-
-    def take_all(self, stream_ids: Iterable[str]) -> list[CachedStream | None]:
-        streams = list(map(self._streams.pop, stream_ids, repeat(None)))
+    def take_all(self, stream_ids: Collection[str]) -> list[CachedStream | None]:
+        found = (
+            map(self._newcomers.pop, stream_ids, repeat(None)) if self._newcomers else repeat(None)
+        )
+        streams = list(map(self._streams.pop, stream_ids, found))
         self._free += sum([stream.nbytes for stream in streams if stream])
         return streams
 
-    def put_back(self, streams: Mapping[str, CachedStream]) -> None:
-        """Put streams that `take_all` gave, as the most recent."""
-        self.take_all(filter(self._streams.__contains__, streams))
+    def put_all(self, streams: Mapping[str, CachedStream], newcomers: Iterable[str] = ()) -> None:
+        """Put streams in as the most recent, except for most of those that were not here before."""
+        if not all(
+            held.keys().isdisjoint(streams.keys()) for held in (self._streams, self._newcomers)
+        ):
+            self.take_all(streams)
         self._streams.update(streams)
         self._free -= sum([stream.nbytes for stream in streams.values()])
-        self._evict()
-
-    def put(self, stream_id: str, stream: CachedStream, *, newcomer: bool) -> None:
-        if stream_id in self._streams:
-            self.take(stream_id)
-        self._streams[stream_id] = stream
-        self._free -= stream.nbytes
-        if newcomer and random.random() >= _NEWCOMER_SHARE:
-            self._streams.move_to_end(stream_id, last=False)
-        self._evict()
+        for stream_id in newcomers:
+            if stream_id in streams and random.random() >= _NEWCOMER_SHARE:
+                self._newcomers[stream_id] = self._streams.pop(stream_id)
+        if self._free < 0:
+            self._evict()
 
     def _evict(self) -> None:
-        while self._free < 0:
-            self._free += self._streams.popitem(last=False)[1].nbytes
+        while self._free < 0 and self._newcomers:
+            self._free += self._newcomers.popitem()[1].nbytes
+        oldest = []
+        for stream_id, stream in self._streams.items():
+            if self._free >= 0:
+                break
+            oldest.append(stream_id)
+            self._free += stream.nbytes
+        for stream_id in oldest:
+            del self._streams[stream_id]

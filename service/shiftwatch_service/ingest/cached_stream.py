@@ -2,32 +2,30 @@
 
 import hashlib
 import secrets
-import time
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, Self
+from zlib import crc32
 
 import orjson
 
 import shiftwatch as sw
 from shiftwatch_service.errors import Problem
-from shiftwatch_service.ingest.batches import Batch, Event, Receipt, Template
-from shiftwatch_service.ingest.deduplication import Advance, select_new
-from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import (
-    HEAD,
-    NO_TIME,
-    Definition,
-    Head,
-    decode_points,
-    encode_listing,
+from shiftwatch_service.ingest.batches import (
+    TUNABLE_SETTINGS,
+    Batch,
+    Configuration,
+    Event,
+    Receipt,
+    Template,
 )
-from shiftwatch_service.store.streams import Address, Extras, Stored, Write
+from shiftwatch_service.ingest.deduplication import select_new
+from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, encode_listing
+from shiftwatch_service.store.streams import Address, Extras, Write
 
-_TUNABLE = ("arl", "min_effect")
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
 _OVERHEAD_BYTES = 3000
+_encode_head = HEAD.pack
 
 
 class CachedStream:
@@ -35,134 +33,112 @@ class CachedStream:
 
     Attributes:
         head: The encoded head that the detector stands at.
+        dim, next_offset, last_time: Those fields of the head.
         is_new: Whether the stream has yet to yield the write that creates it.
+        is_redefined: Whether it has a change other than points that no write holds yet.
         nbytes: About how much memory this takes.
-        template: The last that came with a batch.
-        wariness: For how many more batches to read the stored head before trusting this one.
+        reads_left: For how many more batches to read the stored head before trusting this one.
     """
 
     __slots__ = (
+        "_checkpoint_phase",
+        "_checksum",
         "_definition",
-        "_redefined",
+        "_history",
+        "_missing",
+        "_points_needed",
+        "_revision",
+        "_template",
         "address",
-        "checkpoint_phase",
         "detector",
+        "dim",
         "head",
         "is_new",
+        "is_redefined",
+        "last_time",
         "nbytes",
-        "template",
-        "wariness",
+        "next_offset",
+        "reads_left",
     )
 
     def __init__(self, address: Address, definition: Definition, detector: sw.Detector, head: Head):
         self.address = address
         self.detector = detector
-        self.head = HEAD.pack(*head)
-        self.is_new = False
+        self.is_new = self.is_redefined = False
         self.nbytes = detector.nbytes + _OVERHEAD_BYTES + _size_of(definition.labels)
-        self.template: Template | None = None
-        self.wariness = 0
+        self.reads_left = 0
+        self.set_head(head)
         # Streams that began together should not all write their checkpoints together.
-        self.checkpoint_phase = zlib.crc32(address.id) >> 8
+        self._checkpoint_phase = crc32(address.id) >> 8
         self._definition = definition
-        self._redefined = False
+        self._template: Template | None = None  # the last that came with a batch
 
     @classmethod
-    def create(cls, address: Address, template: Template, history: int) -> "CachedStream":
+    def create(cls, address: Address, template: Template, history: int) -> Self:
         settings = asdict(template.settings)
         definition = Definition(secrets.token_hex(8), settings, dict(template.labels))
         detector = sw.Detector(**settings)
         head = Head(b"", 0, settings["dim"], history, 0, NO_TIME, 0, detector.points_needed, 0)
         stream = cls(address, definition, detector, head)
-        stream.is_new = stream._redefined = True
+        stream.is_new = stream.is_redefined = True
         return stream
 
-    @classmethod
-    def restore(cls, address: Address, stored: Stored) -> "CachedStream":
-        """Rebuild a stream from its checkpoint, if it has one yet, and the points since."""
-        head, definition = Head.decode(stored.head), Definition.decode(stored.definition)
+    def set_head(self, head: Head) -> None:
+        """Say where the detector stands, after it was loaded or given stored points."""
+        self.head = HEAD.pack(*head)
+        self._revision, self.next_offset, self.dim, self._history = head[:4]
+        self._checksum, self.last_time, self._missing, self._points_needed = head[4:8]
+
+    def select(self, batch: Batch) -> Receipt | Problem:
+        """Choose the batch's new points, and take up its template. A refusal changes nothing."""
         try:
-            if stored.checkpoint:
-                start = Head.decode(stored.checkpoint[: HEAD.size])
-                detector = sw.Detector.from_bytes(stored.checkpoint[HEAD.size :])
-            else:
-                start = head._replace(next_offset=0, checksum=0)
-                detector = sw.Detector(**definition.settings)
-        except (sw.CheckpointError, sw.InputError, TypeError) as error:
-            raise DamagedError(f"its checkpoint cannot be opened: {error}") from None
-        stream = cls(address, definition, detector, start)
-        if detector.settings.dim != head.dim or not stream.catch_up(stored):
-            raise DamagedError("its stored points do not continue its checkpoint")
-        return stream
+            receipt = select_new(batch, self.dim, self.next_offset, self.last_time)
+            if batch.template is not self._template:
+                self._follow(batch.template)
+        except Problem as problem:
+            return problem
+        except sw.InputError as error:
+            return Problem.from_input_error(error)
+        if self.is_new:
+            receipt.created = True
+        return receipt
 
-    def catch_up(self, stored: Stored) -> bool:
-        """Replay points that another worker committed. False if they do not continue these."""
-        ours, theirs = Head.decode(self.head), Head.decode(stored.head)
-        timestamps, values = decode_points(stored.rows, ours.dim)
-        reached = ours.next_offset + len(values), zlib.crc32(stored.rows, ours.checksum)
-        if reached != (theirs.next_offset, theirs.checksum):
-            return False
-        if len(values):
-            self.detector.update(values, timestamps)  # its events are in the log already
-        self.head = stored.head
-        return True
-
-    def configure(
-        self, changes: Mapping[str, Any], labels: Mapping[str, str] | None
-    ) -> Write | None:
-        """Apply settings and labels from the next point on. None if they change nothing."""
-        current = self.detector.settings
-        wanted = settings_from(changes, current.dim)
-        for name in changes:
-            if name not in _TUNABLE and getattr(wanted, name) != getattr(current, name):
-                reason = (
-                    f"is {orjson.dumps(getattr(current, name)).decode()}, and a change would"
-                    " discard what the stream has learned; delete the stream first"
-                )
-                raise Problem(409, "needs_delete", reason, field=name)
-        self._tune(replace(current, **{name: getattr(wanted, name) for name in changes}))
-        if labels is not None and labels != self._definition.labels:
-            self._redefine(labels=dict(labels))
-        return self._write_definition()
-
-    def append(self, batch: Batch) -> tuple[Receipt, Write | None]:
-        """Feed the detector the points that are new. A refusal is raised before any change."""
-        head = Head.decode(self.head)
-        timestamps, values, advance = select_new(batch, head)
-        if batch.template is not self.template:
-            self._follow(batch.template)
-        count = advance.points
-        duplicates = len(batch.values) - count
-        receipt = Receipt(count, duplicates, advance.missing, head.next_offset + count)
-        if not count:
-            return receipt, self._write_definition()
-        receipt.events = [self.event_for(each) for each in self.detector.update(values, timestamps)]
-        return receipt, self.record(head, advance, receipt.events)
-
-    def record(self, head: Head, advance: Advance, events: Sequence[Event]) -> Write:
-        """Move on from `head` past points that the detector has been given."""
-        rows, count, latest, missing = advance
-        next_offset = head.next_offset + count
-        expected = b"" if self.is_new else self.head
-        self.head = HEAD.pack(
-            # A new revision makes every other worker load the stream afresh.
-            secrets.token_bytes(8) if self._redefined else head.revision,
+    def advance(self, receipt: Receipt, now: float) -> Write:
+        """Move the head past points that the detector has been given. Nothing else moves it."""
+        expected, rows, count, history = self.head, receipt.rows, receipt.accepted, self._history
+        self.next_offset = next_offset = receipt.next_offset
+        self.last_time = receipt.last_time
+        self._checksum = crc32(rows, self._checksum)
+        self._missing += receipt.missing
+        if self._points_needed or receipt.events:
+            self._points_needed = self.detector.points_needed
+        if self.is_redefined:  # a new revision makes every other worker load the stream afresh
+            self._revision = secrets.token_bytes(8)
+        self.head = _encode_head(
+            self._revision,
             next_offset,
-            head.dim,
-            head.history,
-            zlib.crc32(rows, head.checksum),
-            latest,
-            head.missing + missing,
-            self.detector.points_needed if head.points_needed or events else 0,
-            time.time(),
+            self.dim,
+            history,
+            self._checksum,
+            receipt.last_time,
+            self._missing,
+            self._points_needed,
+            now,
         )
-        if count > head.history:
-            rows = rows[-head.history * (len(rows) // count) :]
-        due = checkpoint_is_due(next_offset, count, self.checkpoint_phase, head.history)
-        extras = self._extras(due, events) if due or events or self._redefined else None
-        return Write(self.address, expected, self.head, rows, extras)
+        if count > history:
+            rows = rows[-history * (len(rows) // count) :]
+        # One checkpoint in each turn of the ring keeps every point since it in the ring.
+        checkpoint_is_due = (next_offset + self._checkpoint_phase) % history < count
+        if not (checkpoint_is_due or receipt.events or self.is_redefined):
+            return Write(self.address, expected, self.head, rows, next_offset)
+        expected = b"" if self.is_new else expected
+        extras = self._extras(checkpoint_is_due, receipt.events)
+        return Write(self.address, expected, self.head, rows, next_offset, extras)
 
-    def event_for(self, change: sw.ChangePoint) -> Event:
+    def events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
+        return [self._event_for(change) for change in changes]
+
+    def _event_for(self, change: sw.ChangePoint) -> Event:
         """Its id depends only on the stream and the change, so a resent batch gives the same."""
         stream = self.address.id.decode()
         origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
@@ -170,26 +146,23 @@ class CachedStream:
         labels = self._definition.labels
         return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}
 
-    def _extras(self, due: bool, events: Sequence[Event]) -> Extras:
+    def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
         extras = Extras(events=[orjson.dumps(event) for event in events])
         # New settings need a checkpoint too, or a replay would apply them to the points before.
-        if due or (self._redefined and not self.is_new):
-            extras.checkpoint = self.head + self.detector.to_bytes()
-        if self._redefined:
-            extras.definition = self._definition.encode()
+        if checkpoint_is_due or (self.is_redefined and not self.is_new):
+            extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
+        if self.is_redefined:
+            extras.fields["definition"] = self._definition.encode()
             extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
-        self.is_new = self._redefined = False
+        self.is_new = self.is_redefined = False
         return extras
-
-    def _write_definition(self) -> Write | None:
-        if not self._redefined:
-            return None
-        head = Head.decode(self.head)
-        return self.record(head, Advance(b"", 0, head.last_time, 0), ())
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
-        self.template = template
+        if template and template.configuration:
+            self._configure(template.configuration)
+            return
+        self._template = template
         if template is None or template.tuning == self._definition.template_tuning:
             return
         # A value that is no longer insisted on goes back to the template's default.
@@ -200,22 +173,33 @@ class CachedStream:
         self._tune(replace(self.detector.settings, **tuning))
         self._redefine(template_tuning=dict(template.tuning))
 
+    def _configure(self, configuration: Configuration) -> None:
+        """Apply settings and labels from the next point on."""
+        changes, labels, current = (
+            configuration.settings,
+            configuration.labels,
+            self.detector.settings,
+        )
+        wanted = settings_from(changes, current.dim)
+        for name in changes:
+            if name not in TUNABLE_SETTINGS and getattr(wanted, name) != getattr(current, name):
+                reason = (
+                    f"is {orjson.dumps(getattr(current, name)).decode()}, and a change would"
+                    " discard what the stream has learned; delete the stream first"
+                )
+                raise Problem(409, "needs_delete", reason, field=name)
+        self._tune(replace(current, **{name: getattr(wanted, name) for name in changes}))
+        if labels is not None and labels != self._definition.labels:
+            self._redefine(labels=dict(labels))
+
     def _tune(self, settings: sw.Settings) -> None:
         if settings != self.detector.settings:
-            self.detector.tune(arl=settings.arl, min_effect=settings.min_effect)
+            self.detector.tune(**{name: getattr(settings, name) for name in TUNABLE_SETTINGS})
             self._redefine(settings=asdict(settings))
 
     def _redefine(self, **changes: Any) -> None:
         self._definition = replace(self._definition, **changes)
-        self._redefined = True
-
-
-def checkpoint_is_due(next_offset: Any, count: int, phase: Any, history: Any) -> Any:
-    """One checkpoint in each turn of the ring keeps every point since it in the ring.
-
-    It takes numbers, or arrays of them for many streams.
-    """
-    return (next_offset + phase) % history < count
+        self.is_redefined = True
 
 
 def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings:

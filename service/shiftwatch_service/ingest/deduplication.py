@@ -1,62 +1,42 @@
 """Telling the new points of a batch from those that a stream already has."""
 
-import math
-import time
-from typing import NamedTuple
+from math import isfinite
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch_service.errors import Problem, invalid
-from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.store.records import SINGLE_ROW, Head, encode_points
-
-_NANOSECONDS = np.dtype("datetime64[ns]")
+from shiftwatch_service.ingest.batches import Batch, Receipt
+from shiftwatch_service.store.records import SINGLE_ROW, row_size
 
 
-class Advance(NamedTuple):
-    """What new points add to a stream.
-
-    Attributes:
-        rows: Their stored form.
-        latest: The stream's latest time, with them.
-    """
-
-    rows: bytes
-    points: int
-    latest: int
-    missing: int
-
-
-def select_new(
-    batch: Batch, head: Head
-) -> tuple[NDArray[np.datetime64], NDArray[np.float64], Advance]:
+def select_new(batch: Batch, dim: int, next_offset: int, last_time: int) -> Receipt:
     """Judge by the offset if there is one, else by the timestamps; with neither, all are new."""
-    values, timestamps, offset = batch.values, batch.timestamps, batch.offset
-    dim, next_offset, last_time = head.dim, head.next_offset, head.last_time
-    if timestamps is None:
-        timestamps = np.array([time.time_ns()], _NANOSECONDS).repeat(len(values))
-        offset = next_offset if offset is None else offset
+    rows = batch.rows
+    offset = batch.offset if batch.has_own_times or batch.offset is not None else next_offset
 
     # Most batches are one new number, on which NumPy would spend ten times as long.
-    if values.size == 1 == dim:
-        moment: int = timestamps.item()  # type: ignore[assignment]
-        if (moment > last_time) if offset is None else (offset == next_offset):
-            value = values.item()
-            row, missing = SINGLE_ROW.pack(moment, value), int(not math.isfinite(value))
-            return timestamps, values, Advance(row, 1, max(moment, last_time), missing)
+    if len(rows) == SINGLE_ROW.size and dim == 1:
+        time, value = SINGLE_ROW.unpack(rows)
+        if (time > last_time) if offset is None else (offset == next_offset):
+            latest = time if time > last_time else last_time
+            return Receipt(rows, 1, 0 if isfinite(value) else 1, next_offset + 1, latest)
 
-    if len(values) and values.shape[1] != dim:
+    if rows and batch.dim != dim:
         reason = f"this stream has dim {dim}, so each point needs {dim} value(s)"
-        raise invalid("values", f"{reason}, not {values.shape[1]}")
+        raise invalid("values", f"{reason}, not {batch.dim}")
     if offset is not None and offset > next_offset:
         raise offset_gap(offset, next_offset)
-    new = _later(timestamps, last_time) if offset is None else slice(next_offset - offset, None)
-    timestamps, values = timestamps[new], values[new]
-    latest = int(timestamps.view(np.int64).max(initial=last_time))
-    missing = values.size - int(np.count_nonzero(np.isfinite(values)))
-    rows = encode_points(timestamps, values)
-    return timestamps, values, Advance(rows, len(values), latest, missing)
+    table = np.frombuffer(rows, np.int64).reshape(-1, row_size(dim) // 8)
+    new = table[_later(table[:, 0], last_time)] if offset is None else table[next_offset - offset :]
+    return Receipt(
+        rows=rows if len(new) == len(table) else new.tobytes(),
+        accepted=len(new),
+        missing=len(new) * dim - int(np.count_nonzero(np.isfinite(new[:, 1:].view(np.float64)))),
+        next_offset=next_offset + len(new),
+        last_time=int(new[:, 0].max(initial=last_time)),
+        duplicates=len(table) - len(new),
+    )
 
 
 def offset_gap(offset: int, next_offset: int) -> Problem:
@@ -64,7 +44,6 @@ def offset_gap(offset: int, next_offset: int) -> Problem:
     return Problem(409, "offset_gap", reason, field="offset", next_offset=next_offset)
 
 
-def _later(timestamps: NDArray[np.datetime64], last_time: int) -> NDArray[np.bool_]:
-    """Which timestamps are later than the stream's last, and than all before them."""
-    times = timestamps.view(np.int64)
+def _later(times: NDArray[np.int64], last_time: int) -> NDArray[np.bool_]:
+    """Which times are later than the stream's last, and than all before them."""
     return times > np.maximum.accumulate(np.concatenate(([last_time], times)))[:-1]

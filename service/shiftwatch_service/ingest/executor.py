@@ -1,18 +1,22 @@
-"""Running detectors without holding up the event loop."""
+"""Running detectors without holding up the event loop, or one another."""
 
 import asyncio
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-Item = TypeVar("Item")
+Result = TypeVar("Result")
+# A computation that yields wherever it can be paused, and returns its result.
+Steps: TypeAlias = Generator[None, None, Result]
 
 # Work is counted in values. This much takes about a millisecond, too little to pay for a thread.
 INLINE_WORK = 2048
 # Little work can still take long, as when hundreds of streams change in the same scrape.
-_SLICE_SECONDS = 0.005
+_INLINE_SLICE_SECONDS = 0.005
+# After this long a computation goes to the back of the threads' queue.
+_THREAD_SLICE_SECONDS = 0.02
 
 
 class Executor:
@@ -22,16 +26,28 @@ class Executor:
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
 
-    async def for_each(
-        self, items: Sequence[Item], step: Callable[[Item], None], work: int
-    ) -> None:
-        """Call `step` on each item: on a thread if the work is large, and else in short slices."""
-        if work > INLINE_WORK:
-            await asyncio.get_running_loop().run_in_executor(self._threads, list, map(step, items))
-            return
-        deadline = perf_counter() + _SLICE_SECONDS
-        for item in items:
-            if perf_counter() > deadline:
-                await asyncio.sleep(0)
-                deadline = perf_counter() + _SLICE_SECONDS
-            step(item)
+    async def run(self, steps: Steps[Result], work: int) -> Result:
+        """Run a computation in slices: on a thread if the work is large, and else on the loop."""
+        while True:
+            if work > INLINE_WORK:
+                loop = asyncio.get_running_loop()
+                end = await loop.run_in_executor(
+                    self._threads, _run_slice, steps, _THREAD_SLICE_SECONDS
+                )
+            else:
+                end = _run_slice(steps, _INLINE_SLICE_SECONDS)
+            if end:
+                return end[0]
+            await asyncio.sleep(0)
+
+
+def _run_slice(steps: Steps[Result], seconds: float) -> tuple[Result] | None:
+    """Returns the result, in a tuple, if the computation ended."""
+    deadline = perf_counter() + seconds
+    try:
+        next(steps)
+        while perf_counter() < deadline:
+            next(steps)
+    except StopIteration as end:
+        return (end.value,)
+    return None

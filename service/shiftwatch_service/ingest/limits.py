@@ -5,8 +5,13 @@ from contextlib import asynccontextmanager
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import Problem, invalid, quote
-from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, STREAM_ID, Template
-from shiftwatch_service.ingest.jobs import Job
+from shiftwatch_service.ingest.batches import (
+    MAX_LABEL_CHARACTERS,
+    MAX_LABELS,
+    STREAM_ID,
+    Retry,
+    Template,
+)
 from shiftwatch_service.store.streams import StreamStore
 
 
@@ -41,25 +46,24 @@ class StreamQuota:
     def __init__(self, store: StreamStore, limit: int) -> None:
         self._store = store
         self._limit = limit
+        reason = f"the service has its limit of {limit:,} streams; delete one or raise it"
+        self._refusal = Problem(422, "stream_limit", reason, field="id")
         self._begun = 0
         self._ended = 0
 
     @asynccontextmanager
-    async def admit(self, jobs: list[Job]) -> AsyncIterator[list[Job]]:
-        """Yield the jobs that may create their stream within the block, and mark the others."""
+    async def admit(self, wanted: int) -> AsyncIterator[list[Problem | Retry | None]]:
+        """Yield, for each stream wanted, None if it may be created within the block, or why not."""
         ended_before_count = self._ended
-        room = max(0, self._limit - await self._store.count()) if jobs else 0
+        free = max(0, self._limit - await self._store.count()) if wanted else 0
         perhaps_uncounted = self._begun - ended_before_count
-        admitted = jobs[: max(0, room - perhaps_uncounted)]
-        for job in jobs[len(admitted) : room]:
-            job.checked = False  # it may fit or not; the next attempt will know
-        if jobs[room:]:
-            reason = f"the service has its limit of {self._limit:,} streams; delete one or raise it"
-            refusal = Problem(422, "stream_limit", reason, field="id")
-            for job in jobs[room:]:
-                job.refusal = refusal
-        self._begun += len(admitted)
+        room, admitted = min(wanted, free), min(wanted, max(0, free - perhaps_uncounted))
+        self._begun += admitted
         try:
-            yield admitted
+            yield [
+                *[None] * admitted,
+                *[Retry.DEFERRED] * (room - admitted),  # they may fit; a later attempt will know
+                *[self._refusal] * (wanted - room),
+            ]
         finally:
-            self._ended += len(admitted)
+            self._ended += admitted

@@ -1,4 +1,4 @@
-"""Taking turns at streams within one worker."""
+"""Locks on streams within one worker."""
 
 import asyncio
 from collections.abc import AsyncIterator, Collection
@@ -13,23 +13,24 @@ class StreamLocks:
     This spares work, since a conflict costs a reload. Correctness rests on the commit alone.
     """
 
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
-        self._last_in_line: dict[str, asyncio.Future[None]] = {}
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        # For each stream, the future that its latest request sets when it ends.
+        self._latest: dict[str, asyncio.Future[None]] = {}
 
     @asynccontextmanager
-    async def at(self, streams: Collection[str]) -> AsyncIterator[None]:
-        line = self._last_in_line
-        ahead = {line[stream] for stream in line.keys() & streams}
+    async def hold(self, streams: Collection[str]) -> AsyncIterator[None]:
+        latest = self._latest
+        earlier = {latest[stream] for stream in latest.keys() & streams}
         done = asyncio.get_running_loop().create_future()
-        # Joining every line at once, with no await between, rules out deadlock.
-        line.update(dict.fromkeys(streams, done))
+        # Queueing for all the streams at once, with no await between, rules out deadlock.
+        latest.update(dict.fromkeys(streams, done))
         try:
-            if ahead and (await asyncio.wait(ahead, timeout=self._patience))[1]:
+            if earlier and (await asyncio.wait(earlier, timeout=self._timeout))[1]:
                 raise unavailable("earlier batches for the same stream are still in progress")
             yield
         finally:
             done.set_result(None)
             for stream in streams:
-                if line.get(stream) is done:
-                    del line[stream]
+                if (last := latest.pop(stream, done)) is not done:
+                    latest[stream] = last

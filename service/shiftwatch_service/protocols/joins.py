@@ -97,7 +97,7 @@ class Joins:
         past_limit = set()
         for batch, result in zip(batches, results, strict=True):
             if isinstance(result, Problem):
-                refused[Refusal(result.code, result.detail)] += batch.values.size
+                refused[Refusal(result.code, result.detail)] += batch.points * batch.dim
                 if result.code == "stream_limit":
                     past_limit.add(batch.stream)
 
@@ -111,7 +111,7 @@ class Joins:
         for start in range(0, len(replay.rows), self._max_rows):
             times, values = zip(*replay.rows[start : start + self._max_rows], strict=True)
             arrays = np.array(values, np.float64), np.array(times, "M8[ns]")
-            batches.append(Batch(stored.stream, *arrays, template=replay.template))
+            batches.append(Batch.from_arrays(stored.stream, *arrays, template=replay.template))
         return batches
 
 

@@ -15,17 +15,17 @@ from shiftwatch_service.errors import Problem, malformed, too_large
 _M = TypeVar("_M", bound=Message)
 
 MAX_FIELDS = 1_000_000
+MAX_UNCOUNTED_BYTES = 2 * MAX_FIELDS  # a field takes at least two bytes
 
 _VARINT, _FIXED64, _DELIMITED, _FIXED32 = 0, 1, 2, 5
 _FIXED_BYTES = {_FIXED64: 8, _FIXED32: 4}
-_SMALLEST_FIELD_BYTES = 2
 _PACKED_BYTES_PER_FIELD = 8
 
 
 def parse_binary(message_type: type[_M], body: bytes) -> _M:
     """Raises a problem if the body is malformed or has too many fields."""
     try:
-        if len(body) > MAX_FIELDS * _SMALLEST_FIELD_BYTES:
+        if len(body) > MAX_UNCOUNTED_BYTES:
             _count_fields(body, message_type.DESCRIPTOR)
         return message_type.FromString(body)
     except (DecodeError, IndexError):

@@ -4,19 +4,18 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, islice
-from operator import itemgetter, not_
-from typing import Any, TypeVar
-
-import numpy as np
+from itertools import islice, starmap
+from operator import itemgetter
+from typing import Any, TypeVar, cast
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import Problem, too_large
-from shiftwatch_service.ingest.batches import Batch, Scrape
+from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols.joins import Joins, MemberSamples
 from shiftwatch_service.protocols.routing import Member, Route, Router, Stream
 from shiftwatch_service.protocols.samples import Refusal, Sample, Series, Value
+from shiftwatch_service.store.records import SINGLE_ROW
 from shiftwatch_service.telemetry import metrics
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -70,33 +69,33 @@ class SampleReceiver:
             gathered = await asyncio.to_thread(self._gather, samples, describe)
         else:
             gathered = self._gather(samples, describe)
-        scrape, batches, members, outcome = gathered
+        batches, members, outcome = gathered
         for refusal, count in outcome.refused.items():
             metrics.record_refusal(protocol, refusal.reason, count)
-        if scrape.streams:
-            problems = await self._ingestor.ingest_scrape(scrape, protocol=protocol)
-            outcome.refused.update(Refusal(each.code, each.detail) for each in problems)
         if batches:
             results = await self._ingestor.ingest(batches, protocol=protocol)
             for batch, result in zip(batches, results, strict=True):
                 if isinstance(result, Problem):
-                    outcome.refused[Refusal(result.code, result.detail)] += len(batch.values)
+                    outcome.refused[Refusal(result.code, result.detail)] += batch.points
         if members:
             outcome.refused += await self._joins.feed(members, protocol)
         return outcome
 
     def _gather(
         self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
-    ) -> tuple[Scrape, list[Batch], list[MemberSamples], Outcome]:
+    ) -> tuple[list[Batch], list[MemberSamples], Outcome]:
         """Decode a request, and group its samples by route, oldest first."""
         decoded = list(islice(samples, self._max_samples + 1))
         if len(decoded) > self._max_samples:
             raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
-        scrape, others = _split_off_scrape(self._routes(decoded, describe), decoded)
+        # Nearly every sample is alone in its stream, and becomes a batch at once.
+        batches: dict[str, Batch] = {}
         groups: dict[str, tuple[Any, list[tuple[int, Value]]]] = {}
-        refusals = []
-        for route, (_, time, value) in others:
-            if isinstance(route, Refusal):
+        refusals, encode_row = [], SINGLE_ROW.pack
+        for route, (_, time, value) in zip(self._routes(decoded, describe), decoded, strict=True):
+            if type(route) is Stream and route.id not in batches and _EARLIEST < time < _LATEST:
+                batches[route.id] = Batch(route.id, encode_row(time, value), route.template)
+            elif isinstance(route, Refusal):
                 refusals.append(route)
             elif not _EARLIEST < time < _LATEST:
                 refusals.append(_OUT_OF_RANGE)
@@ -104,62 +103,29 @@ class SampleReceiver:
                 groups[route.id][1].append((time, value))
             else:
                 groups[route.id] = (route, [(time, value)])
-        if len(others) > len(groups) + len(refusals):
-            for _, points in groups.values():
-                points.sort(key=itemgetter(0))
-        direct = [group for group in groups.values() if type(group[0]) is Stream]
-        members = [group for group in groups.values() if type(group[0]) is Member]
-        return scrape, _batches(direct), members, Outcome(len(decoded), Counter(refusals))
+        members = []
+        for route, points in groups.values():
+            if isinstance(route, Member):
+                members.append((route, sorted(points, key=itemgetter(0))))
+            else:
+                batch = batches[route.id]
+                points = sorted([SINGLE_ROW.unpack(batch.rows), *points], key=itemgetter(0))
+                batch.rows = b"".join(starmap(SINGLE_ROW.pack, points))
+        return list(batches.values()), members, Outcome(len(decoded), Counter(refusals))
 
     def _routes(
         self, samples: Sequence[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
     ) -> list[Route]:
         known = self._router.known.get
-        routes, new_bytes = [], 0
+        routes = list(map(known, map(itemgetter(0), samples)))
+        if all(routes):
+            return cast("list[Route]", routes)
+        learned, new_bytes = [], 0
         for key, _, _ in samples:
-            route = known(key)
-            if route is None:
+            if (route := known(key)) is None:
                 route, size = self._router.learn(key, describe)
                 new_bytes += size
-                if new_bytes > _MAX_NEW_SERIES_BYTES:
-                    raise too_large(
-                        "body", "its new series have too many labels in all; send fewer"
-                    )
-            routes.append(route)
-        return routes
-
-
-def _split_off_scrape(
-    routes: Sequence[Route], samples: Sequence[Sample[_Key]]
-) -> tuple[Scrape, list[tuple[Route, Sample[_Key]]]]:
-    """Put the samples that are alone in their stream, as nearly all are, into columns."""
-    ids: list[Any] = [
-        route.id if type(route) is Stream and _EARLIEST < time < _LATEST else None
-        for route, (_, time, _) in zip(routes, samples, strict=True)
-    ]
-    if len({None, *ids}) > len(ids):  # no id is None, and none repeats
-        return _scrape(ids, routes, samples), []
-    counts = Counter(ids)
-    counts[None] = 0
-    alone = [counts[each] == 1 for each in ids]
-    scrape = _scrape(
-        list(compress(ids, alone)), list(compress(routes, alone)), list(compress(samples, alone))
-    )
-    return scrape, list(compress(zip(routes, samples, strict=True), map(not_, alone)))
-
-
-def _scrape(ids: list[str], streams: Sequence[Any], samples: Sequence[Sample[_Key]]) -> Scrape:
-    values = np.fromiter(map(itemgetter(2), samples), np.float64, len(ids))
-    times = np.fromiter(map(itemgetter(1), samples), np.int64, len(ids))
-    return Scrape(ids, [each.template for each in streams], values[:, None], times.view("M8[ns]"))
-
-
-def _batches(groups: Sequence[tuple[Stream, list[tuple[int, Value]]]]) -> list[Batch]:
-    """Cut the batches from two shared arrays, which costs far less than two arrays each."""
-    times = np.array([time for _, points in groups for time, _ in points], np.int64).view("M8[ns]")
-    values = np.array([value for _, points in groups for _, value in points], np.float64)[:, None]
-    batches, end = [], 0
-    for stream, points in groups:
-        start, end = end, end + len(points)
-        batches.append(Batch(stream.id, values[start:end], times[start:end], None, stream.template))
-    return batches
+            if new_bytes > _MAX_NEW_SERIES_BYTES:
+                raise too_large("body", "its new series have too many labels in all; send fewer")
+            learned.append(route)
+        return learned

@@ -4,9 +4,11 @@ Short repeated fields are sliced before they are iterated over. Protobuf ends an
 raising an IndexError, which would treble the cost of a sample.
 """
 
+import math
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, TypeAlias
 
 import cramjam
@@ -14,8 +16,16 @@ from google.protobuf.message import DecodeError
 
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem, malformed, quote, too_large
-from shiftwatch_service.protocols.protobuf import parse_binary
-from shiftwatch_service.protocols.remote_write_schema import Label, RequestV2, WriteRequest
+from shiftwatch_service.protocols.protobuf import MAX_UNCOUNTED_BYTES, parse_binary
+from shiftwatch_service.protocols.remote_write_schema import (
+    EncodedSeries,
+    Label,
+    MergedSeries,
+    RequestV2,
+    SampleColumns,
+    TimeSeries,
+    WriteRequest,
+)
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
     OVERSIZED,
@@ -32,7 +42,9 @@ from shiftwatch_service.protocols.samples import (
 _RawLabels: TypeAlias = bytes | tuple[str, ...]
 _BETWEEN_LABELS = b"\xff\xff\xff"  # no UTF-8 holds it, nor any length below 2 MiB
 # A series' kind, where the request tells it, and its labels.
-Key: TypeAlias = tuple[Kind | None, _RawLabels]
+_PairKey: TypeAlias = tuple[Kind | None, _RawLabels]
+# Or else a series of 1.0 as it was encoded, without its sample.
+Key: TypeAlias = _PairKey | bytes
 
 _MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
 _NANOSECONDS_PER_MS = 1_000_000
@@ -47,6 +59,9 @@ _COUNTER_NAME = re.compile(
 # The metadata types counter, gauge and gauge histogram. The others leave it to the name.
 _KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
 _GAUGE_HISTOGRAM_HINT = 3
+# A sample's value field when it is 0, which encoders leave out.
+_ZERO_VALUE = b"\x09" + bytes(8)
+_SAMPLE_PREFIX_BYTES = 2  # the tag and the length
 
 
 def decompress(body: bytes, content_encoding: str, limit: int) -> bytes:
@@ -86,10 +101,28 @@ class Request:
         self.histograms = 0
         self.stale_markers = 0
         self._body = body
-        self._series = _series_v2 if version_2 else _series_v1
+        self._version_2 = version_2
 
     def samples(self) -> Iterator[Sample[Key]]:
-        for key, series in self._series(self._body):
+        """Nothing is decoded until the first is asked for."""
+        return chain.from_iterable(self._decode())
+
+    def _decode(self) -> Iterator[Iterable[Sample[Key]]]:
+        scrape = None if self._version_2 else _decode_scrape(self._body)
+        if scrape is None:
+            yield self._decode_each_series()
+            return
+        keys, times, values = scrape
+        samples = zip(keys, times, values, strict=True)
+        if not math.isnan(sum(values)):
+            yield samples
+            return
+        kept = [each for each in samples if each[2] == each[2] or not _is_stale_marker(each[2])]
+        self.stale_markers = len(keys) - len(kept)
+        yield kept
+
+    def _decode_each_series(self) -> Iterator[Sample[Key]]:
+        for key, series in (_series_v2 if self._version_2 else _series_v1)(self._body):
             for sample in series.samples[:]:
                 value = sample.value
                 if value == value or not _is_stale_marker(value):
@@ -106,8 +139,8 @@ class Request:
 
 def describe(key: Key) -> Series | Refusal:
     """Parse the labels of a series, and tell a counter by its name if the request did not."""
-    kind, raw_labels = key
     try:
+        kind, raw_labels = _parse_labels(key) if isinstance(key, bytes) else key
         pairs = _label_pairs(raw_labels)
     except DecodeError:
         return Refusal("invalid", "a series has a malformed label")
@@ -121,7 +154,43 @@ def describe(key: Key) -> Series | Refusal:
     return Series(labels, kind, is_bucket)
 
 
-def _series_v1(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
+def _decode_scrape(body: bytes) -> tuple[list[bytes], list[int], list[float]] | None:
+    """The keys, times and values of a 1.0 request in which each series ends in its only sample.
+
+    That is what Prometheus sends, and it takes a third of the time to decode in bulk. Any other
+    request gives None.
+    """
+    if len(body) > MAX_UNCOUNTED_BYTES:
+        return None
+    try:
+        series = EncodedSeries.FromString(body).timeseries[:]
+        merged = MergedSeries.FromString(body).timeseries
+        if merged.histograms or len(merged.samples) != len(series):
+            return None
+        samples = merged.samples[:]
+        tag = _ZERO_VALUE[:1]
+        whole = [each if each[:1] == tag else _ZERO_VALUE + each for each in samples]
+        columns = SampleColumns.FromString(b"".join(whole))
+    except DecodeError:
+        return None
+    is_complete = len(columns.values) == len(columns.timestamps) == len(series)
+    if not (is_complete and all(map(bytes.endswith, series, samples))):
+        return None
+    keys = [
+        each[: -_SAMPLE_PREFIX_BYTES - len(sample)]
+        for each, sample in zip(series, samples, strict=True)
+    ]
+    return keys, [time * _NANOSECONDS_PER_MS for time in columns.timestamps[:]], columns.values[:]
+
+
+def _parse_labels(series: bytes) -> _PairKey:
+    parsed = TimeSeries.FromString(series)
+    if parsed.samples:
+        raise DecodeError
+    return None, _BETWEEN_LABELS.join(parsed.labels[: MAX_SERIES_LABELS + 1])
+
+
+def _series_v1(body: bytes) -> Iterator[tuple[_PairKey | Refusal, Any]]:
     for series in parse_binary(WriteRequest, body).timeseries:
         labels = series.labels[:]
         if len(labels) > MAX_SERIES_LABELS:
@@ -130,7 +199,7 @@ def _series_v1(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
             yield (None, _BETWEEN_LABELS.join(labels)), series
 
 
-def _series_v2(body: bytes) -> Iterator[tuple[Key | Refusal, Any]]:
+def _series_v2(body: bytes) -> Iterator[tuple[_PairKey | Refusal, Any]]:
     request = parse_binary(RequestV2, body)
     symbols = request.symbols[:]
     for series in request.timeseries:
@@ -151,7 +220,7 @@ def _look_up(references: list[int], symbols: list[str]) -> tuple[str, ...]:
         raise malformed("a series refers to a symbol that the request lacks") from None
 
 
-def _histogram_mean(key: Key | Refusal, histogram: Any) -> Sample[Key]:
+def _histogram_mean(key: _PairKey | Refusal, histogram: Any) -> Sample[Key]:
     time = histogram.timestamp * _NANOSECONDS_PER_MS
     totals = Totals(histogram.sum, histogram.count_float or float(histogram.count_int))
     if isinstance(key, Refusal):

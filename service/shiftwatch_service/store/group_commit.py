@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore, Write
 
-# Past this a call's own cost no longer matters, and Redis had better start on what there is.
-_FULL_BYTES = 64 * 1024
+# Close a group commit at this size: larger groups only add latency.
+_MAX_GROUP_BYTES = 64 * 1024
+# A request with more writes than this gains nothing from sharing a call.
+_MAX_WRITES_TO_GROUP = MAX_STREAMS_PER_CALL // 4
 
 
 class _Group:
@@ -20,14 +22,14 @@ class _Group:
 
     def has_room_for(self, writes: dict[bytes, Write]) -> bool:
         return (
-            self.row_bytes < _FULL_BYTES
+            self.row_bytes < _MAX_GROUP_BYTES
             and len(self.writes) + len(writes) <= MAX_STREAMS_PER_CALL
             and self.writes.keys().isdisjoint(writes)
         )
 
 
 class GroupCommitter:
-    """A group is whatever one turn of the event loop brings, so no write waits for company."""
+    """A group is whatever one turn of the event loop brings, so no write is delayed."""
 
     def __init__(self, store: StreamStore) -> None:
         self._store = store
@@ -36,7 +38,7 @@ class GroupCommitter:
     async def commit(self, writes: Sequence[Write]) -> set[bytes]:
         """Do as `StreamStore.commit`."""
         # In a cluster, one node's failure must not fail requests that only need the others.
-        if not writes or self._store.is_clustered:
+        if not writes or len(writes) > _MAX_WRITES_TO_GROUP or self._store.is_clustered:
             return await self._store.commit(writes)
         by_id = {write.address.id: write for write in writes}
         group = self._open

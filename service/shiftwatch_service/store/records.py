@@ -13,6 +13,7 @@ from shiftwatch_service.store.errors import DamagedError
 
 FORMAT = 1
 NO_TIME = -(2**63)
+_NANOSECONDS = np.dtype("datetime64[ns]")
 
 # The fields of `Head`. ring.lua reads the first four.
 HEAD = struct.Struct("<8sqHIIqqId")
@@ -54,12 +55,6 @@ def head_of(entry: bytes) -> bytes:
     return entry[-HEAD.size :]
 
 
-# The same layout, for many heads at once.
-HEAD_COLUMNS = np.dtype(
-    {"names": Head._fields, "formats": ["V8", *(f"<{code}" for code in HEAD.format[3:])]}
-)
-
-
 @dataclass(frozen=True, slots=True)
 class Definition:
     """What a stream was configured with.
@@ -89,8 +84,15 @@ class Definition:
             raise DamagedError("its definition is damaged") from None
 
 
+def row_size(dim: int) -> int:
+    return 8 * (1 + dim)
+
+
 def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64]) -> bytes:
-    """One row for each point: its time as int64 nanoseconds, then its values as float64."""
+    """One row for each point: its time as int64 nanoseconds, then its values as float64.
+
+    A single timestamp stands for that of every point.
+    """
     count, dim = values.shape
     rows = np.empty((count, 1 + dim), np.int64)
     rows[:, 0] = timestamps.view(np.int64)
@@ -99,10 +101,13 @@ def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64
 
 
 def decode_points(data: bytes, dim: int) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
-    if len(data) % (8 * (1 + dim)):
+    if len(data) == SINGLE_ROW.size and dim == 1:
+        time, value = SINGLE_ROW.unpack(data)
+        return np.array([time], _NANOSECONDS), np.array([[value]])
+    if len(data) % row_size(dim):
         raise DamagedError("its stored points are cut short")
     rows = np.frombuffer(data, np.float64).reshape(-1, 1 + dim)
-    return rows[:, 0].copy().view("datetime64[ns]"), rows[:, 1:].copy()
+    return rows[:, 0].copy().view(_NANOSECONDS), rows[:, 1:].copy()
 
 
 def encode_listing(stream: str, labels: Mapping[str, str]) -> str:

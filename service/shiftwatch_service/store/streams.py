@@ -4,11 +4,8 @@ import math
 import struct
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
@@ -16,13 +13,11 @@ from shiftwatch_service.store.records import HEAD, SINGLE_ROW, Head, head_of
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
 MAX_STREAMS_PER_CALL = 512
-# What `extend` takes for a stream.
-STEP = np.dtype(
-    [("expected", f"V{HEAD.size}"), ("row", f"V{SINGLE_ROW.size}"), ("head", f"V{HEAD.size}")]
-)
+# Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
+# a full write. The sum of the two costs is least near this many.
+_MAX_WAITING_ROWS = 64
 
 _COMMIT = Script("commit", uses="ring")
-_EXTEND = Script("extend", uses="ring")
 _LOAD = Script("load", uses="ring")
 _DELETE = Script("delete")
 _RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
@@ -50,10 +45,14 @@ class Stored(NamedTuple):
 
 @dataclass(slots=True)
 class Extras:
-    """The parts of a write that most writes lack. An empty one leaves what is stored as it is."""
+    """The parts of a write that most writes lack.
 
-    checkpoint: bytes = b""
-    definition: bytes = b""
+    Attributes:
+        fields: Those of the stream's state to set.
+        listing: The stream's member of the catalog, if that changes.
+    """
+
+    fields: dict[str, bytes] = field(default_factory=dict)
     listing: str = ""
     events: Sequence[bytes] = ()
 
@@ -69,6 +68,7 @@ class Write:
     expected: bytes
     head: bytes
     rows: bytes
+    next_offset: int
     extras: Extras | None = None
 
 
@@ -126,46 +126,44 @@ class StreamStore:
         """Apply writes to distinct streams. Returns the ids of those that met another head."""
         if not writes:
             return set()
-        groups = defaultdict(list)
+        # One more number and nothing else makes a short write, which costs Redis half as much.
+        short: dict[int, list[Write]] = defaultdict(list)
+        full: dict[int, list[Write]] = defaultdict(list)
         for write in writes:
-            groups[write.address.partition].append(write)
-        calls = [self._commit_call(partition, group) for partition, group in groups.items()]
+            is_short = (
+                len(write.rows) == SINGLE_ROW.size
+                and write.extras is None
+                and write.next_offset % _MAX_WAITING_ROWS
+            )
+            (short if is_short else full)[write.address.partition].append(write)
+        calls = [self._commit_call(each, short[each], full[each]) for each in {*short, *full}]
         return set().union(*await self._database.run_together(_COMMIT, calls))
 
-    def _commit_call(self, partition: int, writes: list[Write]) -> Call:
+    def _commit_call(self, partition: int, short: list[Write], full: list[Write]) -> Call:
         """The client spends more on an argument than on its bytes, so records are joined."""
-        keys = [*self._partition_keys[partition], *[write.address.points for write in writes]]
+        shared_keys = self._partition_keys[partition]
+        args: list[Argument] = [
+            b"".join([write.address.sized_id for write in short]),
+            b"".join([write.expected + write.rows + write.head for write in short]),
+            len(full),
+        ]
+        if not full:
+            return Call(shared_keys[:1], args)
+        keys = [*shared_keys, *[write.address.points for write in full]]
         records = [
             _RECORD_START.pack(each.expected, each.head, len(each.rows))
             + each.rows
             + each.address.sized_id
-            for each in writes
+            for each in full
         ]
         extras: list[Argument] = []
-        for position, write in enumerate(writes, start=1):
+        for position, write in enumerate(full, start=1):
             if extra := write.extras:
                 keys.append(write.address.state)
-                extras += (position, extra.checkpoint, extra.definition, extra.listing)
+                extras += (position, extra.listing, len(extra.fields))
+                extras += [part for item in extra.fields.items() for part in item]
                 extras += (len(extra.events), *extra.events)
-        return Call(keys, [len(writes), b"".join(records), len(extras), *extras])
-
-    async def extend(self, addresses: Sequence[Address], steps: NDArray[np.void]) -> set[bytes]:
-        """Do as `commit` for writes of one number each and no extras, at half the cost to Redis.
-
-        The rows wait beside the heads until a stream's next `commit`, which should come soon.
-        """
-        if not addresses:
-            return set()
-        partitions = np.array([address.partition for address in addresses], np.uint8)
-        order = partitions.argsort(kind="stable")
-        ids = [addresses[at].sized_id for at in order.tolist()]
-        records = steps.view(f"V{STEP.itemsize}")[order]
-        calls, end = [], 0
-        for partition, count in enumerate(np.bincount(partitions).tolist()):
-            if count:
-                heads, part = self._partition_keys[partition][0], slice(end, end := end + count)
-                calls.append(Call([heads], [b"".join(ids[part]), records[part].tobytes()]))
-        return set().union(*await self._database.run_together(_EXTEND, calls))
+        return Call(keys, [*args, b"".join(records), len(extras), *extras])
 
     async def delete(self, stream: str) -> bool:
         """Returns whether the stream existed."""

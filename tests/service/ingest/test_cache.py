@@ -8,16 +8,16 @@ def visit(cache, streams):
     """Use each stream as a worker would, and count the hits."""
     hits = 0
     for name in streams:
-        stream = cache.take(name)
+        [stream] = cache.take_all([name])
         hits += stream is not None
-        cache.put(name, stream or SimpleNamespace(nbytes=10), newcomer=stream is None)
+        cache.put_all({name: stream or SimpleNamespace(nbytes=10)}, [] if stream else [name])
     return hits
 
 
 def test_the_cache_holds_as_much_as_its_limit_and_no_more():
     cache = StreamCache(1000)
     visit(cache, range(500))
-    assert sum(cache.take(name) is not None for name in range(500)) == 100
+    assert sum(stream is not None for stream in cache.take_all(range(500))) == 100
 
 
 def test_a_cycle_a_little_too_long_still_mostly_hits():

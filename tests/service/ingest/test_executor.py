@@ -25,18 +25,24 @@ async def test_long_batches_and_wide_streams_get_a_thread(worker, monkeypatch, s
         return []
 
     monkeypatch.setattr(sw.Detector, "update", update)
-    await worker().ingest([Batch("s", np.ones(shape))], protocol="rest")
-    assert [thread == threading.get_ident() for thread in threads] == [on_the_loop]
+    await worker().ingest([Batch.from_arrays("s", np.ones(shape))], protocol="rest")
+    assert (
+        [thread == threading.get_ident() for thread in threads]
+        == [on_the_loop] * len(threads)
+        != []
+    )
 
 
 async def test_small_work_that_turns_out_slow_lets_others_in():
     order = []
 
-    def slow_step(number):
-        time.sleep(0.01)
-        order.append(number)
+    def slow_steps():
+        for number in (1, 2, 3):
+            time.sleep(0.01)
+            order.append(number)
+            yield
 
     asyncio.get_running_loop().call_soon(order.append, "other")
-    await Executor().for_each([1, 2, 3], slow_step, work=3)
+    await Executor().run(slow_steps(), work=3)
     assert order.index("other") <= 1
     assert [each for each in order if each != "other"] == [1, 2, 3]

@@ -1,4 +1,4 @@
-"""A scrape stands for a batch for each of its points, whichever way they go."""
+"""Scrapes: a batch of one point for each of many streams."""
 
 import time
 
@@ -8,13 +8,14 @@ import pytest
 
 import shiftwatch as sw
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.ingest.batches import Batch, Scrape, Template
+from shiftwatch_service.errors import Problem
+from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.keys import Keys
-from shiftwatch_service.store.records import HEAD, Head, decode_points
+from shiftwatch_service.store.records import HEAD, SINGLE_ROW, Head, decode_points
 from shiftwatch_service.store.streams import StreamStore
 from shiftwatch_service.telemetry.metrics import REGISTRY
 from tests.support import topologies
@@ -26,9 +27,14 @@ TEMPLATE = Template(sw.Settings())
 TIMES = seconds(1000).astype("datetime64[s]").astype("datetime64[ns]")
 
 
-def scrape(row, at):
-    streams = [f"s{number}" for number in range(len(row))]
-    return Scrape(streams, [TEMPLATE] * len(row), row[:, None].copy(), TIMES[at].repeat(len(row)))
+async def scrape(ingestor, row, at, protocol="rest"):
+    """Send a point to each of many streams, and return the codes of the refusals."""
+    batches = [
+        Batch(f"s{number}", SINGLE_ROW.pack(TIMES[at].item(), value), TEMPLATE)
+        for number, value in enumerate(row)
+    ]
+    outcomes = await ingestor.ingest(batches, protocol=protocol)
+    return [outcome.code for outcome in outcomes if isinstance(outcome, Problem)]
 
 
 def counted(name, protocol):
@@ -45,7 +51,7 @@ async def test_scrapes_store_the_points_and_events_of_each_series(database, work
         if rng.random() < switching or at == 333:  # the other then loads a checkpoint
             workers.reverse()
         for _ in range(copies := 1 + (rng.random() < 0.02)):
-            assert await workers[0].ingest_scrape(scrape(row, at), protocol=protocol) == []
+            assert await scrape(workers[0], row, at, protocol=protocol) == []
         resent += copies - 1
 
     log, catalog = EventLog(database), Catalog(database)
@@ -68,14 +74,14 @@ async def test_rows_that_wait_for_the_ring_are_read_and_written_in_their_place(d
     scraper, sent = worker(), 0
     while sent < len(values):
         for at in range(sent, sent := min(sent + rng.integers(4, 40), len(values))):
-            await scraper.ingest_scrape(scrape(values[at], at), protocol="rest")
+            await scrape(scraper, values[at], at, protocol="rest")
             limit = int(rng.choice([1, 5, 20, 100]))
             _, kept = decode_points((await catalog.recent("s0", 0, limit)).rows, 1)
             np.testing.assert_array_equal(kept, values[: at + 1][-limit:])
         part = slice(sent, sent := sent + rng.choice([0, 1, 95, 100, 110]))
-        batch = Batch("s0", values[part], TIMES[part], template=TEMPLATE)
+        batch = Batch.from_arrays("s0", values[part], TIMES[part], template=TEMPLATE)
         [receipt] = await (scraper if sent % 2 else worker()).ingest([batch], protocol="rest")
-        assert receipt.accepted == len(batch.values)
+        assert receipt.accepted == batch.points
 
     log = EventLog(database)
     events = [orjson.loads(entry.event) for entry in await log.read(log.cursor_at(), 100)]
@@ -85,7 +91,7 @@ async def test_rows_that_wait_for_the_ring_are_read_and_written_in_their_place(d
 async def test_a_stream_with_rows_that_wait_expires(database, worker):
     ingestor, store = worker(), StreamStore(database)
     for at in range(70):
-        await ingestor.ingest_scrape(scrape(np.ones(1), at), protocol="rest")
+        await scrape(ingestor, np.ones(1), at, protocol="rest")
     partition = database.keys.partition_of("s0")
     [size] = await database.each([("HSTRLEN", database.keys.heads(partition), "s0")])
     assert size > HEAD.size
@@ -95,10 +101,10 @@ async def test_a_stream_with_rows_that_wait_expires(database, worker):
 
 async def test_a_refusal_leaves_the_other_points_of_a_scrape_alone(database, worker):
     ingestor = worker(max_streams=599)
-    await ingestor.ingest([Batch("s1", np.ones((1, 2)), TIMES[:1])], protocol="rest")
+    await ingestor.ingest([Batch.from_arrays("s1", np.ones((1, 2)), TIMES[:1])], protocol="rest")
     for at in range(1, 4):
-        refusals = await ingestor.ingest_scrape(scrape(np.ones(600), at), protocol="rest")
-        assert [problem.code for problem in refusals] == ["invalid", "stream_limit"]
+        refusals = await scrape(ingestor, np.ones(600), at, protocol="rest")
+        assert refusals == ["invalid", "stream_limit"]
     heads = await Catalog(database).overviews(["s0", "s1", "s598", "s599"])
     assert [Head.decode(each.head).next_offset for each in heads] == [3, 1, 3]
 
@@ -110,7 +116,7 @@ async def test_a_scrape_spans_the_slots_of_a_cluster(tmp_path, nodes):
         database = Database(url, Keys("p", 16), timeout=60)
         ingestor = Ingestor(StreamStore(database), ServiceSettings())
         for at in range(70):
-            assert await ingestor.ingest_scrape(scrape(np.ones(100), at), protocol="rest") == []
+            assert await scrape(ingestor, np.ones(100), at, protocol="rest") == []
         heads = await Catalog(database).overviews([f"s{number}" for number in range(100)])
         assert [Head.decode(each.head).next_offset for each in heads] == [70] * 100
         assert all(node.call("DBSIZE") for node in cluster.nodes)

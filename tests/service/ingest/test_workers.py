@@ -25,7 +25,7 @@ def times(count):
 
 async def send(worker, values, first, last, *, stream="s", offset=True, template=None):
     part = slice(first, last)
-    batch = Batch(
+    batch = Batch.from_arrays(
         stream, values[part], times(len(values))[part], first if offset else None, template
     )
     [outcome] = await worker.ingest([batch], protocol="rest")
@@ -79,14 +79,14 @@ async def test_concurrent_requests_to_one_worker_run_in_their_order(database, wo
 
 
 async def test_one_call_serves_many_streams_each_with_its_own_outcome(database, worker):
-    ingestor, point = worker(max_streams=600, max_batch_points=2), np.ones((1, 1))
-    batches = [Batch(f"s{n}", point) for n in range(602)]
-    batches += [Batch("s0", point), Batch("s1", np.ones((1, 2))), Batch("s2", np.ones((3, 1)))]
+    ingestor, point = worker(max_streams=600), np.ones((1, 1))
+    batches = [Batch.from_arrays(f"s{n}", point) for n in range(602)]
+    batches += [Batch.from_arrays("s0", point), Batch.from_arrays("s1", np.ones((1, 2)))]
     outcomes = await ingestor.ingest(batches, protocol="rest")
     assert [outcome.next_offset for outcome in outcomes[:600]] == [1] * 600
     assert [outcome.code for outcome in outcomes[600:602]] == ["stream_limit"] * 2
     assert outcomes[602].next_offset == 2
-    assert [outcome.code for outcome in outcomes[603:]] == ["invalid", "too_large"]
+    assert [outcome.code for outcome in outcomes[603:]] == ["invalid"]
     assert await StreamStore(database).count() == 600
 
 
@@ -193,7 +193,7 @@ async def test_damage_is_an_error_for_that_stream_alone(
     values, keys = stepped(300), database.keys
     partition = keys.partition_of("s")
     neighbour = next(f"n{n}" for n in range(99) if keys.partition_of(f"n{n}") == partition)
-    for stream, cut in itertools.product(["s", neighbour], [(0, 250), (250, 251), (251, 252)]):
+    for stream, cut in itertools.product(["s", neighbour], [(0, 248), (248, 250), (250, 252)]):
         await send(worker(), values, *cut, stream=stream)
     with redis_server.client() as redis:
         if part == "points":
@@ -207,7 +207,7 @@ async def test_damage_is_an_error_for_that_stream_alone(
             redis.hset(key, field, spoil(redis.hget(key, field)))
 
     ingestor = worker()
-    batches = [Batch(stream, values[252:], offset=252) for stream in ("s", neighbour)]
+    batches = [Batch.from_arrays(stream, values[252:], offset=252) for stream in ("s", neighbour)]
     refusal, receipt = await ingestor.ingest(batches, protocol="rest")
     assert (refusal.status, refusal.code, receipt.next_offset) == (409, "damaged", 300)
     assert cause in refusal.detail

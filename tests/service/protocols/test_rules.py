@@ -95,7 +95,7 @@ def test_a_bad_rule_stops_start_up(tmp_path):
 
 def test_durations_are_seconds_or_have_a_unit():
     (rule,) = parse_rules([{"name": "j", "join": ["a", "b"], "step": 0.25, "wait": "2m"}])
-    assert (rule.step_nanoseconds, rule.patience_seconds) == (250_000_000, 120.25)
+    assert (rule.step_nanoseconds, rule.max_wait_seconds) == (250_000_000, 120.25)
 
 
 def test_rules_survive_the_journey_to_a_worker():

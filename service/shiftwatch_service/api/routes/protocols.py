@@ -79,8 +79,8 @@ def _add_remote_write(router: APIRouter, receiver: SampleReceiver, limits: Reque
             "X-Prometheus-Remote-Write-Histograms-Written": str(histograms),
             "X-Prometheus-Remote-Write-Exemplars-Written": "0",
         }
-        # A 1.0 sender takes an error for the loss of the whole request, so it hears only of series
-        # that it should not have sent, and not of limits.
+        # A 1.0 sender takes an error for the loss of the whole request, so it hears only of
+        # series that it should not have sent, and not of limits.
         invalid = any(refusal.reason == "invalid" for refusal in outcome.refused)
         if invalid or (version_2 and outcome.rejected):
             raise Problem(400, "partial_write", outcome.explanation, headers=headers)
@@ -100,7 +100,7 @@ def _add_otlp(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits
         ),
     )
     async def otlp_export(request: Request) -> Response:
-        """Replies in the request's content type. Points that cannot be used are counted in a 200."""
+        """Replies in the request's content type. Unusable points are counted in a 200."""
         sent_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         reply_type = otlp.PROTOBUF if sent_type == otlp.PROTOBUF else otlp.JSON
         try:

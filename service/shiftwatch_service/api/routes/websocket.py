@@ -12,7 +12,6 @@ from starlette.types import Message
 from starlette.websockets import WebSocketState
 
 from shiftwatch_service.api.drain import Drain
-from shiftwatch_service.api.errors import as_problem
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.messages import parse_batch, parse_message, reply_to
 from shiftwatch_service.api.middleware.memory_budget import hold, release
@@ -20,7 +19,6 @@ from shiftwatch_service.errors import Problem, invalid, too_large
 from shiftwatch_service.ingest.batches import Batch, Receipt
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.ingest.limits import check_stream_id
-from shiftwatch_service.store.errors import StoreError
 
 # Where the server puts its queue of received messages, in the state of a connection.
 MESSAGE_QUEUE_KEY = "shiftwatch.message_queue"
@@ -115,8 +113,8 @@ async def _ingest(ingestor: Ingestor, batches: list[Batch]) -> Sequence[Receipt 
         return []
     try:
         return await ingestor.ingest(batches, protocol="websocket")
-    except (Problem, StoreError) as error:
-        return [as_problem(error)] * len(batches)
+    except Problem as problem:
+        return [problem] * len(batches)
 
 
 def _reply(stream: str | None, outcome: Receipt | Problem) -> dict[str, Any]:

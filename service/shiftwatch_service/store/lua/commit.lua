@@ -2,15 +2,24 @@
 -- Commit one write to each of several streams. Each write happens whole, and only if its stream's
 -- head is the one expected. When memory is full, Redis refuses the whole script.
 --
+-- A short write adds one number and nothing else. Its row waits in front of the head until a full
+-- write moves it to the ring, so a partition's short writes take two commands between them.
+--
 -- For each partition in turn (in a cluster, just one):
--- KEYS: heads, catalog, events, event index; each stream's points; the state of those with extras.
--- ARGV: the number of streams; their records, joined; the number of arguments left; the extras.
+-- KEYS: heads. If there are full writes, also catalog, events and event index; each one's points;
+--   and the state of those with extras.
+-- ARGV: the ids of the short writes, each after its length; their steps, joined; the number of full
+--   writes. If there are any, also their records, joined; the number of arguments left; the extras.
+--   A step is the expected head, the row and the new head.
 --   A record is the expected head (zeros if the stream should not exist), the new head, and the
 --   rows and the id, each after its length.
---   Extras are a stream's position, a checkpoint, a definition, a listing (each '' if it is
---   unchanged), a number of events, and the events.
+--   Extras are a write's position, a listing ('' if it is unchanged), a number of fields of the
+--   state, their names and values, a number of events, and the events.
 -- Returns the ids of the streams whose head was another.
 
+local SHORT_ROW_SIZE = 16
+local STEP = string.format('c%dc%d', HEAD_SIZE, SHORT_ROW_SIZE + HEAD_SIZE)
+local STEP_SIZE = struct.size(STEP)
 local RECORD = string.format('<c%dc%dI4c0I1c0', HEAD_SIZE, HEAD_SIZE)
 local NO_HEAD = string.rep('\0', HEAD_SIZE)
 
@@ -26,13 +35,9 @@ local function next_arg()
   return ARGV[args_taken]
 end
 
-local function write_state(catalog, id, state, checkpoint, definition, listing)
-  if checkpoint ~= '' then redis.call('HSET', state, 'checkpoint', checkpoint) end
-  if definition ~= '' then
-    redis.call('HSET', state, 'definition', definition)
-    redis.call('ZREMRANGEBYLEX', catalog, '[' .. id .. '\0', '(' .. id .. '\1')
-    redis.call('ZADD', catalog, 0, listing)
-  end
+local function write_listing(catalog, id, listing)
+  redis.call('ZREMRANGEBYLEX', catalog, '[' .. id .. '\0', '(' .. id .. '\1')
+  redis.call('ZADD', catalog, 0, listing)
 end
 
 local function write_event(events, event_index, id, state, event)
@@ -42,9 +47,28 @@ local function write_event(events, event_index, id, state, event)
   redis.call('HSET', state, 'last_change', event)
 end
 
-local function commit_partition()
-  local heads, catalog, events, event_index = next_key(), next_key(), next_key(), next_key()
-  local count, records, extra_args = tonumber(next_arg()), next_arg(), tonumber(next_arg())
+local function commit_short_writes(heads, sized_ids, steps)
+  local count = #steps / STEP_SIZE
+  local ids = {struct.unpack(string.rep('Bc0', count), sized_ids)}
+  local entries = redis.call('HMGET', heads, unpack(ids, 1, count))
+  local replacements, filled = {}, 0
+  for i = 1, count do
+    local entry = entries[i]
+    local expected, row_and_head = struct.unpack(STEP, steps, (i - 1) * STEP_SIZE + 1)
+    if entry and entry:find(expected, -HEAD_SIZE, true) then
+      replacements[filled + 1] = ids[i]
+      replacements[filled + 2] = entry:sub(1, -HEAD_SIZE - 1) .. row_and_head
+      filled = filled + 2
+    else
+      conflicts[#conflicts + 1] = ids[i]
+    end
+  end
+  if filled > 0 then redis.call('HSET', heads, unpack(replacements)) end
+end
+
+local function commit_full_writes(heads, count)
+  local catalog, events, event_index = next_key(), next_key(), next_key()
+  local records, extra_args = next_arg(), tonumber(next_arg())
 
   local expected, new_heads, rows, ids, at = {}, {}, {}, {}, 1
   for i = 1, count do
@@ -68,11 +92,12 @@ local function commit_partition()
 
   local last_arg = args_taken + extra_args
   while args_taken < last_arg do
-    local state, i = next_key(), tonumber(next_arg())
-    local checkpoint, definition, listing = next_arg(), next_arg(), next_arg()
-    if committed[i] then
-      if not current[i] then redis.call('DEL', state) end
-      write_state(catalog, ids[i], state, checkpoint, definition, listing)
+    local state, i, listing = next_key(), tonumber(next_arg()), next_arg()
+    if committed[i] and not current[i] then redis.call('DEL', state) end
+    if committed[i] and listing ~= '' then write_listing(catalog, ids[i], listing) end
+    for _ = 1, tonumber(next_arg()) do
+      local name, value = next_arg(), next_arg()
+      if committed[i] then redis.call('HSET', state, name, value) end
     end
     for _ = 1, tonumber(next_arg()) do
       local event = next_arg()
@@ -83,5 +108,9 @@ local function commit_partition()
   if #replacements > 0 then redis.call('HSET', heads, unpack(replacements)) end
 end
 
-while args_taken < #ARGV do commit_partition() end
+while args_taken < #ARGV do
+  local heads, sized_ids, steps, full_writes = next_key(), next_arg(), next_arg(), next_arg()
+  if steps ~= '' then commit_short_writes(heads, sized_ids, steps) end
+  if full_writes ~= '0' then commit_full_writes(heads, tonumber(full_writes)) end
+end
 return conflicts

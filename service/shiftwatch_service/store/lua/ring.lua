@@ -2,7 +2,7 @@
 --
 -- The points are rows of equal size in one string, with point i at row i % history. Appending
 -- thus costs one SETRANGE, and nothing is ever trimmed. A stream's last few rows may not be in the
--- ring yet: they then wait in front of its head, in its entry of the heads (see extend.lua).
+-- ring yet: they then wait in front of its head, in its entry of the heads (see commit.lua).
 
 local HEAD_SIZE = 54
 

@@ -1,0 +1,155 @@
+"""Committing batches optimistically: on the cached detector, and again if another worker won."""
+
+import asyncio
+import random
+import time
+from collections.abc import Callable, Collection, Sequence
+from itertools import repeat
+from typing import cast
+
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import unavailable
+from shiftwatch_service.ingest.batches import Batch, Outcome, Receipt, Retry
+from shiftwatch_service.ingest.cache import StreamCache
+from shiftwatch_service.ingest.cached_stream import CachedStream
+from shiftwatch_service.ingest.detection import feed_each
+from shiftwatch_service.ingest.executor import INLINE_WORK, Executor
+from shiftwatch_service.ingest.opener import Opened, StreamOpener
+from shiftwatch_service.ingest.stream_locks import StreamLocks
+from shiftwatch_service.store.group_commit import GroupCommitter
+from shiftwatch_service.store.records import SINGLE_ROW
+from shiftwatch_service.store.streams import StreamStore
+
+_MAX_CONFLICTS = 10
+_BACKOFF_SECONDS = 0.001
+# Examining a change in a stream this wide takes tens of milliseconds, and any point may need it.
+_MAX_INLINE_DIM = 12
+
+
+class Engine:
+    """Takes batches through the same steps, whether there is one or a whole scrape of them.
+
+    An attempt opens the streams, selects the new points, runs the detectors, advances the heads and
+    commits. Each batch comes out of it with a receipt, a refusal or a reason to try again.
+    """
+
+    def __init__(self, store: StreamStore, settings: ServiceSettings) -> None:
+        self.cache = StreamCache(settings.cache_bytes)
+        self.executor = Executor()
+        self._locks = StreamLocks(timeout=settings.redis_timeout.total_seconds())
+        self._opener = StreamOpener(store, self.executor, settings)
+        self._committer = GroupCommitter(store)
+
+    async def run(
+        self, batches: Sequence[Batch], on_done: Callable[[Sequence[Batch], list[Outcome]], None]
+    ) -> list[Outcome]:
+        """Commit or refuse batches for distinct streams, and report them as they finish."""
+        ids = [batch.stream for batch in batches]
+        async with self._locks.hold(ids):
+            outcomes = await self._attempt(ids, batches, retries=set())
+            if Retry in set(map(type, outcomes)):
+                return await self._retry(batches, outcomes, on_done)
+        final = cast("list[Outcome]", outcomes)
+        on_done(batches, final)
+        return final
+
+    async def _retry(
+        self,
+        batches: Sequence[Batch],
+        outcomes: list[Outcome | Retry],
+        on_done: Callable[[Sequence[Batch], list[Outcome]], None],
+    ) -> list[Outcome]:
+        """Go on after a first attempt, until every batch has its outcome."""
+        final: dict[str, Outcome] = {}
+        pending, conflicts = batches, 0
+        while True:
+            attempted = list(zip(pending, outcomes, strict=True))
+            done = [(batch, each) for batch, each in attempted if not isinstance(each, Retry)]
+            on_done([batch for batch, _ in done], [outcome for _, outcome in done])
+            final |= {batch.stream: outcome for batch, outcome in done}
+            pending = [batch for batch in pending if batch.stream not in final]
+            if not pending:
+                return [final[batch.stream] for batch in batches]
+            retries = {each for each in outcomes if isinstance(each, Retry)}
+            conflicts += Retry.CONFLICT in retries or not done
+            if conflicts == _MAX_CONFLICTS:
+                raise unavailable("other workers keep writing to the same stream")
+            if conflicts > 1:
+                await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**conflicts))
+            outcomes = await self._attempt([batch.stream for batch in pending], pending, retries)
+
+    async def _attempt(
+        self, ids: Sequence[str], batches: Sequence[Batch], retries: set[Retry]
+    ) -> list[Outcome | Retry]:
+        """A failure drops the streams, since their detectors may be ahead of the store."""
+        cached = self.cache.take_all(ids)
+        unsure = [at for at, each in enumerate(cached) if retries or not each or each.reads_left]
+        streams = cast("list[Opened]", cached.copy())
+        if not unsure:
+            outcomes = await self._commit(streams, batches, verified=())
+        else:
+            async with self._opener.open(
+                [batches[at] for at in unsure],
+                [cached[at] for at in unsure],
+                contended=Retry.CONFLICT in retries,
+            ) as opened:
+                for at, stream in zip(unsure, opened, strict=True):
+                    streams[at] = stream
+                outcomes = await self._commit(streams, batches, verified=set(unsure))
+        committed = cast("dict[str, CachedStream]", dict(zip(ids, streams, strict=True)))
+        if unsure or set(map(type, outcomes)) != {Receipt}:
+            for stream_id, stream, outcome in zip(ids, streams, outcomes, strict=True):
+                if not _is_stored(stream, outcome):
+                    del committed[stream_id]
+        self.cache.put_all(committed, newcomers=[ids[at] for at in unsure if not cached[at]])
+        return outcomes
+
+    async def _commit(
+        self, streams: Sequence[Opened], batches: Sequence[Batch], verified: Collection[int]
+    ) -> list[Outcome | Retry]:
+        """`verified` has the positions of the streams that were just read from the store."""
+        outcomes: list[Outcome | Retry] = []
+        changed: list[CachedStream] = []
+        receipts: list[Receipt] = []
+        for stream, batch in zip(streams, batches, strict=True):
+            if not isinstance(stream, CachedStream):
+                outcomes.append(stream)
+                continue
+            outcome = stream.select(batch)
+            if type(outcome) is Receipt and (outcome.accepted or stream.is_redefined):
+                changed.append(stream)
+                receipts.append(outcome)
+                outcomes.append(outcome)
+            else:
+                outcomes.append(outcome if len(outcomes) in verified else Retry.UNVERIFIED)
+
+        await self._detect(changed, receipts)
+        writes = list(map(CachedStream.advance, changed, receipts, repeat(time.time())))
+        if conflicts := await self._committer.commit(writes):
+            return [
+                Retry.CONFLICT if batch.stream.encode() in conflicts else outcome
+                for batch, outcome in zip(batches, outcomes, strict=True)
+            ]
+        return outcomes
+
+    async def _detect(self, streams: list[CachedStream], receipts: list[Receipt]) -> None:
+        """Give the accepted points to the detectors, and put the events in the receipts."""
+        rows = [receipt.rows for receipt in receipts]
+        work = len(rows)
+        if sum(map(len, rows)) > SINGLE_ROW.size * len(rows):
+            work = sum(
+                receipt.accepted * stream.dim + INLINE_WORK * (stream.dim > _MAX_INLINE_DIM)
+                for stream, receipt in zip(streams, receipts, strict=True)
+            )
+        steps = feed_each([stream.detector for stream in streams], rows)
+        for at, changes in (await self.executor.run(steps, work)).items():
+            receipts[at].events = streams[at].events_for(changes)
+
+
+def _is_stored(stream: Opened, outcome: Outcome | Retry) -> bool:
+    """Whether an attempt left a stream that is as the store has it, or had it."""
+    return (
+        isinstance(stream, CachedStream)
+        and not stream.is_redefined
+        and outcome is not Retry.CONFLICT
+    )
