@@ -46,9 +46,19 @@ def series(stream):
 def restore(version, client):
     """Rebuild the store of a format, and return what the service said of it at the time."""
     saved = json.loads(gzip.decompress((DIRECTORY / f"format-{version}.json.gz").read_bytes()))
-    for command in saved["commands"]:
-        client.execute_command(*(part.encode("latin-1") for part in command))
+    run_commands(client, saved["commands"])
     return saved["streams"], saved["events"]
+
+
+def run_commands(client, commands):
+    for command in commands:
+        client.execute_command(*(part.encode("latin-1") for part in command))
+
+
+def dump_commands(client):
+    """The commands that rebuild a server's keys, as text."""
+    commands = [command for key in sorted(client.keys()) for command in _commands(client, key)]
+    return [[part.decode("latin-1") for part in command] for command in commands]
 
 
 def _commands(client, key):
@@ -95,9 +105,8 @@ def main():
         LiveService(directory, redis_url=server.url, **SETTINGS) as service,
     ):
         _fill(service)
-        commands = [command for key in sorted(client.keys()) for command in _commands(client, key)]
         saved = {
-            "commands": [[part.decode("latin-1") for part in command] for command in commands],
+            "commands": dump_commands(client),
             "streams": service.http.get("/v1/streams").json()["streams"],
             "events": service.events(),
         }

@@ -31,9 +31,8 @@ class StreamCache:
 
     def put_all(self, streams: Mapping[str, CachedStream], newcomers: Iterable[str] = ()) -> None:
         """Put streams in as the most recent, except for most of those that were not here before."""
-        if not all(
-            held.keys().isdisjoint(streams.keys()) for held in (self._streams, self._newcomers)
-        ):
+        ids = streams.keys()
+        if not (ids.isdisjoint(self._streams.keys()) and ids.isdisjoint(self._newcomers.keys())):
             self.take_all(streams)
         self._streams.update(streams)
         self._free -= sum([stream.nbytes for stream in streams.values()])

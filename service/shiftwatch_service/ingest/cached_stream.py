@@ -20,6 +20,7 @@ from shiftwatch_service.ingest.batches import (
     Template,
 )
 from shiftwatch_service.ingest.deduplication import select_new
+from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, encode_listing
 from shiftwatch_service.store.streams import Address, Extras, Write
 
@@ -46,9 +47,12 @@ class CachedStream:
         "_definition",
         "_history",
         "_missing",
+        "_needs_checkpoint",
         "_points_needed",
+        "_recovered",
         "_revision",
         "_template",
+        "_unmatched",
         "address",
         "detector",
         "dim",
@@ -61,7 +65,14 @@ class CachedStream:
         "reads_left",
     )
 
-    def __init__(self, address: Address, definition: Definition, detector: sw.Detector, head: Head):
+    def __init__(
+        self,
+        address: Address,
+        definition: Definition,
+        detector: sw.Detector,
+        head: Head,
+        unmatched: bytes = b"",
+    ) -> None:
         self.address = address
         self.detector = detector
         self.is_new = self.is_redefined = False
@@ -71,6 +82,9 @@ class CachedStream:
         # Streams that began together should not all write their checkpoints together.
         self._checkpoint_phase = crc32(address.id) >> 8
         self._definition = definition
+        self._needs_checkpoint = False
+        self._unmatched = UnmatchedChanges(detector.settings, unmatched)
+        self._recovered: Sequence[Event] = ()  # found by a replay, and not in the log yet
         self._template: Template | None = None  # the last that came with a batch
 
     @classmethod
@@ -114,6 +128,7 @@ class CachedStream:
             self._points_needed = self.detector.points_needed
         if self.is_redefined:  # a new revision makes every other worker load the stream afresh
             self._revision = secrets.token_bytes(8)
+            receipt.events, self._recovered = [*self._recovered, *receipt.events], ()
         self.head = _encode_head(
             self._revision,
             next_offset,
@@ -136,7 +151,18 @@ class CachedStream:
         return Write(self.address, expected, self.head, rows, next_offset, extras)
 
     def events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
-        return [self._event_for(change) for change in changes]
+        """The events for those of the detector's changes that are not in the log already."""
+        events = map(self._event_for, changes)
+        return [event for event in events if not self._unmatched.take_match(Change.of(event))]
+
+    def reconcile(
+        self, only_logged: Sequence[Change], only_found: Sequence[sw.ChangePoint]
+    ) -> None:
+        """Take in where a replay and the log differ. The next write makes that permanent."""
+        self._unmatched.add(only_logged)
+        self._recovered = [*self._recovered, *self.events_for(only_found)]
+        if only_logged or self._recovered:
+            self.is_redefined = self._needs_checkpoint = True
 
     def _event_for(self, change: sw.ChangePoint) -> Event:
         """Its id depends only on the stream and the change, so a resent batch gives the same."""
@@ -148,13 +174,13 @@ class CachedStream:
 
     def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
         extras = Extras(events=[orjson.dumps(event) for event in events])
-        # New settings need a checkpoint too, or a replay would apply them to the points before.
-        if checkpoint_is_due or (self.is_redefined and not self.is_new):
+        if checkpoint_is_due or self._needs_checkpoint:
+            extras.fields["unmatched"] = self._unmatched.save(self.next_offset)
             extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
         if self.is_redefined:
             extras.fields["definition"] = self._definition.encode()
             extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
-        self.is_new = self.is_redefined = False
+        self.is_new = self.is_redefined = self._needs_checkpoint = False
         return extras
 
     def _follow(self, template: Template | None) -> None:
@@ -196,6 +222,8 @@ class CachedStream:
         if settings != self.detector.settings:
             self.detector.tune(**{name: getattr(settings, name) for name in TUNABLE_SETTINGS})
             self._redefine(settings=asdict(settings))
+            # Or a replay would apply the new settings to the points before.
+            self._needs_checkpoint = not self.is_new
 
     def _redefine(self, **changes: Any) -> None:
         self._definition = replace(self._definition, **changes)

@@ -45,10 +45,13 @@ class Engine:
     ) -> list[Outcome]:
         """Commit or refuse batches for distinct streams, and report them as they finish."""
         ids = [batch.stream for batch in batches]
-        async with self._locks.hold(ids):
+        lock = await self._locks.acquire(ids)
+        try:
             outcomes = await self._attempt(ids, batches, retries=set())
-            if Retry in set(map(type, outcomes)):
+            if Retry in map(type, outcomes):
                 return await self._retry(batches, outcomes, on_done)
+        finally:
+            self._locks.release(ids, lock)
         final = cast("list[Outcome]", outcomes)
         on_done(batches, final)
         return final

@@ -2,10 +2,13 @@
 
 import zlib
 
+import orjson
+
 import shiftwatch as sw
 from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.detection import feed
 from shiftwatch_service.ingest.executor import Steps
+from shiftwatch_service.ingest.reconciliation import Change, still_findable
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import HEAD, Definition, Head, row_size
 from shiftwatch_service.store.streams import Address, Stored
@@ -14,16 +17,23 @@ from shiftwatch_service.store.streams import Address, Stored
 def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
     """Raises DamagedError if the stored state cannot be used."""
     head, definition = Head.decode(stored.head), Definition.decode(stored.definition)
+    saved_detector = stored.checkpoint[HEAD.size :]
     try:
         if stored.checkpoint:
             start = Head.decode(stored.checkpoint[: HEAD.size])
-            detector = sw.Detector.from_bytes(stored.checkpoint[HEAD.size :])
+            detector = sw.Detector.from_bytes(saved_detector)
         else:
-            start = head._replace(next_offset=0, checksum=0)
+            start = head._replace(next_offset=0, checksum=0, written=0)
             detector = sw.Detector(**definition.settings)
     except (sw.CheckpointError, sw.InputError, TypeError) as error:
         raise DamagedError(f"its checkpoint cannot be opened: {error}") from None
-    stream = CachedStream(address, definition, detector, start)
+    stream = CachedStream(address, definition, detector, start, stored.unmatched)
+    # A detector converted from another release's checkpoint may not know what that had reported.
+    earlier = [each for each in _logged(stored) if each.detected < start.next_offset]
+    if (
+        earlier := still_findable(earlier, head.next_offset)
+    ) and detector.to_bytes() != saved_detector:
+        stream.reconcile(earlier, [])
     if detector.settings.dim != head.dim or not (yield from catch_up(stream, stored)):
         raise DamagedError("its stored points do not continue its checkpoint")
     return stream
@@ -36,6 +46,30 @@ def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
     checksum = zlib.crc32(stored.rows, ours.checksum)
     if len(stored.rows) != expected_bytes or checksum != theirs.checksum:
         return False
-    yield from feed(stream.detector, stored.rows)  # its events are in the log already
+    found = yield from feed(stream.detector, stored.rows)
     stream.set_head(theirs)
+    if found or stored.events:
+        _compare_with_log(stream, found, stored, ours)
     return True
+
+
+def _compare_with_log(
+    stream: CachedStream, found: list[sw.ChangePoint], stored: Stored, start: Head
+) -> None:
+    known = _logged(stored)
+    if stored.log_complete_since_ms > 1000 * start.written:
+        # What was found before the oldest event that is left may have been logged, and expired.
+        found = [each for each in found if each.detected_index >= known[0].detected]
+    logged = {
+        (each.start, each.detected): each for each in known if each.detected >= start.next_offset
+    }
+    unlogged = [each for each in found if not logged.pop((each.index, each.detected_index), None)]
+    stream.reconcile(list(logged.values()), unlogged)
+
+
+def _logged(stored: Stored) -> list[Change]:
+    """The changes in the log, oldest first."""
+    try:
+        return [Change.of(orjson.loads(event)) for event in reversed(stored.events)]
+    except (ValueError, TypeError, LookupError):
+        raise DamagedError("one of its events is damaged") from None

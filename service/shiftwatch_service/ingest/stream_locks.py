@@ -1,8 +1,7 @@
 """Locks on streams within one worker."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from collections.abc import Collection
 
 from shiftwatch_service.errors import unavailable
 
@@ -18,19 +17,24 @@ class StreamLocks:
         # For each stream, the future that its latest request sets when it ends.
         self._latest: dict[str, asyncio.Future[None]] = {}
 
-    @asynccontextmanager
-    async def hold(self, streams: Collection[str]) -> AsyncIterator[None]:
+    async def acquire(self, streams: Collection[str]) -> asyncio.Future[None]:
+        """Wait for the earlier requests for these streams. Returns what `release` takes."""
         latest = self._latest
         earlier = {latest[stream] for stream in latest.keys() & streams}
-        done = asyncio.get_running_loop().create_future()
+        lock = asyncio.get_running_loop().create_future()
         # Queueing for all the streams at once, with no await between, rules out deadlock.
-        latest.update(dict.fromkeys(streams, done))
+        latest.update(dict.fromkeys(streams, lock))
         try:
             if earlier and (await asyncio.wait(earlier, timeout=self._timeout))[1]:
                 raise unavailable("earlier batches for the same stream are still in progress")
-            yield
-        finally:
-            done.set_result(None)
-            for stream in streams:
-                if (last := latest.pop(stream, done)) is not done:
-                    latest[stream] = last
+        except BaseException:
+            self.release(streams, lock)
+            raise
+        return lock
+
+    def release(self, streams: Collection[str], lock: asyncio.Future[None]) -> None:
+        lock.set_result(None)
+        latest = self._latest
+        for stream in streams:
+            if (last := latest.pop(stream, lock)) is not lock:
+                latest[stream] = last

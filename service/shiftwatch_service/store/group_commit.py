@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore, Write
 
@@ -12,13 +13,12 @@ _MAX_WRITES_TO_GROUP = MAX_STREAMS_PER_CALL // 4
 
 
 class _Group:
-    """Writes to distinct streams, and the task that commits them."""
-
-    task: asyncio.Task[set[bytes]]
+    """Writes to distinct streams, and a future for each request that waits for their conflicts."""
 
     def __init__(self) -> None:
         self.writes: dict[bytes, Write] = {}
         self.row_bytes = 0
+        self.waiters: list[asyncio.Future[set[bytes]]] = []
 
     def has_room_for(self, writes: dict[bytes, Write]) -> bool:
         return (
@@ -34,6 +34,7 @@ class GroupCommitter:
     def __init__(self, store: StreamStore) -> None:
         self._store = store
         self._open: _Group | None = None
+        self._sending: set[asyncio.Task[None]] = set()
 
     async def commit(self, writes: Sequence[Write]) -> set[bytes]:
         """Do as `StreamStore.commit`."""
@@ -44,12 +45,23 @@ class GroupCommitter:
         group = self._open
         if group is None or not group.has_room_for(by_id):
             group = self._open = _Group()
-            group.task = asyncio.create_task(self._send(group))
+            self._sending.add(task := asyncio.create_task(self._send(group)))
+            task.add_done_callback(self._sending.discard)
         group.writes |= by_id
-        group.row_bytes += sum([len(write.rows) for write in writes])
-        return await asyncio.shield(group.task) & by_id.keys()
+        for write in writes:
+            group.row_bytes += len(write.rows)
+        group.waiters.append(waiter := asyncio.get_running_loop().create_future())
+        conflicts: set[bytes] = await waiter
+        return conflicts.intersection(by_id)
 
-    async def _send(self, group: _Group) -> set[bytes]:
+    async def _send(self, group: _Group) -> None:
         if self._open is group:
             self._open = None
-        return await self._store.commit(list(group.writes.values()))
+        try:
+            conflicts = await self._store.commit(list(group.writes.values()))
+        except Exception as error:
+            for waiter in filterfalse(asyncio.Future.cancelled, group.waiters):
+                waiter.set_exception(error)
+        else:
+            for waiter in filterfalse(asyncio.Future.cancelled, group.waiters):
+                waiter.set_result(conflicts)

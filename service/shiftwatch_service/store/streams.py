@@ -35,12 +35,21 @@ class Address:
 
 
 class Stored(NamedTuple):
-    """What a worker lacked of a stream. Without a definition, `rows` continue from its own head."""
+    """What a worker lacked of a stream. Without a definition, `rows` continue from its own head.
+
+    Attributes:
+        events: Newest first, those detected in `rows`, and the one before them.
+        log_complete_since_ms: Events stored before this Unix time may have expired.
+        unmatched: See `UnmatchedChanges`. It goes with the checkpoint.
+    """
 
     head: bytes
     rows: bytes
+    events: Sequence[bytes] = ()
+    log_complete_since_ms: int = 0
     definition: bytes | None = None
     checkpoint: bytes = b""
+    unmatched: bytes = b""
 
 
 @dataclass(slots=True)
@@ -109,7 +118,10 @@ class StreamStore:
             groups[address.partition].append((address, head))
         calls = [
             Call(
-                [self._keys.heads(partition), *(k for a, _ in group for k in (a.points, a.state))],
+                [
+                    *self._partition_keys[partition],
+                    *(k for a, _ in group for k in (a.points, a.state)),
+                ],
                 [arg for address, head in group for arg in (address.id, head)],
             )
             for partition, group in groups.items()

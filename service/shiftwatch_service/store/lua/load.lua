@@ -1,12 +1,14 @@
 #!lua flags=no-writes
 -- Give a worker what it lacks of several streams of a partition.
 --
--- KEYS: heads; then each stream's points and state.
+-- KEYS: heads, catalog, events, event index; then each stream's points and state.
 -- ARGV: for each stream, its id and the head that the worker has ('' for none).
--- Returns for each stream one of:
---   {}                                    it does not exist
---   {head, rows}                          the points since the worker's head, perhaps none
---   {head, rows, definition, checkpoint}  the points since the checkpoint, or since the start
+-- Returns for each stream {} if it does not exist, or else the fields of `Stored` (streams.py): up
+-- to the events if the worker can catch up from its head, and all if it needs the checkpoint.
+
+local heads, log, event_index = KEYS[1], KEYS[3], KEYS[4]
+local SHARED_KEYS = 4
+local EVENTS_PER_READ = 20
 
 local function can_catch_up(known, head)
   if known == '' then return false end
@@ -17,22 +19,60 @@ local function can_catch_up(known, head)
     and next_offset - known_offset <= history
 end
 
+local function is_before(event, offset)
+  return tonumber(event:match('"detected_index":(%d+)') or -1) < offset
+end
+
+-- The Unix time, in milliseconds, since which no event has left the log.
+local function log_complete_since()
+  local reply, info = redis.pcall('XINFO', 'STREAM', log), {}
+  for i = 1, #reply, 2 do info[reply[i]] = reply[i + 1] end
+  if info['length'] and info['entries-added'] == info['length'] then return 0 end
+  local oldest = info['first-entry']
+  return oldest and tonumber(oldest[1]:match('%d+')) or 2 ^ 53
+end
+
+-- A stream's events, newest first, back to one that was detected before `offset`; and the time
+-- since which none can be missing.
+local function events_since(id, state, offset)
+  local last = redis.call('HGET', state, 'last_change')
+  if not last or is_before(last, offset) then return {last or nil}, 0 end
+  local events, skipped = {}, 0
+  repeat
+    local members = redis.call('ZREVRANGEBYLEX', event_index, '(' .. id .. '!', '[' .. id .. ' ',
+      'LIMIT', skipped, EVENTS_PER_READ)
+    for _, member in ipairs(members) do
+      local entry_id = string.format('%.0f-%.0f', member:match(' (%d+)-(%d+)$'))
+      local entry = redis.call('XRANGE', log, entry_id, entry_id)[1]
+      events[#events + 1] = entry and entry[2][4]
+      if entry and is_before(entry[2][4], offset) then return events, 0 end
+    end
+    skipped = skipped + EVENTS_PER_READ
+  until #members < EVENTS_PER_READ
+  return #events > 0 and events or {last}, log_complete_since()
+end
+
 local function load_stream(id, known, points, state)
-  local entry = redis.call('HGET', KEYS[1], id)
+  local entry = redis.call('HGET', heads, id)
   if not entry then return {} end
   local head, waiting = split_entry(entry)
   if head == known or #head ~= HEAD_SIZE then return {head, ''} end
   if can_catch_up(known, head) then
-    return {head, read_rows(points, head, waiting, (select(2, read_head(known))))}
+    local first = select(2, read_head(known))
+    return {head, read_rows(points, head, waiting, first), events_since(id, state, first)}
   end
-  local definition, checkpoint = unpack(redis.call('HMGET', state, 'definition', 'checkpoint'))
+  local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched')
   -- A checkpoint begins with the head at which it was taken.
+  local checkpoint = fields[2]
   local first = checkpoint and #checkpoint >= HEAD_SIZE and select(2, read_head(checkpoint)) or 0
-  return {head, read_rows(points, head, waiting, first), definition or '', checkpoint or ''}
+  local reply = {head, read_rows(points, head, waiting, first), events_since(id, state, first)}
+  for _, field in ipairs(fields) do reply[#reply + 1] = field or '' end
+  return reply
 end
 
 local replies = {}
 for i = 1, #ARGV / 2 do
-  replies[i] = load_stream(ARGV[2 * i - 1], ARGV[2 * i], KEYS[2 * i], KEYS[2 * i + 1])
+  local points, state = KEYS[SHARED_KEYS + 2 * i - 1], KEYS[SHARED_KEYS + 2 * i]
+  replies[i] = load_stream(ARGV[2 * i - 1], ARGV[2 * i], points, state)
 end
 return replies
