@@ -13,7 +13,10 @@ _CHUNK = 1 << 16
 
 
 class LossyProxy(socketserver.ThreadingTCPServer):
-    """Set `lose_next`, and Redis runs the next commit, but its caller sees the connection close."""
+    """Set `lose_next`, and Redis runs the next commit, but its caller sees the connection close.
+
+    Set `redis_port`, and new connections go to another server, as after a change of DNS.
+    """
 
     daemon_threads = True
 

@@ -5,6 +5,7 @@ Imports are inside the fixtures, so that the library's tests do not load the ser
 
 import os
 import uuid
+from collections import Counter
 from contextlib import ExitStack
 
 import pytest
@@ -59,6 +60,23 @@ def make_client(redis_server):
             return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8000"))
 
         yield make
+
+
+@pytest.fixture
+def prefix():
+    """A key prefix, for several workers to share a store."""
+    return _unique()
+
+
+@pytest.fixture
+def refusal_log(caplog, monkeypatch):
+    """Call it for the log's lines about what was not stored, free of earlier tests' rate limits."""
+    from shiftwatch_service.telemetry import refusals
+
+    monkeypatch.setattr(refusals, "_next_line", {})
+    monkeypatch.setattr(refusals, "_unlogged", Counter())
+    caplog.set_level("INFO", refusals.log.name)
+    return lambda: [record for record in caplog.records if record.name == refusals.log.name]
 
 
 @pytest.fixture

@@ -12,12 +12,13 @@ from fastapi_offline import FastAPIOffline
 
 import shiftwatch as sw
 from shiftwatch_service.analysis.work_queue import MEMORY_SHARE, WorkQueue
-from shiftwatch_service.api.drain import Drain
+from shiftwatch_service.api.drain import DELIVERIES_SHARE, Drain
 from shiftwatch_service.api.errors import handle_errors
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.middleware.access_control import AccessControl
 from shiftwatch_service.api.middleware.memory_budget import MemoryBudget, MemoryBudgetMiddleware
 from shiftwatch_service.api.middleware.request_metrics import RequestMetrics
+from shiftwatch_service.api.middleware.shutdown import RetryAfterShutdown
 from shiftwatch_service.api.openapi import document_tokens
 from shiftwatch_service.api.routes import (
     analysis,
@@ -81,6 +82,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         document_tokens(app)
     # From the innermost to the outermost.
     app.add_middleware(MemoryBudgetMiddleware, budget=parts.budget)
+    app.add_middleware(RetryAfterShutdown, drain=parts.drain)
     sites = Sites(settings.url, settings.allowed_hosts)
     app.add_middleware(AccessControl, keyring=keyring, sites=sites)
     app.add_middleware(RequestMetrics)
@@ -99,7 +101,8 @@ class _Parts:
         self.events = EventLog(database)
         self.outbox = Outbox(database)
         self.feed = Feed(self.events, self.drain.stopping)
-        self.delivery = Delivery(settings.sinks, self.outbox, settings.url)
+        finish_seconds = DELIVERIES_SHARE * settings.drain_timeout.total_seconds()
+        self.delivery = Delivery(settings.sinks, self.outbox, settings.url, finish_seconds)
         self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
         self.joins = Joins(JoinStore(database), self.ingestor, settings)
         self.receiver = SampleReceiver(self.ingestor, self.joins, settings)
@@ -116,7 +119,7 @@ class _Parts:
             events.create_router(self.events, self.feed),
             analysis.create_router(self.work_queue, limits),
             dead_letters.create_router(self.outbox),
-            health.create_router(self.database, self.streams, self.drain),
+            health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
             metrics.create_router(stream_gauge(self.streams.count), self.delivery.gauges),
             sessions.router,

@@ -10,6 +10,7 @@ import shiftwatch as sw
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 1
+UNAVAILABLE = "unavailable"  # the code of the refusals that are worth a retry
 _MAX_QUOTED = 60
 
 
@@ -76,7 +77,7 @@ def too_large(field: str, reason: str) -> Problem:
 
 def unavailable(reason: str) -> Problem:
     """503: the same request may succeed shortly."""
-    return Problem(503, "unavailable", reason, headers={"Retry-After": str(RETRY_AFTER_SECONDS)})
+    return Problem(503, UNAVAILABLE, reason, headers={"Retry-After": str(RETRY_AFTER_SECONDS)})
 
 
 def no_such_stream(stream: str) -> Problem:

@@ -166,7 +166,8 @@ def test_a_store_that_is_absent_or_hangs_gives_503_until_it_is_back(make_client,
         assert client.get(POINTS).json()["values"] == stepped(5).ravel().tolist()
 
 
-def test_a_server_that_may_evict_is_warned_of(tmp_path, caplog):
+@pytest.mark.parametrize("policy", ["allkeys-lru", "volatile-lru", "volatile-ttl"])
+def test_a_server_that_may_evict_is_warned_of(tmp_path, caplog, policy):
     async def inspect(url):
         database = Database(url, Keys("p", 1), timeout=60)
         await database.inspect_servers()
@@ -175,6 +176,6 @@ def test_a_server_that_may_evict_is_warned_of(tmp_path, caplog):
     with RedisServer(tmp_path) as server:
         asyncio.run(inspect(server.url))
         assert not caplog.messages
-        server.call("CONFIG", "SET", "maxmemory-policy", "allkeys-lru")
+        server.call("CONFIG", "SET", "maxmemory-policy", policy)
         asyncio.run(inspect(server.url))
     assert "noeviction" in caplog.text

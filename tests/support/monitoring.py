@@ -50,3 +50,7 @@ def counted(client, name, **labels):
         for sample in family.samples
         if sample.name == name and labels.items() <= sample.labels.items()
     )
+
+
+def refused(client, reason):
+    return counted(client, "shiftwatch_refused_points_total", reason=reason)

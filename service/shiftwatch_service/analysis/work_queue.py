@@ -1,8 +1,9 @@
-"""The one thread on which a worker does its analyses, apart from ingestion."""
+"""A worker's analyses, which run one at a time on a thread apart from ingestion."""
 
 import asyncio
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import TypeVar
 
 from shiftwatch_service.errors import unavailable
@@ -21,7 +22,7 @@ class WorkQueue:
     def __init__(self, max_bytes: int, max_wait_seconds: float = 10) -> None:
         self._max_bytes = max_bytes
         self._max_wait_seconds = max_wait_seconds
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="batch")
+        self._running = asyncio.Lock()
         self._sizes: list[int] = []
 
     async def run(self, job: Callable[[], Result], size: int) -> Result:
@@ -32,11 +33,32 @@ class WorkQueue:
             raise unavailable(_BUSY)
         self._sizes.append(size)
         try:
-            queued = self._thread.submit(job)
-            outcome = asyncio.wrap_future(queued)
-            await asyncio.wait([outcome], timeout=self._max_wait_seconds)
-            if queued.cancel():  # This succeeds only if it has not started.
-                raise unavailable(_BUSY)
-            return await outcome
+            await self._wait_for_turn()
+            try:
+                return await asyncio.wrap_future(_start(job))
+            finally:
+                self._running.release()
         finally:
             self._sizes.remove(size)
+
+    async def _wait_for_turn(self) -> None:
+        try:
+            async with asyncio.timeout(self._max_wait_seconds):
+                await self._running.acquire()
+        except TimeoutError:
+            raise unavailable(_BUSY) from None
+
+
+def _start(job: Callable[[], Result]) -> Future[Result]:
+    """Run a job on a daemon thread. It stores nothing, so a stop need not wait for it."""
+    future: Future[Result] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="analysis", daemon=True).start()
+    return future

@@ -4,6 +4,10 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 
+# How `drain_timeout` is spent: on requests, then on deliveries, and the rest on ending processes.
+REQUESTS_SHARE = 0.6
+DELIVERIES_SHARE = 0.2
+
 Closer = Callable[[], Awaitable[None]]
 
 

@@ -1,12 +1,12 @@
 """Turning every error under a route into a problem document."""
 
-import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 import shiftwatch as sw
-from shiftwatch_service.errors import MEDIA_TYPE, Problem, invalid, quote, unavailable
+from shiftwatch_service.api.protocol_errors import refusal_response
+from shiftwatch_service.errors import Problem, invalid, quote, unavailable
 from shiftwatch_service.store.errors import StoreError
 
 _ROUTING_CODES = {404: "not_found", 405: "method_not_allowed"}
@@ -24,16 +24,11 @@ def handle_errors(app: FastAPI) -> None:
         app.add_exception_handler(kind, _respond)
 
 
-def problem_response(problem: Problem) -> Response:
-    """The document as a response, which is also an ASGI app that middleware can call."""
-    return Response(orjson.dumps(problem.document()), problem.status, problem.headers, MEDIA_TYPE)
-
-
 async def _respond(request: Request, error: Exception) -> Response:
-    return problem_response(as_problem(error))
+    return refusal_response(request.scope, _as_problem(error))
 
 
-def as_problem(error: Exception) -> Problem:
+def _as_problem(error: Exception) -> Problem:
     match error:
         case Problem():
             return error

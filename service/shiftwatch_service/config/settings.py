@@ -56,6 +56,7 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: LogFormat = "auto"
     drain_timeout: Duration = timedelta(seconds=8)
+    upgrade_grace: Duration = timedelta(minutes=15)
     client_timeout: Duration = Field(timedelta(seconds=60), gt=timedelta(0), le=timedelta(days=1))
 
     redis_url: SecretStr | None = None

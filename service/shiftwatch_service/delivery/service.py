@@ -22,14 +22,20 @@ from shiftwatch_service.telemetry.background import background
 
 _REGISTER_EVERY_SECONDS = 60
 _FORGET_EVERY_SECONDS = 600
-_FINISH_SECONDS = 3
 
 
 class Delivery:
     """Delivers for the length of an `async with` block, which Redis need not be up to enter."""
 
-    def __init__(self, sinks: Sequence[AnySinkConfig], outbox: Outbox, public_url: str) -> None:
+    def __init__(
+        self,
+        sinks: Sequence[AnySinkConfig],
+        outbox: Outbox,
+        public_url: str,
+        finish_seconds: float = 3,
+    ) -> None:
         self.outbox = outbox
+        self._finish_seconds = finish_seconds
         self._names = [config.name for config in sinks]
         self._configs = sinks
         self._public_url = public_url
@@ -58,7 +64,7 @@ class Delivery:
     async def __aexit__(self, *_: object) -> None:
         async with self._running:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_FINISH_SECONDS):
+                async with asyncio.timeout(self._finish_seconds):
                     await asyncio.gather(*(worker.finish() for worker in self._workers))
 
     def wake(self, partition: int) -> None:

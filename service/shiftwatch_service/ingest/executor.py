@@ -24,7 +24,7 @@ class Executor:
         self._threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detect")
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
     async def run(self, steps: Steps[Result], work: int) -> Result:
         """Run a computation in slices: on a thread if the work is large, and else on the loop."""

@@ -1,5 +1,6 @@
 """The entrance to the ingest path."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -52,6 +53,9 @@ class Ingestor:
             raise refusal from error
         except Problem as problem:
             totals.refuse_unfinished(batches, problem)
+            raise
+        except asyncio.CancelledError:
+            totals.refuse_unfinished(batches, unavailable("the service is stopping"))
             raise
         finally:
             totals.record()

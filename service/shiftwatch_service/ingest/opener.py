@@ -1,6 +1,5 @@
 """Opening streams: bringing cached ones up to date, loading others, and creating the rest."""
 
-import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
@@ -15,11 +14,10 @@ from shiftwatch_service.ingest.deduplication import offset_gap
 from shiftwatch_service.ingest.executor import Executor, Steps
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
 from shiftwatch_service.ingest.replay import catch_up, restore
-from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import NO_TIME
+from shiftwatch_service.ingest.upgrades import UpgradeGrace
+from shiftwatch_service.store.errors import DamagedError, NewerFormatError
+from shiftwatch_service.store.records import NO_TIME, Head
 from shiftwatch_service.store.streams import Stored, StreamStore
-
-log = logging.getLogger(__name__)
 
 # A stream, or else what becomes of its batch.
 Opened: TypeAlias = CachedStream | Outcome | Retry
@@ -33,6 +31,7 @@ _READS_AFTER_FIRST_LOAD = 2
 
 class StreamOpener:
     def __init__(self, store: StreamStore, executor: Executor, settings: ServiceSettings) -> None:
+        self._upgrade_grace = UpgradeGrace(settings.upgrade_grace)
         self._store = store
         self._executor = executor
         self._settings = settings
@@ -93,10 +92,9 @@ class StreamOpener:
                 stream.reads_left = _READS_AFTER_CONTENTION
             else:  # the store has another past than ours, so load it whole on the next attempt
                 return Retry.CONFLICT
+        except NewerFormatError as error:
+            return self._upgrade_grace.refusal(stream_id, error, Head.decode(stored.head).written)
         except DamagedError as error:
-            log.error(
-                "A stream cannot be opened", extra={"stream": stream_id, "reason": str(error)}
-            )
             return damaged(stream_id, error)
         return stream
 

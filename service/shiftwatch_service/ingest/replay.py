@@ -1,5 +1,6 @@
 """Rebuilding a stream from what is stored: a checkpoint, and the points since."""
 
+import struct
 import zlib
 
 import orjson
@@ -9,9 +10,12 @@ from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.detection import feed
 from shiftwatch_service.ingest.executor import Steps
 from shiftwatch_service.ingest.reconciliation import Change, still_findable
-from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 from shiftwatch_service.store.records import HEAD, Definition, Head, row_size
 from shiftwatch_service.store.streams import Address, Stored
+
+# Every format of `Detector.to_bytes` begins with a fixed mark and its number.
+_CHECKPOINT_START = struct.Struct("<4sH")
 
 
 def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
@@ -26,7 +30,8 @@ def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
             start = head._replace(next_offset=0, checksum=0, written=0)
             detector = sw.Detector(**definition.settings)
     except (sw.CheckpointError, sw.InputError, TypeError) as error:
-        raise DamagedError(f"its checkpoint cannot be opened: {error}") from None
+        kind = NewerFormatError if _is_newer(definition, saved_detector) else DamagedError
+        raise kind(f"its checkpoint cannot be opened: {error}") from None
     stream = CachedStream(address, definition, detector, start, stored.unmatched)
     # A detector converted from another release's checkpoint may not know what that had reported.
     earlier = [each for each in _logged(stored) if each.detected < start.next_offset]
@@ -51,6 +56,20 @@ def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
     if found or stored.events:
         _compare_with_log(stream, found, stored, ours)
     return True
+
+
+def _is_newer(definition: Definition, saved_detector: bytes) -> bool:
+    """Whether a stream has settings, or a format of checkpoint, that this library does not know."""
+    try:
+        ours = sw.Detector(**definition.settings).to_bytes()
+    except (sw.InputError, TypeError):
+        return isinstance(definition.settings, dict)
+    if len(saved_detector) < _CHECKPOINT_START.size:
+        return False
+    (our_mark, our_format), (mark, version) = map(
+        _CHECKPOINT_START.unpack_from, (ours, saved_detector)
+    )
+    return bool(mark == our_mark and version > our_format)
 
 
 def _compare_with_log(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch, Outcome, Receipt
 from shiftwatch_service.telemetry import metrics
+from shiftwatch_service.telemetry.refusals import report_points
 
 
 class RequestTotals:
@@ -29,7 +30,9 @@ class RequestTotals:
         accepted = 0
         for batch, outcome in zip(batches, outcomes, strict=True):
             if isinstance(outcome, Problem):
-                metrics.record_refusal(self._protocol, outcome.code, batch.points)
+                report_points(
+                    self._protocol, outcome.code, batch.points, outcome.detail, batch.stream
+                )
                 continue
             accepted += outcome.accepted
             if outcome.duplicates or outcome.missing or outcome.events:
@@ -39,7 +42,7 @@ class RequestTotals:
     def refuse_unfinished(self, batches: Sequence[Batch], problem: Problem) -> None:
         """Count as refused those of the request's batches that have no outcome."""
         points = sum(each.points for each in batches) - sum(each.points for each in self._finished)
-        metrics.record_refusal(self._protocol, problem.code, points)
+        report_points(self._protocol, problem.code, points, problem.detail)
 
     def record(self) -> None:
         metrics.record_ingest(

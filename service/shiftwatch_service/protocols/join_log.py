@@ -14,12 +14,9 @@ from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.protocols.alignment import Alignment, Row, Skip
 from shiftwatch_service.protocols.routing import Member, shared_settings
 from shiftwatch_service.protocols.samples import Kind, Value
+from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
 FORMAT = 1
-
-
-class UnreadableLogError(Exception):
-    """A join's stored state is damaged, or a newer release wrote it."""
 
 
 @dataclass(slots=True)
@@ -63,10 +60,11 @@ def tick_entry(now: float) -> bytes:
 
 
 def replay(stored_definition: bytes, log: bytes) -> Replay:
+    """Raises DamagedError if the log cannot be read."""
     try:
         return _replay(_parse(stored_definition), [_parse(line) for line in log.splitlines()])
     except (ValueError, TypeError, LookupError) as error:
-        raise UnreadableLogError(f"its waiting values cannot be read: {error}") from error
+        raise DamagedError(f"its waiting values cannot be read: {error}") from error
 
 
 def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
@@ -98,6 +96,6 @@ def _entry(**members: object) -> bytes:
 
 def _parse(line: bytes) -> dict[str, Any]:
     entry: dict[str, Any] = orjson.loads(line)
-    if entry["format"] != FORMAT:
-        raise ValueError(f"they have format {entry['format']}, and this release reads {FORMAT}")
+    if (version := entry["format"]) > FORMAT:
+        raise NewerFormatError(f"its waiting values cannot be read: they are in format {version}")
     return entry

@@ -1,28 +1,27 @@
 """Feeding joined streams: log a request's samples, replay the log, and ingest what it releases."""
 
 import asyncio
-import logging
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NoReturn, TypeAlias
 
 import numpy as np
 
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.errors import Problem
+from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.upgrades import UpgradeGrace
 from shiftwatch_service.protocols import join_log
 from shiftwatch_service.protocols.alignment import Skip
-from shiftwatch_service.protocols.join_log import Replay, UnreadableLogError
+from shiftwatch_service.protocols.join_log import Replay
 from shiftwatch_service.protocols.routing import Member
 from shiftwatch_service.protocols.samples import Refusal, Value
-from shiftwatch_service.store.errors import StoreError
+from shiftwatch_service.store.errors import DamagedError, StoreError
 from shiftwatch_service.store.joins import Append, Compaction, JoinStore, Log
 from shiftwatch_service.telemetry import metrics
-
-log = logging.getLogger(__name__)
+from shiftwatch_service.telemetry.refusals import report_points
 
 MemberSamples: TypeAlias = tuple[Member, list[tuple[int, Value]]]
 
@@ -43,6 +42,7 @@ class Joins:
     def __init__(self, store: JoinStore, ingestor: Ingestor, settings: ServiceSettings) -> None:
         self._store = store
         self._ingestor = ingestor
+        self._upgrade_grace = UpgradeGrace(settings.upgrade_grace)
         self._max_rows = settings.max_batch_points
         waits = [rule.max_wait_seconds for rule in settings.rules if rule.join]
         self._grace = min(max(waits, default=_MAX_GRACE_SECONDS), _MAX_GRACE_SECONDS)
@@ -53,14 +53,20 @@ class Joins:
         for member, samples in members:
             by_stream[member.stream.id].append((member, samples))
         now = time.time()
-        return await self._advance([_append(group, now) for group in by_stream.values()], protocol)
+        appends = [_append(group, now) for group in by_stream.values()]
+        counts = {
+            stream: sum(len(each) for _, each in group) for stream, group in by_stream.items()
+        }
+        return await self._advance(appends, protocol, counts)
 
     async def sweep(self, now: float) -> bool:
         """Release the rows that have waited long enough. Returns whether any join was due."""
         streams = await self._store.due(now, _SWEEP_LIMIT)
         if streams:
             tick = join_log.tick_entry(now)
-            await self._advance([Append(s, tick, now + _LEASE_SECONDS) for s in streams], "join")
+            await self._advance(
+                [Append(s, tick, now + _LEASE_SECONDS) for s in streams], "join", {}
+            )
         return bool(streams)
 
     async def run(self) -> NoReturn:
@@ -78,33 +84,59 @@ class Joins:
             except (Problem, StoreError):
                 continue  # The database has logged why.
 
-    async def _advance(self, appends: list[Append], protocol: str) -> Counter[Refusal]:
-        logs = await self._store.append(appends)
+    async def _advance(
+        self, appends: list[Append], protocol: str, samples: Mapping[str, int]
+    ) -> Counter[Refusal]:
+        """`samples` has the number that the request brought for each stream."""
+        try:
+            logs = await self._store.append(appends)
+        except StoreError as error:
+            report_points(protocol, UNAVAILABLE, sum(samples.values()), str(error))
+            raise
         if sum(len(each.entries) for each in logs) > _INLINE_BYTES:
-            replays, refused = await asyncio.to_thread(_replay_all, logs)
+            results = await asyncio.to_thread(list, map(_replay, logs))
         else:
-            replays, refused = _replay_all(logs)
+            results = list(map(_replay, logs))
+
+        refused: Counter[Refusal] = Counter()
+        replays, compactions = [], []
+        for stored, result in zip(logs, results, strict=True):
+            if isinstance(result, Replay):
+                replays.append((stored, result))
+                refused.update(_REFUSALS[skip] for skip in result.skipped)
+                continue
+            problem = self._upgrade_grace.refusal(stored.stream, result)
+            detail = f"stream {stored.stream}: {result}"
+            refused[Refusal(problem.code, detail)] += samples.get(stored.stream, 0)
+            if problem.code != UNAVAILABLE:  # nothing can be read of it, so it starts afresh
+                compactions.append(Compaction(stored.stream, stored.entries, b"", None))
         metrics.record_duplicates(protocol, refused.pop(_DUPLICATE, 0))
         for refusal, count in refused.items():
-            metrics.record_refusal(protocol, refusal.reason, count)
+            report_points(protocol, refusal.reason, count, refusal.detail)
 
+        codes = await self._ingest(replays, protocol, refused)
+        compactions += [
+            _compaction(stored, replay, forget=codes.get(stored.stream) == "stream_limit")
+            for stored, replay in replays
+            if codes.get(stored.stream) != UNAVAILABLE  # its rows stay in the log
+        ]
+        await self._store.compact(compactions)
+        return +refused
+
+    async def _ingest(
+        self, replays: list[tuple[Log, Replay]], protocol: str, refused: Counter[Refusal]
+    ) -> dict[str, str]:
+        """Store the released rows, and add to `refused`. Returns the refusals' codes by stream."""
         batches = [batch for each, replay in replays for batch in self._batches(each, replay)]
-        results = (
-            await self._ingestor.ingest(batches, protocol=protocol, replayed=True)
-            if batches
-            else []
-        )
-        past_limit = set()
+        if not batches:
+            return {}
+        codes = {}
+        results = await self._ingestor.ingest(batches, protocol=protocol, replayed=True)
         for batch, result in zip(batches, results, strict=True):
             if isinstance(result, Problem):
                 refused[Refusal(result.code, result.detail)] += batch.points * batch.dim
-                if result.code == "stream_limit":
-                    past_limit.add(batch.stream)
-
-        await self._store.compact(
-            [_compaction(each, replay, each.stream in past_limit) for each, replay in replays]
-        )
-        return refused
+                codes[batch.stream] = result.code
+        return codes
 
     def _batches(self, stored: Log, replay: Replay) -> list[Batch]:
         batches = []
@@ -122,20 +154,11 @@ def _append(members: list[MemberSamples], now: float) -> Append:
     return Append(member.stream.id, entry, deadline, join_log.definition(member))
 
 
-def _replay_all(logs: list[Log]) -> tuple[list[tuple[Log, Replay]], Counter[Refusal]]:
-    replays = []
-    refused: Counter[Refusal] = Counter()
-    for stored in logs:
-        try:
-            replay = join_log.replay(stored.definition, stored.entries)
-        except UnreadableLogError as error:
-            log.error("A join cannot be read", extra={"stream": stored.stream, "error": str(error)})
-            refused[Refusal("damaged", f"stream {stored.stream}: {error}")] += 1
-            continue
-        replays.append((stored, replay))
-        for skip in replay.skipped:
-            refused[_REFUSALS[skip]] += 1
-    return replays, refused
+def _replay(stored: Log) -> Replay | DamagedError:
+    try:
+        return join_log.replay(stored.definition, stored.entries)
+    except DamagedError as error:
+        return error
 
 
 def _compaction(stored: Log, replay: Replay, forget: bool) -> Compaction:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import orjson
 from google.protobuf import json_format
 from google.protobuf.message import Message
+from google.rpc import code_pb2
 from google.rpc.status_pb2 import Status
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
     ExportMetricsServiceRequest,
@@ -37,8 +38,13 @@ _Attributes: TypeAlias = tuple[tuple[str, str], ...]
 
 # These describe the library that measures, so an upgrade of it would start every stream anew.
 _IGNORED_RESOURCE_PREFIX = "telemetry."
-# google.rpc.Code: UNAVAILABLE and RESOURCE_EXHAUSTED. Other failures are INVALID_ARGUMENT.
-_RPC_CODES, _INVALID_ARGUMENT = {503: 14, 413: 8}, 3
+_RPC_CODES = {
+    401: code_pb2.UNAUTHENTICATED,
+    403: code_pb2.PERMISSION_DENIED,
+    413: code_pb2.RESOURCE_EXHAUSTED,
+    500: code_pb2.INTERNAL,
+    503: code_pb2.UNAVAILABLE,
+}
 
 _NO_TIME = Refusal("invalid", "a data point has no timeUnixNano")
 _NO_NUMBER = Refusal("invalid", "a data point has neither asDouble nor asInt")
@@ -55,9 +61,9 @@ class Key(NamedTuple):
     attributes: _Attributes
 
 
-def samples(body: bytes, media_type: str) -> Iterator[Sample[Key]]:
+def samples(body: bytes, content_type: str) -> Iterator[Sample[Key]]:
     """One sample for each data point of an export request."""
-    if media_type not in (PROTOBUF, JSON):
+    if (media_type := _media_type(content_type)) not in (PROTOBUF, JSON):
         raise Problem(415, "unsupported", f"must be {PROTOBUF} or {JSON}", field="Content-Type")
     parse = parse_json if media_type == JSON else parse_binary
     for group in parse(ExportMetricsServiceRequest, body).resource_metrics:
@@ -149,6 +155,14 @@ def _plain(value: AnyValue) -> object:
             return getattr(value, scalar)
 
 
+def reply_type(content_type: str) -> str:
+    return PROTOBUF if _media_type(content_type) == PROTOBUF else JSON
+
+
+def _media_type(content_type: str) -> str:
+    return content_type.partition(";")[0].strip().lower()
+
+
 def success(media_type: str, rejected: int, explanation: str) -> bytes:
     """The body of a 200 reply, which counts the points that could not be used."""
     reply = ExportMetricsServiceResponse()
@@ -160,7 +174,7 @@ def success(media_type: str, rejected: int, explanation: str) -> bytes:
 
 def failure(media_type: str, problem: Problem) -> bytes:
     """The body of an error reply."""
-    code = _RPC_CODES.get(problem.status, _INVALID_ARGUMENT)
+    code = _RPC_CODES.get(problem.status, code_pb2.INVALID_ARGUMENT)
     return _encode(Status(code=code, message=problem.detail), media_type)
 
 

@@ -9,14 +9,14 @@ from operator import itemgetter
 from typing import Any, TypeVar, cast
 
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.errors import Problem, too_large
+from shiftwatch_service.errors import UNAVAILABLE, Problem, too_large, unavailable
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols.joins import Joins, MemberSamples
 from shiftwatch_service.protocols.routing import Member, Route, Router, Stream
 from shiftwatch_service.protocols.samples import Refusal, Sample, Series, Value
 from shiftwatch_service.store.records import SINGLE_ROW
-from shiftwatch_service.telemetry import metrics
+from shiftwatch_service.telemetry.refusals import report_points
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -71,14 +71,16 @@ class SampleReceiver:
             gathered = self._gather(samples, describe)
         batches, members, outcome = gathered
         for refusal, count in outcome.refused.items():
-            metrics.record_refusal(protocol, refusal.reason, count)
-        if batches:
-            results = await self._ingestor.ingest(batches, protocol=protocol)
-            for batch, result in zip(batches, results, strict=True):
-                if isinstance(result, Problem):
-                    outcome.refused[Refusal(result.code, result.detail)] += batch.points
+            report_points(protocol, refusal.reason, count, refusal.detail)
+        results = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
+        for batch, result in zip(batches, results, strict=True):
+            if isinstance(result, Problem):
+                outcome.refused[Refusal(result.code, result.detail)] += batch.points
         if members:
             outcome.refused += await self._joins.feed(members, protocol)
+        for refusal in outcome.refused:
+            if refusal.reason == UNAVAILABLE:  # the sender can only retry the whole request
+                raise unavailable(refusal.detail or "")
         return outcome
 
     def _gather(

@@ -2,7 +2,7 @@
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
-from shiftwatch_service.api.errors import problem_response
+from shiftwatch_service.api.replies import problem_response
 from shiftwatch_service.errors import Problem
 
 MAX_HEAD_BYTES = 64 * 1024

@@ -4,10 +4,12 @@ import gc
 import logging
 import os
 import socket
+import time
 
 import uvicorn
 from starlette.types import ASGIApp
 
+from shiftwatch_service.api.drain import REQUESTS_SHARE
 from shiftwatch_service.app import create_app
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
@@ -37,7 +39,6 @@ def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
         access_log=False,
         server_header=False,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=max(1, round(settings.drain_timeout.total_seconds() / 2)),
         # A message somewhat past the limit gets an error reply. One past this closes the socket.
         ws_max_size=2 * settings.max_body_bytes,
         ws_ping_timeout=settings.client_timeout.total_seconds(),
@@ -63,6 +64,9 @@ class _Server(uvicorn.Server):
         log.info("Stopping", extra={"pid": os.getpid()})
         for server in self.servers:
             server.close()
-        drain = self.lifespan.state["drain"]
-        await drain.run(self._settings.drain_timeout.total_seconds() / 2)
+        seconds = REQUESTS_SHARE * self._settings.drain_timeout.total_seconds()
+        deadline = time.monotonic() + seconds
+        await self.lifespan.state["drain"].run(seconds)
+        # Uvicorn then cancels the requests that are left. It takes a float, though typed as an int.
+        self.config.timeout_graceful_shutdown = max(0, deadline - time.monotonic())  # type: ignore[assignment]
         await super().shutdown(sockets)

@@ -1,11 +1,13 @@
 """Clients for a single Redis server, a cluster or a Sentinel group, chosen by URL."""
 
+from contextlib import suppress
 from typing import Any, cast
 
 from redis.asyncio import ConnectionPool, Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
 
 from shiftwatch_service.config.redis_url import NodeGroup, parse_redis_url
 
@@ -38,6 +40,17 @@ async def describe_primaries(client: Redis) -> list[dict[str, Any]]:
         return [await client.info()]
     await client.initialize()
     return [await node.execute_command("INFO") for node in client.get_primaries()]
+
+
+async def drop_idle_connections(client: Redis) -> None:
+    """After a failover behind one address, only a new connection reaches the new primary.
+
+    A connection that is in use meets the same error, and is dropped in its turn. A cluster's
+    client follows redirections by itself.
+    """
+    if not isinstance(client, RedisCluster):
+        with suppress(RedisError, OSError):
+            await client.connection_pool.disconnect(inuse_connections=False)
 
 
 async def close_client(client: Redis) -> None:

@@ -14,7 +14,12 @@ from redis import exceptions
 from redis.asyncio import Redis, RedisCluster
 
 from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
-from shiftwatch_service.store.connection import close_client, describe_primaries, open_client
+from shiftwatch_service.store.connection import (
+    close_client,
+    describe_primaries,
+    drop_idle_connections,
+    open_client,
+)
 from shiftwatch_service.store.errors import IncompatibleStoreError, StoreError
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.records import FORMAT
@@ -52,6 +57,7 @@ _FAILURES = (
     OSError,
 )
 _LEASE = Script("lease")
+_WRITABLE = Script("writable")
 
 
 class Database:
@@ -89,12 +95,16 @@ class Database:
         except IncompatibleStoreError as error:
             raise self._explain(error) from None
         except _FAILURES as error:
+            if isinstance(error, exceptions.ReadOnlyError):
+                await drop_idle_connections(self._client)
             raise self._explain(error) from error
 
     async def check(self) -> None:
-        """Raise a `StoreError` unless the store can be read and is in a format that we know."""
+        """Raise a `StoreError` unless every partition takes writes, in a format that we know."""
         async with self.session():
             await self._check_format()
+        heads = map(self.keys.heads, range(self.keys.partitions))
+        await self.run_each(_WRITABLE, [Call([key]) for key in heads])
 
     async def inspect_servers(self) -> None:
         """Raise a `StoreError` if Redis is too old, and warn if it may evict keys."""
@@ -177,6 +187,8 @@ class Database:
             reason = f"Redis did not answer within {self._timeout:g} seconds"
         elif any(isinstance(e, exceptions.AuthenticationError) for e in (error, error.__cause__)):
             reason = "Redis refused the service's credentials"
+        elif isinstance(error, exceptions.ReadOnlyError):
+            reason = "Redis is a read-only replica"
         elif isinstance(error, exceptions.BusyLoadingError):
             reason = "Redis is loading its data"
         elif isinstance(error, exceptions.ResponseError):
@@ -193,9 +205,9 @@ def _inspect_server(info: Mapping[str, Any]) -> None:
     version = str(info.get("redis_version", _OLDEST_REDIS))
     if int(version.partition(".")[0]) < _OLDEST_REDIS:
         raise IncompatibleStoreError(f"Redis is {version}, and must be {_OLDEST_REDIS} or later")
-    if (policy := info.get("maxmemory_policy", "noeviction")).startswith("allkeys"):
+    if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
         log.warning(
-            "Redis may evict keys, which damages streams; set maxmemory-policy to noeviction",
+            "Redis may evict keys, which loses data; set maxmemory-policy to noeviction",
             extra={"policy": policy},
         )
 

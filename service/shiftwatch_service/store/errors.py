@@ -13,5 +13,9 @@ class DamagedError(Exception):
     """A stream's stored state cannot be used. The message says why."""
 
 
+class NewerFormatError(DamagedError):
+    """A newer release stored the stream's state, and an instance of that release can use it."""
+
+
 class InvalidCursorError(ValueError):
     """A cursor that the store did not give out."""

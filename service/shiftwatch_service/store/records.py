@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
 FORMAT = 1
 NO_TIME = -(2**63)
@@ -78,7 +78,7 @@ class Definition:
         try:
             fields = orjson.loads(data or b"")
             if (version := fields.pop("format")) > FORMAT:
-                raise DamagedError(f"a newer release stored it, in format {version}")
+                raise NewerFormatError(f"a newer release stored it, in format {version}")
             return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError):
             raise DamagedError("its definition is damaged") from None

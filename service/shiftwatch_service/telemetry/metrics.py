@@ -28,6 +28,9 @@ _POINTS = _counter("points", "Points accepted and stored.", "protocol")
 _DUPLICATES = _counter("duplicate_points", "Points that their stream already had.", "protocol")
 _MISSING = _counter("missing_values", "Null, NaN and infinite values accepted.", "protocol")
 _REFUSED = _counter("refused_points", "Points refused or skipped.", "protocol", "reason")
+_REFUSED_REQUESTS = _counter(
+    "refused_requests", "Monitoring requests refused whole and unread.", "protocol", "reason"
+)
 _EVENTS = _counter("events", "Changes detected.", "kind")
 _INGEST_TIME = _histogram(
     "ingest_duration_seconds", "Time to detect and commit a request.", "protocol", _REQUEST_SECONDS
@@ -81,8 +84,12 @@ def record_duplicates(protocol: str, points: int) -> None:
 
 
 def record_refusal(protocol: str, reason: str, points: int = 1) -> None:
-    """Count points that were not stored. `reason` is a fixed word, such as "stream_limit"."""
+    """Count points that were not stored. `refusals.report_points` also logs them."""
     _REFUSED.labels(protocol, reason).inc(points)
+
+
+def record_refused_request(protocol: str, reason: str) -> None:
+    _REFUSED_REQUESTS.labels(protocol, reason).inc()
 
 
 def record_event(kind: str) -> None:

@@ -206,7 +206,7 @@ async def test_damage_is_an_error_for_that_stream_alone(
             )
             redis.hset(key, field, spoil(redis.hget(key, field)))
 
-    ingestor = worker()
+    ingestor = worker(upgrade_grace=0)
     batches = [Batch.from_arrays(stream, values[252:], offset=252) for stream in ("s", neighbour)]
     refusal, receipt = await ingestor.ingest(batches, protocol="rest")
     assert (refusal.status, refusal.code, receipt.next_offset) == (409, "damaged", 300)

@@ -173,7 +173,7 @@ def test_state_is_kept_while_a_value_waits_and_expires_after(start_worker, store
     "entries", [b"\xff garbage\n", b'{"format":2}\n'], ids=["damaged", "newer"]
 )
 def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, prefix, entries):
-    client = make_client(rules=[PAIR], key_prefix=prefix)
+    client = make_client(rules=[PAIR], key_prefix=prefix, upgrade_grace=0)
     send(client, "a", [1], host="broken")
     (key,) = redis_server.call("KEYS", f"{prefix}:*:join:*")
     redis_server.call("HSET", key, "entries", entries)
@@ -181,6 +181,8 @@ def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, pref
     send(client, "a", [1], host="sound")
     send(client, "b", [2], host="sound")
     assert values(client, "pair") == [[1, 2]]
+    send(client, "a", [1], 1, host="broken")
+    assert send(client, "b", [1], 1, host="broken").status_code == 204
 
 
 def test_a_log_of_format_1_is_taken_up(start_worker, stored, redis_server):

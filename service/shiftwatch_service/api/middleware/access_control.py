@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from starlette import types as asgi
 
-from shiftwatch_service.api.errors import problem_response
+from shiftwatch_service.api.protocol_errors import refusal_response
 from shiftwatch_service.api.sign_in import sign_in_page
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.security.credentials import Headers, presented_session, presented_token
@@ -46,7 +46,9 @@ class AccessControl:
             except Problem as problem:
                 opens_page = scope.get("method") == "GET" and _wants_html(headers)
                 signs_in = problem.status == 401 and opens_page
-                app = sign_in_page(problem.headers) if signs_in else problem_response(problem)
+                app = (
+                    sign_in_page(problem.headers) if signs_in else refusal_response(scope, problem)
+                )
         await app(scope, receive, send)
 
     def _check(self, connection: asgi.Scope, headers: Headers) -> None:

@@ -6,10 +6,9 @@ from shiftwatch_service.api import schemas
 from shiftwatch_service.api.drain import Drain
 from shiftwatch_service.errors import unavailable
 from shiftwatch_service.store.database import Database
-from shiftwatch_service.store.streams import StreamStore
 
 
-def create_router(database: Database, streams: StreamStore, drain: Drain) -> APIRouter:
+def create_router(database: Database, drain: Drain) -> APIRouter:
     router = APIRouter(tags=["operations"])
 
     @router.get("/healthz")
@@ -19,11 +18,10 @@ def create_router(database: Database, streams: StreamStore, drain: Drain) -> API
 
     @router.get("/readyz", responses=schemas.problems(503))
     async def readiness() -> schemas.Health:
-        """The worker is not stopping, and every partition of the store answers."""
+        """The worker is not stopping, and every partition of the store takes writes."""
         if drain.stopping.is_set():
             raise unavailable("the service is stopping")
         await database.check()
-        await streams.count()
         return schemas.Health(status="ok")
 
     return router

@@ -8,13 +8,11 @@ from fastapi.responses import JSONResponse
 from starlette.datastructures import QueryParams
 
 from shiftwatch_service.api.bodies import read_body
-from shiftwatch_service.api.errors import as_problem
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.middleware.memory_budget import hold
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.protocols import line_protocol, otlp, remote_write
 from shiftwatch_service.protocols.receiver import SampleReceiver
-from shiftwatch_service.store.errors import StoreError
 
 _INFLUX_EXAMPLE = "cpu,host=web-1 usage_user=12.5,usage_system=3.1"
 _OTLP_POINT = {"timeUnixNano": "1767607200000000000", "asDouble": 12}
@@ -101,18 +99,13 @@ def _add_otlp(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits
     )
     async def otlp_export(request: Request) -> Response:
         """Replies in the request's content type. Unusable points are counted in a 200."""
-        sent_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-        reply_type = otlp.PROTOBUF if sent_type == otlp.PROTOBUF else otlp.JSON
-        try:
-            body = await read_body(request, limits)
-            samples = otlp.samples(body, sent_type)
-            outcome = await receiver.receive("otlp", samples, otlp.describe, len(body))
-        except (Problem, StoreError) as error:
-            problem = as_problem(error)
-            reply = otlp.failure(reply_type, problem)
-            return Response(reply, problem.status, problem.headers, reply_type)
-        reply = otlp.success(reply_type, outcome.rejected, outcome.explanation)
-        return Response(reply, media_type=reply_type)
+        content_type = request.headers.get("content-type", "")
+        body = await read_body(request, limits)
+        samples = otlp.samples(body, content_type)
+        outcome = await receiver.receive("otlp", samples, otlp.describe, len(body))
+        media_type = otlp.reply_type(content_type)
+        reply = otlp.success(media_type, outcome.rejected, outcome.explanation)
+        return Response(reply, media_type=media_type)
 
 
 def _add_influx(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits) -> None:
@@ -125,18 +118,11 @@ def _add_influx(router: APIRouter, receiver: SampleReceiver, limits: RequestLimi
         ] = "ns",
     ) -> Response:
         """Each numeric field is a series. The database, organisation and bucket are ignored."""
-        try:
-            body = await read_body(request, limits)
-            limit = limits.max_batch_points
-            samples = line_protocol.samples(body, precision, time.time_ns(), limit)
-            outcome = await receiver.receive("influx", samples, line_protocol.describe, len(body))
-            if outcome.rejected:
-                raise Problem(400, "partial_write", f"partial write: {outcome.explanation}")
-        except (Problem, StoreError) as error:
-            problem = as_problem(error)
-            # Version 1 clients show `error`, and version 2 clients `message`.
-            problem.members |= {"error": problem.detail, "message": problem.detail}
-            raise problem from None
+        body = await read_body(request, limits)
+        samples = line_protocol.samples(body, precision, time.time_ns(), limits.max_batch_points)
+        outcome = await receiver.receive("influx", samples, line_protocol.describe, len(body))
+        if outcome.rejected:
+            raise Problem(400, "partial_write", f"partial write: {outcome.explanation}")
         return Response(status_code=204)
 
     @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)

@@ -1,0 +1,94 @@
+"""An instance that meets what a newer release stored has the sender retry, but not for ever."""
+
+import struct
+
+import pytest
+
+from tests.support import remote_write
+from tests.support.monitoring import refused, values
+from tests.support.servers import wait_until
+
+HEAD_BYTES = 54
+JOIN = {"name": "pair", "join": ["a", "b"]}
+
+
+def write(client, first, last, names=("a", "b")):
+    samples = [(1000 * second, float(second)) for second in range(first, last)]
+    return remote_write.post(client, [({"__name__": name}, samples) for name in names])
+
+
+def newer_checkpoint(saved):
+    return saved[: HEAD_BYTES + 4] + struct.pack("<H", 99) + saved[HEAD_BYTES + 6 :]
+
+
+NEWER = {
+    "checkpoint": ("state:a:*", {"checkpoint": newer_checkpoint}, []),
+    "definition": ("state:a:*", {"definition": lambda d: d.replace(b't":1', b't":2', 1)}, []),
+    "setting": (
+        "state:a:*",
+        {
+            "definition": lambda d: d.replace(b'"dim"', b'"later":1,"dim"'),
+            "checkpoint": lambda _: b"",
+        },
+        [],
+    ),
+    "joined stream": ("state:pair:*", {"checkpoint": newer_checkpoint}, [JOIN]),
+    "join log": ("join:*", {"entries": lambda log: log.replace(b't":1', b't":2', 1)}, [JOIN]),
+}
+
+
+@pytest.fixture
+def start(make_client, prefix):
+    return lambda **settings: make_client(key_prefix=prefix, history=100, **settings)
+
+
+@pytest.fixture
+def edit(redis_server, prefix):
+    """Edit fields of a hash. Returns a function that undoes it, which stands for the upgrade."""
+
+    def apply(pattern, edits):
+        (key,) = redis_server.call("KEYS", f"{prefix}:*:{pattern}")
+        saved = {field: redis_server.call("HGET", key, field) for field in edits}
+        for field, change in edits.items():
+            redis_server.call("HSET", key, field, change(saved[field]))
+        return lambda: [redis_server.call("HSET", key, *item) for item in saved.items()]
+
+    return apply
+
+
+@pytest.mark.parametrize(("pattern", "edits", "rules"), NEWER.values(), ids=NEWER)
+def test_the_sender_retries_and_loses_nothing(start, edit, pattern, edits, rules):
+    write(start(rules=rules), 1, 201)
+    undo = edit(pattern, edits)
+    old = start(rules=rules)
+    reply = write(old, 201, 203)
+    assert (reply.status_code, reply.headers["Retry-After"]) == (503, "1")
+    undo()
+    assert write(old, 201, 203).status_code == 204
+    assert values(old, "pair" if rules else "a")[-3:] == [
+        [n, n] if rules else n for n in (200, 201, 202)
+    ]
+
+
+def test_after_the_grace_such_streams_hold_up_no_sender(start, edit, refusal_log):
+    write(start(), 1, 201, "abc")
+    for name in "ac":
+        edit(f"state:{name}:*", {"checkpoint": newer_checkpoint})
+    old = start(upgrade_grace="2s")
+    before = refused(old, "damaged")
+    wait_until(lambda: write(old, 201, 202).status_code == 204)
+    assert write(old, 202, 203, "abc").status_code == 204
+    assert (values(old, "a")[-1], values(old, "b")[-1]) == (200, 202)
+    assert refused(old, "damaged") == before + 3
+    (line,) = [each for each in refusal_log() if each.reason == "damaged"]
+    assert line.stream.startswith("a:")
+    assert "format 99" in line.detail
+
+
+def test_a_damaged_stream_holds_up_no_sender_at_all(start, edit):
+    write(start(), 1, 201)
+    edit("state:a:*", {"checkpoint": lambda saved: saved[:-1]})
+    client = start()
+    before = refused(client, "damaged")
+    assert write(client, 201, 203).status_code == 204
+    assert (refused(client, "damaged"), values(client, "b")[-1]) == (before + 2, 202)
