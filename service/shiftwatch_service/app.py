@@ -39,7 +39,7 @@ from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.demo import feeder as demo
 from shiftwatch_service.events.feed import Feed
 from shiftwatch_service.events.retention import expire_events
-from shiftwatch_service.ingest.expiry import expire_streams
+from shiftwatch_service.ingest.expiry import expire_streams, release_memory_forever
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols.joins import Joins
 from shiftwatch_service.protocols.receiver import SampleReceiver
@@ -48,6 +48,7 @@ from shiftwatch_service.security.sites import Sites
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.identities import IdentityStore
 from shiftwatch_service.store.joins import JoinStore
 from shiftwatch_service.store.outbox import Outbox
 from shiftwatch_service.store.streams import StreamStore
@@ -105,7 +106,8 @@ class _Parts:
         self.delivery = Delivery(settings.sinks, self.outbox, settings.url, finish_seconds)
         self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
         self.joins = Joins(JoinStore(database), self.ingestor, settings)
-        self.receiver = SampleReceiver(self.ingestor, self.joins, settings)
+        identities = IdentityStore(database)
+        self.receiver = SampleReceiver(self.ingestor, self.joins, identities, settings)
         self.work_queue = WorkQueue(int(MEMORY_SHARE * settings.max_pending_bytes))
 
     def routers(self) -> list[APIRouter]:
@@ -113,7 +115,7 @@ class _Parts:
         limits, catalog = RequestLimits.from_settings(self.settings), Catalog(self.database)
         return [
             points.create_router(self.ingestor, catalog, limits),
-            protocols.create_router(self.receiver, limits),
+            protocols.create_router(self.receiver, IdentityStore(self.database), limits),
             websocket.create_router(self.ingestor, self.drain, limits),
             streams.create_router(self.ingestor, catalog, self.streams, limits),
             events.create_router(self.events, self.feed),
@@ -138,14 +140,17 @@ class _Parts:
             yield {"budget": self.budget, "drain": self.drain, "joins": self.joins}
 
     def _background_tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
-        settings = self.settings
+        settings, interval = self.settings, self.settings.sweep_interval.total_seconds()
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
             "feed": self.feed.watch,
             "joins": self.joins.run,
+            "memory": partial(
+                release_memory_forever, self.ingestor, interval, self.receiver.forget
+            ),
             "sweeper": partial(
                 sweep_forever,
                 self.database,
-                settings.sweep_interval.total_seconds(),
+                interval,
                 partial(expire_streams, self.streams, settings.stream_idle_expiry),
                 partial(expire_events, self.events, self.outbox, settings),
             ),

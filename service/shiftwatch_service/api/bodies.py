@@ -19,7 +19,7 @@ _MAX_GZIP_MEMBERS = 100
 async def read_body(
     request: Request, limits: RequestLimits, *, limit: int | None = None, raw: bool = False
 ) -> bytes:
-    """Read the body, undoing gzip, and refuse it as soon as it is past the limit.
+    """Read the body, decompressing it, and refuse it as soon as it is past the limit.
 
     Args:
         limit: A limit in bytes that is lower than the `max_body_bytes` setting.
@@ -28,12 +28,12 @@ async def read_body(
     configured = limits.max_body_bytes
     limit = configured if limit is None else min(limit, configured)
     encoding = "" if raw else request.headers.get("content-encoding", "").strip().lower()
-    if encoding not in ("", "identity", "gzip"):
-        reason = f"{quote(encoding)} is not supported; send gzip or no encoding"
+    if encoding not in ("", "identity", "gzip", "deflate"):
+        reason = f"{quote(encoding)} is not supported; send gzip, deflate or no encoding"
         raise Problem(415, "unsupported", reason, field="Content-Encoding")
     body = await _read(request, limit, limits.client_timeout.total_seconds())
-    if encoding == "gzip":
-        body = _gunzip(body, limit)
+    if encoding in ("gzip", "deflate"):
+        body = _inflate(body, encoding, limit)
         hold(request.scope, len(body))
     return body
 
@@ -72,22 +72,30 @@ async def _read(request: Request, limit: int, seconds: float) -> bytes:
     return b"".join(chunks)
 
 
-def _gunzip(data: bytes, limit: int) -> bytes:
+def _inflate(data: bytes, encoding: str, limit: int) -> bytes:
     members, room = [], limit
     for _ in range(_MAX_GZIP_MEMBERS):
-        inflater = zlib.decompressobj(_GZIP_WINDOW)
+        inflater = zlib.decompressobj(_GZIP_WINDOW if encoding == "gzip" else _deflate_window(data))
         try:
             members.append(inflater.decompress(data, room + 1))
         except zlib.error as error:
-            raise malformed(f"not valid gzip: {error}") from None
+            raise malformed(f"not valid {encoding}: {error}") from None
         room -= len(members[-1])
         if room < 0:
             raise _past(limit, " once decompressed")
         if not inflater.eof:
-            raise malformed("the gzip data is cut short")
+            raise malformed(f"the {encoding} data is cut short")
         if not (data := inflater.unused_data):
             return b"".join(members)
-    raise malformed(f"more than {_MAX_GZIP_MEMBERS} gzip members")
+    raise malformed(f"more than {_MAX_GZIP_MEMBERS} {encoding} members")
+
+
+def _deflate_window(data: bytes) -> int:
+    """HTTP's deflate has a zlib header (RFC 1950), which some clients leave out."""
+    has_header = (
+        len(data) > 1 and data[0] & 0x0F == zlib.DEFLATED and int.from_bytes(data[:2]) % 31 == 0
+    )
+    return zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS
 
 
 def _past(limit: int, when: str = "") -> Problem:

@@ -13,7 +13,7 @@ from shiftwatch_service.api.bodies import parse_json
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.timestamps import parse_timestamps
 from shiftwatch_service.errors import Problem, invalid, quote, too_large
-from shiftwatch_service.ingest.batches import Batch, Receipt
+from shiftwatch_service.ingest.batches import Batch, Receipt, Skipped
 
 _FIELDS = frozenset({"values", "timestamps", "offset"})
 _NUMBERS = frozenset({float, int, type(None)})
@@ -70,12 +70,15 @@ def parse_series(
 
 
 def reply_to(receipt: Receipt) -> dict[str, Any]:
+    """`late` and `future` are there only if they are not 0. `duplicates` includes the late."""
+    skipped = receipt.skipped or {}
     return {
         "accepted": receipt.accepted,
-        "duplicates": receipt.duplicates,
+        "duplicates": receipt.duplicates + skipped.get(Skipped.LATE, 0),
         "missing": receipt.missing,
         "next_offset": receipt.next_offset,
         "events": receipt.events,
+        **{reason.value: count for reason, count in skipped.items()},
     }
 
 

@@ -140,7 +140,9 @@ class Changes(BaseModel):
 
 class Receipt(BaseModel):
     accepted: int = Field(description="New points, including those with missing values.")
-    duplicates: int = Field(description="Points that the stream already had.")
+    duplicates: int = Field(description="Points that the stream already had, or that are late.")
+    late: int = Field(0, description="Duplicates that the stream lacks. Absent if 0.")
+    future: int = Field(0, description="Points refused as dated far ahead. Absent if 0.")
     missing: int = Field(description="Null, NaN and infinite values in the new points.")
     next_offset: int
     events: list[Event]

@@ -1,3 +1,24 @@
 """Label names that have a meaning to the service."""
 
+from collections.abc import Mapping
+
 NAME_LABEL = "__name__"
+
+# A command line may hold a password. These are OpenTelemetry's names for it, and the forms that
+# they take in Prometheus.
+COMMAND_LINE_LABELS = frozenset(
+    name
+    for dotted in (
+        "process.command_args",
+        "process.command_line",
+        "container.command_args",
+        "container.command_line",
+    )
+    for name in (dotted, dotted.replace(".", "_"))
+)
+
+
+def without_command_lines(labels: Mapping[str, str]) -> Mapping[str, str]:
+    if COMMAND_LINE_LABELS.isdisjoint(labels):
+        return labels
+    return {name: value for name, value in labels.items() if name not in COMMAND_LINE_LABELS}

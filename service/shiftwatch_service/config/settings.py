@@ -63,11 +63,13 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     redis_timeout: Duration = Field(timedelta(seconds=5), gt=timedelta(0))
     data_dir: Path = Field(default_factory=_default_data_dir)
     fsync: Literal["everysec", "always"] = "everysec"
+    embedded_max_memory: Size | None = None
     key_prefix: str = Field("shiftwatch", pattern=r"^[A-Za-z0-9_.:-]{1,64}$")
     partitions: int = Field(16, ge=1, le=256)
 
     history: int = Field(1000, ge=100, le=100_000)
     stream_idle_expiry: Duration = timedelta(days=14)
+    stream_min_silence: Duration = Field(timedelta(minutes=5), gt=timedelta(0))
     event_retention: Duration = timedelta(days=30)
     max_events: int = Field(1_000_000, ge=1)
     sweep_interval: Duration = Field(timedelta(minutes=5), gt=timedelta(0))
@@ -80,6 +82,8 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     max_pending_bytes: Size = ByteSize(128 * MIB)
     cache_bytes: Size = ByteSize(2048 * MIB)
 
+    replica_label: str | None = Field(None, min_length=1)
+    replica_failover: Duration = timedelta(seconds=30)
     rules: Rules = ()
     sinks: Sinks = ()
 

@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, StrEnum, auto
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import shiftwatch as sw
 from shiftwatch_service.errors import Problem
-from shiftwatch_service.store.records import SINGLE_ROW, encode_points, row_size
+from shiftwatch_service.store.records import SINGLE_ROW, as_table, encode_points, row_size
 
 STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
 MAX_LABELS = 128
@@ -40,12 +40,14 @@ class Template:
         tuning: Values of `TUNABLE_SETTINGS` that an existing stream takes too, once, whenever they
             differ from the last that came with a batch.
         configuration: What an existing stream must take, or else refuse the batch.
+        replica: Which of a sender's replicas the batch is from, if it has several.
     """
 
     settings: sw.Settings
     labels: Mapping[str, str] = field(default_factory=dict)
     tuning: Mapping[str, float] = field(default_factory=dict)
     configuration: Configuration | None = None
+    replica: str = ""
 
 
 @dataclass(slots=True)
@@ -57,6 +59,7 @@ class Batch:
         template: For a new stream. Without one, it gets default settings and no labels.
         offset: The index in the stream of the first point, if the sender counts.
         has_own_times: False if the points bear the server's time, which cannot show a duplicate.
+        starts: For sums, when each point's period began, in Unix nanoseconds; see `fill_gaps`.
     """
 
     stream: str
@@ -65,6 +68,7 @@ class Batch:
     dim: int = 1
     offset: int | None = None
     has_own_times: bool = True
+    starts: Sequence[int] | None = None
 
     @classmethod
     def from_arrays(
@@ -88,6 +92,27 @@ class Batch:
     def points(self) -> int:
         return len(self.rows) // row_size(self.dim)
 
+    @property
+    def earliest(self) -> int:
+        """The least of its times, in nanoseconds."""
+        return int(as_table(self.rows, self.dim)[:, 0].min())
+
+
+class Skipped(StrEnum):
+    """Why a point of a batch that was committed is not stored, though the stream lacks it."""
+
+    LATE = "late"
+    FUTURE = "future"
+    REPLICA = "replica"
+
+    @property
+    def detail(self) -> str:
+        return {
+            "late": "a sample came after a later one of its series; send each series in order",
+            "future": "a sample is dated far ahead of its series and of the server's clock",
+            "replica": "a sample is from a replica that its stream does not follow",
+        }[self]
+
 
 @dataclass(slots=True)
 class Receipt:
@@ -96,6 +121,7 @@ class Receipt:
     Attributes:
         rows: The accepted points.
         next_offset, last_time: Where the stream stands after them.
+        skipped: The numbers of points that are neither accepted nor duplicates, by reason.
         created: Whether the stream did not exist before.
     """
 
@@ -105,6 +131,7 @@ class Receipt:
     next_offset: int
     last_time: int
     duplicates: int = 0
+    skipped: Mapping[Skipped, int] | None = None
     events: Sequence[Event] = ()
     created: bool = False
 
@@ -114,6 +141,7 @@ class Retry(Enum):
 
     CONFLICT = auto()  # another worker wrote to the stream first
     UNVERIFIED = auto()  # the answer rests on cached state, and no commit has confirmed that
+    NEEDS_RECENT_TIMES = auto()  # it is out of order, and the stream's ring must tell why
     DEFERRED = auto()  # the stream could not be opened yet
 
 

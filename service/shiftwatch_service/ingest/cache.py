@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Collection, Iterable, Mapping
-from itertools import repeat
+from itertools import chain, repeat
 
 from shiftwatch_service.ingest.cached_stream import CachedStream
 
@@ -41,6 +41,11 @@ class StreamCache:
                 self._newcomers[stream_id] = self._streams.pop(stream_id)
         if self._free < 0:
             self._evict()
+
+    def written_before(self, moment: float) -> list[CachedStream]:
+        """The streams whose last commit, as far as this worker knows, was before a Unix time."""
+        held = chain(self._streams.values(), self._newcomers.values())
+        return [stream for stream in held if stream.written < moment]
 
     def _evict(self) -> None:
         while self._free < 0 and self._newcomers:

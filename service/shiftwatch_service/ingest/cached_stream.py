@@ -10,23 +10,41 @@ from zlib import crc32
 import orjson
 
 import shiftwatch as sw
+from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import (
     TUNABLE_SETTINGS,
     Batch,
     Configuration,
     Event,
+    Outcome,
     Receipt,
+    Retry,
+    Skipped,
     Template,
 )
 from shiftwatch_service.ingest.deduplication import select_new
+from shiftwatch_service.ingest.gaps import fill_gaps
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
-from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, encode_listing
-from shiftwatch_service.store.streams import Address, Extras, Write
+from shiftwatch_service.ingest.replicas import may_take_over
+from shiftwatch_service.ingest.timing import PAUSES_ALIVE, Timing
+from shiftwatch_service.store.records import (
+    HEAD,
+    NO_TIME,
+    Definition,
+    Head,
+    RecentTimes,
+    as_table,
+    encode_listing,
+    row_size,
+)
+from shiftwatch_service.store.streams import Address, Extras, Stored, Write
 
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
-_OVERHEAD_BYTES = 3000
+OVERHEAD_BYTES = 7000
 _encode_head = HEAD.pack
+_NOTHING_STORED = Stored(b"", b"")
+_NO_FIELDS: Mapping[str, bytes] = {}
 
 
 class CachedStream:
@@ -34,7 +52,8 @@ class CachedStream:
 
     Attributes:
         head: The encoded head that the detector stands at.
-        dim, next_offset, last_time: Those fields of the head.
+        dim, next_offset, last_time, written: Those fields of the head.
+        interval: The nanoseconds between its last two points, or 0 if that is not known.
         is_new: Whether the stream has yet to yield the write that creates it.
         is_redefined: Whether it has a change other than points that no write holds yet.
         nbytes: About how much memory this takes.
@@ -45,11 +64,14 @@ class CachedStream:
         "_checkpoint_phase",
         "_checksum",
         "_definition",
+        "_fields",
         "_history",
+        "_live_until",
         "_missing",
         "_needs_checkpoint",
         "_points_needed",
         "_recovered",
+        "_replica",
         "_revision",
         "_template",
         "_unmatched",
@@ -57,12 +79,14 @@ class CachedStream:
         "detector",
         "dim",
         "head",
+        "interval",
         "is_new",
         "is_redefined",
         "last_time",
         "nbytes",
         "next_offset",
         "reads_left",
+        "written",
     )
 
     def __init__(
@@ -71,19 +95,23 @@ class CachedStream:
         definition: Definition,
         detector: sw.Detector,
         head: Head,
-        unmatched: bytes = b"",
+        stored: Stored = _NOTHING_STORED,
     ) -> None:
         self.address = address
         self.detector = detector
         self.is_new = self.is_redefined = False
-        self.nbytes = detector.nbytes + _OVERHEAD_BYTES + _size_of(definition.labels)
+        self.nbytes = detector.nbytes + OVERHEAD_BYTES + _size_of(definition.labels)
         self.reads_left = 0
         self.set_head(head)
         # Streams that began together should not all write their checkpoints together.
         self._checkpoint_phase = crc32(address.id) >> 8
         self._definition = definition
+        self.interval = 0
+        self._fields = _NO_FIELDS  # of the stream's state, for the next write to set
+        self._replica = stored.replica.decode(errors="replace")
+        self._live_until = float(stored.live_until or 0)
         self._needs_checkpoint = False
-        self._unmatched = UnmatchedChanges(detector.settings, unmatched)
+        self._unmatched = UnmatchedChanges(detector.settings, stored.unmatched)
         self._recovered: Sequence[Event] = ()  # found by a replay, and not in the log yet
         self._template: Template | None = None  # the last that came with a batch
 
@@ -102,26 +130,63 @@ class CachedStream:
         self.head = HEAD.pack(*head)
         self._revision, self.next_offset, self.dim, self._history = head[:4]
         self._checksum, self.last_time, self._missing, self._points_needed = head[4:8]
+        self.written = head.written
 
-    def select(self, batch: Batch) -> Receipt | Problem:
+    def select(
+        self, batch: Batch, timing: Timing, recent: RecentTimes | None = None
+    ) -> Outcome | Retry:
         """Choose the batch's new points, and take up its template. A refusal changes nothing."""
         try:
-            receipt = select_new(batch, self.dim, self.next_offset, self.last_time)
-            if batch.template is not self._template:
-                self._follow(batch.template)
+            if batch.template is not self._template or batch.starts:
+                return self._select_with_template(batch, timing, recent)
+            return select_new(
+                batch, self.dim, self.next_offset, self.last_time, timing.horizon, recent
+            )
         except Problem as problem:
             return problem
         except sw.InputError as error:
             return Problem.from_input_error(error)
-        if self.is_new:
-            receipt.created = True
+
+    def _select_with_template(
+        self, batch: Batch, timing: Timing, recent: RecentTimes | None
+    ) -> Receipt | Retry:
+        replica, offered = batch.template.replica if batch.template else "", batch.points
+        if is_standby := bool(replica and self._replica and replica != self._replica):
+            batch = self._after_failover(batch, timing)
+        skipped = offered - batch.points
+        if batch.starts and self.dim == 1:
+            is_counter = self.detector.settings.counter
+            batch = fill_gaps(batch, is_counter, self.last_time, self.interval, timing.horizon)
+        receipt = select_new(
+            batch, self.dim, self.next_offset, self.last_time, timing.horizon, recent
+        )
+        if isinstance(receipt, Retry):
+            return receipt
+        if skipped:
+            receipt.skipped = {**(receipt.skipped or {}), Skipped.REPLICA: skipped}
+        if receipt.accepted or not is_standby:
+            self._follow(batch.template)
         return receipt
 
-    def advance(self, receipt: Receipt, now: float) -> Write:
+    def _after_failover(self, batch: Batch, timing: Timing) -> Batch:
+        """The part of another replica's batch that the stream takes, which is usually none."""
+        times = as_table(batch.rows, batch.dim)[:, 0]
+        first = len(times)
+        if may_take_over(times.item(-1), self.last_time, self.interval, timing.replica_failover):
+            first = int(times.searchsorted(self.last_time + self.interval // 2, "right"))
+        rows = batch.rows[first * row_size(batch.dim) :]
+        return replace(batch, rows=rows, starts=batch.starts and batch.starts[first:])
+
+    def advance(self, receipt: Receipt, timing: Timing) -> Write:
         """Move the head past points that the detector has been given. Nothing else moves it."""
         expected, rows, count, history = self.head, receipt.rows, receipt.accepted, self._history
+        if count == 1 and self.interval and timing.now - self.written < timing.long_pause:
+            self.interval = receipt.last_time - self.last_time
+        else:
+            self._note_pace(receipt, timing)
         self.next_offset = next_offset = receipt.next_offset
         self.last_time = receipt.last_time
+        self.written = timing.now
         self._checksum = crc32(rows, self._checksum)
         self._missing += receipt.missing
         if self._points_needed or receipt.events:
@@ -129,6 +194,7 @@ class CachedStream:
         if self.is_redefined:  # a new revision makes every other worker load the stream afresh
             self._revision = secrets.token_bytes(8)
             receipt.events, self._recovered = [*self._recovered, *receipt.events], ()
+            receipt.created = self.is_new
         self.head = _encode_head(
             self._revision,
             next_offset,
@@ -138,17 +204,36 @@ class CachedStream:
             receipt.last_time,
             self._missing,
             self._points_needed,
-            now,
+            self.written,
         )
         if count > history:
             rows = rows[-history * (len(rows) // count) :]
         # One checkpoint in each turn of the ring keeps every point since it in the ring.
         checkpoint_is_due = (next_offset + self._checkpoint_phase) % history < count
-        if not (checkpoint_is_due or receipt.events or self.is_redefined):
+        if not (checkpoint_is_due or receipt.events or self.is_redefined or self._fields):
             return Write(self.address, expected, self.head, rows, next_offset)
         expected = b"" if self.is_new else expected
         extras = self._extras(checkpoint_is_due, receipt.events)
         return Write(self.address, expected, self.head, rows, next_offset, extras)
+
+    def note_interval(self, rows: bytes) -> None:
+        """Learn the interval from points that follow the stream's last."""
+        size = row_size(self.dim)
+        times = [self.last_time, *as_table(rows[-2 * size :], self.dim)[:, 0].tolist()][-2:]
+        if rows:
+            self.interval = 0 if times[0] == NO_TIME else max(0, times[1] - times[0])
+
+    def _note_pace(self, receipt: Receipt, timing: Timing) -> None:
+        """Store `live_until` for a sender whose batches are further apart than its points."""
+        self.note_interval(receipt.rows)
+        span = receipt.last_time - int.from_bytes(receipt.rows[:8], "little", signed=True)
+        pause = max(
+            span / 1e9 if receipt.rows else 0, 0 if self.is_new else timing.now - self.written
+        )
+        is_long = pause > max(timing.long_pause, PAUSES_ALIVE * self.interval / 1e9)
+        if is_long and timing.now + PAUSES_ALIVE * pause > self._live_until:
+            self._live_until = timing.now + (PAUSES_ALIVE + 1) * pause  # so as to write it seldom
+            self._fields = {**self._fields, "live_until": b"%.3f" % self._live_until}
 
     def events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
         """The events for those of the detector's changes that are not in the log already."""
@@ -169,11 +254,11 @@ class CachedStream:
         stream = self.address.id.decode()
         origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
         event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
-        labels = self._definition.labels
+        labels = without_command_lines(self._definition.labels)  # an old stream may have them
         return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}
 
     def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
-        extras = Extras(events=[orjson.dumps(event) for event in events])
+        extras = Extras(dict(self._fields), events=[orjson.dumps(event) for event in events])
         if checkpoint_is_due or self._needs_checkpoint:
             extras.fields["unmatched"] = self._unmatched.save(self.next_offset)
             extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
@@ -181,6 +266,7 @@ class CachedStream:
             extras.fields["definition"] = self._definition.encode()
             extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
         self.is_new = self.is_redefined = self._needs_checkpoint = False
+        self._fields = _NO_FIELDS
         return extras
 
     def _follow(self, template: Template | None) -> None:
@@ -189,6 +275,9 @@ class CachedStream:
             self._configure(template.configuration)
             return
         self._template = template
+        if template and template.replica and template.replica != self._replica:
+            self._replica, self.is_redefined = template.replica, True
+            self._fields = {**self._fields, "replica": template.replica.encode()}
         if template is None or template.tuning == self._definition.template_tuning:
             return
         # A value that is no longer insisted on goes back to the template's default.

@@ -2,8 +2,7 @@
 
 import asyncio
 import random
-import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from itertools import repeat
 from typing import cast
 
@@ -13,9 +12,11 @@ from shiftwatch_service.ingest.batches import Batch, Outcome, Receipt, Retry
 from shiftwatch_service.ingest.cache import StreamCache
 from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.detection import feed_each
-from shiftwatch_service.ingest.executor import INLINE_WORK, Executor
+from shiftwatch_service.ingest.executor import INLINE_WORK, Executor, Steps
 from shiftwatch_service.ingest.opener import Opened, StreamOpener
 from shiftwatch_service.ingest.stream_locks import StreamLocks
+from shiftwatch_service.ingest.timing import Timing
+from shiftwatch_service.ingest.working_memory import batches_that_fit
 from shiftwatch_service.store.group_commit import GroupCommitter
 from shiftwatch_service.store.records import SINGLE_ROW
 from shiftwatch_service.store.streams import StreamStore
@@ -34,6 +35,8 @@ class Engine:
     """
 
     def __init__(self, store: StreamStore, settings: ServiceSettings) -> None:
+        self._store = store
+        self._timing = Timing(settings)
         self.cache = StreamCache(settings.cache_bytes)
         self.executor = Executor()
         self._locks = StreamLocks(timeout=settings.redis_timeout.total_seconds())
@@ -86,10 +89,16 @@ class Engine:
     ) -> list[Outcome | Retry]:
         """A failure drops the streams, since their detectors may be ahead of the store."""
         cached = self.cache.take_all(ids)
-        unsure = [at for at, each in enumerate(cached) if retries or not each or each.reads_left]
+        if len(ids) > 1 and (count := batches_that_fit(batches, cached)) < len(ids):
+            self.cache.put_all({key: each for key, each in zip(ids, cached, strict=True) if each})
+            outcomes = await self._attempt(ids[:count], batches[:count], retries)
+            return outcomes + [Retry.DEFERRED] * (len(ids) - count)
+
+        distrust = bool(retries) and retries != {Retry.DEFERRED}
+        unsure = [at for at, each in enumerate(cached) if distrust or not each or each.reads_left]
         streams = cast("list[Opened]", cached.copy())
         if not unsure:
-            outcomes = await self._commit(streams, batches, verified=())
+            outcomes = await self._commit(streams, batches, verified=set())
         else:
             async with self._opener.open(
                 [batches[at] for at in unsure],
@@ -108,32 +117,56 @@ class Engine:
         return outcomes
 
     async def _commit(
-        self, streams: Sequence[Opened], batches: Sequence[Batch], verified: Collection[int]
+        self, streams: Sequence[Opened], batches: Sequence[Batch], verified: set[int]
     ) -> list[Outcome | Retry]:
         """`verified` has the positions of the streams that were just read from the store."""
-        outcomes: list[Outcome | Retry] = []
-        changed: list[CachedStream] = []
-        receipts: list[Receipt] = []
-        for stream, batch in zip(streams, batches, strict=True):
-            if not isinstance(stream, CachedStream):
-                outcomes.append(stream)
-                continue
-            outcome = stream.select(batch)
-            if type(outcome) is Receipt and (outcome.accepted or stream.is_redefined):
-                changed.append(stream)
-                receipts.append(outcome)
-                outcomes.append(outcome)
-            else:
-                outcomes.append(outcome if len(outcomes) in verified else Retry.UNVERIFIED)
+        timing = self._timing
+        timing.refresh()
+        outcomes = [
+            stream.select(batch, timing) if isinstance(stream, CachedStream) else stream
+            for stream, batch in zip(streams, batches, strict=True)
+        ]
+        changed, receipts = cast("list[CachedStream]", streams), cast("list[Receipt]", outcomes)
+        if not all([type(each) is Receipt and each.accepted for each in outcomes]):  # noqa: C419
+            verified |= await self._select_out_of_order(streams, batches, outcomes)
+            changed, receipts = _separate_writes(streams, outcomes, verified)
 
         await self._detect(changed, receipts)
-        writes = list(map(CachedStream.advance, changed, receipts, repeat(time.time())))
+        timing.refresh()
+        writes = list(map(CachedStream.advance, changed, receipts, repeat(timing)))
         if conflicts := await self._committer.commit(writes):
             return [
                 Retry.CONFLICT if batch.stream.encode() in conflicts else outcome
                 for batch, outcome in zip(batches, outcomes, strict=True)
             ]
         return outcomes
+
+    async def _select_out_of_order(
+        self, streams: Sequence[Opened], batches: Sequence[Batch], outcomes: list[Outcome | Retry]
+    ) -> set[int]:
+        """Replace the outcomes that need recent times. Returns the positions that this verifies."""
+        waiting = {
+            at: stream
+            for at, stream in enumerate(streams)
+            if outcomes[at] is Retry.NEEDS_RECENT_TIMES and isinstance(stream, CachedStream)
+        }
+        if not waiting:
+            return set()
+        found = await self._store.recent_times(
+            [(stream.address, batches[at].earliest) for at, stream in waiting.items()]
+        )
+
+        def select_again() -> Steps[set[int]]:
+            verified = set()
+            for at, stream in waiting.items():
+                outcomes[at] = Retry.UNVERIFIED
+                if (recent := found.get(stream.address.id)) and recent.head == stream.head:
+                    outcomes[at] = stream.select(batches[at], self._timing, recent)
+                    verified.add(at)
+                yield
+            return verified
+
+        return await self.executor.run(select_again(), sum(batches[at].points for at in waiting))
 
     async def _detect(self, streams: list[CachedStream], receipts: list[Receipt]) -> None:
         """Give the accepted points to the detectors, and put the events in the receipts."""
@@ -147,6 +180,25 @@ class Engine:
         steps = feed_each([stream.detector for stream in streams], rows)
         for at, changes in (await self.executor.run(steps, work)).items():
             receipts[at].events = streams[at].events_for(changes)
+
+
+def _separate_writes(
+    streams: Sequence[Opened], outcomes: list[Outcome | Retry], verified: set[int]
+) -> tuple[list[CachedStream], list[Receipt]]:
+    """The streams that have something to commit, and their receipts.
+
+    No commit checks the other outcomes, so those that rest on a cached head become retries.
+    """
+    changed, receipts = [], []
+    for at, (stream, outcome) in enumerate(zip(streams, outcomes, strict=True)):
+        if not isinstance(stream, CachedStream):
+            continue
+        if isinstance(outcome, Receipt) and (outcome.accepted or stream.is_redefined):
+            changed.append(stream)
+            receipts.append(outcome)
+        elif at not in verified:
+            outcomes[at] = Retry.UNVERIFIED
+    return changed, receipts
 
 
 def _is_stored(stream: Opened, outcome: Outcome | Retry) -> bool:

@@ -1,8 +1,11 @@
 """The entrance to the ingest path."""
 
 import asyncio
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import Problem, unavailable
@@ -10,8 +13,10 @@ from shiftwatch_service.ingest.batches import Batch, Configuration, Outcome, Tem
 from shiftwatch_service.ingest.cached_stream import settings_from
 from shiftwatch_service.ingest.engine import Engine
 from shiftwatch_service.ingest.limits import check_labels
+from shiftwatch_service.ingest.ordering import count_late
 from shiftwatch_service.ingest.totals import RequestTotals
 from shiftwatch_service.store.errors import StoreError
+from shiftwatch_service.store.records import NO_RECENT_TIMES
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
 
 
@@ -79,6 +84,25 @@ class Ingestor:
         """Returns whether the stream existed."""
         self._engine.cache.take_all([stream])
         return await self._store.delete(stream)
+
+    async def forget_deleted(self, idle_seconds: float) -> set[str]:
+        """Drop the idle cached streams that the store no longer has, and return their ids."""
+        cache, gone = self._engine.cache, set()
+        idle = [stream.address for stream in cache.written_before(time.time() - idle_seconds)]
+        for start in range(0, len(idle), MAX_STREAMS_PER_CALL):
+            absent = await self._store.absent(idle[start : start + MAX_STREAMS_PER_CALL])
+            cache.take_all(absent)
+            gone.update(absent)
+        return gone
+
+    async def count_late(self, times: Mapping[str, Sequence[int]]) -> int:
+        """How many of these times, by stream, are those of no point that their stream has had."""
+        wanted = [(self._store.address(stream), min(each)) for stream, each in times.items()]
+        found = await self._store.recent_times(wanted)
+        return sum(
+            count_late(np.array(each, np.int64), found.get(stream.encode(), NO_RECENT_TIMES))
+            for stream, each in times.items()
+        )
 
     def _announce(self, stream: str) -> None:
         self._on_events(self._store.address(stream).partition)

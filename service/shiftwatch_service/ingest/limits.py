@@ -12,6 +12,7 @@ from shiftwatch_service.ingest.batches import (
     Retry,
     Template,
 )
+from shiftwatch_service.ingest.eviction import Evictor
 from shiftwatch_service.store.streams import StreamStore
 
 
@@ -43,8 +44,9 @@ class StreamQuota:
     is exact within a worker; several workers can overshoot by what they create at the same moment.
     """
 
-    def __init__(self, store: StreamStore, limit: int) -> None:
+    def __init__(self, store: StreamStore, limit: int, evictor: Evictor) -> None:
         self._store = store
+        self._evictor = evictor
         self._limit = limit
         reason = f"the service has its limit of {limit:,} streams; delete one or raise it"
         self._refusal = Problem(422, "stream_limit", reason, field="id")
@@ -55,7 +57,9 @@ class StreamQuota:
     async def admit(self, wanted: int) -> AsyncIterator[list[Problem | Retry | None]]:
         """Yield, for each stream wanted, None if it may be created within the block, or why not."""
         ended_before_count = self._ended
-        free = max(0, self._limit - await self._store.count()) if wanted else 0
+        free = self._limit - await self._store.count() if wanted else 0
+        if free < wanted:
+            free = max(0, free + await self._evictor.make_room(wanted - free))
         perhaps_uncounted = self._begun - ended_before_count
         room, admitted = min(wanted, free), min(wanted, max(0, free - perhaps_uncounted))
         self._begun += admitted

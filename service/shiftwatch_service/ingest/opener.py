@@ -11,10 +11,12 @@ from shiftwatch_service.errors import Problem, damaged
 from shiftwatch_service.ingest.batches import Batch, Outcome, Receipt, Retry, Template
 from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.deduplication import offset_gap
+from shiftwatch_service.ingest.eviction import Evictor
 from shiftwatch_service.ingest.executor import Executor, Steps
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
 from shiftwatch_service.ingest.replay import catch_up, restore
 from shiftwatch_service.ingest.upgrades import UpgradeGrace
+from shiftwatch_service.ingest.working_memory import WorkingMemory, expected_bytes
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 from shiftwatch_service.store.records import NO_TIME, Head
 from shiftwatch_service.store.streams import Stored, StreamStore
@@ -35,22 +37,26 @@ class StreamOpener:
         self._store = store
         self._executor = executor
         self._settings = settings
-        self._quota = StreamQuota(store, settings.max_streams)
+        self._quota = StreamQuota(store, settings.max_streams, Evictor(store, settings))
+        self._memory = WorkingMemory(settings.cache_bytes)
 
     @asynccontextmanager
     async def open(
         self, batches: Sequence[Batch], cached: Sequence[CachedStream | None], *, contended: bool
     ) -> AsyncIterator[list[Opened]]:
         """Yield each batch's stream at its stored head. New ones must be committed in the block."""
-        loaded = await self._load(batches, cached, contended)
-        opened = [
-            self._template(batch) if stream is None else stream
-            for batch, stream in zip(batches, loaded, strict=True)
-        ]
-        wanted = sum(isinstance(each, Template) for each in opened)
-        async with self._quota.admit(wanted) as refusals:
-            steps = self._create(batches, opened, refusals)
-            yield await self._executor.run(steps, _WORK_TO_OPEN_A_STREAM * wanted)
+        # A lone batch holds one stream, and may hold it for long, so it keeps no other waiting.
+        uncached = [batch for batch, stream in zip(batches, cached, strict=True) if not stream]
+        async with self._memory.reserve(sum(map(expected_bytes, uncached)) if uncached[1:] else 0):
+            loaded = await self._load(batches, cached, contended)
+            opened = [
+                self._template(batch) if stream is None else stream
+                for batch, stream in zip(batches, loaded, strict=True)
+            ]
+            wanted = sum(isinstance(each, Template) for each in opened)
+            async with self._quota.admit(wanted) as refusals:
+                steps = self._create(batches, opened, refusals)
+                yield await self._executor.run(steps, _WORK_TO_OPEN_A_STREAM * wanted)
 
     async def _load(
         self, batches: Sequence[Batch], cached: Sequence[CachedStream | None], contended: bool
@@ -63,17 +69,22 @@ class StreamOpener:
         found = await self._store.load(known)
 
         def refresh_all() -> Steps[list[Opened | None]]:
-            loaded = []
+            loaded: list[Opened | None] = []
             for batch, stream in zip(batches, cached, strict=True):
-                stored = found.pop(batch.stream.encode(), None)
-                refresh = stored and self._refresh(batch.stream, stream, stored, contended)
-                loaded.append((yield from refresh) if refresh else None)
+                if (key := batch.stream.encode()) not in found:
+                    loaded.append(None)
+                elif stored := found.pop(key):
+                    loaded.append(
+                        (yield from self._refresh(batch.stream, stream, stored, contended))
+                    )
+                else:
+                    loaded.append(Retry.DEFERRED)
                 yield
             return loaded
 
         work = sum(
             len(stored.rows) // 8 + _WORK_TO_OPEN_A_STREAM * (stored.definition is not None)
-            for stored in found.values()
+            for stored in filter(None, found.values())
         )
         return await self._executor.run(refresh_all(), work)
 

@@ -11,7 +11,7 @@ from shiftwatch_service.ingest.detection import feed
 from shiftwatch_service.ingest.executor import Steps
 from shiftwatch_service.ingest.reconciliation import Change, still_findable
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
-from shiftwatch_service.store.records import HEAD, Definition, Head, row_size
+from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, row_size
 from shiftwatch_service.store.streams import Address, Stored
 
 # Every format of `Detector.to_bytes` begins with a fixed mark and its number.
@@ -27,12 +27,12 @@ def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
             start = Head.decode(stored.checkpoint[: HEAD.size])
             detector = sw.Detector.from_bytes(saved_detector)
         else:
-            start = head._replace(next_offset=0, checksum=0, written=0)
+            start = head._replace(next_offset=0, checksum=0, last_time=NO_TIME, written=0)
             detector = sw.Detector(**definition.settings)
     except (sw.CheckpointError, sw.InputError, TypeError) as error:
         kind = NewerFormatError if _is_newer(definition, saved_detector) else DamagedError
         raise kind(f"its checkpoint cannot be opened: {error}") from None
-    stream = CachedStream(address, definition, detector, start, stored.unmatched)
+    stream = CachedStream(address, definition, detector, start, stored)
     # A detector converted from another release's checkpoint may not know what that had reported.
     earlier = [each for each in _logged(stored) if each.detected < start.next_offset]
     if (
@@ -52,6 +52,7 @@ def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
     if len(stored.rows) != expected_bytes or checksum != theirs.checksum:
         return False
     found = yield from feed(stream.detector, stored.rows)
+    stream.note_interval(stored.rows)
     stream.set_head(theirs)
     if found or stored.events:
         _compare_with_log(stream, found, stored, ours)

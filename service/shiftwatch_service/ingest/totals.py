@@ -35,7 +35,7 @@ class RequestTotals:
                 )
                 continue
             accepted += outcome.accepted
-            if outcome.duplicates or outcome.missing or outcome.events:
+            if outcome.duplicates or outcome.missing or outcome.events or outcome.skipped:
                 self._add_details(batch, outcome)
         self._accepted += accepted
 
@@ -56,6 +56,8 @@ class RequestTotals:
     def _add_details(self, batch: Batch, receipt: Receipt) -> None:
         self._duplicates += receipt.duplicates
         self._missing += receipt.missing
+        for reason, count in (receipt.skipped or {}).items():
+            report_points(self._protocol, reason.value, count, reason.detail, batch.stream)
         for event in receipt.events:
             self._on_event(batch.stream)
             metrics.record_event(event["kind"])

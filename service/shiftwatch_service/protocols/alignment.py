@@ -5,11 +5,15 @@ replays a join's log for itself.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Self, TypeAlias
+from operator import attrgetter
+from typing import Any, NamedTuple, Self, TypeAlias
 
+from shiftwatch_service.ingest.gaps import MAX_ZEROS_PER_BATCH, skipped_times
+from shiftwatch_service.ingest.ordering import INTERVALS_IN_A_LEAP, MAX_CLOCK_SKEW
+from shiftwatch_service.ingest.replicas import ASSUMED_INTERVAL, may_take_over
 from shiftwatch_service.protocols.samples import Kind
 
 # Unix nanoseconds, and one value for each channel. None is a missing value.
@@ -18,18 +22,29 @@ Row: TypeAlias = tuple[int, list[float | None]]
 # Past this, the oldest rows go on without their absent members, however briefly they have waited.
 MAX_PENDING_ROWS = 10_000
 
-# A series loses its channel to another once it has missed this many of its own intervals. Until
-# its second sample shows that interval, it is taken to be a minute.
+# A series loses its channel to another once it has missed this many of its own intervals.
 _INTERVALS_TO_LOSE_CHANNEL = 2
-_ASSUMED_INTERVAL = 60 * 10**9
 
 
 class Skip(StrEnum):
     """Why a sample is in no row."""
 
-    DUPLICATE = "duplicate"  # its channel has a value for this time, or for a later one
+    DUPLICATE = "duplicate"  # its channel has a value for this time
+    PASSED = "passed"  # its channel has a later value, so it is a duplicate if its row was stored
     LATE = "late"  # its row went on without it
     AMBIGUOUS = "ambiguous"  # another series feeds its channel
+    FUTURE = "future"  # it is dated far ahead
+    REPLICA = "replica"  # the join follows another replica
+
+
+class Source(NamedTuple):
+    """A series that feeds a channel."""
+
+    channel: int
+    id: str
+    kind: Kind
+    replica: str = ""
+    is_delta: bool = False
 
 
 @dataclass(slots=True)
@@ -38,7 +53,7 @@ class _Cursor:
 
     source: str
     time: int
-    interval: int = _ASSUMED_INTERVAL
+    interval: int = ASSUMED_INTERVAL
     # The last running total, and what it is divided by: the time, or a count of observations.
     totals: tuple[float, float] | None = None
 
@@ -71,40 +86,51 @@ class Alignment:
         cursors: One for each channel, or None for a channel not yet heard from.
         pending: From a row's time to its deadline and its values.
         released: The time of the last row that was released.
+        replica: The one that is followed, if the sender has several.
+        deltas: The channels for which no sample means zero.
+        ahead: The time of a row in the future that was refused, if none was taken since.
     """
 
     step: int
     cursors: list[_Cursor | None]
     pending: dict[int, tuple[float, list[float | None]]] = field(default_factory=dict)
     released: int | None = None
+    replica: str = ""
+    deltas: list[int] = field(default_factory=list)
+    ahead: int | None = None
 
     @classmethod
     def empty(cls, channels: int, step: int) -> Self:
         return cls(step, [None] * channels)
 
     def add(
-        self,
-        channel: int,
-        source: str,
-        kind: Kind,
-        samples: Iterable[tuple[int, Any]],
-        deadline: float,
-    ) -> list[Skip]:
-        """Take samples of the series `source`, oldest first. New rows wait until `deadline`."""
-        skipped = []
-        for time, value in samples:
-            cursor = self._advance(channel, source, time)
-            if isinstance(cursor, Skip):
-                skipped.append(cursor)
-                continue
-            watched = cursor.watched_value(kind, value)
+        self, source: Source, samples: Iterable[Sequence[Any]], deadline: float, failover: int = 0
+    ) -> list[tuple[Skip, int]]:
+        """Take a series' samples, oldest first: a time, a value, and perhaps a start time.
+
+        New rows wait until `deadline`, which also stands for the server's clock. `failover` is
+        `replica_failover` in nanoseconds. Returns why each skipped sample is, and its row's time.
+        """
+        skipped, horizon = [], round(deadline * 1e9) + MAX_CLOCK_SKEW
+        for time, value, *start in samples:
             row_time = self._row_time(time)
+            skip = self._check_clock(time, horizon) or self._check_replica(source, time, failover)
+            cursor = skip or self._advance(source, time)
+            if isinstance(cursor, Skip):
+                skipped.append((cursor, row_time))
+                continue
+            if start and cursor.totals and time - cursor.interval < start[0] < time:
+                # The total began again from zero, after the sample before this one.
+                cursor.totals = (0, start[0] if source.kind is Kind.COUNTER else 0)
+            watched = cursor.watched_value(source.kind, value)
             if self.released is not None and row_time <= self.released:
-                skipped.append(Skip.LATE)
+                skipped.append((Skip.LATE, row_time))
                 continue
             if row_time not in self.pending:
                 self.pending[row_time] = (deadline, [None] * len(self.cursors))
-            self.pending[row_time][1][channel] = watched
+            self.pending[row_time][1][source.channel] = watched
+            if source.is_delta and source.channel not in self.deltas:
+                self.deltas.append(source.channel)
         return skipped
 
     def release(self, now: float = -math.inf) -> list[Row]:
@@ -115,9 +141,12 @@ class Alignment:
         for position, time in enumerate(times, start=1):
             if time <= reached or self.pending[time][0] <= now:
                 count = max(count, position)
+        rows = [(time, self.pending.pop(time)[1]) for time in times[:count]]
+        if self.deltas:
+            rows = self._with_zeros(rows)
         if count:
             self.released = times[count - 1]
-        return [(time, self.pending.pop(time)[1]) for time in times[:count]]
+        return rows
 
     def next_deadline(self) -> float | None:
         return min((deadline for deadline, _ in self.pending.values()), default=None)
@@ -128,26 +157,84 @@ class Alignment:
             "cursors": self.cursors,
             "pending": [(time, *row) for time, row in self.pending.items()],
             "released": self.released,
+            "replica": self.replica,
+            "deltas": self.deltas,
+            "ahead": self.ahead,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.cursors = [cursor and _Cursor(**cursor) for cursor in saved["cursors"]]
         self.pending = {time: (deadline, values) for time, deadline, values in saved["pending"]}
         self.released = saved["released"]
+        self.replica, self.deltas = saved.get("replica", ""), saved.get("deltas", [])
+        self.ahead = saved.get("ahead")
 
     def _row_time(self, time: int) -> int:
         return time - time % self.step
 
-    def _advance(self, channel: int, source: str, time: int) -> _Cursor | Skip:
-        cursor = self.cursors[channel]
-        if cursor is not None and cursor.source == source:
-            if self._row_time(time) <= cursor.time:
-                return Skip.DUPLICATE
-            cursor.time, cursor.interval = time, time - cursor.time
+    def _advance(self, source: Source, time: int) -> _Cursor | Skip:
+        cursor, row_time = self.cursors[source.channel], self._row_time(time)
+        if cursor is not None and cursor.source == source.id:
+            if row_time <= cursor.time:
+                is_known = row_time == self._row_time(cursor.time) or row_time in self.pending
+                return Skip.DUPLICATE if is_known else Skip.PASSED
+            cursor.time, cursor.interval, self.ahead = time, time - cursor.time, None
             return cursor
         if cursor is not None:
             max_silence = _INTERVALS_TO_LOSE_CHANNEL * max(cursor.interval, self.step)
             if time <= cursor.time + max_silence:
                 return Skip.AMBIGUOUS
-        cursor = self.cursors[channel] = _Cursor(source, time)
+        cursor = self.cursors[source.channel] = _Cursor(source.id, time)
         return cursor
+
+    def _latest(self) -> _Cursor | None:
+        return max(filter(None, self.cursors), key=attrgetter("time"), default=None)
+
+    def _check_replica(self, source: Source, time: int, failover: int) -> Skip | None:
+        """All channels follow one replica, since two do not scrape at the same times."""
+        if not source.replica or source.replica == self.replica:
+            return None
+        latest = self._latest() if self.replica else None
+        if latest and not may_take_over(time, latest.time, latest.interval, failover):
+            return Skip.REPLICA
+        self.replica = source.replica
+        return None
+
+    def _check_clock(self, time: int, horizon: int) -> Skip | None:
+        """Refuse a lone leap into the future, or go back from one that was taken.
+
+        Rows that go on in the future are passed to the stream, which has the final say.
+        """
+        if (latest := self._latest()) is None:
+            return None
+        if time <= horizon < latest.time and latest.time - time > MAX_CLOCK_SKEW:
+            self._leave_future(horizon)
+        elif latest.time <= horizon < time:
+            leap = max(MAX_CLOCK_SKEW, INTERVALS_IN_A_LEAP * max(latest.interval, self.step))
+            goes_on = self.ahead is not None and self._row_time(time) > self.ahead
+            if time - latest.time > leap and not goes_on:
+                self.ahead = self._row_time(time)
+                return Skip.FUTURE
+        return None
+
+    def _leave_future(self, horizon: int) -> None:
+        self.cursors = [each if each and each.time <= horizon else None for each in self.cursors]
+        self.pending = {time: row for time, row in self.pending.items() if time <= horizon}
+        if self.released is not None and self.released > horizon:
+            self.released = None
+
+    def _with_zeros(self, rows: list[Row]) -> list[Row]:
+        """Put zeros for the deltas that were left out, and a row for each step with none."""
+        filled: list[Row] = []
+        last, room = self.released, MAX_ZEROS_PER_BATCH
+        all_are_deltas = len(self.deltas) == len(self.cursors)
+        for time, values in rows:
+            if all_are_deltas and self.step > 1 and last is not None:
+                idle = skipped_times(last, time - self.step, self.step, room)
+                filled += [(each, [0.0] * len(values)) for each in idle]
+                room -= len(idle)
+            for channel in self.deltas:
+                values[channel] = values[channel] or 0.0
+            filled.append((time, values))
+            last = time
+        return filled

@@ -11,9 +11,9 @@ from typing import Any
 import orjson
 
 from shiftwatch_service.ingest.batches import Template
-from shiftwatch_service.protocols.alignment import Alignment, Row, Skip
+from shiftwatch_service.protocols.alignment import Alignment, Row, Skip, Source
 from shiftwatch_service.protocols.routing import Member, shared_settings
-from shiftwatch_service.protocols.samples import Kind, Value
+from shiftwatch_service.protocols.samples import Kind, Since, Value
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
 FORMAT = 1
@@ -25,14 +25,14 @@ class Replay:
 
     Attributes:
         rows: Every row that the log releases. Another worker may have stored some already.
-        skipped: The samples of the last entry that are in no row.
+        skipped: The samples of the last entry that are in no row: why, and the row's time.
         checkpoint: An entry that can replace the log once the rows are stored.
         deadline: When the first of the rows that still wait is due.
     """
 
     template: Template
     rows: list[Row]
-    skipped: list[Skip]
+    skipped: list[tuple[Skip, int]]
     checkpoint: bytes
     deadline: float | None
 
@@ -49,10 +49,16 @@ def definition(member: Member) -> bytes:
 
 
 def samples_entry(
-    members: Sequence[tuple[Member, list[tuple[int, Value]]]], deadline: float
+    members: Sequence[tuple[Member, list[tuple[int, Value]]]], deadline: float, failover: int
 ) -> bytes:
-    series = [(member.channel, member.id, member.kind, samples) for member, samples in members]
-    return _entry(samples=series, deadline=deadline)
+    """`details` has, for each series, its replica, whether it is a delta, and its start times."""
+    series, details = [], []
+    for member, samples in members:
+        plain = [(time, value.value if type(value) is Since else value) for time, value in samples]
+        starts = [value.start if type(value) is Since else 0 for _, value in samples]
+        series.append((member.channel, member.id, member.kind, plain))
+        details.append((member.replica, member.is_delta, starts if any(starts) else None))
+    return _entry(samples=series, details=details, deadline=deadline, failover=failover)
 
 
 def tick_entry(now: float) -> bytes:
@@ -72,7 +78,7 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
     settings = shared_settings(**defined["settings"] | {"channels": channels})
     alignment = Alignment.empty(settings.dim, defined["step"])
     rows: list[Row] = []
-    skipped: list[Skip] = []
+    skipped: list[tuple[Skip, int]] = []
     for entry in entries:
         skipped = []
         if "state" in entry:
@@ -80,12 +86,24 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
         elif "tick" in entry:
             rows += alignment.release(now=entry["tick"])
         else:
-            for channel, source, kind, samples in entry["samples"]:
-                skipped += alignment.add(channel, source, Kind(kind), samples, entry["deadline"])
+            skipped = _add_samples(alignment, entry)
             rows += alignment.release()
     checkpoint = _entry(state=alignment.to_json())
     template = Template(settings, defined["labels"], defined["tuning"])
     return Replay(template, rows, skipped, checkpoint, alignment.next_deadline())
+
+
+def _add_samples(alignment: Alignment, entry: dict[str, Any]) -> list[tuple[Skip, int]]:
+    skipped = []
+    details = entry.get("details") or [("", False, None)] * len(entry["samples"])
+    for (channel, series, kind, samples), (replica, is_delta, starts) in zip(
+        entry["samples"], details, strict=True
+    ):
+        if starts:
+            samples = [(*sample, start) for sample, start in zip(samples, starts, strict=True)]
+        source = Source(channel, series, Kind(kind), replica, is_delta)
+        skipped += alignment.add(source, samples, entry["deadline"], entry.get("failover", 0))
+    return skipped
 
 
 def _entry(**members: object) -> bytes:

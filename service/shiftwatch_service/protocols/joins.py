@@ -10,14 +10,14 @@ import numpy as np
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem
-from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.batches import Batch, Skipped
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.ingest.upgrades import UpgradeGrace
 from shiftwatch_service.protocols import join_log
 from shiftwatch_service.protocols.alignment import Skip
 from shiftwatch_service.protocols.join_log import Replay
 from shiftwatch_service.protocols.routing import Member
-from shiftwatch_service.protocols.samples import Refusal, Value
+from shiftwatch_service.protocols.samples import FUTURE, Refusal, Value
 from shiftwatch_service.store.errors import DamagedError, StoreError
 from shiftwatch_service.store.joins import Append, Compaction, JoinStore, Log
 from shiftwatch_service.telemetry import metrics
@@ -28,6 +28,8 @@ MemberSamples: TypeAlias = tuple[Member, list[tuple[int, Value]]]
 _DUPLICATE = Refusal("duplicate")
 _REFUSALS = {
     Skip.DUPLICATE: _DUPLICATE,
+    Skip.FUTURE: FUTURE,
+    Skip.REPLICA: Refusal(Skipped.REPLICA.value),
     Skip.LATE: Refusal("late", "a value came after its join had stopped waiting for it"),
     Skip.AMBIGUOUS: Refusal("ambiguous", "two series match the same channel of one stream"),
 }
@@ -42,6 +44,7 @@ class Joins:
     def __init__(self, store: JoinStore, ingestor: Ingestor, settings: ServiceSettings) -> None:
         self._store = store
         self._ingestor = ingestor
+        self._failover = round(settings.replica_failover.total_seconds() * 1e9)
         self._upgrade_grace = UpgradeGrace(settings.upgrade_grace)
         self._max_rows = settings.max_batch_points
         waits = [rule.max_wait_seconds for rule in settings.rules if rule.join]
@@ -53,7 +56,7 @@ class Joins:
         for member, samples in members:
             by_stream[member.stream.id].append((member, samples))
         now = time.time()
-        appends = [_append(group, now) for group in by_stream.values()]
+        appends = [_append(group, now, self._failover) for group in by_stream.values()]
         counts = {
             stream: sum(len(each) for _, each in group) for stream, group in by_stream.items()
         }
@@ -103,7 +106,7 @@ class Joins:
         for stored, result in zip(logs, results, strict=True):
             if isinstance(result, Replay):
                 replays.append((stored, result))
-                refused.update(_REFUSALS[skip] for skip in result.skipped)
+                refused.update(_REFUSALS[why] for why, _ in result.skipped if why in _REFUSALS)
                 continue
             problem = self._upgrade_grace.refusal(stored.stream, result)
             detail = f"stream {stored.stream}: {result}"
@@ -121,7 +124,20 @@ class Joins:
             if codes.get(stored.stream) != UNAVAILABLE  # its rows stay in the log
         ]
         await self._store.compact(compactions)
+        await self._report_passed(replays, protocol)
         return +refused
+
+    async def _report_passed(self, replays: list[tuple[Log, Replay]], protocol: str) -> None:
+        """Count the samples that came after later ones: duplicates if their rows were stored."""
+        passed = {
+            stored.stream: times
+            for stored, replay in replays
+            if (times := [time for why, time in replay.skipped if why is Skip.PASSED])
+        }
+        if passed:
+            late = await self._ingestor.count_late(passed)
+            metrics.record_duplicates(protocol, sum(map(len, passed.values())) - late)
+            report_points(protocol, Skipped.LATE.value, late, Skipped.LATE.detail, min(passed))
 
     async def _ingest(
         self, replays: list[tuple[Log, Replay]], protocol: str, refused: Counter[Refusal]
@@ -147,10 +163,10 @@ class Joins:
         return batches
 
 
-def _append(members: list[MemberSamples], now: float) -> Append:
+def _append(members: list[MemberSamples], now: float, failover: int) -> Append:
     member = members[0][0]
     deadline = now + member.rule.max_wait_seconds
-    entry = join_log.samples_entry(members, deadline)
+    entry = join_log.samples_entry(members, deadline, failover)
     return Append(member.stream.id, entry, deadline, join_log.definition(member))
 
 

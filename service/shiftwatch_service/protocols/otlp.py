@@ -27,14 +27,14 @@ from shiftwatch_service.protocols.samples import (
     Refusal,
     Sample,
     Series,
+    Since,
     Totals,
-    Value,
     mean,
 )
 
 PROTOBUF, JSON = "application/x-protobuf", "application/json"
 
-_Attributes: TypeAlias = tuple[tuple[str, str], ...]
+Attributes: TypeAlias = tuple[tuple[str, str], ...]
 
 # These describe the library that measures, so an upgrade of it would start every stream anew.
 _IGNORED_RESOURCE_PREFIX = "telemetry."
@@ -57,47 +57,86 @@ class Key(NamedTuple):
 
     name: str
     kind: Kind
-    resource: _Attributes
-    attributes: _Attributes
+    is_delta: bool
+    scope: str
+    resource: Attributes
+    attributes: Attributes
 
 
-def samples(body: bytes, content_type: str) -> Iterator[Sample[Key]]:
-    """One sample for each data point of an export request."""
-    if (media_type := _media_type(content_type)) not in (PROTOBUF, JSON):
-        raise Problem(415, "unsupported", f"must be {PROTOBUF} or {JSON}", field="Content-Type")
-    parse = parse_json if media_type == JSON else parse_binary
-    for group in parse(ExportMetricsServiceRequest, body).resource_metrics:
-        resource = _attributes(
-            a for a in group.resource.attributes if not a.key.startswith(_IGNORED_RESOURCE_PREFIX)
-        )
-        for scope in group.scope_metrics:
+class Export:
+    """A parsed request.
+
+    Attributes:
+        resources: The attributes of each. They may be replaced before `samples` is read.
+    """
+
+    def __init__(self, body: bytes, content_type: str) -> None:
+        if (media_type := _media_type(content_type)) not in (PROTOBUF, JSON):
+            raise Problem(415, "unsupported", f"must be {PROTOBUF} or {JSON}", field="Content-Type")
+        parse = parse_json if media_type == JSON else parse_binary
+        self._groups = parse(ExportMetricsServiceRequest, body).resource_metrics
+        self.resources = [
+            _attributes(
+                a
+                for a in group.resource.attributes
+                if not a.key.startswith(_IGNORED_RESOURCE_PREFIX)
+            )
+            for group in self._groups
+        ]
+
+    def period(self, resource: int) -> tuple[int, int]:
+        """The time of a resource's first point, and when its running totals began. 0 is unknown."""
+        time = 0
+        for scope in self._groups[resource].scope_metrics:
             for metric in scope.metrics:
-                yield from _metric_samples(metric, resource)
+                data_type = metric.WhichOneof("data")
+                for point in getattr(metric, data_type).data_points[:1] if data_type else ():
+                    time = time or point.time_unix_nano
+                    if point.start_time_unix_nano and _is_cumulative(metric, data_type):
+                        return time, point.start_time_unix_nano
+        return time, 0
+
+    def samples(self) -> Iterator[Sample[Key]]:
+        """One sample for each data point."""
+        for group, resource in zip(self._groups, self.resources, strict=True):
+            for scope in group.scope_metrics:
+                for metric in scope.metrics:
+                    yield from _metric_samples(metric, scope.scope.name, resource)
 
 
 def describe(key: Key) -> Series:
     """Label a series with its resource's attributes and its own, which take precedence."""
-    return Series(dict(key.resource + key.attributes) | {NAME_LABEL: key.name}, key.kind)
+    labels = dict(key.resource + key.attributes) | {NAME_LABEL: key.name}
+    return Series(labels, key.kind, scope=key.scope, is_delta=key.is_delta)
 
 
-def _metric_samples(metric: metrics_pb2.Metric, resource: _Attributes) -> Iterator[Sample[Key]]:
+def _is_cumulative(metric: metrics_pb2.Metric, data_type: str | None) -> bool:
+    temporality = getattr(getattr(metric, data_type or ""), "aggregation_temporality", None)
+    return temporality == metrics_pb2.AGGREGATION_TEMPORALITY_CUMULATIVE
+
+
+def _metric_samples(
+    metric: metrics_pb2.Metric, scope: str, resource: Attributes
+) -> Iterator[Sample[Key]]:
     data_type = metric.WhichOneof("data")
     if data_type is None:
         return
     name, data = metric.name, getattr(metric, data_type)
+    is_delta = data_type == "sum" and not _is_cumulative(metric, data_type)
     for point in data.data_points:
         if point.flags & metrics_pb2.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK:
             continue
         reading = OVERSIZED if len(resource) > MAX_SERIES_LABELS else _read(data, point)
         if isinstance(reading, Refusal):
             yield reading, 0, math.nan
-        else:
-            kind, value = reading
-            key = Key(name, kind, resource, _attributes(point.attributes[:]))
-            yield key, point.time_unix_nano, value
+            continue
+        kind, value = reading
+        key = Key(name, kind, is_delta, scope, resource, _attributes(point.attributes[:]))
+        start = point.start_time_unix_nano if is_delta or kind is not Kind.GAUGE else 0
+        yield key, point.time_unix_nano, Since(start, value) if start else value
 
 
-def _read(data: Any, point: Any) -> tuple[Kind, Value] | Refusal:
+def _read(data: Any, point: Any) -> tuple[Kind, float | Totals] | Refusal:
     if not point.time_unix_nano:
         return _NO_TIME
     if isinstance(data, metrics_pb2.Summary):
@@ -114,12 +153,12 @@ def _read(data: Any, point: Any) -> tuple[Kind, Value] | Refusal:
     return _read_number(point, Kind.COUNTER if data.is_monotonic else Kind.GAUGE)
 
 
-def _read_number(point: Any, kind: Kind, per: float = 1.0) -> tuple[Kind, Value] | Refusal:
+def _read_number(point: Any, kind: Kind, per: float = 1.0) -> tuple[Kind, float | Totals] | Refusal:
     field = point.WhichOneof("value")
     return _NO_NUMBER if field is None else (kind, getattr(point, field) / per)
 
 
-def _read_histogram(point: Any, is_delta: bool) -> tuple[Kind, Value] | Refusal:
+def _read_histogram(point: Any, is_delta: bool) -> tuple[Kind, float | Totals] | Refusal:
     if point.count and not point.HasField("sum"):
         return _NO_SUM
     totals = Totals(point.sum, float(point.count))
@@ -132,7 +171,7 @@ def _interval_seconds(point: metrics_pb2.NumberDataPoint) -> float:
     return (end - start) / 1e9 if 0 < start < end else 1.0
 
 
-def _attributes(attributes: Iterable[KeyValue]) -> _Attributes:
+def _attributes(attributes: Iterable[KeyValue]) -> Attributes:
     return tuple([(attribute.key, _text(attribute.value)) for attribute in attributes])
 
 

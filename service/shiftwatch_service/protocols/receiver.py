@@ -2,27 +2,34 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, field
-from itertools import islice, starmap
+from itertools import islice
 from operator import itemgetter
-from typing import Any, TypeVar, cast
+from typing import TypeVar, TypeVarTuple, cast
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem, too_large, unavailable
-from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.batches import Skipped
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.protocols.joins import Joins, MemberSamples
-from shiftwatch_service.protocols.routing import Member, Route, Router, Stream
-from shiftwatch_service.protocols.samples import Refusal, Sample, Series, Value
-from shiftwatch_service.store.records import SINGLE_ROW
+from shiftwatch_service.protocols.grouping import group_samples
+from shiftwatch_service.protocols.joins import Joins
+from shiftwatch_service.protocols.routing import (
+    Contested,
+    Member,
+    Route,
+    Router,
+    stream_id_of,
+)
+from shiftwatch_service.protocols.samples import FUTURE, Refusal, Sample, Series
+from shiftwatch_service.store.errors import StoreError
+from shiftwatch_service.store.identities import IdentityStore, ScopeClaim
 from shiftwatch_service.telemetry.refusals import report_points
 
 _Key = TypeVar("_Key", bound=Hashable)
+_Args = TypeVarTuple("_Args")
+_Result = TypeVar("_Result")
 
-# The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
-_EARLIEST, _LATEST = -9 * 10**18, 9 * 10**18
-_OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
 _INLINE_BYTES = 128 * 1024  # Larger bodies are decoded off the event loop.
 _ROUTES_SHARE_OF_CACHE = 8
 # Series can share labels on the wire, so a small body could otherwise unfold into gigabytes.
@@ -30,7 +37,7 @@ _MAX_NEW_SERIES_BYTES = 256 * 2**20
 
 
 @dataclass(slots=True)
-class Outcome:
+class Summary:
     """What became of a request's samples."""
 
     received: int = 0
@@ -49,13 +56,21 @@ class Outcome:
 
 
 class SampleReceiver:
-    """A worker's state for the monitoring protocols."""
+    """Takes the samples of any monitoring protocol to their streams."""
 
-    def __init__(self, ingestor: Ingestor, joins: Joins, settings: ServiceSettings) -> None:
+    def __init__(
+        self, ingestor: Ingestor, joins: Joins, identities: IdentityStore, settings: ServiceSettings
+    ) -> None:
         self._joins = joins
         self._ingestor = ingestor
-        self._router = Router(settings.rules, settings.cache_bytes // _ROUTES_SHARE_OF_CACHE)
+        self._identities = identities
+        max_bytes = settings.cache_bytes // _ROUTES_SHARE_OF_CACHE
+        self._router = Router(settings.rules, max_bytes, settings.replica_label)
         self._max_samples = settings.max_batch_points
+
+    def forget(self, streams: Collection[str]) -> None:
+        """Free what is remembered of the series of streams that were deleted."""
+        self._router.forget(streams)
 
     async def receive(
         self,
@@ -63,71 +78,81 @@ class SampleReceiver:
         samples: Iterable[Sample[_Key]],
         describe: Callable[[_Key], Series | Refusal],
         body_bytes: int,
-    ) -> Outcome:
+    ) -> Summary:
         """Store the samples of a request. A body that fails to decode stores none."""
-        if body_bytes > _INLINE_BYTES:
-            gathered = await asyncio.to_thread(self._gather, samples, describe)
-        else:
-            gathered = self._gather(samples, describe)
-        batches, members, outcome = gathered
-        for refusal, count in outcome.refused.items():
+        decoded, routes, contested = await decode(body_bytes, self._route, samples, describe)
+        if contested:
+            chosen = await self._choose_routes(contested, protocol, len(decoded))
+            routes = [
+                chosen.get(key, route) for route, (key, _, _) in zip(routes, decoded, strict=True)
+            ]
+        batches, members, refused = await decode(body_bytes, group_samples, routes, decoded)
+        for refusal, count in refused.items():
             report_points(protocol, refusal.reason, count, refusal.detail)
-        results = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
-        for batch, result in zip(batches, results, strict=True):
-            if isinstance(result, Problem):
-                outcome.refused[Refusal(result.code, result.detail)] += batch.points
+        outcomes = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
+        for batch, outcome in zip(batches, outcomes, strict=True):
+            if isinstance(outcome, Problem):
+                refused[Refusal(outcome.code, outcome.detail)] += batch.points
+            elif outcome.skipped and Skipped.FUTURE in outcome.skipped:
+                refused[FUTURE] += outcome.skipped[Skipped.FUTURE]
         if members:
-            outcome.refused += await self._joins.feed(members, protocol)
-        for refusal in outcome.refused:
+            refused += await self._joins.feed(members, protocol)
+        for refusal in refused:
             if refusal.reason == UNAVAILABLE:  # the sender can only retry the whole request
                 raise unavailable(refusal.detail or "")
-        return outcome
+        return Summary(len(decoded), refused)
 
-    def _gather(
+    def _route(
         self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
-    ) -> tuple[list[Batch], list[MemberSamples], Outcome]:
-        """Decode a request, and group its samples by route, oldest first."""
+    ) -> tuple[list[Sample[_Key]], list[Route], dict[Hashable, tuple[Contested, int]]]:
+        """Decode the samples and find each one's route. That of a contested one is provisional."""
         decoded = list(islice(samples, self._max_samples + 1))
         if len(decoded) > self._max_samples:
             raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
-        # Nearly every sample is alone in its stream, and becomes a batch at once.
-        batches: dict[str, Batch] = {}
-        groups: dict[str, tuple[Any, list[tuple[int, Value]]]] = {}
-        refusals, encode_row = [], SINGLE_ROW.pack
-        for route, (_, time, value) in zip(self._routes(decoded, describe), decoded, strict=True):
-            if type(route) is Stream and route.id not in batches and _EARLIEST < time < _LATEST:
-                batches[route.id] = Batch(route.id, encode_row(time, value), route.template)
-            elif isinstance(route, Refusal):
-                refusals.append(route)
-            elif not _EARLIEST < time < _LATEST:
-                refusals.append(_OUT_OF_RANGE)
-            elif route.id in groups:
-                groups[route.id][1].append((time, value))
-            else:
-                groups[route.id] = (route, [(time, value)])
-        members = []
-        for route, points in groups.values():
-            if isinstance(route, Member):
-                members.append((route, sorted(points, key=itemgetter(0))))
-            else:
-                batch = batches[route.id]
-                points = sorted([SINGLE_ROW.unpack(batch.rows), *points], key=itemgetter(0))
-                batch.rows = b"".join(starmap(SINGLE_ROW.pack, points))
-        return list(batches.values()), members, Outcome(len(decoded), Counter(refusals))
-
-    def _routes(
-        self, samples: Sequence[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
-    ) -> list[Route]:
-        known = self._router.known.get
-        routes = list(map(known, map(itemgetter(0), samples)))
-        if all(routes):
-            return cast("list[Route]", routes)
-        learned, new_bytes = [], 0
-        for key, _, _ in samples:
-            if (route := known(key)) is None:
-                route, size = self._router.learn(key, describe)
-                new_bytes += size
-            if new_bytes > _MAX_NEW_SERIES_BYTES:
+        known = list(map(self._router.known.get, map(itemgetter(0), decoded)))
+        if all(known):
+            return decoded, cast("list[Route]", known), {}
+        learned: dict[Hashable, Route] = {}
+        contested, new_bytes = {}, 0
+        for route, (key, _, _) in zip(known, decoded, strict=True):
+            if route or key in learned:
+                continue
+            found, size = self._router.learn(key, describe)
+            if isinstance(found, Contested):
+                contested[cast("Hashable", key)] = found, size
+            learned[key] = found.plain if isinstance(found, Contested) else found
+            if (new_bytes := new_bytes + size) > _MAX_NEW_SERIES_BYTES:
                 raise too_large("body", "its new series have too many labels in all; send fewer")
-            learned.append(route)
-        return learned
+        routes = [route or learned[key] for route, (key, _, _) in zip(known, decoded, strict=True)]
+        return decoded, routes, contested
+
+    async def _choose_routes(
+        self, contested: dict[Hashable, tuple[Contested, int]], protocol: str, samples: int
+    ) -> dict[Hashable, Route]:
+        """Ask the store which scope each plain route belongs to, and remember the answers."""
+        claims = [
+            ScopeClaim(
+                stream=stream_id_of(each.plain) or "",
+                member=each.plain.id if isinstance(each.plain, Member) else "",
+                scope=each.scope,
+                scoped_stream=stream_id_of(each.scoped),
+            )
+            for each, _ in contested.values()
+        ]
+        try:
+            granted = await self._identities.claim_scopes(claims)
+        except StoreError as error:
+            report_points(protocol, UNAVAILABLE, samples, str(error))
+            raise
+        chosen = {}
+        for (key, (each, size)), is_first in zip(contested.items(), granted, strict=True):
+            chosen[key] = each.plain if is_first else each.scoped
+            self._router.remember(key, chosen[key], size)
+        return chosen
+
+
+async def decode(body_bytes: int, function: Callable[[*_Args], _Result], *args: *_Args) -> _Result:
+    """Call a function whose cost follows the size of a body: on a thread, if that is large."""
+    if body_bytes > _INLINE_BYTES:
+        return await asyncio.to_thread(function, *args)
+    return function(*args)

@@ -2,15 +2,15 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import orjson
 
 import shiftwatch as sw
-from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, Template
 from shiftwatch_service.protocols.samples import (
@@ -23,6 +23,8 @@ from shiftwatch_service.protocols.samples import (
 )
 
 _Key = TypeVar("_Key", bound=Hashable)
+
+SCOPE_LABEL = "otel.scope.name"
 
 _NO_RULE = Rule()
 _DROPPED = Refusal("dropped_by_rule")
@@ -42,10 +44,16 @@ _MISSES_PER_ENTRY = 10
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """A stream, and how to create it. As a route, it takes a series' values as they come."""
+    """A stream, and how to create it. As a route, it takes a series' values as they come.
+
+    Attributes:
+        uses_starts: Whether the values' start times apply, as they do unless a rule has turned a
+            gauge into a counter or a counter into a gauge.
+    """
 
     id: str
     template: Template
+    uses_starts: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +61,7 @@ class Member:
     """The route of a series whose values must wait for, or be compared with, other values.
 
     Attributes:
-        id: Tells the series from any other.
+        id: Tells the series from any other, but not from its replicas.
         channel: The position of its channel in the stream.
     """
 
@@ -62,14 +70,30 @@ class Member:
     stream: Stream
     channel: int
     rule: Rule
+    replica: str = ""
+    is_delta: bool = False
 
 
 Route: TypeAlias = Stream | Member | Refusal
 
 
-def route_series(series: Series, rules: Sequence[Rule]) -> Route:
+@dataclass(frozen=True, slots=True)
+class Contested:
+    """The routes of a series whose name and labels another scope's series may have too.
+
+    Attributes:
+        plain: For the scope that came first.
+        scoped: For any other, with the scope's name as one more label.
+    """
+
+    scope: str
+    plain: Stream | Member
+    scoped: Route
+
+
+def route_series(series: Series, rules: Sequence[Rule], replica_label: str | None = None) -> Route:
     """Apply the first rule that takes a series."""
-    if not _fits(series.labels, MAX_SERIES_LABELS, MAX_SERIES_CHARACTERS):
+    if not _fits(without_command_lines(series.labels), MAX_SERIES_LABELS, MAX_SERIES_CHARACTERS):
         return OVERSIZED
     labels = {name: value for name, value in series.labels.items() if value}
     if NAME_LABEL not in labels:
@@ -79,17 +103,30 @@ def route_series(series: Series, rules: Sequence[Rule]) -> Route:
         return _DROPPED
     if series.is_bucket and not (rule.buckets or rule.join):
         return _BUCKET
+    channel = rule.channel_of(labels) or labels[NAME_LABEL][:_MAX_CHANNEL_NAME]
+    replica = labels.pop(replica_label, "") if replica_label else ""
     stream_labels = rule.stream_labels(labels)
-    if not _fits(stream_labels, MAX_LABELS, MAX_LABEL_CHARACTERS):
+    if not _fits(without_command_lines(stream_labels), MAX_LABELS, MAX_LABEL_CHARACTERS):
         return OVERSIZED
 
-    channel = rule.channel_of(labels) or labels[NAME_LABEL][:_MAX_CHANNEL_NAME]
     kind = _kind(series.kind, rule, channel)
+    is_delta = series.is_delta and kind is Kind.GAUGE
+    uses_starts = is_delta or (kind is not Kind.GAUGE and not series.is_delta)
     if rule.join is None and kind is not Kind.MEAN:
-        return _stream(stream_labels, rule, (channel,), counter=kind is Kind.COUNTER)
+        stream_id, template = _stream(
+            stream_labels, rule, (channel,), kind is Kind.COUNTER, replica
+        )
+        return Stream(stream_id, template, uses_starts)
     channels = tuple(rule.join or [channel])
-    stream = _stream(stream_labels, rule, channels, counter=False)
-    return Member(_fingerprint([labels, kind]), kind, stream, channels.index(channel), rule)
+    stream = Stream(*_stream(stream_labels, rule, channels, counter=False, replica=""))
+    position = channels.index(channel)
+    return Member(_fingerprint([labels, kind]), kind, stream, position, rule, replica, is_delta)
+
+
+def stream_id_of(route: Route) -> str | None:
+    if isinstance(route, Refusal):
+        return None
+    return route.id if isinstance(route, Stream) else route.stream.id
 
 
 def _fits(labels: Mapping[str, str], count: int, characters: int) -> bool:
@@ -107,18 +144,22 @@ def _kind(declared: Kind, rule: Rule, channel: str) -> Kind:
     return Kind.COUNTER if counter else Kind.GAUGE
 
 
-def _stream(labels: dict[str, str], rule: Rule, channels: tuple[str, ...], counter: bool) -> Stream:
+def _stream(
+    labels: dict[str, str], rule: Rule, channels: tuple[str, ...], counter: bool, replica: str
+) -> tuple[str, Template]:
     """Name a stream after its metric, and a hash of its labels and of what its baseline rests on.
 
-    A rule that changes the latter thus starts a new stream, and leaves the old one to expire.
+    A rule that changes the latter thus starts a new stream, and leaves the old one to expire. A
+    command line is in the hash alone, and not among the labels that the stream shows.
     """
     settings = {**rule.detector_settings, "counter": counter, "channels": channels}
     basis = {name: value for name, value in settings.items() if name not in rule.tuning}
     if rule.join:
         basis["join"] = [rule.step_nanoseconds, rule.counter, sorted(rule.counters)]
     name = _NOT_IN_AN_ID.sub("_", labels[NAME_LABEL][:_MAX_NAME_IN_ID])
-    template = Template(shared_settings(dim=len(channels), **settings), labels, rule.tuning)
-    return Stream(f"{name}:{_fingerprint([labels, basis])}", template)
+    shared = shared_settings(dim=len(channels), **settings)
+    template = Template(shared, without_command_lines(labels), rule.tuning, replica=replica)
+    return f"{name}:{_fingerprint([labels, basis])}", template
 
 
 @lru_cache(maxsize=4096)
@@ -135,25 +176,44 @@ def _fingerprint(identity: object) -> str:
 class Router:
     """Routes series by the keys that decoders give them, remembering as many as fit a budget."""
 
-    def __init__(self, rules: Sequence[Rule], max_bytes: int) -> None:
+    def __init__(
+        self, rules: Sequence[Rule], max_bytes: int, replica_label: str | None = None
+    ) -> None:
         self.known: dict[Hashable, Route] = {}
         self._rules = rules
+        self._replica_label = replica_label
         self._max_bytes = max_bytes
         self._bytes = 0
         self._misses = 0
 
     def learn(
         self, key: _Key | Refusal, describe: Callable[[_Key], Series | Refusal]
-    ) -> tuple[Route, int]:
-        """Find the route of a key that is not in `known`, and the size of its series in memory."""
+    ) -> tuple[Route | Contested, int]:
+        """Find the route of a key that is not in `known`, and the size of its series in memory.
+
+        For a contested series, pass the route that the store chooses to `remember`.
+        """
         series = key if isinstance(key, Refusal) else describe(key)
         if isinstance(series, Refusal):
             return series, 0
-        route, labels = route_series(series, self._rules), series.labels
+        route, labels = route_series(series, self._rules, self._replica_label), series.labels
         size = _BYTES_PER_SERIES + _BYTES_PER_LABEL * len(labels) + 2 * _characters(labels)
+        if series.scope is None or isinstance(route, Refusal):
+            self.remember(key, route, size)
+            return route, size
+        scoped = replace(series, labels=labels | {SCOPE_LABEL: series.scope or "unnamed"})
+        scoped_route = route_series(scoped, self._rules, self._replica_label)
+        return Contested(series.scope, route, scoped_route), size
+
+    def remember(self, key: Hashable, route: Route, size: int) -> None:
         if self._make_room(size):
             self.known[key] = route
-        return route, size
+
+    def forget(self, streams: Collection[str]) -> None:
+        """Drop the routes to these streams."""
+        routes = list(self.known.items())  # in one step, since another thread may be adding to it
+        self.known = {key: route for key, route in routes if stream_id_of(route) not in streams}
+        self._bytes = self._bytes * len(self.known) // max(len(routes), 1)
 
     def _make_room(self, size: int) -> bool:
         if self._bytes + size <= self._max_bytes:

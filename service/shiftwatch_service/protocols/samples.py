@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from shiftwatch_service.ingest.batches import Skipped
+
 # A series with more is refused unread. A stream's own limits are lower, and apply after the rules
 # have had their chance to leave labels out.
 MAX_SERIES_LABELS = 256
@@ -29,11 +31,18 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """A series. Its name is the label `__name__`."""
+    """A series. Its name is the label `__name__`.
+
+    Attributes:
+        scope: The library that measures it, for a protocol that tells series apart by that.
+        is_delta: Whether it is a rate over an interval, which is left out when it is zero.
+    """
 
     labels: dict[str, str]
     kind: Kind = Kind.GAUGE
     is_bucket: bool = False
+    scope: str | None = None
+    is_delta: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +58,18 @@ class Refusal:
     detail: str | None = None
 
 
+FUTURE = Refusal(Skipped.FUTURE.value, Skipped.FUTURE.detail)
 OVERSIZED = Refusal("invalid", "a series has too many labels, or labels that are too long")
 
-Value: TypeAlias = float | Totals
+
+class Since(NamedTuple):
+    """A value that was summed from a start time on, in Unix nanoseconds."""
+
+    start: int
+    value: float | Totals
+
+
+Value: TypeAlias = float | Totals | Since
 
 # A key, Unix nanoseconds and a value. The key is the series as the protocol spells it, left
 # unparsed: the decoder's `describe` makes a `Series` of it only when it is first seen.

@@ -67,6 +67,7 @@ class Database:
         self.is_clustered = isinstance(self._client, RedisCluster)
         self._timeout = timeout
         self._sessions = asyncio.Semaphore(_MAX_SESSIONS)
+        self.available_since = time.monotonic()
         self._next_warning = 0.0
         self._format_checked = False
 
@@ -195,6 +196,7 @@ class Database:
             reason = "Redis refused a command"
         else:
             reason = "Redis cannot be reached"
+        self.available_since = time.monotonic()
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
             log.warning("A Redis call failed", extra={"reason": reason, "error": str(error)[:300]})

@@ -14,6 +14,7 @@ from typing import Any
 
 import orjson
 
+from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.store.database import Call, Database, Script
 from shiftwatch_service.store.dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
 
@@ -94,7 +95,7 @@ class Outbox:
         """Take up to `count` new or due events, which nobody else gets for `lease` seconds."""
         call = self._claim_call(sink, partition, count, lease, retries_first)
         return [
-            PendingEvent(entry_id.decode(), attempt, orjson.loads(event))
+            PendingEvent(entry_id.decode(), attempt, _decode_for_sink(event))
             for entry_id, attempt, event in await self._database.run(_CLAIM, call.keys, *call.args)
         ]
 
@@ -178,6 +179,12 @@ class Outbox:
             _UNDELIVERED, keys, sink, _CONSUMER, last_id, _ENTRIES_A_CALL
         ):
             await self.dead_letters.add(sink, partition, entry_ids, reason)
+
+
+def _decode_for_sink(stored: bytes) -> dict[str, Any]:
+    """Events that release 0.1.0 stored may have command lines among their labels."""
+    event: dict[str, Any] = orjson.loads(stored)
+    return event | {"labels": without_command_lines(event["labels"])}
 
 
 def _ids(pending: Sequence[PendingEvent]) -> list[str]:

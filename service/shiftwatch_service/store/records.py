@@ -50,6 +50,18 @@ class Head(NamedTuple):
         raise DamagedError("its head is damaged")
 
 
+class RecentTimes(NamedTuple):
+    """The timestamps of a stream's last points, in the order in which they were stored."""
+
+    head: bytes
+    times: NDArray[np.int64]
+    first_offset: int
+    live_until: float = 0  # as in `Stored`
+
+
+NO_RECENT_TIMES = RecentTimes(b"", np.empty(0, np.int64), 0)
+
+
 def head_of(entry: bytes) -> bytes:
     """The encoded head in a stream's entry of the heads."""
     return entry[-HEAD.size :]
@@ -98,6 +110,11 @@ def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64
     rows[:, 0] = timestamps.view(np.int64)
     rows[:, 1:] = values.view(np.int64)
     return rows.tobytes()
+
+
+def as_table(rows: bytes, dim: int) -> NDArray[np.int64]:
+    """A view of rows with shape (n, 1 + dim): the times, and the bits of the values."""
+    return np.frombuffer(rows, np.int64).reshape(-1, 1 + dim)
 
 
 def decode_points(data: bytes, dim: int) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:

@@ -2,23 +2,36 @@
 
 import math
 import struct
+import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import HEAD, SINGLE_ROW, Head, head_of
+from shiftwatch_service.store.records import (
+    HEAD,
+    SINGLE_ROW,
+    Head,
+    RecentTimes,
+    decode_points,
+    head_of,
+)
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
 MAX_STREAMS_PER_CALL = 512
 # Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
 # a full write. The sum of the two costs is least near this many.
 _MAX_WAITING_ROWS = 64
+_MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
 
 _COMMIT = Script("commit", uses="ring")
 _LOAD = Script("load", uses="ring")
+_TIMES = Script("times", uses="ring")
 _DELETE = Script("delete")
 _RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
 
@@ -41,6 +54,8 @@ class Stored(NamedTuple):
         events: Newest first, those detected in `rows`, and the one before them.
         log_complete_since_ms: Events stored before this Unix time may have expired.
         unmatched: See `UnmatchedChanges`. It goes with the checkpoint.
+        replica: The one of a sender's replicas that the stream follows.
+        live_until: The Unix time until which its silence is no sign that it has ended.
     """
 
     head: bytes
@@ -50,6 +65,8 @@ class Stored(NamedTuple):
     definition: bytes | None = None
     checkpoint: bytes = b""
     unmatched: bytes = b""
+    replica: bytes = b""
+    live_until: bytes = b""
 
 
 @dataclass(slots=True)
@@ -97,6 +114,11 @@ class StreamStore:
     def is_clustered(self) -> bool:
         return self._database.is_clustered
 
+    @property
+    def seconds_available(self) -> float:
+        """The time since this worker started, or since Redis last failed it."""
+        return time.monotonic() - self._database.available_since
+
     def address(self, stream: str) -> Address:
         partition = self._keys.partition_of(stream)
         points, state = self._keys.points(partition, stream), self._keys.state(partition, stream)
@@ -108,31 +130,66 @@ class StreamStore:
         heads = map(self._keys.heads, range(self._keys.partitions))
         return sum(await self._database.each([("HLEN", key) for key in heads]))
 
-    async def load(self, known: Sequence[tuple[Address, bytes]]) -> dict[bytes, Stored]:
+    async def load(self, known: Sequence[tuple[Address, bytes]]) -> dict[bytes, Stored | None]:
         """Given the head that the worker has of each stream, fetch what it lacks, by id.
 
-        Streams that do not exist are left out.
+        Streams that do not exist are left out. None is for those that the reply had no room for.
         """
+        room = _MAX_LOAD_BYTES // len({address.partition for address, _ in known})
+        found = await self._read_each(_LOAD, known, room)
+        return {stream: Stored(*fields) if fields[1:] else None for stream, fields in found.items()}
+
+    async def recent_times(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentTimes]:
+        """By id, the times of each stream's last 16 points or more, back to a given time.
+
+        Streams that do not exist, or whose points cannot be read, are left out.
+        """
+        recent = {}
+        for stream, (head, rows, live_until) in (await self._read_each(_TIMES, wanted)).items():
+            with suppress(DamagedError):
+                decoded = Head.decode(head)
+                times = decode_points(rows, decoded.dim)[0].view(np.int64)
+                first_offset = decoded.next_offset - len(times)
+                recent[stream] = RecentTimes(head, times, first_offset, float(live_until))
+        return recent
+
+    async def _read_each(
+        self, script: Script, wanted: Sequence[tuple[Address, Argument]], *last_args: Argument
+    ) -> dict[bytes, list[Any]]:
+        """Run a script that takes an argument for each stream, and keep the replies not empty."""
         groups = defaultdict(list)
-        for address, head in known:
-            groups[address.partition].append((address, head))
+        for address, argument in wanted:
+            groups[address.partition].append((address, argument))
         calls = [
             Call(
                 [
                     *self._partition_keys[partition],
                     *(k for a, _ in group for k in (a.points, a.state)),
                 ],
-                [arg for address, head in group for arg in (address.id, head)],
+                [
+                    *(arg for address, argument in group for arg in (address.id, argument)),
+                    *last_args,
+                ],
             )
             for partition, group in groups.items()
         ]
-        replies = await self._database.run_each(_LOAD, calls)
+        replies = await self._database.run_each(script, calls)
         return {
-            address.id: Stored(*found)
+            address.id: found
             for group, reply in zip(groups.values(), replies, strict=True)
             for (address, _), found in zip(group, reply, strict=True)
             if found
         }
+
+    async def absent(self, addresses: Sequence[Address]) -> list[str]:
+        """The ids of those of these streams that do not exist."""
+        commands = [
+            ("HEXISTS", self._partition_keys[each.partition][0], each.id) for each in addresses
+        ]
+        replies = await self._database.each(commands)
+        return [
+            each.id.decode() for each, found in zip(addresses, replies, strict=True) if not found
+        ]
 
     async def commit(self, writes: Sequence[Write]) -> set[bytes]:
         """Apply writes to distinct streams. Returns the ids of those that met another head."""
@@ -184,18 +241,31 @@ class StreamStore:
 
     async def delete_idle(self, partition: int, written_before: float) -> int:
         """Delete the streams with no commit since a Unix time, and return how many."""
-        deleted, cursor = 0, 0
+        deleted = 0
+        async for entries in self.scan_idle(partition, written_before):
+            deleted += await self.delete_unchanged(entries)
+        return deleted
+
+    async def scan_idle(
+        self, partition: int, written_before: float
+    ) -> AsyncIterator[dict[str, bytes]]:
+        """Yield, a page at a time, the entry of each stream with no commit since a Unix time."""
+        cursor = 0
         while True:
-            scan = ("HSCAN", self._keys.heads(partition), cursor, "COUNT", 1000)
+            scan = ("HSCAN", self._keys.heads(partition), cursor, "COUNT", MAX_STREAMS_PER_CALL)
             [(cursor, entries)] = await self._database.each([scan])
-            calls = [
-                self._delete_call(stream.decode(), entry)
+            yield {
+                stream.decode(): entry
                 for stream, entry in entries.items()
                 if _last_written(head_of(entry)) < written_before
-            ]
-            deleted += sum(await self._database.run_each(_DELETE, calls))
+            }
             if cursor == 0:
-                return deleted
+                return
+
+    async def delete_unchanged(self, entries: Mapping[str, bytes]) -> int:
+        """Delete the streams that still have these entries of `scan_idle`, and return how many."""
+        calls = [self._delete_call(stream, entry) for stream, entry in entries.items()]
+        return sum(await self._database.run_each(_DELETE, calls))
 
     def _delete_call(self, stream: str, expected: bytes) -> Call:
         address = self.address(stream)

@@ -2,7 +2,7 @@ import orjson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch_service.protocols.alignment import MAX_PENDING_ROWS, Alignment, Skip
+from shiftwatch_service.protocols.alignment import MAX_PENDING_ROWS, Alignment, Skip, Source
 from shiftwatch_service.protocols.samples import Kind
 
 SECOND = 10**9
@@ -10,7 +10,8 @@ SECOND = 10**9
 
 def add(alignment, channel, samples, kind=Kind.GAUGE, source=None, deadline=100):
     timed = [(round(seconds * SECOND), value) for seconds, value in samples]
-    return alignment.add(channel, source or f"series {channel}", kind, timed, deadline)
+    skipped = alignment.add(Source(channel, source or f"series {channel}", kind), timed, deadline)
+    return [why for why, _ in skipped]
 
 
 def release(alignment, **now):

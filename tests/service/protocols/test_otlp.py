@@ -1,49 +1,28 @@
 import gzip
+import zlib
 
-import orjson
 import pytest
 from google.protobuf import json_format
 from google.rpc.status_pb2 import Status
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
-    ExportMetricsServiceRequest,
     ExportMetricsServiceResponse,
 )
 
-from tests.support.monitoring import START_SECONDS, only_stream, streams, values
+from tests.support.monitoring import only_stream, streams, values
+from tests.support.otlp import (
+    CUMULATIVE,
+    DELTA,
+    JSON,
+    PROTOBUF,
+    attributes,
+    encode,
+    export,
+    metric,
+    nanoseconds,
+)
 from tests.support.servers import free_port
 
-PROTOBUF, JSON = "application/x-protobuf", "application/json"
-DELTA, CUMULATIVE = 1, 2
 both_encodings = pytest.mark.parametrize("media_type", [PROTOBUF, JSON])
-
-
-def nanoseconds(seconds):
-    return str((START_SECONDS + seconds) * 10**9)
-
-
-def metric(name, data_type, points, temporality=None, **data):
-    """A metric in OTLP's JSON, whose points are ten seconds apart."""
-    timed = [{"timeUnixNano": nanoseconds(10 * i), **point} for i, point in enumerate(points)]
-    if temporality is not None:
-        data["aggregationTemporality"] = temporality
-    return {"name": name, data_type: {"dataPoints": timed, **data}}
-
-
-def attributes(pairs):
-    return [{"key": key, "value": value} for key, value in pairs.items()]
-
-
-def encode(metrics, media_type=JSON, resource=None):
-    group = {"resource": {"attributes": attributes(resource or {})}}
-    document = {"resourceMetrics": [group | {"scopeMetrics": [{"metrics": metrics}]}]}
-    if media_type == JSON:
-        return orjson.dumps(document)
-    return json_format.ParseDict(document, ExportMetricsServiceRequest()).SerializeToString()
-
-
-def export(client, metrics, media_type=JSON, resource=None):
-    body = encode(metrics, media_type, resource)
-    return client.post("/v1/metrics", content=body, headers={"Content-Type": media_type})
 
 
 def decode(reply, message_type):
@@ -180,3 +159,26 @@ def test_without_redis_the_exporter_is_told_to_retry(make_client):
     reply = export(client, [metric("m", "gauge", [{"asInt": 1}])], PROTOBUF)
     assert (reply.status_code, decode(reply, Status).code) == (503, 14)
     assert "Retry-After" in reply.headers
+
+
+@both_encodings
+def test_a_refused_token_gets_a_status_message(make_client, media_type):
+    client = make_client(read_tokens=["r" * 20])
+    for headers, status, code in [({}, 401, 16), ({"Authorization": "Bearer " + "r" * 20}, 403, 7)]:
+        reply = client.post("/v1/metrics", headers={"Content-Type": media_type, **headers})
+        assert (reply.status_code, reply.headers["Content-Type"]) == (status, media_type)
+        assert (decode(reply, Status).code, "token" in decode(reply, Status).message) == (
+            code,
+            True,
+        )
+
+
+@pytest.mark.parametrize("window", [zlib.MAX_WBITS, -zlib.MAX_WBITS], ids=["zlib", "bare"])
+def test_deflate_is_read_within_the_limit(make_client, window):
+    client = make_client(max_body_bytes=10_000)
+    headers = {"Content-Type": JSON, "Content-Encoding": "deflate"}
+    body = zlib.compress(encode([metric("m", "gauge", [{"asInt": 1}])]), wbits=window)
+    bomb = zlib.compress(bytes(10**6), wbits=window)
+    for content, status in [(body, 200), (body[:-6], 400), (bomb, 413)]:
+        assert client.post("/v1/metrics", content=content, headers=headers).status_code == status
+    assert values(client, "m") == [1]

@@ -12,7 +12,9 @@ from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.middleware.memory_budget import hold
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.protocols import line_protocol, otlp, remote_write
-from shiftwatch_service.protocols.receiver import SampleReceiver
+from shiftwatch_service.protocols.processes import assign_slots
+from shiftwatch_service.protocols.receiver import SampleReceiver, decode
+from shiftwatch_service.store.identities import IdentityStore
 
 _INFLUX_EXAMPLE = "cpu,host=web-1 usage_user=12.5,usage_system=3.1"
 _OTLP_POINT = {"timeUnixNano": "1767607200000000000", "asDouble": 12}
@@ -40,11 +42,14 @@ _INFLUX_WRITE: dict[str, Any] = {
 }
 
 
-def create_router(receiver: SampleReceiver, limits: RequestLimits) -> APIRouter:
+def create_router(
+    receiver: SampleReceiver, identities: IdentityStore, limits: RequestLimits
+) -> APIRouter:
     router = APIRouter(tags=["monitoring protocols"])
 
-    for add_routes in (_add_remote_write, _add_otlp, _add_influx):
-        add_routes(router, receiver, limits)
+    _add_remote_write(router, receiver, limits)
+    _add_otlp(router, receiver, identities, limits)
+    _add_influx(router, receiver, limits)
     return router
 
 
@@ -66,11 +71,11 @@ def _add_remote_write(router: APIRouter, receiver: SampleReceiver, limits: Reque
         )
         hold(request.scope, len(body))
         decoded = remote_write.Request(body, version_2)
-        outcome = await receiver.receive(
+        summary = await receiver.receive(
             "prometheus", decoded.samples(), remote_write.describe, len(body)
         )
         # A 2.0 sender counts all that is not confirmed as failed, so this includes what is skipped.
-        written = max(0, outcome.received - outcome.rejected) + decoded.stale_markers
+        written = max(0, summary.received - summary.rejected) + decoded.stale_markers
         histograms = min(decoded.histograms, written)
         headers = {
             "X-Prometheus-Remote-Write-Samples-Written": str(written - histograms),
@@ -79,13 +84,15 @@ def _add_remote_write(router: APIRouter, receiver: SampleReceiver, limits: Reque
         }
         # A 1.0 sender takes an error for the loss of the whole request, so it hears only of
         # series that it should not have sent, and not of limits.
-        invalid = any(refusal.reason == "invalid" for refusal in outcome.refused)
-        if invalid or (version_2 and outcome.rejected):
-            raise Problem(400, "partial_write", outcome.explanation, headers=headers)
+        invalid = any(refusal.reason == "invalid" for refusal in summary.refused)
+        if invalid or (version_2 and summary.rejected):
+            raise Problem(400, "partial_write", summary.explanation, headers=headers)
         return Response(status_code=204, headers=headers)
 
 
-def _add_otlp(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits) -> None:
+def _add_otlp(
+    router: APIRouter, receiver: SampleReceiver, identities: IdentityStore, limits: RequestLimits
+) -> None:
     @router.post(
         "/v1/metrics",
         summary="OpenTelemetry metrics (OTLP/HTTP)",
@@ -101,10 +108,11 @@ def _add_otlp(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits
         """Replies in the request's content type. Unusable points are counted in a 200."""
         content_type = request.headers.get("content-type", "")
         body = await read_body(request, limits)
-        samples = otlp.samples(body, content_type)
-        outcome = await receiver.receive("otlp", samples, otlp.describe, len(body))
+        export = await decode(len(body), otlp.Export, body, content_type)
+        await assign_slots(export, identities)
+        summary = await receiver.receive("otlp", export.samples(), otlp.describe, len(body))
         media_type = otlp.reply_type(content_type)
-        reply = otlp.success(media_type, outcome.rejected, outcome.explanation)
+        reply = otlp.success(media_type, summary.rejected, summary.explanation)
         return Response(reply, media_type=media_type)
 
 
@@ -120,9 +128,9 @@ def _add_influx(router: APIRouter, receiver: SampleReceiver, limits: RequestLimi
         """Each numeric field is a series. The database, organisation and bucket are ignored."""
         body = await read_body(request, limits)
         samples = line_protocol.samples(body, precision, time.time_ns(), limits.max_batch_points)
-        outcome = await receiver.receive("influx", samples, line_protocol.describe, len(body))
-        if outcome.rejected:
-            raise Problem(400, "partial_write", f"partial write: {outcome.explanation}")
+        summary = await receiver.receive("influx", samples, line_protocol.describe, len(body))
+        if summary.rejected:
+            raise Problem(400, "partial_write", f"partial write: {summary.explanation}")
         return Response(status_code=204)
 
     @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)

@@ -35,6 +35,14 @@ local function next_arg()
   return ARGV[args_taken]
 end
 
+-- A new stream keeps only the claims that were made for it (see claim_scope.lua).
+local function reset_state(state)
+  for _, field in ipairs(redis.call('HKEYS', state)) do
+    if not field:find('^scope:') then redis.call('HDEL', state, field) end
+  end
+  redis.call('PERSIST', state)
+end
+
 local function write_listing(catalog, id, listing)
   redis.call('ZREMRANGEBYLEX', catalog, '[' .. id .. '\0', '(' .. id .. '\1')
   redis.call('ZADD', catalog, 0, listing)
@@ -93,7 +101,7 @@ local function commit_full_writes(heads, count)
   local last_arg = args_taken + extra_args
   while args_taken < last_arg do
     local state, i, listing = next_key(), tonumber(next_arg()), next_arg()
-    if committed[i] and not current[i] then redis.call('DEL', state) end
+    if committed[i] and not current[i] then reset_state(state) end
     if committed[i] and listing ~= '' then write_listing(catalog, ids[i], listing) end
     for _ = 1, tonumber(next_arg()) do
       local name, value = next_arg(), next_arg()

@@ -2,9 +2,11 @@
 -- Give a worker what it lacks of several streams of a partition.
 --
 -- KEYS: heads, catalog, events, event index; then each stream's points and state.
--- ARGV: for each stream, its id and the head that the worker has ('' for none).
+-- ARGV: for each stream, its id and the head that the worker has ('' for none); then the size in
+--   bytes past which no more streams are read.
 -- Returns for each stream {} if it does not exist, or else the fields of `Stored` (streams.py): up
--- to the events if the worker can catch up from its head, and all if it needs the checkpoint.
+-- to the events if the worker can catch up from its head, and all if it needs the checkpoint. A stream
+-- that is past the size gets {0}.
 
 local heads, log, event_index = KEYS[1], KEYS[3], KEYS[4]
 local SHARED_KEYS = 4
@@ -61,7 +63,8 @@ local function load_stream(id, known, points, state)
     local first = select(2, read_head(known))
     return {head, read_rows(points, head, waiting, first), events_since(id, state, first)}
   end
-  local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched')
+  local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched', 'replica',
+    'live_until')
   -- A checkpoint begins with the head at which it was taken.
   local checkpoint = fields[2]
   local first = checkpoint and #checkpoint >= HEAD_SIZE and select(2, read_head(checkpoint)) or 0
@@ -70,9 +73,10 @@ local function load_stream(id, known, points, state)
   return reply
 end
 
-local replies = {}
-for i = 1, #ARGV / 2 do
+local replies, room = {}, tonumber(ARGV[#ARGV])
+for i = 1, (#ARGV - 1) / 2 do
   local points, state = KEYS[SHARED_KEYS + 2 * i - 1], KEYS[SHARED_KEYS + 2 * i]
-  replies[i] = load_stream(ARGV[2 * i - 1], ARGV[2 * i], points, state)
+  replies[i] = room > 0 and load_stream(ARGV[2 * i - 1], ARGV[2 * i], points, state) or {0}
+  room = room - #(replies[i][2] or '') - #(replies[i][6] or '')
 end
 return replies
