@@ -1,20 +1,29 @@
 # `make run` and `make test` need only Python 3.11+: they build .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv/oldest
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: run demo test lint dev benchmark-tools lock
+.PHONY: run demo test test-oldest lint dev benchmark-tools lock
 
 run: .venv/.run
 	$(BIN)/shiftwatch serve $(ARGS)
 
+# The demo has a store of its own, also when the environment names a Redis.
 demo: .venv/.run
-	$(BIN)/shiftwatch serve --demo $(ARGS)
+	SHIFTWATCH_KEY_PREFIX=shiftwatch-demo $(BIN)/shiftwatch serve --demo --data-dir .demo $(ARGS)
 
 # The kernel is compiled once, before the test processes need it. They keep BLAS to a thread each.
 test: dev
 	$(BIN)/python -c "import shiftwatch; shiftwatch.warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# A smoke test with the oldest version of each dependency that pyproject.toml allows.
+test-oldest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --editable '.[plot]'
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint requirements.lock pytest pytest-timeout
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest -W default tests/e2e/test_smoke.py
 
 lint: dev
 	$(BIN)/ruff check .

@@ -15,11 +15,28 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach Redis."
       - alert: ShiftwatchRefusingPoints
-        expr: rate(shiftwatch_refused_points_total{reason=~"stream_limit|unavailable"}[5m]) > 0
+        expr: rate(shiftwatch_refused_points_total{reason=~"stream_limit|unavailable|damaged|future"}[5m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is refusing points: {{ $labels.reason }}."
+      - alert: ShiftwatchLateSamples
+        # One burst after an outage is the usual case, so this does not wait for it to last.
+        expr: |
+          increase(shiftwatch_refused_points_total{reason="late"}[30m]) > 0
+          or shiftwatch_refused_points_total{reason="late"} > 0
+            unless shiftwatch_refused_points_total{reason="late"} offset 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} got {{ $labels.protocol }} samples out of order, and could not
+            store them. Have the sender use one queue, or set replica_label.
+      - alert: ShiftwatchRefusingRequests
+        expr: rate(shiftwatch_refused_requests_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is refusing {{ $labels.protocol }} requests: {{ $labels.reason }}."
       - alert: ShiftwatchSinkStuck
         expr: max by (sink) (shiftwatch_sink_backlog_age_seconds) > 600
         labels: {severity: warning}

@@ -24,6 +24,7 @@ from shiftwatch_service.api.routes import (
     analysis,
     dashboard,
     dead_letters,
+    docs,
     events,
     health,
     metrics,
@@ -73,7 +74,11 @@ def create_app(settings: ServiceSettings) -> FastAPI:
         version=version("shiftwatch"),
         description=_DESCRIPTION,
         lifespan=lambda _: parts.running(),
+        docs_url=None,
         redoc_url=None,
+        # These two keep URLs relative, for a proxy that serves the service under a sub-path.
+        servers=[{"url": "."}],
+        redirect_slashes=False,
         static_url="/docs",
     )
     for router in parts.routers():
@@ -125,6 +130,7 @@ class _Parts:
             dashboard.create_router(static_files(), self.work_queue, limits),
             metrics.create_router(stream_gauge(self.streams.count), self.delivery.gauges),
             sessions.router,
+            docs.router,
         ]
 
     @asynccontextmanager

@@ -58,3 +58,9 @@ def test_a_missing_file_is_named(tmp_path):
 def test_every_setting_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text()
     assert ServiceSettings.model_fields.keys() <= set(re.findall(r"`(\w+)`", page))
+
+
+def test_the_port_that_kubernetes_sets_for_a_service_is_not_a_setting(config, monkeypatch):
+    monkeypatch.setenv("SHIFTWATCH_PORT", "tcp://127.0.0.1:80")
+    assert (load_settings().port, ServiceSettings().port) == (8000, 8000)
+    assert load_settings(config("port = 1")).port == 1

@@ -21,12 +21,12 @@ def require(name):
 class PrometheusProgram(Process):
     """A program of the Prometheus project, on a loopback port of its own. Use it in `with`."""
 
-    ready_path = "/-/ready"
+    ready_path, address_flag = "/-/ready", "--web.listen-address"
 
     def __init__(self, name, directory, *options):
         self.address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{self.address}"
-        command = [require(name), *options, f"--web.listen-address={self.address}"]
+        command = [require(name), *options, f"{self.address_flag}={self.address}"]
         super().__init__(command, directory / f"{name}.log")
 
     def answers(self) -> bool:

@@ -11,10 +11,12 @@ from tests.support.programs import PrometheusProgram
 class Prometheus(PrometheusProgram):
     """`target` is a host and port, and each of `service_urls` the base of a shiftwatch."""
 
-    def __init__(self, directory, target, *service_urls, job="test", interval="100ms"):
+    def __init__(
+        self, directory, target, *service_urls, job="test", interval="100ms", external_labels=None
+    ):
         queue = {"batch_send_deadline": "200ms", "min_shards": 4}
         config = {
-            "global": {"scrape_interval": interval},
+            "global": {"scrape_interval": interval, "external_labels": external_labels or {}},
             "scrape_configs": [{"job_name": job, "static_configs": [{"targets": [target]}]}],
             "remote_write": [
                 {"url": f"{url}/api/v1/write", "queue_config": queue} for url in service_urls
@@ -37,6 +39,22 @@ class NodeExporter(PrometheusProgram):
     def __init__(self, directory):
         # Debian turns on this collector, which upstream leaves off.
         super().__init__("prometheus-node-exporter", directory, "--no-collector.systemd")
+
+
+class VmAgent(PrometheusProgram):
+    """It takes remote write, and passes it on to the shiftwatch at `service_url`."""
+
+    ready_path, address_flag = "/health", "-httpListenAddr"
+
+    def __init__(self, directory, service_url, *options):
+        super().__init__(
+            "vmagent",
+            directory,
+            f"-remoteWrite.url={service_url}/api/v1/write",
+            f"-remoteWrite.tmpDataPath={directory / 'queue'}",
+            "-remoteWrite.flushInterval=10ms",
+            *options,
+        )
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """Turning every error under a route into a problem document."""
 
+import urllib.parse
+
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
 import shiftwatch as sw
@@ -25,7 +28,28 @@ def handle_errors(app: FastAPI) -> None:
 
 
 async def _respond(request: Request, error: Exception) -> Response:
+    if (
+        isinstance(error, HTTPException)
+        and error.status_code == 404
+        and (to := _without_slash(request))
+    ):
+        return RedirectResponse(to)
     return refusal_response(request.scope, _as_problem(error))
+
+
+def _without_slash(request: Request) -> str | None:
+    """A relative URL for a path less its final slashes. Starlette's would lose a proxy's prefix."""
+    path = request.scope["path"]
+    if not (trimmed := path.rstrip("/")) or trimmed == path:
+        return None
+    location = "../" * (len(path) - len(trimmed)) + urllib.parse.quote(
+        trimmed.rpartition("/")[2], ":"
+    )
+    return (
+        f"{location}?{query}"
+        if (query := request.scope["query_string"].decode("latin-1"))
+        else location
+    )
 
 
 def _as_problem(error: Exception) -> Problem:

@@ -14,6 +14,7 @@ _PROTOCOL_OF_PATH = {
     "/v1/metrics": "otlp",
     "/write": "influx",
     "/api/v2/write": "influx",
+    "/api/v3/write_lp": "influx",
 }
 
 

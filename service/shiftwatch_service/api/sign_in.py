@@ -9,11 +9,14 @@ from string import Template
 
 from starlette.responses import HTMLResponse
 
+_ROOT_MARK = "<root>"
 
-def sign_in_page(headers: Mapping[str, str]) -> HTMLResponse:
+
+def sign_in_page(path: str, headers: Mapping[str, str]) -> HTMLResponse:
     html, policy = _assemble()
     own_headers = {"Content-Security-Policy": policy, "Cache-Control": "no-store"}
-    return HTMLResponse(html, 401, {**headers, **own_headers})
+    root = "../" * (path.count("/") - 1)  # relative, so that it works under a proxy's sub-path
+    return HTMLResponse(html.replace(_ROOT_MARK, root), 401, {**headers, **own_headers})
 
 
 @cache
@@ -27,7 +30,7 @@ def _assemble() -> tuple[str, str]:
         f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; "
         "img-src data:; connect-src 'self'; form-action 'none'; frame-ancestors 'none'"
     )
-    return Template(html).substitute(style=style, script=script), policy
+    return Template(html).substitute(style=style, script=script, root=_ROOT_MARK), policy
 
 
 def _source(text: str) -> str:

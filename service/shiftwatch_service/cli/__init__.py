@@ -13,6 +13,7 @@ import typer
 from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.samples import normality, two_sample
+from shiftwatch_service.cli.scratch import ensure_writable_directories
 from shiftwatch_service.cli.send import send
 from shiftwatch_service.cli.serve import serve
 
@@ -55,6 +56,7 @@ def main() -> None:
         # Summaries hold symbols and users' names that a legacy code page may lack.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        ensure_writable_directories()
         app()
     except (CommandError, OSError) as error:
         tell(f"Error: {error}")

@@ -10,6 +10,7 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
 from shiftwatch_service.cli.failure import CommandError
+from shiftwatch_service.config.proxies import proxy_for
 from shiftwatch_service.ingest.batches import STREAM_ID
 
 _TIMEOUT_SECONDS = 30
@@ -34,12 +35,15 @@ class RemoteStream:
         self.address = str(self._base.copy_with(userinfo=b""))
         self.page = f"{self.address}#/streams/{stream}"
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._use_proxy = self._base.host not in _LOOPBACK
+        try:
+            self._proxy = None if self._base.host in _LOOPBACK else proxy_for(self._base)
+        except ValueError as error:
+            raise CommandError(str(error)) from None
         self._http = httpx.Client(
             base_url=self._base,
             headers=self._headers,
             timeout=_TIMEOUT_SECONDS,
-            trust_env=self._use_proxy,
+            transport=httpx.HTTPTransport(proxy=self._proxy),
         )
 
     def __enter__(self) -> Self:
@@ -74,7 +78,7 @@ class RemoteStream:
             with connect(
                 str(self._base.join("v1/ws").copy_with(scheme=scheme)),
                 additional_headers=self._headers,
-                proxy=self._use_proxy or None,
+                proxy=self._proxy,
                 compression=None,
                 max_size=None,
                 close_timeout=1,

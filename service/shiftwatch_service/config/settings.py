@@ -1,6 +1,7 @@
 """The service's settings, from flags, `SHIFTWATCH_…` variables and a TOML file, in that order."""
 
 import os
+import re
 import tomllib
 from datetime import timedelta
 from pathlib import Path
@@ -14,7 +15,13 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+)
 
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.redis_url import parse_redis_url
@@ -34,7 +41,18 @@ Size = Annotated[ByteSize, Field(gt=0)]
 
 
 def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser() / "shiftwatch"
+    """A user with no home directory keeps the `~`, which matters only to the embedded server."""
+    base = os.path.expanduser(os.environ.get("XDG_DATA_HOME") or "~/.local/share")  # noqa: PTH111
+    return Path(base) / "shiftwatch"
+
+
+class _Environment(EnvSettingsSource):
+    def __call__(self) -> dict[str, Any]:
+        """Kubernetes sets SHIFTWATCH_PORT=tcp://… in each pod if a Service is named shiftwatch."""
+        found = super().__call__()
+        if re.match(r"(tcp|udp|sctp)://", str(found.get("port"))):
+            del found["port"]
+        return found
 
 
 class ServiceSettings(BaseSettings, SecuritySettings):
@@ -87,6 +105,16 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     rules: Rules = ()
     sinks: Sinks = ()
 
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        *_: Any,
+        **__: Any,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, _Environment(settings_cls)
+
     @property
     def url(self) -> str:
         """Where people reach this service."""
@@ -121,7 +149,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> ServiceSettings:
     if unknown := sorted(from_file.keys() - ServiceSettings.model_fields.keys()):
         raise ConfigurationError(f"{config}: unknown setting {unknown[0]!r}")
     try:
-        return ServiceSettings(**from_file | EnvSettingsSource(ServiceSettings)() | given)
+        return ServiceSettings(**from_file | _Environment(ServiceSettings)() | given)
     except SettingsError as error:
         raise ConfigurationError(f"{error}; a list or a table must be written as JSON") from None
     except ValidationError as error:

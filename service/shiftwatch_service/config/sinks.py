@@ -20,6 +20,7 @@ from pydantic import (
 
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.filters import EventFilter
+from shiftwatch_service.config.proxies import proxy_for
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table, parse_tables
 
 _SHORTEST_KEY_BYTES = 24  # the least that Standard Webhooks allows
@@ -50,6 +51,7 @@ def _check_url(url: SecretStr) -> SecretStr:
         usable = False  # The parser's message would quote the URL.
     if not usable:
         raise ValueError("must be an http:// or https:// URL")
+    proxy_for(parsed)
     return url
 
 

@@ -4,12 +4,16 @@ import asyncio
 import base64
 import logging
 import re
+import time
 from collections.abc import Mapping
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from importlib.metadata import version
 
 import httpx
 
+from shiftwatch_service.config.proxies import proxy_for
 from shiftwatch_service.config.sinks import SinkConfig
 from shiftwatch_service.delivery.sink import DeliveryError, FailureKind
 from shiftwatch_service.telemetry.metrics import SINK_FAILURES
@@ -48,6 +52,8 @@ class Endpoint:
             },
             timeout=None,  # httpx's limits are for each read, and a reply can trickle for ever
             follow_redirects=False,
+            # Given a transport, httpx does not read the proxy variables itself.
+            transport=httpx.AsyncHTTPTransport(proxy=proxy_for(url)),
         )
 
     async def close(self) -> None:
@@ -96,12 +102,29 @@ def _keep_secrets(url: httpx.URL, headers: Mapping[str, str]) -> None:
 
 
 def _refusal(response: httpx.Response, reply: bytes) -> DeliveryError:
-    seconds = re.fullmatch(r"[0-9]{1,9}", response.headers.get("retry-after", ""))
     return DeliveryError(
         _excerpt(f"HTTP {response.status_code}: {reply.decode(errors='replace')}"),
         _FAILURE_KINDS.get(response.status_code, FailureKind.UNAVAILABLE),
-        retry_after=min(int(seconds[0]), _LONGEST_RETRY_AFTER) if seconds else 0,
+        retry_after=min(max(_retry_after(response.headers), 0), _LONGEST_RETRY_AFTER),
     )
+
+
+def _retry_after(headers: httpx.Headers) -> float:
+    """The seconds that `Retry-After` asks for. A date is on the receiver's clock, as `Date` is."""
+    value = headers.get("retry-after", "")
+    if re.fullmatch(r"[0-9]{1,9}", value):
+        return int(value)
+    if (moment := _http_date(value)) is None:
+        return 0
+    return moment - (_http_date(headers.get("date", "")) or time.time())
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _excerpt(text: str) -> str:

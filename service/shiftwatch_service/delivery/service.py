@@ -82,7 +82,9 @@ class Delivery:
         backlogs, now = await self.outbox.backlogs(), time.time()
         for name in self._names:
             backlog = backlogs.get(name, Backlog())
-            waiting.add_metric([name], backlog.events)
+            waiting.add_metric(
+                [name], backlog.events + sum((await self.outbox.resent(name)).values())
+            )
             age.add_metric([name], max(0, now - (backlog.oldest or now)))
             dead.add_metric([name], await self.outbox.dead_letters.count(name))
         return [waiting, age, dead]

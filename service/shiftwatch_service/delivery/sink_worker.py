@@ -1,4 +1,4 @@
-"""Carry events from the outbox to one sink, backing off while it fails."""
+"""Send events from the outbox to one sink, backing off while it fails."""
 
 import asyncio
 import logging
@@ -16,7 +16,7 @@ from shiftwatch_service.telemetry import metrics
 
 log = logging.getLogger(__name__)
 
-# How often to look for what no `wake` announces: events left behind by a worker that died.
+# How often to look for what no `wake` announces: resent letters, and the events of a dead worker.
 _SWEEP_SECONDS = 2
 # A rejection is rarely put right by waiting, but a receiver may be in mid-deployment.
 _ATTEMPTS_IF_REJECTED = 10
@@ -32,7 +32,7 @@ def backoff(config: SinkConfig, failures: int) -> float:
 class SinkWorker:
     """One sink's deliveries in one worker. The outbox shares them out among workers.
 
-    It works in rounds, of one request for each of a few partitions. While the sink is failing, a
+    It works in rounds, of one request for each of a few queues. While the sink is failing, a
     round is a single request and a pause follows it, so a dead sink costs the same whatever its
     backlog.
     """
@@ -44,7 +44,7 @@ class SinkWorker:
         self._outbox = outbox
         # Long enough for the request, and as long again to record how it went.
         self._lease = 2 * config.timeout.total_seconds()
-        self._to_visit: dict[int, None] = {}  # an ordered set of partitions
+        self._to_visit: dict[int, None] = {}  # an ordered set of queues
         self._woken = asyncio.Event()
         self._in_round = asyncio.Lock()
         self._next_sweep = 0.0
@@ -52,23 +52,23 @@ class SinkWorker:
         self._outage: DeliveryError | None = None
         self._paused_until = 0.0
 
-    def wake(self, partition: int) -> None:
-        """Have a look at a partition soon."""
-        self._to_visit[partition] = None
+    def wake(self, queue: int) -> None:
+        """Have a look at a queue soon."""
+        self._to_visit[queue] = None
         self._woken.set()
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(max(0, self._paused_until - time.monotonic()))
-            partitions = await self._next_partitions()
+            queues = await self._next_queues()
             async with self._in_round:
-                await asyncio.gather(*(self._visit(p, self._failed_rounds) for p in partitions))
+                await asyncio.gather(*(self._visit(p, self._failed_rounds) for p in queues))
 
     async def finish(self) -> None:
         """Wait for the requests under way, so that a restart need not repeat them. Send no more."""
         await self._in_round.acquire()
 
-    async def _next_partitions(self) -> list[int]:
+    async def _next_queues(self) -> list[int]:
         if not self._to_visit:
             self._woken.clear()
             with suppress(TimeoutError):
@@ -77,41 +77,41 @@ class SinkWorker:
         if time.monotonic() >= self._next_sweep:
             self._next_sweep = time.monotonic() + _SWEEP_SECONDS
             self._to_visit |= dict.fromkeys(self._outbox.partitions)
+            with suppress(StoreError):
+                self._to_visit |= dict.fromkeys(await self._outbox.resent(self._name))
         width = 1 if self._failed_rounds else self._config.concurrency
-        partitions = list(islice(self._to_visit, width))
-        for partition in partitions:
-            del self._to_visit[partition]
-        return partitions
+        queues = list(islice(self._to_visit, width))
+        for queue in queues:
+            del self._to_visit[queue]
+        return queues
 
-    async def _visit(self, partition: int, failed_rounds: int) -> None:
+    async def _visit(self, queue: int, failed_rounds: int) -> None:
         # If the store is unavailable, it has logged why, and the next sweep comes back here.
         with suppress(StoreError):
             pending = await self._outbox.claim(
                 self._name,
-                partition,
+                queue,
                 count=self._sink.batch_size,
                 lease=self._lease,
                 # Alternate, or one event that crashes the receiver would pass for an outage.
                 retries_first=failed_rounds % 2 == 0,
             )
             if pending:
-                self.wake(partition)
-            if pending := await self._worth_sending(partition, pending):
-                await self._send(partition, pending, failed_rounds)
+                self.wake(queue)
+            if pending := await self._worth_sending(queue, pending):
+                await self._send(queue, pending, failed_rounds)
 
-    async def _worth_sending(
-        self, partition: int, pending: list[PendingEvent]
-    ) -> list[PendingEvent]:
+    async def _worth_sending(self, queue: int, pending: list[PendingEvent]) -> list[PendingEvent]:
         """Settle the events that need no request, and return the others."""
         pending, unwanted = _split(pending, lambda each: self._config.filter.accepts(each.event))
         if unwanted:
-            await self._outbox.acknowledge(self._name, partition, unwanted)
+            await self._outbox.acknowledge(self._name, queue, unwanted)
             metrics.SINK_FILTERED.labels(self._name).inc(len(unwanted))
         if self._outage:
-            return await self._abandon_hopeless(partition, pending, self._outage)
+            return await self._abandon_exhausted(queue, pending, self._outage)
         return pending
 
-    async def _send(self, partition: int, pending: list[PendingEvent], failed_rounds: int) -> None:
+    async def _send(self, queue: int, pending: list[PendingEvent], failed_rounds: int) -> None:
         lease_ends = time.monotonic() + self._lease
         try:
             await self._sink.send(pending)
@@ -120,14 +120,14 @@ class SinkWorker:
                 self._note_recovery()
             else:
                 self._note_outage(error, failed_rounds + 1)
-            if pending := await self._abandon_hopeless(partition, pending, error):
-                await self._retry_later(partition, pending, error)
+            if pending := await self._abandon_exhausted(queue, pending, error):
+                await self._retry_later(queue, pending, error)
         else:
             self._note_recovery()
             for item in pending:
                 metrics.SINK_DELAY.labels(self._name).observe(max(0, _age(item)))
             metrics.SINK_DELIVERED.labels(self._name).inc(len(pending))
-            await self._acknowledge(partition, pending, lease_ends)
+            await self._acknowledge(queue, pending, lease_ends)
 
     def _note_outage(self, error: DeliveryError, failed_rounds: int) -> None:
         self._outage = error
@@ -143,39 +143,39 @@ class SinkWorker:
             self._outage = None
             self._failed_rounds = 0
 
-    async def _abandon_hopeless(
-        self, partition: int, pending: list[PendingEvent], error: DeliveryError
+    async def _abandon_exhausted(
+        self, queue: int, pending: list[PendingEvent], error: DeliveryError
     ) -> list[PendingEvent]:
         """Make dead letters of the events that have had their chance, and return the others."""
 
-        def is_hopeless(item: PendingEvent) -> bool:
+        def is_exhausted(item: PendingEvent) -> bool:
             return (
                 error.kind is FailureKind.GONE
                 or (error.kind is FailureKind.REJECTED and item.attempt >= _ATTEMPTS_IF_REJECTED)
                 or _age(item) >= self._config.give_up_after.total_seconds()
             )
 
-        hopeless, others = _split(pending, is_hopeless)
-        if hopeless:
-            await self._outbox.abandon(self._name, partition, hopeless, str(error))
+        exhausted, others = _split(pending, is_exhausted)
+        if exhausted:
+            await self._outbox.abandon(self._name, queue, exhausted, str(error))
         return others
 
     async def _retry_later(
-        self, partition: int, pending: list[PendingEvent], error: DeliveryError
+        self, queue: int, pending: list[PendingEvent], error: DeliveryError
     ) -> None:
         attempts = min(item.attempt for item in pending)
         delay = max(backoff(self._config, attempts), error.retry_after)
-        await self._outbox.postpone(self._name, partition, pending, delay)
+        await self._outbox.postpone(self._name, queue, pending, delay)
         # Timers have a resolution of a millisecond, and must not fire before the events are due.
-        asyncio.get_running_loop().call_later(delay + 0.002, self.wake, partition)
+        asyncio.get_running_loop().call_later(delay + 0.002, self.wake, queue)
 
     async def _acknowledge(
-        self, partition: int, pending: list[PendingEvent], lease_ends: float
+        self, queue: int, pending: list[PendingEvent], lease_ends: float
     ) -> None:
         """Keep trying while the lease lasts, as the events will be sent again otherwise."""
         while True:
             try:
-                return await self._outbox.acknowledge(self._name, partition, pending)
+                return await self._outbox.acknowledge(self._name, queue, pending)
             except StoreError:
                 if time.monotonic() >= lease_ends:
                     raise

@@ -23,11 +23,12 @@ from shiftwatch_service.protocols.samples import (
 # A line's measurement with its tags, and one field's key, both still escaped.
 Key: TypeAlias = tuple[str, str]
 
+AUTO = "auto"
 _NANOSECONDS = {
-    **dict.fromkeys(["", "n", "ns"], 1),
-    **dict.fromkeys(["u", "us", "µ", "µs"], 10**3),
-    "ms": 10**6,
-    "s": 10**9,
+    **dict.fromkeys(["", "n", "ns", "nanosecond"], 1),
+    **dict.fromkeys(["u", "us", "µ", "µs", "microsecond"], 10**3),
+    **dict.fromkeys(["ms", "millisecond"], 10**6),
+    **dict.fromkeys(["s", "second"], 10**9),
     "m": 60 * 10**9,
     "h": 3600 * 10**9,
 }
@@ -36,6 +37,8 @@ _BOOLEANS = {
     **dict.fromkeys(["f", "F", "false", "False", "FALSE"], 0.0),
 }
 _TEXT_FIELD = Refusal("text")
+_BAD_LINES_NAMED = 3
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]")
 
 # Every repetition is possessive, so matching takes linear time whatever the input.
 _MEASUREMENT = r"(?:[^, \n\\]++|\\[, ]?+)++"
@@ -58,28 +61,48 @@ _MEASUREMENT_ESCAPE = re.compile(r"\\([, ])")
 _ESCAPE = re.compile(r"\\([,= ])")
 
 
-def samples(body: bytes, precision: str, now: int, limit: int) -> Iterator[Sample[Key]]:
-    """One sample for each field of each line.
+def samples(
+    body: bytes, precision: str, now: int, limit: int, *, accept_partial: bool = True
+) -> Iterator[Sample[Key]]:
+    """One sample for each field of each line, and a refusal for each line that cannot be parsed.
 
     Args:
-        body: The lines.
-        precision: The unit of their timestamps.
+        body: The lines. It is malformed if it has such a line and no good one.
+        precision: The unit of their timestamps, or "auto" to tell it from the size of each.
         now: The time, in nanoseconds, of a first line without one. Each later line is a
             nanosecond on, so that lines of one series are not taken for duplicates.
         limit: The most fields that one line may have.
+        accept_partial: If False, any such line makes the body malformed.
     """
-    if precision not in _NANOSECONDS:
-        reason = f"must be ns, us, ms, s, m or h, not {quote(precision)}"
+    if precision not in _NANOSECONDS and precision != AUTO:
+        reason = f"must be ns, us, ms, s, m, h or auto, not {quote(precision)}"
         raise Problem(400, "invalid", reason, field="precision")
-    scanner = _Scanner(body)
+    scanner, has_good_line = _Scanner(body), False
+    errors: list[str] = []
     while scanner.find_line():
-        series = scanner.take_series()
-        fields = scanner.take_fields(limit)
-        stamp = scanner.take(_LINE_END, "an integer timestamp or the end of the line")[1]
-        time = now if stamp is None else int(stamp) * _NANOSECONDS[precision]
-        now += 1
+        try:
+            series, fields, stamp = scanner.take_line(limit)
+        except _BadLineError as error:
+            if len(errors) < _BAD_LINES_NAMED:
+                errors.append(detail := scanner.explain(error))
+            else:
+                detail = "further lines could not be parsed"
+            if not accept_partial:
+                raise malformed(detail) from None
+            scanner.skip_line()
+            yield Refusal("invalid", detail), now, math.nan
+            continue
+        time = now if stamp is None else stamp * (_NANOSECONDS.get(precision) or _guess_unit(stamp))
+        now, has_good_line = now + 1, True
         for key, value in fields:
             yield (_TEXT_FIELD, time, math.nan) if value is None else ((series, key), time, value)
+    if errors and not has_good_line:
+        raise malformed(errors[0])
+
+
+def _guess_unit(stamp: int) -> int:
+    """The largest unit in which the time is before the year 2128."""
+    return next((unit for unit in (10**9, 10**6, 10**3) if abs(stamp) * unit < 5 * 10**18), 1)
 
 
 def describe(key: Key) -> Series | Refusal:
@@ -104,15 +127,15 @@ def _unescape(text: str) -> str:
     return _ESCAPE.sub(r"\1", text)
 
 
+class _BadLineError(Exception):
+    """Its message is what was expected at the scanner's position."""
+
+
 class _Scanner:
     """A position in a body. Lines cannot be split beforehand, as a string may hold a line end."""
 
     def __init__(self, body: bytes) -> None:
-        try:
-            self._text = body.decode("utf-8-sig")
-        except UnicodeDecodeError as error:
-            line = error.object.count(b"\n", 0, error.start) + 1
-            raise malformed(f"unable to parse line {line}: it is not UTF-8") from None
+        self._text = body.decode("utf-8-sig", "surrogateescape")  # bad bytes cost only their line
         self._position = 0
 
     def find_line(self) -> bool:
@@ -142,10 +165,29 @@ class _Scanner:
             self._position += 1
         raise too_large("body", f"a line has more than {limit:,} fields")
 
-    def _fail(self, expected: str) -> NoReturn:
+    def take_line(self, limit: int) -> tuple[str, list[tuple[str, float | None]], int | None]:
+        """A line's series, fields and timestamp. Raises _BadLineError."""
+        start = self._position
+        series, fields = self.take_series(), self.take_fields(limit)
+        stamp = self.take(_LINE_END, "an integer timestamp or the end of the line")[1]
+        if not self._text.isascii() and (
+            bad := _NOT_UTF_8.search(self._text, start, self._position)
+        ):
+            self._position = bad.start()
+            self._fail("UTF-8")
+        return series, fields, None if stamp is None else int(stamp)
+
+    def skip_line(self) -> None:
+        end = self._text.find("\n", self._position)
+        self._position = len(self._text) if end < 0 else end + 1
+
+    def explain(self, error: _BadLineError) -> str:
         line = self._text.count("\n", 0, self._position) + 1
         rest = self._text[self._position : self._position + 60].partition("\n")[0]
-        raise malformed(f"unable to parse line {line}: expected {expected}, at {rest!r}")
+        return f"unable to parse line {line}: expected {error}, at {rest!r}"
+
+    def _fail(self, expected: str) -> NoReturn:
+        raise _BadLineError(expected)
 
 
 def _number(field: re.Match[str]) -> float | None:

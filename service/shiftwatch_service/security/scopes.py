@@ -1,4 +1,4 @@
-"""What each request needs leave to do."""
+"""The scope that each request needs."""
 
 from enum import IntEnum
 
@@ -20,7 +20,7 @@ WEBSOCKET = "WEBSOCKET"
 
 # These tell nothing of the data. Influx clients ping before they send credentials.
 _PUBLIC_PATHS = (
-    *("/healthz", "/readyz", "/ping", "/openapi.json"),
+    *("/healthz", "/readyz", "/ping", "/health", "/openapi.json"),
     *("/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css", "/docs/favicon.png"),
 )
 # These compute an answer from the request, and store nothing.
@@ -36,6 +36,7 @@ _BY_ROUTE = {
     **{(method, path): Scope.NONE for method in ("GET", "HEAD") for path in _PUBLIC_PATHS},
     **{("POST", path): Scope.READ for path in _READING_POSTS},
     ("DELETE", SESSION_PATH): Scope.NONE,
+    ("POST", "/v1/dead-letters/resend"): Scope.ADMIN,
 }
 _BY_METHOD = {
     "GET": Scope.READ,

@@ -32,7 +32,10 @@ def run(settings: ServiceSettings) -> None:
         _drop_stalled_clients(listener, settings.client_timeout)
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
         if settings.redis_url is None:
-            url = stack.enter_context(embedded_server(settings.data_dir, settings.fsync))
+            server = embedded_server(
+                settings.data_dir, settings.fsync, settings.embedded_max_memory
+            )
+            url = stack.enter_context(server)
             settings = settings.model_copy(update={"redis_url": SecretStr(url)})
             log.info("Started the embedded server", extra={"data_dir": settings.data_dir})
         asyncio.run(_check_store(settings))

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 
-from shiftwatch_service.store.database import Database, Script
+from shiftwatch_service.store.database import Call, Database, Script
 from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.telemetry.metrics import SINK_ABANDONED
 
 log = logging.getLogger(__name__)
 
 _ABANDON = Script("outbox_abandon")
+_RESEND = Script("outbox_resend")
 
-MOST_LETTERS_A_PARTITION = 1000
+MAX_LETTERS_PER_PARTITION = 1000
 LIFETIME_SECONDS = 30 * 24 * 3600  # from the last letter added
 _IDS_LOGGED = 50
 
@@ -61,12 +62,27 @@ class DeadLetters:
         self._partitions = range(database.keys.partitions)
 
     async def add(
-        self, sink: str, partition: int, entry_ids: Sequence[str | bytes], reason: str
+        self,
+        sink: str,
+        partition: int,
+        entry_ids: Sequence[str | bytes],
+        reason: str,
+        *,
+        resent: bool = False,
     ) -> None:
         """Move pending events here. Nothing else drops one, so this is where it is made known."""
-        keys = [self._database.keys.events(partition), self._key(sink, partition)]
+        names = self._database.keys
+        source = names.resend_queue(partition, sink) if resent else names.events(partition)
+        keys = [source, self._key(sink, partition)]
         events = await self._database.run(
-            _ABANDON, keys, sink, reason, MOST_LETTERS_A_PARTITION, LIFETIME_SECONDS, *entry_ids
+            _ABANDON,
+            keys,
+            sink,
+            reason,
+            MAX_LETTERS_PER_PARTITION,
+            LIFETIME_SECONDS,
+            int(resent),
+            *entry_ids,
         )
         SINK_ABANDONED.labels(sink).inc(len(events))
         for start in range(0, len(events), _IDS_LOGGED):
@@ -74,6 +90,15 @@ class DeadLetters:
             log.error(
                 "Events became dead letters", extra={"sink": sink, "reason": reason, "events": ids}
             )
+
+    async def resend(self, sink: str, event_ids: Sequence[str] = ()) -> int:
+        """Queue a sink's letters for delivery, all or those of some events. Returns how many."""
+        queue = self._database.keys.resend_queue
+        calls = [
+            Call([self._key(sink, partition), queue(partition, sink)], [sink, *event_ids])
+            for partition in self._partitions
+        ]
+        return sum(await self._database.run_each(_RESEND, calls))
 
     async def count(self, sink: str) -> int:
         commands = [("XLEN", self._key(sink, partition)) for partition in self._partitions]

@@ -37,6 +37,10 @@ class Keys:
         """Sorted set of a stream's id followed by an entry id, for each entry of `events`."""
         return self.within(partition, "event-index")
 
+    def resend_queue(self, partition: int, sink: str) -> str:
+        """Redis Stream of the dead letters that a sink is to be sent again."""
+        return self.within(partition, f"resend:{sink}")
+
     def sweep_lease(self, partition: int) -> str:
         """Set while a worker has the job of expiring the partition's streams and events."""
         return self.within(partition, "sweep-lease")

@@ -5,6 +5,9 @@ A pending event is due once its idle time reaches a fixed horizon, and setting t
 `horizon - delay` makes it due after `delay`. That one rule gives a worker's lease, take-over when
 the worker dies, and back-off after a failure, all on Redis's clock. No entry belongs to a
 particular worker, so they all read as one consumer, and a dead one leaves nothing to clean up.
+
+A sink reads from numbered queues. The first are the partitions' logs. After them comes, for each
+partition, the sink's own queue of dead letters to send again, which follows the same rules.
 """
 
 import time
@@ -25,7 +28,7 @@ _BACKLOG = Script("outbox_backlog")
 _CONSUMER = "workers"
 # Part of the stored format: pending entries' idle times are relative to it.
 _HORIZON_MS = 2 * 3600 * 1000
-_ENTRIES_A_CALL = 200
+_ENTRIES_PER_CALL = 200
 _REGISTRATION_SECONDS = 24 * 3600
 
 
@@ -89,36 +92,49 @@ class Outbox:
         (former,) = await self._database.each([("SMEMBERS", self._former_sinks)])
         return {*await self.backlogs(), *(sink.decode() for sink in former)}
 
+    async def is_configured(self, sink: str) -> bool:
+        """Whether some instance has had the sink within the last day."""
+        [exists] = await self._database.each([("EXISTS", self._mark(sink))])
+        return bool(exists)
+
+    async def resent(self, sink: str) -> dict[int, int]:
+        """The number of dead letters that wait to be sent again, for each queue that has any."""
+        queues = [len(self.partitions) + partition for partition in self.partitions]
+        lengths = await self._database.each([("XLEN", self._key(sink, queue)) for queue in queues])
+        return {queue: length for queue, length in zip(queues, lengths, strict=True) if length}
+
     async def claim(
-        self, sink: str, partition: int, *, count: int, lease: float, retries_first: bool = True
+        self, sink: str, queue: int, *, count: int, lease: float, retries_first: bool = True
     ) -> list[PendingEvent]:
         """Take up to `count` new or due events, which nobody else gets for `lease` seconds."""
-        call = self._claim_call(sink, partition, count, lease, retries_first)
+        call = self._claim_call(sink, queue, count, lease, retries_first)
         return [
             PendingEvent(entry_id.decode(), attempt, _decode_for_sink(event))
             for entry_id, attempt, event in await self._database.run(_CLAIM, call.keys, *call.args)
         ]
 
-    async def acknowledge(self, sink: str, partition: int, pending: Sequence[PendingEvent]) -> None:
+    async def acknowledge(self, sink: str, queue: int, pending: Sequence[PendingEvent]) -> None:
         """Record that the sink has these events, or does not want them."""
         async with self._database.session() as redis:
-            await redis.xack(self._keys.events(partition), sink, *_ids(pending))
+            if queue not in self.partitions:
+                await redis.xdel(self._key(sink, queue), *_ids(pending))
+            await redis.xack(self._key(sink, queue), sink, *_ids(pending))
 
     async def postpone(
-        self, sink: str, partition: int, pending: Sequence[PendingEvent], delay: float
+        self, sink: str, queue: int, pending: Sequence[PendingEvent], delay: float
     ) -> None:
         """Make these events due again in `delay` seconds."""
-        log = self._keys.events(partition)
+        log = self._key(sink, queue)
         async with self._database.session() as redis:
             await redis.xclaim(
                 log, sink, _CONSUMER, 0, [*_ids(pending)], idle=_idle_ms(delay), justid=True
             )
 
     async def abandon(
-        self, sink: str, partition: int, pending: Sequence[PendingEvent], reason: str
+        self, sink: str, queue: int, pending: Sequence[PendingEvent], reason: str
     ) -> None:
         """Stop trying these events, and keep them as dead letters."""
-        await self.dead_letters.add(sink, partition, _ids(pending), reason)
+        await self._abandon(sink, queue, _ids(pending), reason)
 
     async def trim(self, partition: int, before_id: str) -> None:
         """Drop the log's entries below `before_id`. Undelivered ones become dead letters first."""
@@ -147,13 +163,21 @@ class Outbox:
     def _claim_call(
         self,
         sink: str,
-        partition: int,
+        queue: int,
         count: int = 0,
         lease: float = 0,
         retries_first: bool = True,
     ) -> Call:
         how = [count, _HORIZON_MS, _idle_ms(lease), int(retries_first), self._started_ms]
-        return Call([self._keys.events(partition)], [sink, _CONSUMER, *how])
+        return Call([self._key(sink, queue)], [sink, _CONSUMER, *how])
+
+    def _key(self, sink: str, queue: int) -> str:
+        resent, partition = divmod(queue, len(self.partitions))
+        return self._keys.resend_queue(partition, sink) if resent else self._keys.events(partition)
+
+    async def _abandon(self, sink: str, queue: int, entry_ids: Sequence[str], reason: str) -> None:
+        resent, partition = divmod(queue, len(self.partitions))
+        await self.dead_letters.add(sink, partition, entry_ids, reason, resent=bool(resent))
 
     def _mark(self, sink: str) -> str:
         """A key that exists for as long as some instance has the sink in its configuration."""
@@ -167,18 +191,20 @@ class Outbox:
         async with self._database.session() as redis:
             await redis.sadd(self._former_sinks, sink)
             await redis.expire(self._former_sinks, LIFETIME_SECONDS)
+        for queue in await self.resent(sink):
+            await self._abandon_up_to(sink, queue, "+", "the sink is no longer configured")
         for partition in self.partitions:
             if sink in await self._sinks_of(partition):
                 await self._abandon_up_to(sink, partition, "+", "the sink is no longer configured")
                 async with self._database.session() as redis:
                     await redis.xgroup_destroy(self._keys.events(partition), sink)
 
-    async def _abandon_up_to(self, sink: str, partition: int, last_id: str, reason: str) -> None:
-        keys = [self._keys.events(partition)]
+    async def _abandon_up_to(self, sink: str, queue: int, last_id: str, reason: str) -> None:
+        keys = [self._key(sink, queue)]
         while entry_ids := await self._database.run(
-            _UNDELIVERED, keys, sink, _CONSUMER, last_id, _ENTRIES_A_CALL
+            _UNDELIVERED, keys, sink, _CONSUMER, last_id, _ENTRIES_PER_CALL
         ):
-            await self.dead_letters.add(sink, partition, entry_ids, reason)
+            await self._abandon(sink, queue, entry_ids, reason)
 
 
 def _decode_for_sink(stored: bytes) -> dict[str, Any]:

@@ -99,3 +99,30 @@ def test_metrics_show_a_dead_sinks_backlog_while_ingestion_goes_on(make_client, 
         wait_until(lambda: of("flaky", "backlog_events") == 0)
         assert of("flaky", "delivered_events_total") == of("flaky", "delay_seconds_count") == 3
         assert of("flaky", "backlog_age_seconds") == 0
+
+
+def test_dead_letters_are_sent_again_to_their_sink_alone(make_client, receiver):
+    def resend(**query):
+        return client.post("/v1/dead-letters/resend", params=query).json()
+
+    def ids(sink):
+        return sorted(each["event"]["id"] for each in letters(client, sink=sink)["dead_letters"])
+
+    receiver.reply = Reply(400)
+    sinks = [webhook(receiver, name=name, url=f"{receiver.url}/{name}") for name in ("one", "two")]
+    client = make_client(sinks=sinks)
+    events = sorted(cause_event(client)["id"] for _ in range(3))
+    wait_until(lambda: ids("one") == ids("two") == events)
+
+    attempts = len(receiver.requests)
+    assert resend(sink="one", event=events[0]) == {"resent": 1}
+    wait_until(lambda: len(receiver.requests) == attempts + 10 and ids("one") == events)
+
+    receiver.reply = Reply()
+    assert (resend(sink="one"), resend(sink="one")) == ({"resent": 3}, {"resent": 0})
+    delivered = [(each.path, each.headers["webhook-id"]) for each in receiver.wait_for(3)]
+    assert sorted(delivered) == [("/one", event) for event in events]
+    wait_until(lambda: scrape(client)['shiftwatch_sink_backlog_events{sink="one"}'] == 0)
+    assert (ids("one"), ids("two")) == ([], events)
+    assert len(client.get("/v1/events").json()["events"]) == 3
+    assert resend(sink="three")["code"] == "not_found"

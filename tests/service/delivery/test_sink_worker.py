@@ -1,7 +1,9 @@
 """What happens to events as a receiver fails and recovers, and as workers come and go."""
 
 import asyncio
+import time
 from collections import Counter
+from email.utils import formatdate
 from itertools import pairwise
 
 import pytest
@@ -105,8 +107,16 @@ async def test_a_dead_sink_is_tried_ever_more_rarely_whatever_its_backlog(databa
         assert gap >= 0.75 * 0.04 * 2**doublings - 0.002
 
 
-async def test_retry_after_is_honoured(database, receiver):
-    replies = iter([Reply(429, headers={"retry-after": "1"}), Reply()])
+@pytest.mark.parametrize("as_date", [False, True])
+async def test_retry_after_is_honoured(database, receiver, as_date):
+    def replies_in_turn():
+        yield Reply(
+            429,
+            headers={"retry-after": formatdate(time.time() + 3, usegmt=True) if as_date else "1"},
+        )
+        yield Reply()
+
+    replies = replies_in_turn()
     receiver.reply = lambda _: next(replies)
     async with make_delivery(database, webhook(receiver)) as delivery:
         await store_event(database)

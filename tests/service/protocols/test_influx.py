@@ -2,12 +2,15 @@ import gzip
 
 import pytest
 
-from tests.support.monitoring import START_SECONDS, only_stream, points, streams, values
+from tests.support.monitoring import START_SECONDS, only_stream, points, refused, streams, values
+from tests.support.servers import free_port
 
-both_routes = pytest.mark.parametrize("route", ["/write?db=x", "/api/v2/write?org=o&bucket=b"])
+every_route = pytest.mark.parametrize(
+    "route", ["/write?db=x", "/api/v2/write?org=o&bucket=b", "/api/v3/write_lp?db=x"]
+)
 
 
-@both_routes
+@every_route
 def test_lines_become_streams(client, route):
     lines = (
         f'mem,a=1,b=2 total=8i,note="x" {START_SECONDS + 1}\nmem,b=2,a=1 total=7i {START_SECONDS}'
@@ -31,11 +34,11 @@ def test_lines_without_timestamps_are_all_kept(client):
     assert values(client, "m_v") == [1, 2, 3]
 
 
-@both_routes
+@every_route
 def test_bad_requests_change_nothing_and_say_why_in_both_versions_words(make_client, route):
     client = make_client(max_batch_points=3, max_body_bytes=10_000)
     for query, body, encoding, status, cause in [
-        ("", "m v=1\nm v=oops", "", 400, "line 2"),
+        ("", "\nm v=oops", "", 400, "line 2"),
         ("&precision=days", "m v=1", "", 400, "precision"),
         ("&precision=s", f"m v=1 {START_SECONDS}000000000", "", 400, "check its unit"),
         ("", "m v=1,w=2\n" * 2, "", 413, "more than 3 values"),
@@ -75,3 +78,32 @@ def test_what_clients_ask_before_they_write(client):
     assert client.get("/ping").status_code == client.head("/ping").status_code == 204
     for form in b"q=SELECT+*+FROM+cpu", b"\xff=\xfe", b"":
         assert client.post("/query", content=form).status_code == 400
+
+
+@every_route
+def test_bad_lines_leave_the_others_stored(client, route):
+    bad = [b"m v=NaN", b"m,host= v=9", b"m,host=caf\xe9 v=9", b"m", b"m v="]
+    before = refused(client, "invalid")
+    reply = client.post(route, content=b"\n".join([b"m v=1", *bad, b"m v=2"]))
+    assert (reply.status_code, reply.json()["code"]) == (400, "partial_write")
+    assert reply.json()["error"].startswith("partial write: 5 of 7 values refused")
+    assert "unable to parse line 2" in reply.json()["error"]
+    assert (values(client, "m_v"), refused(client, "invalid")) == ([1, 2], before + 5)
+
+
+def test_version_3_tells_the_unit_and_can_refuse_a_whole_body(client):
+    lines = [f"m v={n} {(START_SECONDS + n) * 1000**n}" for n in range(4)]
+    assert client.post("/api/v3/write_lp", content="\n".join(lines)).status_code == 204
+    assert points(client, "m_v")["timestamps"] == [f"2026-01-05T10:00:0{n}Z" for n in range(4)]
+    query = {"precision": "second", "accept_partial": "false"}
+    reply = client.post("/api/v3/write_lp", params=query, content=f"m v=4 {START_SECONDS + 4}\nm")
+    assert (reply.status_code, values(client, "m_v")) == (400, [0, 1, 2, 3])
+
+
+def test_health_follows_readiness_and_needs_no_token(make_client):
+    up = make_client(token="t" * 20).get("/health")
+    down = make_client(redis_url=f"redis://127.0.0.1:{free_port()}").get("/health")
+    assert [(each.status_code, each.json()["status"]) for each in (up, down)] == [
+        (200, "pass"),
+        (503, "fail"),
+    ]

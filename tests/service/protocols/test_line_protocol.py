@@ -79,13 +79,17 @@ def test_a_repeated_tag_is_refused():
         *["m f=1 1.5", "m f=1 1 2", "m f=1 soon", "m f=1 " + "9" * 5000],
         pytest.param("m" + ",a=1" * 300 + " f=1", id="too many tags"),
         pytest.param("m" * 40_000 + " f=1", id="too long"),
-        "m f=1\udcff",
+        *["m f=1\udcff", "m,a=caf\udce9 f=1", 'm f=1,s="caf\udce9"'],
     ],
     ids=lambda line: ascii(line[:20]),
 )
-def test_a_malformed_line_is_named(line):
-    with pytest.raises(Problem, match="unable to parse line 3:") as raised:
-        parse(f"m f=1\n\n{line}\nm f=2".encode(errors="surrogateescape"))
+def test_a_malformed_line_is_named_and_costs_no_other(line):
+    body = f"m f=1\n\n{line}\nm f=2".encode(errors="surrogateescape")
+    first, (refusal, _, _), last = line_protocol.samples(body, "ns", NOW, 100)
+    assert (first[2], last[2], refusal.reason) == (1, 2, "invalid")
+    assert refusal.detail.startswith("unable to parse line 3:")
+    with pytest.raises(Problem, match="unable to parse line 1:") as raised:
+        parse(line.encode(errors="surrogateescape"))
     assert raised.value.status == 400
 
 

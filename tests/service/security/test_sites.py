@@ -44,7 +44,7 @@ def test_the_docs_page_loads_only_its_own_files_and_needs_no_token(guarded):
     files = re.findall(r'(?:src|href)="(.*?)"', guarded.get("/docs").text)
     assert len(files) == 3
     for path in files:
-        assert path.startswith("/docs/")
+        assert path.startswith("docs/")
         assert guarded.get(path).status_code == 200
 
 

@@ -14,7 +14,14 @@ from tests.support.tokens import TOKENS, bearer
 SOCKET = "ws://127.0.0.1:8000/v1/ws"
 POINTS = "/v1/streams/s/points"
 NEEDS = {
-    None: ["GET /healthz", "GET /readyz", "GET /ping", "GET /openapi.json", "DELETE /v1/session"],
+    None: [
+        "GET /healthz",
+        "GET /readyz",
+        "GET /ping",
+        "GET /health",
+        "GET /openapi.json",
+        "DELETE /v1/session",
+    ],
     "read": [
         *("GET /", "GET /static/index.html", "POST /dashboard/read", "GET /metrics"),
         *("GET /v1/streams", "GET /v1/streams/s", "GET /v1/streams/s/points"),
@@ -26,8 +33,9 @@ NEEDS = {
     "write": [
         *("PUT /v1/streams/s", "POST /v1/streams/s/points", "POST /query"),
         *("POST /api/v1/write", "POST /v1/metrics", "POST /write", "POST /api/v2/write"),
+        "POST /api/v3/write_lp",
     ],
-    "admin": ["DELETE /v1/streams/s", "PATCH /a/route/yet/to/come"],
+    "admin": ["DELETE /v1/streams/s", "POST /v1/dead-letters/resend", "PATCH /a/route/yet/to/come"],
 }
 
 
@@ -42,7 +50,7 @@ def test_every_route_takes_its_scope_and_those_above(guarded):
                     assert reply.status_code not in (401, 403), (route, held)
                 else:
                     assert reply.status_code == (403 if held else 401), (route, held)
-                    assert (needed if held else "token") in reply.json()["detail"]
+                    assert (needed if held else "token") in reply.text
 
 
 def test_the_openapi_document_marks_each_route_and_none_is_missing_above(guarded):

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 import pytest
 
 from shiftwatch_service.store.database import Database
-from shiftwatch_service.store.dead_letters import MOST_LETTERS_A_PARTITION, START, Position
+from shiftwatch_service.store.dead_letters import MAX_LETTERS_PER_PARTITION, START, Position
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.outbox import Outbox
 from tests.support.outbox import dead_letters, eventually, ids_of, store_event, store_events
@@ -242,7 +242,7 @@ async def test_pages_of_dead_letters_neither_skip_nor_repeat(database, outbox):
 
 
 async def test_dead_letters_are_bounded_and_the_newest_stay(database, outbox):
-    events = await store_events(database, MOST_LETTERS_A_PARTITION + 5, partition=0)
+    events = await store_events(database, MAX_LETTERS_PER_PARTITION + 5, partition=0)
     await outbox.trim(0, END_OF_TIME)
-    assert await outbox.dead_letters.count("hook") == MOST_LETTERS_A_PARTITION
+    assert await outbox.dead_letters.count("hook") == MAX_LETTERS_PER_PARTITION
     assert events_in(await dead_letters(outbox)) == events[5:]

@@ -47,7 +47,9 @@ class AccessControl:
                 opens_page = scope.get("method") == "GET" and _wants_html(headers)
                 signs_in = problem.status == 401 and opens_page
                 app = (
-                    sign_in_page(problem.headers) if signs_in else refusal_response(scope, problem)
+                    sign_in_page(scope["path"], problem.headers)
+                    if signs_in
+                    else refusal_response(scope, problem)
                 )
         await app(scope, receive, send)
 

@@ -1,13 +1,14 @@
-"""`GET /v1/dead-letters`. Sinks themselves have no route: only the operator sets them."""
+"""Dead letters. Sinks themselves have no route: only the operator sets them."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from shiftwatch_service.api.schemas import problems
 from shiftwatch_service.config.sinks import SINK_NAME
 from shiftwatch_service.delivery.sink import rfc3339
-from shiftwatch_service.errors import invalid
+from shiftwatch_service.errors import Problem, invalid
 from shiftwatch_service.store.dead_letters import START, Position
 from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.store.outbox import Outbox
@@ -23,6 +24,10 @@ class DeadLetter(BaseModel):
 class DeadLetterPage(BaseModel):
     dead_letters: list[DeadLetter]
     next: str = Field(description="Pass it as `after` for the letters that follow.")
+
+
+class Resent(BaseModel):
+    resent: int = Field(description="Letters that are now in the sink's backlog.")
 
 
 def create_router(outbox: Outbox) -> APIRouter:
@@ -52,6 +57,18 @@ def create_router(outbox: Outbox) -> APIRouter:
             ],
             next=str(letters[-1].position if letters else start),
         )
+
+    @router.post("/v1/dead-letters/resend", tags=["events"], responses=problems(404, 422, 503))
+    async def resend_dead_letters(
+        sink: Annotated[str, Query(pattern=SINK_NAME)],
+        event: Annotated[
+            tuple[str, ...], Query(max_length=1000, description="Only this event; repeatable.")
+        ] = (),
+    ) -> Resent:
+        """Put a sink's dead letters back in its backlog. Those that fail become letters again."""
+        if not await outbox.is_configured(sink):
+            raise Problem(404, "not_found", f"no instance has a sink {sink!r}", field="sink")
+        return Resent(resent=await outbox.dead_letters.resend(sink, event))
 
     return router
 

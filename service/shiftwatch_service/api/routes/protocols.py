@@ -33,6 +33,7 @@ def _body(content: dict[str, Any]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
+_Precision = Annotated[str, Query(description="The timestamps' unit: ns, us, ms, s or auto.")]
 _INFLUX_WRITE: dict[str, Any] = {
     "status_code": 204,
     "responses": _REFUSED,
@@ -117,21 +118,32 @@ def _add_otlp(
 
 
 def _add_influx(router: APIRouter, receiver: SampleReceiver, limits: RequestLimits) -> None:
-    @router.post("/write", summary="InfluxDB 1 line protocol", **_INFLUX_WRITE)
-    @router.post("/api/v2/write", summary="InfluxDB 2 line protocol", **_INFLUX_WRITE)
-    async def influx_write(
-        request: Request,
-        precision: Annotated[
-            str, Query(description="The timestamps' unit: ns, us, ms or s.")
-        ] = "ns",
-    ) -> Response:
-        """Each numeric field is a series. The database, organisation and bucket are ignored."""
+    async def write(request: Request, precision: str, *, accept_partial: bool = True) -> Response:
         body = await read_body(request, limits)
-        samples = line_protocol.samples(body, precision, time.time_ns(), limits.max_batch_points)
+        samples = line_protocol.samples(
+            body, precision, time.time_ns(), limits.max_batch_points, accept_partial=accept_partial
+        )
         summary = await receiver.receive("influx", samples, line_protocol.describe, len(body))
         if summary.rejected:
             raise Problem(400, "partial_write", f"partial write: {summary.explanation}")
         return Response(status_code=204)
+
+    @router.post("/write", summary="InfluxDB 1 line protocol", **_INFLUX_WRITE)
+    @router.post("/api/v2/write", summary="InfluxDB 2 line protocol", **_INFLUX_WRITE)
+    async def influx_write(request: Request, precision: _Precision = "ns") -> Response:
+        """Each numeric field is a series. The database, organisation and bucket are ignored."""
+        return await write(request, precision)
+
+    @router.post("/api/v3/write_lp", summary="InfluxDB 3 line protocol", **_INFLUX_WRITE)
+    async def influx_write_v3(
+        request: Request,
+        precision: _Precision = line_protocol.AUTO,
+        accept_partial: Annotated[
+            bool, Query(description="If false, a line that cannot be parsed refuses them all.")
+        ] = True,
+    ) -> Response:
+        """Each numeric field is a series. The database is ignored."""
+        return await write(request, precision, accept_partial=accept_partial)
 
     @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)
     async def influx_query(request: Request) -> Response:
@@ -144,8 +156,3 @@ def _add_influx(router: APIRouter, receiver: SampleReceiver, limits: RequestLimi
             reason = "this service takes writes, and answers no query but CREATE DATABASE"
             raise Problem(400, "unsupported", reason, field="q", error=reason)
         return JSONResponse({"results": [{"statement_id": 0}]})
-
-    @router.api_route("/ping", methods=["GET", "HEAD"], include_in_schema=False)
-    async def influx_ping() -> Response:
-        """Clients expect a version. 1.8 is the InfluxDB that has both write routes."""
-        return Response(status_code=204, headers={"X-Influxdb-Version": "1.8.0"})

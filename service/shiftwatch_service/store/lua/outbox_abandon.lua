@@ -4,7 +4,8 @@
 
 local log, dead_letters = KEYS[1], KEYS[2]
 local sink, reason, most_letters, lifetime = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
-local FIRST_ID = 5
+local is_resend_queue = ARGV[5] == '1'  -- which holds only what is still to be delivered
+local FIRST_ID = 6
 
 local abandoned = {}
 for i = FIRST_ID, #ARGV do
@@ -22,6 +23,7 @@ for i = FIRST_ID, #ARGV do
     end
   end
   redis.call('XACK', log, sink, id)
+  if is_resend_queue then redis.call('XDEL', log, id) end
 end
 if #abandoned > 0 then redis.call('EXPIRE', dead_letters, lifetime) end
 return abandoned
