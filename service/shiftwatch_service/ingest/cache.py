@@ -19,7 +19,7 @@ class StreamCache:
         # Both are in the order of use, and newcomers are evicted first, the latest first.
         self._streams: dict[str, CachedStream] = {}
         self._newcomers: dict[str, CachedStream] = {}
-        self._free = max_bytes
+        self._free = self._max_bytes = max_bytes
 
     def take_all(self, stream_ids: Collection[str]) -> list[CachedStream | None]:
         found = (
@@ -31,11 +31,14 @@ class StreamCache:
 
     def put_all(self, streams: Mapping[str, CachedStream], newcomers: Iterable[str] = ()) -> None:
         """Put streams in as the most recent, except for most of those that were not here before."""
-        ids = streams.keys()
-        if not (ids.isdisjoint(self._streams.keys()) and ids.isdisjoint(self._newcomers.keys())):
-            self.take_all(streams)
+        expected = len(self._streams) + len(streams)
         self._streams.update(streams)
         self._free -= sum([stream.nbytes for stream in streams.values()])
+        if len(self._streams) < expected or not self._newcomers.keys().isdisjoint(streams.keys()):
+            # Two requests had a copy of one stream, as happens after a wait for its lock timed out.
+            for stream_id in streams:
+                self._newcomers.pop(stream_id, None)
+            self._free = self._max_bytes - sum(each.nbytes for each in self._all())
         for stream_id in newcomers:
             if stream_id in streams and random.random() >= _NEWCOMER_SHARE:
                 self._newcomers[stream_id] = self._streams.pop(stream_id)
@@ -44,8 +47,10 @@ class StreamCache:
 
     def written_before(self, moment: float) -> list[CachedStream]:
         """The streams whose last commit, as far as this worker knows, was before a Unix time."""
-        held = chain(self._streams.values(), self._newcomers.values())
-        return [stream for stream in held if stream.written < moment]
+        return [stream for stream in self._all() if stream.written < moment]
+
+    def _all(self) -> Iterable[CachedStream]:
+        return chain(self._streams.values(), self._newcomers.values())
 
     def _evict(self) -> None:
         while self._free < 0 and self._newcomers:

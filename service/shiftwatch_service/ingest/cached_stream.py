@@ -37,8 +37,16 @@ from shiftwatch_service.store.records import (
     as_table,
     encode_listing,
     row_size,
+    time_of_row,
 )
-from shiftwatch_service.store.streams import Address, Extras, Stored, Write
+from shiftwatch_service.store.streams import (
+    MAX_WAITING_ROWS,
+    Address,
+    Extras,
+    ShortWrite,
+    Stored,
+    Write,
+)
 
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
 OVERHEAD_BYTES = 7000
@@ -177,7 +185,7 @@ class CachedStream:
         rows = batch.rows[first * row_size(batch.dim) :]
         return replace(batch, rows=rows, starts=batch.starts and batch.starts[first:])
 
-    def advance(self, receipt: Receipt, timing: Timing) -> Write:
+    def advance(self, receipt: Receipt, timing: Timing) -> Write | ShortWrite:
         """Move the head past points that the detector has been given. Nothing else moves it."""
         expected, rows, count, history = self.head, receipt.rows, receipt.accepted, self._history
         if count == 1 and self.interval and timing.now - self.written < timing.long_pause:
@@ -211,25 +219,25 @@ class CachedStream:
         # One checkpoint in each turn of the ring keeps every point since it in the ring.
         checkpoint_is_due = (next_offset + self._checkpoint_phase) % history < count
         if not (checkpoint_is_due or receipt.events or self.is_redefined or self._fields):
-            return Write(self.address, expected, self.head, rows, next_offset)
+            if count == 1 == self.dim and next_offset % MAX_WAITING_ROWS:
+                return self.address, expected + rows + self.head
+            return Write(self.address, expected, self.head, rows)
         expected = b"" if self.is_new else expected
         extras = self._extras(checkpoint_is_due, receipt.events)
-        return Write(self.address, expected, self.head, rows, next_offset, extras)
+        return Write(self.address, expected, self.head, rows, extras)
 
     def note_interval(self, rows: bytes) -> None:
         """Learn the interval from points that follow the stream's last."""
-        size = row_size(self.dim)
-        times = [self.last_time, *as_table(rows[-2 * size :], self.dim)[:, 0].tolist()][-2:]
         if rows:
-            self.interval = 0 if times[0] == NO_TIME else max(0, times[1] - times[0])
+            size = row_size(self.dim)
+            before = time_of_row(rows, -2 * size) if len(rows) > size else self.last_time
+            self.interval = 0 if before == NO_TIME else max(0, time_of_row(rows, -size) - before)
 
     def _note_pace(self, receipt: Receipt, timing: Timing) -> None:
         """Store `live_until` for a sender whose batches are further apart than its points."""
         self.note_interval(receipt.rows)
-        span = receipt.last_time - int.from_bytes(receipt.rows[:8], "little", signed=True)
-        pause = max(
-            span / 1e9 if receipt.rows else 0, 0 if self.is_new else timing.now - self.written
-        )
+        span = receipt.last_time - time_of_row(receipt.rows, 0) if receipt.rows else 0
+        pause = max(span / 1e9, 0 if self.is_new else timing.now - self.written)
         is_long = pause > max(timing.long_pause, PAUSES_ALIVE * self.interval / 1e9)
         if is_long and timing.now + PAUSES_ALIVE * pause > self._live_until:
             self._live_until = timing.now + (PAUSES_ALIVE + 1) * pause  # so as to write it seldom
@@ -260,7 +268,7 @@ class CachedStream:
     def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
         extras = Extras(dict(self._fields), events=[orjson.dumps(event) for event in events])
         if checkpoint_is_due or self._needs_checkpoint:
-            extras.fields["unmatched"] = self._unmatched.save(self.next_offset)
+            extras.fields |= self._unmatched.fields_to_save(self.next_offset)
             extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
         if self.is_redefined:
             extras.fields["definition"] = self._definition.encode()

@@ -57,7 +57,8 @@ def select_new(
         raise offset_gap(offset, next_offset)
     known = 0 if offset is None else min(next_offset - offset, len(table))
     new = table[known:]
-    latest = int(new[:, 0].max(initial=last_time))
+    is_sorted = len(new) and (offset is None or not batch.has_own_times)
+    latest = max(last_time, new.item(-1, 0)) if is_sorted else int(new[:, 0].max(initial=last_time))
     rows = rows[known * row_size(dim) :]
     return Receipt(rows, len(new), _count_missing(new), next_offset + len(new), latest, known)
 

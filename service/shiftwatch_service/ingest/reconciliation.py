@@ -51,11 +51,12 @@ class Change(NamedTuple):
 class UnmatchedChanges:
     """A stream's logged changes that its present detector has not reported."""
 
-    __slots__ = ("_changes", "_tolerance")
+    __slots__ = ("_changes", "_saved", "_tolerance")
 
     def __init__(self, settings: sw.Settings, saved: bytes = b"") -> None:
         # The paper's method places a change only to within a window.
         self._tolerance = settings.window if settings.method == "gpw" else _INDEX_TOLERANCE
+        self._saved = saved
         try:
             self._changes = [Change(*fields) for fields in orjson.loads(saved or b"[]")]
         except (ValueError, TypeError):
@@ -71,10 +72,12 @@ class UnmatchedChanges:
             self._changes.remove(min(same, key=lambda each: abs(each.start - change.start)))
         return bool(same)
 
-    def save(self, next_offset: int) -> bytes:
-        """The form that is stored beside a checkpoint at this offset."""
+    def fields_to_save(self, next_offset: int) -> dict[str, bytes]:
+        """What to set in the stream's state beside a checkpoint at this offset."""
         self._changes = still_findable(self._changes, next_offset)
-        return orjson.dumps(self._changes, default=tuple) if self._changes else b""
+        saved = orjson.dumps(self._changes, default=tuple) if self._changes else b""
+        is_changed, self._saved = saved != self._saved, saved
+        return {"unmatched": saved} if is_changed else {}
 
 
 def still_findable(changes: Sequence[Change], next_offset: int) -> list[Change]:

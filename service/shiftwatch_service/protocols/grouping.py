@@ -47,7 +47,8 @@ def _as_scrape(routes: Sequence[Any], samples: Sequence[Sample[Any]]) -> list[Ba
     """The batches, if each sample is a number for a stream of its own, as is usual."""
     if set(map(type, routes)) != {Stream}:
         return None
-    ids, (_, times, values) = [route.id for route in routes], zip(*samples, strict=True)
+    ids, times = [route.id for route in routes], [sample[1] for sample in samples]
+    values = [sample[2] for sample in samples]
     is_plain = set(map(type, values)) == {float} and min(times) > _EARLIEST and max(times) < _LATEST
     if not is_plain or len(set(ids)) < len(ids):
         return None

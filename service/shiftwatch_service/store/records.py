@@ -112,6 +112,12 @@ def encode_points(timestamps: NDArray[np.datetime64], values: NDArray[np.float64
     return rows.tobytes()
 
 
+def time_of_row(rows: bytes, position: int) -> int:
+    """The time of the row that starts at a byte, which may be counted from the end."""
+    time: int = SINGLE_ROW.unpack_from(rows, position)[0]
+    return time
+
+
 def as_table(rows: bytes, dim: int) -> NDArray[np.int64]:
     """A view of rows with shape (n, 1 + dim): the times, and the bits of the values."""
     return np.frombuffer(rows, np.int64).reshape(-1, 1 + dim)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import (
     HEAD,
-    SINGLE_ROW,
     Head,
     RecentTimes,
     decode_points,
@@ -26,7 +25,7 @@ from shiftwatch_service.store.records import (
 MAX_STREAMS_PER_CALL = 512
 # Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
 # a full write. The sum of the two costs is least near this many.
-_MAX_WAITING_ROWS = 64
+MAX_WAITING_ROWS = 64
 _MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
 
 _COMMIT = Script("commit", uses="ring")
@@ -94,8 +93,13 @@ class Write:
     expected: bytes
     head: bytes
     rows: bytes
-    next_offset: int
     extras: Extras | None = None
+
+
+# A write of one more number and nothing else, which costs Redis half as much: the stream, and its
+# expected head, row and new head, joined. It is a plain pair because a scrape makes hundreds. A
+# stream's rows wait beside its head until a `Write`, which must come every `MAX_WAITING_ROWS`.
+ShortWrite: TypeAlias = tuple[Address, bytes]
 
 
 class StreamStore:
@@ -191,29 +195,27 @@ class StreamStore:
             each.id.decode() for each, found in zip(addresses, replies, strict=True) if not found
         ]
 
-    async def commit(self, writes: Sequence[Write]) -> set[bytes]:
+    async def commit(self, writes: Sequence[Write | ShortWrite]) -> set[bytes]:
         """Apply writes to distinct streams. Returns the ids of those that met another head."""
         if not writes:
             return set()
-        # One more number and nothing else makes a short write, which costs Redis half as much.
-        short: dict[int, list[Write]] = defaultdict(list)
+        short: dict[int, list[bytes]] = defaultdict(list)  # ids and steps, in turn
         full: dict[int, list[Write]] = defaultdict(list)
         for write in writes:
-            is_short = (
-                len(write.rows) == SINGLE_ROW.size
-                and write.extras is None
-                and write.next_offset % _MAX_WAITING_ROWS
-            )
-            (short if is_short else full)[write.address.partition].append(write)
+            if isinstance(write, tuple):
+                address, step = write
+                short[address.partition] += address.sized_id, step
+            else:
+                full[write.address.partition].append(write)
         calls = [self._commit_call(each, short[each], full[each]) for each in {*short, *full}]
         return set().union(*await self._database.run_together(_COMMIT, calls))
 
-    def _commit_call(self, partition: int, short: list[Write], full: list[Write]) -> Call:
+    def _commit_call(self, partition: int, short: list[bytes], full: list[Write]) -> Call:
         """The client spends more on an argument than on its bytes, so records are joined."""
         shared_keys = self._partition_keys[partition]
         args: list[Argument] = [
-            b"".join([write.address.sized_id for write in short]),
-            b"".join([write.expected + write.rows + write.head for write in short]),
+            b"".join(short[::2]),
+            b"".join(short[1::2]),
             len(full),
         ]
         if not full:

@@ -31,3 +31,12 @@ def test_new_streams_displace_those_that_have_gone_quiet():
     cache = StreamCache(1000)
     visit(cache, range(100))
     assert [visit(cache, range(1000, 1050)) for _ in range(100)][-1] == 50
+
+
+def test_a_stream_that_is_put_twice_counts_once():
+    cache = StreamCache(100)
+    for _ in range(20):
+        cache.put_all({"twice": SimpleNamespace(nbytes=10)}, ["twice"])
+    cache.put_all({name: SimpleNamespace(nbytes=10) for name in range(9)})
+    assert all(cache.take_all(["twice", *range(9)]))
+    assert cache.take_all(["twice"]) == [None]

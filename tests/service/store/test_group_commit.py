@@ -20,7 +20,7 @@ async def store(database):
 
 def creation(store, stream):
     head = HEAD.pack(b"revision", 0, 1, 100, 0, NO_TIME, 0, 0, 0)
-    return Write(store.address(stream), b"", head, b"", 0)
+    return Write(store.address(stream), b"", head, b"")
 
 
 async def create_at_once(store, streams):

@@ -60,12 +60,13 @@ local function commit_short_writes(heads, sized_ids, steps)
   local ids = {struct.unpack(string.rep('Bc0', count), sized_ids)}
   local entries = redis.call('HMGET', heads, unpack(ids, 1, count))
   local replacements, filled = {}, 0
+  local unpack_step, find, sub = struct.unpack, string.find, string.sub  -- locals are faster
   for i = 1, count do
     local entry = entries[i]
-    local expected, row_and_head = struct.unpack(STEP, steps, (i - 1) * STEP_SIZE + 1)
-    if entry and entry:find(expected, -HEAD_SIZE, true) then
+    local expected, row_and_head = unpack_step(STEP, steps, (i - 1) * STEP_SIZE + 1)
+    if entry and find(entry, expected, -HEAD_SIZE, true) then
       replacements[filled + 1] = ids[i]
-      replacements[filled + 2] = entry:sub(1, -HEAD_SIZE - 1) .. row_and_head
+      replacements[filled + 2] = sub(entry, 1, -HEAD_SIZE - 1) .. row_and_head
       filled = filled + 2
     else
       conflicts[#conflicts + 1] = ids[i]
