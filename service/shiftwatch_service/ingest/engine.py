@@ -21,7 +21,7 @@ from shiftwatch_service.store.group_commit import GroupCommitter
 from shiftwatch_service.store.records import SINGLE_ROW
 from shiftwatch_service.store.streams import StreamStore
 
-_MAX_CONFLICTS = 10
+_MAX_FAILED_ATTEMPTS = 10  # in a row, in which no batch finished
 _BACKOFF_SECONDS = 0.001
 # Examining a change in a stream this wide takes tens of milliseconds, and any point may need it.
 _MAX_INLINE_DIM = 12
@@ -67,7 +67,7 @@ class Engine:
     ) -> list[Outcome]:
         """Go on after a first attempt, until every batch has its outcome."""
         final: dict[str, Outcome] = {}
-        pending, conflicts = batches, 0
+        pending, failures = batches, 0
         while True:
             attempted = list(zip(pending, outcomes, strict=True))
             done = [(batch, each) for batch, each in attempted if not isinstance(each, Retry)]
@@ -77,11 +77,11 @@ class Engine:
             if not pending:
                 return [final[batch.stream] for batch in batches]
             retries = {each for each in outcomes if isinstance(each, Retry)}
-            conflicts += Retry.CONFLICT in retries or not done
-            if conflicts == _MAX_CONFLICTS:
+            failures = 0 if done else failures + 1
+            if failures == _MAX_FAILED_ATTEMPTS:
                 raise unavailable("other workers keep writing to the same stream")
-            if conflicts > 1:
-                await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**conflicts))
+            if failures > 1:
+                await asyncio.sleep(random.uniform(0, _BACKOFF_SECONDS * 2**failures))
             outcomes = await self._attempt([batch.stream for batch in pending], pending, retries)
 
     async def _attempt(

@@ -9,16 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import (
     HEAD,
     Head,
     RecentTimes,
-    decode_points,
+    as_table,
     head_of,
+    row_size,
 )
 
 # Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
@@ -146,13 +145,14 @@ class StreamStore:
     async def recent_times(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentTimes]:
         """By id, the times of each stream's last 16 points or more, back to a given time.
 
-        Streams that do not exist, or whose points cannot be read, are left out.
+        Streams that do not exist, or whose head is damaged, are left out.
         """
         recent = {}
         for stream, (head, rows, live_until) in (await self._read_each(_TIMES, wanted)).items():
             with suppress(DamagedError):
                 decoded = Head.decode(head)
-                times = decode_points(rows, decoded.dim)[0].view(np.int64)
+                is_whole = len(rows) % row_size(decoded.dim) == 0
+                times = as_table(rows if is_whole else b"", decoded.dim)[:, 0].copy()
                 first_offset = decoded.next_offset - len(times)
                 recent[stream] = RecentTimes(head, times, first_offset, float(live_until))
         return recent

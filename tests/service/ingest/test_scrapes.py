@@ -1,6 +1,7 @@
 """Scrapes: a batch of one point for each of many streams."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import orjson
@@ -122,3 +123,21 @@ async def test_a_scrape_spans_the_slots_of_a_cluster(tmp_path, nodes):
         assert all(node.call("DBSIZE") for node in cluster.nodes)
         ingestor.close()
         await database.close()
+
+
+async def test_many_large_streams_are_opened_a_few_at_a_time_and_can_be_resent(database, worker):
+    template = Template(sw.Settings(season=40_320))
+    batches = [
+        Batch.from_arrays(f"s{n}", np.ones((2, 1)), TIMES[:2], None, template) for n in range(90)
+    ]
+    ingestor = worker()
+    for accepted in (2, 0, 0, 0, 0):
+        receipts = await ingestor.ingest(batches, protocol="rest")
+        assert [(each.accepted, each.next_offset) for each in receipts] == [(accepted, 2)] * 90
+    # Without templates, a new worker cannot tell their size before it loads them.
+    bare = [Batch.from_arrays(batch.stream, np.ones((100, 1)), offset=2) for batch in batches]
+    for offset in (2, 102):
+        receipts = await worker().ingest(
+            [replace(each, offset=offset) for each in bare], protocol="rest"
+        )
+        assert [each.next_offset for each in receipts] == [offset + 100] * 90
