@@ -11,11 +11,14 @@ import re
 import orjson
 
 from shiftwatch_service.config.labels import COMMAND_LINE_LABELS
+from shiftwatch_service.errors import too_large
 from shiftwatch_service.protocols.otlp import Attributes, Export
 from shiftwatch_service.store.identities import IdentityStore, ProcessReport
 
 SLOT_LABEL = "process.slot"
 
+_MAX_PROCESSES = 10_000  # in a request; each costs a call of a script
+_COMMAND_DIGEST_CHARACTERS = 4  # too few to confirm a guess at a password in the command line
 _PID = "process.pid"
 _CHANGE_AT_A_RESTART = frozenset(
     {
@@ -41,14 +44,15 @@ async def assign_slots(export: Export, identities: IdentityStore) -> None:
         if not any(name == _PID for name, _ in resource):
             continue
         lasting[position] = tuple(pair for pair in resource if not _changes_at_a_restart(*pair))
+        if len(lasting) > _MAX_PROCESSES:
+            raise too_large("body", f"has more than {_MAX_PROCESSES:,} processes; send fewer")
         time, start = export.period(position)
+        command = tuple(pair for pair in resource if pair[0] in COMMAND_LINE_LABELS)
         reports.append(
             ProcessReport(
                 group=_digest(lasting[position]),
                 process=_digest(tuple(pair for pair in resource if _tells_process(*pair))),
-                command=_digest(tuple(pair for pair in resource if pair[0] in COMMAND_LINE_LABELS))[
-                    :4
-                ],
+                command=_digest(command)[:_COMMAND_DIGEST_CHARACTERS],
                 time_ms=time // 10**6,
                 start_ms=start // 10**6,
             )

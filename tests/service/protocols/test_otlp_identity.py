@@ -120,6 +120,23 @@ def test_programs_that_restart_together_go_back_to_their_own_streams(report):
     assert report.stored() == {None: [97] * 4, "1": [98] * 4}
 
 
+def resources(pids):
+    return [
+        {
+            "resource": {"attributes": [{"key": "process.pid", "value": {"intValue": pid}}]},
+            "scopeMetrics": [{"metrics": [gauge(pid / 10_000, pid)]}],
+        }
+        for pid in pids
+    ]
+
+
+def test_the_processes_of_a_request_and_the_slots_of_a_group_are_bounded(client):
+    reply = client.post("/v1/metrics", json={"resourceMetrics": resources(range(10_001))})
+    assert (reply.status_code, "10,000 processes" in reply.json()["message"]) == (413, True)
+    assert client.post("/v1/metrics", json={"resourceMetrics": resources(range(1030))}).json() == {}
+    assert client.get("/v1/streams").json()["total"] == 1024
+
+
 def test_a_start_time_shows_a_restart_before_an_interval_has_passed(report):
     for pid, start, second in [(10, 0, 60), (10, 0, 120), (20, 121, 125)]:
         times = {"startTimeUnixNano": nanoseconds(start), "timeUnixNano": nanoseconds(second)}

@@ -9,6 +9,8 @@ local process, command, time, start = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonum
 -- A live process exports again within its interval. A little less allows for jitter.
 local SHARE_OF_INTERVAL = 0.9
 local ASSUMED_INTERVAL = 10000
+-- This bounds the work of a call. Further processes share the last slot.
+local MAX_SLOTS = 1024
 
 local slots = cjson.decode(redis.call('GET', KEYS[1]) or '[]')
 
@@ -46,13 +48,14 @@ local function find_slot()
       -- It had not stopped after all, so its successor moves. A resent export changes nothing.
       if time > former.last then
         slot.former = nil
-        slots[#slots + 1], slots[number] = slot, former
+        slots[math.min(#slots + 1, MAX_SLOTS)] = slot
+        slots[number] = former
         note_export(former)
       end
       return number
     end
   end
-  local number = free_slot() or #slots + 1
+  local number = free_slot() or math.min(#slots + 1, MAX_SLOTS)
   local former = slots[number]
   if former then former.former = nil end
   slots[number] = {
