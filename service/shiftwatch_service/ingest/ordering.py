@@ -18,7 +18,7 @@ Times: TypeAlias = NDArray[np.int64]  # Unix nanoseconds
 MAX_CLOCK_SKEW = 10 * 60 * 10**9
 # A gap is a leap when it is this many of the stream's usual intervals, and also leads from the
 # present into the future, or else is longer than any pause that a stream is likely to make.
-INTERVALS_IN_A_LEAP = 10
+_INTERVALS_IN_A_LEAP = 10
 _LONG_PAUSE = 30 * 86_400 * 10**9
 
 
@@ -72,9 +72,9 @@ def _usual_interval(times: Times) -> float:
     return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) > 1 else 0
 
 
-def _is_leap(start: int, end: int, horizon: int, interval: float) -> bool:
+def is_leap(start: int, end: int, horizon: int, interval: float) -> bool:
     shortest = MAX_CLOCK_SKEW if start <= horizon < end else _LONG_PAUSE
-    return end - start > max(shortest, INTERVALS_IN_A_LEAP * interval)
+    return end - start > max(shortest, _INTERVALS_IN_A_LEAP * interval)
 
 
 def _is_stray(times: Times, last_time: int, horizon: int, interval: float) -> NDArray[np.bool_]:
@@ -87,7 +87,7 @@ def _is_stray(times: Times, last_time: int, horizon: int, interval: float) -> ND
             times.item(at + 1),
         )
         goes_on = time > horizon if before == NO_TIME else after > before
-        is_stray[at] = goes_on and _is_leap(after, time, horizon, interval)
+        is_stray[at] = goes_on and is_leap(after, time, horizon, interval)
     return is_stray
 
 
@@ -101,9 +101,7 @@ def _leaps_into_future(
     first = int(future.min())
     # A stream that lives in the future goes on there, even after a point dated in the present.
     present = max(present, int(recent.times.max(initial=present)))
-    return (
-        _is_leap(present, first, horizon, interval) if interval else first - present > _LONG_PAUSE
-    )
+    return is_leap(present, first, horizon, interval) if interval else first - present > _LONG_PAUSE
 
 
 def _time_before_leap(
@@ -115,9 +113,9 @@ def _time_before_leap(
     first_ahead = int(ahead.min(initial=last_time))
     is_lone_point = len(ahead) <= 1 and (earlier.size > 0 or first_ahead > horizon)
     # Unless `time` fits between stored points, it may belong among those that have left the ring.
-    is_before_all = first_ahead - time > INTERVALS_IN_A_LEAP * interval * recent.first_offset
+    is_before_all = first_ahead - time > _INTERVALS_IN_A_LEAP * interval * recent.first_offset
     if (
-        _is_leap(time, first_ahead, horizon, interval)
+        is_leap(time, first_ahead, horizon, interval)
         and (time <= horizon < first_ahead or is_lone_point)
         and (earlier.size or is_before_all)
     ):

@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from shiftwatch_service.ingest.gaps import MAX_ZEROS_PER_BATCH, skipped_times
-from shiftwatch_service.ingest.ordering import INTERVALS_IN_A_LEAP, MAX_CLOCK_SKEW
+from shiftwatch_service.ingest.ordering import MAX_CLOCK_SKEW, is_leap
 from shiftwatch_service.ingest.replicas import ASSUMED_INTERVAL, may_take_over
 from shiftwatch_service.protocols.samples import Kind
 
@@ -45,6 +45,13 @@ class Source(NamedTuple):
     kind: Kind
     replica: str = ""
     is_delta: bool = False
+
+
+class _Run(NamedTuple):
+    """The rows since the last leap in time: the time of the first, and of the row before it."""
+
+    start: int
+    previous: int | None
 
 
 @dataclass(slots=True)
@@ -89,6 +96,7 @@ class Alignment:
         replica: The one that is followed, if the sender has several.
         deltas: The channels for which no sample means zero.
         ahead: The time of a row in the future that was refused, if none was taken since.
+        run: Where to go back from, should the last leap prove to be a wrong date.
     """
 
     step: int
@@ -98,6 +106,7 @@ class Alignment:
     replica: str = ""
     deltas: list[int] = field(default_factory=list)
     ahead: int | None = None
+    run: _Run | None = None
 
     @classmethod
     def empty(cls, channels: int, step: int) -> Self:
@@ -114,11 +123,14 @@ class Alignment:
         skipped, horizon = [], round(deadline * 1e9) + MAX_CLOCK_SKEW
         for time, value, *start in samples:
             row_time = self._row_time(time)
+            skipped += [(Skip.FUTURE, each) for each in self._undo_leap(time, horizon)]
             skip = self._check_clock(time, horizon) or self._check_replica(source, time, failover)
+            run = self._run_after(source.channel, time, horizon)
             cursor = skip or self._advance(source, time)
             if isinstance(cursor, Skip):
                 skipped.append((cursor, row_time))
                 continue
+            self.run = run
             if start and cursor.totals and time - cursor.interval < start[0] < time:
                 # The total began again from zero, after the sample before this one.
                 cursor.totals = (0, start[0] if source.kind is Kind.COUNTER else 0)
@@ -160,6 +172,7 @@ class Alignment:
             "replica": self.replica,
             "deltas": self.deltas,
             "ahead": self.ahead,
+            "run": self.run and list(self.run),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -168,6 +181,10 @@ class Alignment:
         self.released = saved["released"]
         self.replica, self.deltas = saved.get("replica", ""), saved.get("deltas", [])
         self.ahead = saved.get("ahead")
+        if run := saved.get("run"):
+            self.run = _Run(*run)
+        elif latest := self._latest():  # release 0.1.0 did not record it
+            self.run = _Run(self._row_time(latest.time), None)
 
     def _row_time(self, time: int) -> int:
         return time - time % self.step
@@ -201,27 +218,54 @@ class Alignment:
         return None
 
     def _check_clock(self, time: int, horizon: int) -> Skip | None:
-        """Refuse a lone leap into the future, or go back from one that was taken.
-
-        Rows that go on in the future are passed to the stream, which has the final say.
-        """
-        if (latest := self._latest()) is None:
-            return None
-        if time <= horizon < latest.time and latest.time - time > MAX_CLOCK_SKEW:
-            self._leave_future(horizon)
-        elif latest.time <= horizon < time:
-            leap = max(MAX_CLOCK_SKEW, INTERVALS_IN_A_LEAP * max(latest.interval, self.step))
+        """Refuse a lone leap into the future. Rows that go on there are for the stream to judge."""
+        latest = self._latest() if time > horizon else None
+        if latest and latest.time <= horizon and self._leaps_from(latest, time, horizon):
             goes_on = self.ahead is not None and self._row_time(time) > self.ahead
-            if time - latest.time > leap and not goes_on:
+            if not goes_on:
                 self.ahead = self._row_time(time)
                 return Skip.FUTURE
         return None
 
-    def _leave_future(self, horizon: int) -> None:
-        self.cursors = [each if each and each.time <= horizon else None for each in self.cursors]
-        self.pending = {time: row for time, row in self.pending.items() if time <= horizon}
-        if self.released is not None and self.released > horizon:
+    def _leaps_from(self, latest: _Cursor, time: int, horizon: int) -> bool:
+        return is_leap(latest.time, time, horizon, max(latest.interval, self.step))
+
+    def _run_after(self, channel: int, time: int, horizon: int) -> _Run | None:
+        """What `run` becomes if this sample is taken."""
+        own = self.cursors[channel]
+        if own and time - own.time <= MAX_CLOCK_SKEW:  # no leap is this short
+            return self.run
+        if (latest := self._latest()) is None:
+            return _Run(self._row_time(time), None)
+        if self._leaps_from(latest, time, horizon):
+            return _Run(self._row_time(time), self._row_time(latest.time))
+        return self.run
+
+    def _is_run_misdated(self, time: int, horizon: int) -> bool:
+        """Whether a sample at `time` goes on from before the last leap, and is not just resent."""
+        if not (self.run and time < self.run.start and (latest := self._latest())):
+            return False
+        start, previous = self.run
+        if not is_leap(time, start, horizon, self.step):
+            return False
+        follows_previous = previous is not None and self._row_time(time) > previous
+        if time <= horizon < start:
+            return follows_previous or previous is None or previous > horizon
+        is_lone_row = self._row_time(latest.time) == start
+        return is_lone_row and follows_previous
+
+    def _undo_leap(self, time: int, horizon: int) -> list[int]:
+        """Go back to `time` if the run is misdated. Returns the times of the rows dropped."""
+        if not (self.run and self._is_run_misdated(time, horizon)):
+            return []
+        first_wrong = min(self.run.start, horizon + 1) if time <= horizon else self.run.start
+        self.cursors = [each if each and each.time < first_wrong else None for each in self.cursors]
+        dropped = [each for each in self.pending if each >= first_wrong]
+        self.pending = {each: row for each, row in self.pending.items() if each < first_wrong}
+        if self.released is not None and self.released >= first_wrong:
             self.released = None
+        self.run = _Run(self._row_time(time), None)
+        return dropped
 
     def _with_zeros(self, rows: list[Row]) -> list[Row]:
         """Put zeros for the deltas that were left out, and a row for each step with none."""

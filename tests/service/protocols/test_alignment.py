@@ -90,3 +90,18 @@ def test_any_interleaving_with_retries_and_restores_gives_the_same_rows(data):
         (t, [t + channel if t in times[channel] else None for channel in range(3)])
         for t in sorted(set().union(*times))
     ]
+
+
+def test_a_waiting_row_dated_far_ahead_is_given_up_and_counted():
+    alignment = Alignment.empty(2, step=1)
+    add(alignment, 0, [(10**6, 7)])
+    assert add(alignment, 0, [(1, 10)]) + add(alignment, 1, [(1, 20)]) == [Skip.FUTURE]
+    assert (release(alignment), alignment.next_deadline()) == ([(1, [10, 20])], None)
+
+
+def test_a_join_that_an_earlier_release_left_in_the_future_comes_back():
+    cursors = [{"source": f"series {n}", "time": (10**6 + n) * SECOND} for n in range(2)]
+    alignment = Alignment.empty(2, step=1)
+    alignment.restore({"cursors": cursors, "pending": [], "released": 10**6 * SECOND})
+    assert add(alignment, 0, [(1, 10)]) + add(alignment, 1, [(1, 20)]) == []
+    assert release(alignment) == [(1, [10, 20])]

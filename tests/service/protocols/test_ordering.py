@@ -31,7 +31,10 @@ class Series:
 
     @property
     def stored(self):
-        return [each[0] if self.joined else each for each in values(self.clients[0], "m")]
+        rows = values(self.clients[0], "m")
+        if self.joined:
+            assert [a for a, _ in rows] == [b for _, b in rows]
+        return [each[0] if self.joined else each for each in rows]
 
     @property
     def counts(self):
@@ -89,12 +92,24 @@ def test_a_stream_dated_wholly_in_the_future_works(series):
     assert (series.stored, series.counts) == (times, {"duplicate": 1})
 
 
-def test_a_stream_that_runs_from_the_present_into_the_future_works(series):
-    times = [hour * 3600 for hour in range(-2, 6)]
+@pytest.mark.parametrize("start", [-5 * YEAR, 5 * YEAR], ids=["past", "future"])
+def test_a_wrong_date_shuts_out_nothing_of_a_stream_that_is_not_in_the_present(series, start):
+    times = [start + each for each in (0, 15, 30, YEAR, 45, 60)]
     series.send_each(*times)
+    assert (series.stored, series.counts) == (times, {})
+
+
+def test_a_resent_sample_from_before_a_long_pause_is_a_duplicate(series):
+    series.send_each(-YEAR, -YEAR + 15, 0, -YEAR + 15, 15)
+    assert (series.stored, series.counts) == ([-YEAR, -YEAR + 15, 0, 15], {"duplicate": 1})
+
+
+@pytest.mark.parametrize("together", [False, True], ids=["one by one", "in one request"])
+def test_a_stream_that_runs_from_the_present_into_the_future_works(series, together):
+    times = [hour * 3600 for hour in range(-2, 6)]
+    series.send(*([times] if together else [[each] for each in times]))
     series.send(times)
-    assert series.stored == times
-    assert series.counts.keys() <= {"duplicate"}
+    assert (series.stored, series.counts) == (times, {"duplicate": len(times)})
 
 
 @pytest.fixture
