@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from shiftwatch_service.protocols import remote_write as decoder
 from shiftwatch_service.protocols.protobuf import MAX_FIELDS
-from tests.support import monitoring
+from tests.support import monitoring, remote_write
 from tests.support.monitoring import counted, events, only_stream, step_series, streams, values
 from tests.support.remote_write import (
     HEADERS,
@@ -190,3 +191,33 @@ def test_a_large_body_is_taken_but_not_millions_of_empty_messages(client):
     assert reply.status_code == 413
     assert "fields" in reply.json()["detail"]
     assert send(client, delimited(5, delimited(1, bytes(9 * MAX_FIELDS))), 2).status_code == 413
+
+
+def test_a_scrape_is_decoded_in_bulk_as_it_would_be_series_by_series():
+    def decoded(series):
+        request = decoder.Request(remote_write.encode_v1(series), version_2=False)
+        found = [
+            (decoder.describe(key), time, repr(value)) for key, time, value in request.samples()
+        ]
+        return found, request.stale_markers
+
+    # The last label's value ends as a sample does.
+    numbers = [1.5, -0.0, float("nan"), remote_write.STALE, float("inf")]
+    scrape = [
+        ({"__name__": "m_total", "z": f"{n}\x12\x02\x10\x01"}, [(n + 1, value)])
+        for n, value in enumerate(numbers)
+    ]
+    without_samples = ({"__name__": "other"}, [])
+    assert decoded(scrape) == decoded([*scrape, without_samples])
+    assert len(decoded(scrape)[0]) == 4
+    assert len(decoded([(scrape[0][0], [(1, 1), (2, 2)]), without_samples])[0]) == 2
+
+
+def test_a_zero_that_the_encoder_leaves_out_is_read():
+    label = remote_write.delimited(
+        1, remote_write.delimited(1, b"__name__") + remote_write.delimited(2, b"m")
+    )
+    zero_at_7 = remote_write.delimited(1, label + remote_write.delimited(2, b"\x10\x07"))
+    body = zero_at_7 + remote_write.encode_v1([({"__name__": "m"}, [(8, 2.5)])])
+    (first_key, *first), (second_key, *second) = decoder.Request(body, version_2=False).samples()
+    assert (first, second, first_key) == ([7_000_000, 0], [8_000_000, 2.5], second_key)
