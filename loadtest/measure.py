@@ -63,8 +63,8 @@ async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> n
             await sender.send()
             latencies.append(time.perf_counter() - moment)
 
-    turns = len(senders)
-    await asyncio.gather(*(drive(s, due[n::turns].tolist()) for n, s in enumerate(senders)))
+    stride = len(senders)
+    await asyncio.gather(*(drive(s, due[n::stride].tolist()) for n, s in enumerate(senders)))
     return np.array(latencies)
 
 

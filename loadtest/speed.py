@@ -120,7 +120,7 @@ def main() -> None:
     ):
         measure.print_header(
             *("Workload", "Floor, requests/s", "Service, requests/s", "Points/s"),
-            *("Reservation of floor", "Target", "p50, ms", "p99, ms"),
+            *("Share of floor", "Target", "p50, ms", "p99, ms"),
             *("Floor CPU + Redis, µs", "Worker CPU + Redis, µs"),
         )
         met = [uvloop.run(compare(n, floor, service, redis, options.seconds)) for n in options.only]

@@ -146,10 +146,10 @@ class RemoteWrite(HttpSender):
 
     def __init__(self, targets: range, series: int = 500) -> None:
         self._targets = [Scrapes(target, series) for target in targets]
-        self._turns = itertools.cycle(self._targets)
+        self._target_cycle = itertools.cycle(self._targets)
 
     async def send(self) -> None:
-        await self._write(next(self._turns).body())
+        await self._write(next(self._target_cycle).body())
 
     async def fill(self, points: int, step: int = 150) -> None:
         """Give every series at least so many points, quickly."""

@@ -95,11 +95,11 @@ class Delivery:
         return WebhookSink(config, self._public_url)
 
 
-async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+async def _every(seconds: float, task: Callable[[], Awaitable[None]]) -> None:
     while True:
         await asyncio.sleep(seconds)
         with suppress(StoreError):  # The store has logged why.
-            await chore()
+            await task()
 
 
 def _gauge(name: str, meaning: str) -> GaugeMetricFamily:

@@ -37,7 +37,7 @@ _MAX_CHANNEL_NAME = 200
 
 # What a remembered series holds in memory, beyond two copies of its labels' text.
 _BYTES_PER_SERIES, _BYTES_PER_LABEL = 600, 180
-# A full cache turns series away, since evicting would miss every time on senders' cyclic order.
+# A full cache takes no more series, since evicting would miss every time on senders' cyclic order.
 # It is emptied after this many refusals for each entry, so that ended series do not stay for ever.
 _MISSES_PER_ENTRY = 10
 

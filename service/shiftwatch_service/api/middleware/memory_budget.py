@@ -22,7 +22,7 @@ class Reservation:
         self._held = 0
 
     def take(self, size: int) -> None:
-        """Raises a 503 problem if the budget is spent."""
+        """Raises a 503 problem if the budget is used up."""
         if size > self._budget.free:
             raise unavailable("the service has too much work in progress; retry shortly")
         self._budget.free -= size
@@ -49,7 +49,7 @@ class MemoryBudgetMiddleware:
 
 
 def hold(scope: Scope, size: int) -> None:
-    """Charge `size` bytes to a request, or raise a 503 problem if the budget is spent."""
+    """Charge `size` bytes to a request, or raise a 503 problem if the budget is used up."""
     scope[_SCOPE_KEY].take(size)
 
 
