@@ -59,7 +59,7 @@ class Batch:
         template: For a new stream. Without one, it gets default settings and no labels.
         offset: The index in the stream of the first point, if the sender counts.
         has_own_times: False if the points bear the server's time, which cannot show a duplicate.
-        starts: For sums, when each point's period began, in Unix nanoseconds; see `fill_gaps`.
+        starts: For sums, when each point's period began, in Unix nanoseconds; see gaps.py.
     """
 
     stream: str

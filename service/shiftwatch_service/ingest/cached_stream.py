@@ -24,7 +24,7 @@ from shiftwatch_service.ingest.batches import (
     Template,
 )
 from shiftwatch_service.ingest.deduplication import select_new
-from shiftwatch_service.ingest.gaps import fill_gaps
+from shiftwatch_service.ingest.gaps import fill_idle_intervals, fill_resets
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.ingest.replicas import may_take_over
 from shiftwatch_service.ingest.timing import PAUSES_ALIVE, Timing
@@ -62,6 +62,7 @@ class CachedStream:
         head: The encoded head that the detector stands at.
         dim, next_offset, last_time, written: Those fields of the head.
         interval: The nanoseconds between its last two points, or 0 if that is not known.
+        sum_start: The start time that came with its last running total, or 0.
         is_new: Whether the stream has yet to yield the write that creates it.
         is_redefined: Whether it has a change other than points that no write holds yet.
         nbytes: About how much memory this takes.
@@ -94,6 +95,7 @@ class CachedStream:
         "nbytes",
         "next_offset",
         "reads_left",
+        "sum_start",
         "written",
     )
 
@@ -115,6 +117,7 @@ class CachedStream:
         self._checkpoint_phase = crc32(address.id) >> 8
         self._definition = definition
         self.interval = 0
+        self.sum_start = stored.sum_start
         self._fields = _NO_FIELDS  # of the stream's state, for the next write to set
         self._replica = stored.replica.decode(errors="replace")
         self._live_until = float(stored.live_until or 0)
@@ -162,9 +165,7 @@ class CachedStream:
         if is_standby := bool(replica and self._replica and replica != self._replica):
             batch = self._after_failover(batch, timing)
         skipped = offered - batch.points
-        if batch.starts and self.dim == 1:
-            is_counter = self.detector.settings.counter
-            batch = fill_gaps(batch, is_counter, self.last_time, self.interval, timing.horizon)
+        batch, sum_start = self._with_implied_zeros(batch, timing.horizon)
         receipt = select_new(
             batch, self.dim, self.next_offset, self.last_time, timing.horizon, recent
         )
@@ -174,7 +175,18 @@ class CachedStream:
             receipt.skipped = {**(receipt.skipped or {}), Skipped.REPLICA: skipped}
         if receipt.accepted or not is_standby:
             self._follow(batch.template)
+        if receipt.accepted and sum_start != self.sum_start:
+            self.sum_start = sum_start
+            self._fields = {**self._fields, "sum_start": b"%d" % sum_start}
         return receipt
+
+    def _with_implied_zeros(self, batch: Batch, horizon: int) -> tuple[Batch, int]:
+        """The batch with the points that its start times imply, and `sum_start` after it."""
+        if not batch.starts or self.dim > 1:
+            return batch, self.sum_start
+        if self.detector.settings.counter:
+            return fill_resets(batch, self.sum_start, self.last_time, horizon)
+        return fill_idle_intervals(batch, self.last_time, self.interval, horizon), self.sum_start
 
     def _after_failover(self, batch: Batch, timing: Timing) -> Batch:
         """The part of another replica's batch that the stream takes, which is usually none."""

@@ -54,6 +54,7 @@ def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
     found = yield from feed(stream.detector, stored.rows)
     stream.note_interval(stored.rows)
     stream.set_head(theirs)
+    stream.sum_start = stored.sum_start
     if found or stored.events:
         _compare_with_log(stream, found, stored, ours)
     return True

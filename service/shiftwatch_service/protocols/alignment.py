@@ -11,7 +11,7 @@ from enum import StrEnum
 from operator import attrgetter
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from shiftwatch_service.ingest.gaps import MAX_ZEROS_PER_BATCH, skipped_times
+from shiftwatch_service.ingest.gaps import MAX_ZEROS_PER_BATCH, is_restart, skipped_times
 from shiftwatch_service.ingest.ordering import MAX_CLOCK_SKEW, is_leap
 from shiftwatch_service.ingest.replicas import ASSUMED_INTERVAL, may_take_over
 from shiftwatch_service.protocols.samples import Kind
@@ -96,6 +96,7 @@ class Alignment:
         replica: The one that is followed, if the sender has several.
         deltas: The channels for which no sample means zero.
         ahead: The time of a row in the future that was refused, if none was taken since.
+        sum_starts: By channel, the start time that came with its last running total.
         run: Where to go back from, should the last leap prove to be a wrong date.
     """
 
@@ -106,6 +107,7 @@ class Alignment:
     replica: str = ""
     deltas: list[int] = field(default_factory=list)
     ahead: int | None = None
+    sum_starts: dict[int, int] = field(default_factory=dict)
     run: _Run | None = None
 
     @classmethod
@@ -131,9 +133,8 @@ class Alignment:
                 skipped.append((cursor, row_time))
                 continue
             self.run = run
-            if start and cursor.totals and time - cursor.interval < start[0] < time:
-                # The total began again from zero, after the sample before this one.
-                cursor.totals = (0, start[0] if source.kind is Kind.COUNTER else 0)
+            if start and source.kind is not Kind.GAUGE:
+                self._note_sum_start(source, cursor, start[0])
             watched = cursor.watched_value(source.kind, value)
             if self.released is not None and row_time <= self.released:
                 skipped.append((Skip.LATE, row_time))
@@ -172,6 +173,7 @@ class Alignment:
             "replica": self.replica,
             "deltas": self.deltas,
             "ahead": self.ahead,
+            "sum_starts": list(self.sum_starts.items()),
             "run": self.run and list(self.run),
         }
 
@@ -181,6 +183,7 @@ class Alignment:
         self.released = saved["released"]
         self.replica, self.deltas = saved.get("replica", ""), saved.get("deltas", [])
         self.ahead = saved.get("ahead")
+        self.sum_starts = dict(saved.get("sum_starts", ()))
         if run := saved.get("run"):
             self.run = _Run(*run)
         elif latest := self._latest():  # release 0.1.0 did not record it
@@ -203,6 +206,16 @@ class Alignment:
                 return Skip.AMBIGUOUS
         cursor = self.cursors[source.channel] = _Cursor(source.id, time)
         return cursor
+
+    def _note_sum_start(self, source: Source, cursor: _Cursor, start: int) -> None:
+        """Count from zero if the running total began again. `cursor` is at the new sample."""
+        last_start, last_time = (
+            self.sum_starts.get(source.channel, 0),
+            cursor.time - cursor.interval,
+        )
+        if cursor.totals and is_restart(start, cursor.time, last_start, last_time):
+            cursor.totals = (0, start if source.kind is Kind.COUNTER else 0)
+        self.sum_starts[source.channel] = start
 
     def _latest(self) -> _Cursor | None:
         return max(filter(None, self.cursors), key=attrgetter("time"), default=None)

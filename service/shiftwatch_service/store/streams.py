@@ -60,11 +60,17 @@ class Stored(NamedTuple):
     rows: bytes
     events: Sequence[bytes] = ()
     log_complete_since_ms: int = 0
+    encoded_sum_start: bytes = b""
     definition: bytes | None = None
     checkpoint: bytes = b""
     unmatched: bytes = b""
     replica: bytes = b""
     live_until: bytes = b""
+
+    @property
+    def sum_start(self) -> int:
+        """The start time that came with the stream's last running total, or 0."""
+        return int(self.encoded_sum_start) if self.encoded_sum_start.isdigit() else 0
 
 
 @dataclass(slots=True)

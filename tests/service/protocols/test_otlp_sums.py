@@ -67,6 +67,32 @@ def test_a_new_start_time_is_a_reset_although_the_total_is_higher(client):
     assert values(client, "m") == [10, 20, 0, 35, 45]
 
 
+# The start times of totals at 100, 110, 120 and 130 s, and whether the third is after a reset.
+STARTS = {
+    "at the previous point": ([0, 0, 110, 110], True),
+    "just before the previous point": ([0, 0, 105, 105], True),
+    "an estimate that moves": ([0, 1, 2, 1], False),
+    "unknown at first": ([100, 100, 100, 100], False),
+    "unknown from the second on": ([0, 110, 110, 110], False),
+    "never known": ([100, 110, 120, 130], False),
+}
+
+
+@pytest.mark.parametrize("workers", [1, 2, 4])
+@pytest.mark.parametrize(("starts", "is_reset"), STARTS.values(), ids=STARTS)
+def test_a_start_time_that_is_not_after_the_previous_point(
+    make_client, prefix, workers, starts, is_reset
+):
+    rules = [{"name": "pair", "join": ["a", "b"]}]
+    clients = [make_client(key_prefix=prefix, rules=rules) for _ in range(workers)]
+    for n, start in enumerate(starts):
+        sums = [total(name, start, 100 + 10 * n, 30 * (n + 1)) for name in "abm"]
+        export(clients[n % workers], sums)
+    assert values(clients[0], "m") == [30, 60, *[0] * is_reset, 90, 120]
+    rate = 90 / (120 - starts[2]) if is_reset else 3
+    assert [a for a, _ in values(clients[0], "pair")] == [None, 3, rate, 3]
+
+
 def test_a_new_start_time_is_a_reset_in_a_join_and_a_histogram(make_client):
     client = make_client(rules=[{"name": "m", "join": ["a", "b"]}])
     for start, end, value in [(0, 10, 10), (0, 20, 20), (25, 60, 35), (25, 70, 45)]:

@@ -4,9 +4,9 @@
 -- KEYS: heads, catalog, events, event index; then each stream's points and state.
 -- ARGV: for each stream, its id and the head that the worker has ('' for none); then the size in
 --   bytes past which no more streams are read.
--- Returns for each stream {} if it does not exist, or else the fields of `Stored` (streams.py): up
--- to the events if the worker can catch up from its head, and all if it needs the checkpoint. A stream
--- that is past the size gets {0}.
+-- Returns for each stream {} if it does not exist, or else the fields of `Stored` (streams.py): those
+-- before the definition if the worker can catch up from its head, and all if it needs the checkpoint.
+-- A stream that is past the size gets {0}.
 
 local heads, log, event_index = KEYS[1], KEYS[3], KEYS[4]
 local SHARED_KEYS = 4
@@ -54,21 +54,27 @@ local function events_since(id, state, offset)
   return #events > 0 and events or {last}, log_complete_since()
 end
 
+local function changes_since(id, points, state, head, waiting, offset)
+  local events, complete_since = events_since(id, state, offset)
+  local sum_start = redis.call('HGET', state, 'sum_start') or ''
+  return {head, read_rows(points, head, waiting, offset), events, complete_since, sum_start}
+end
+
 local function load_stream(id, known, points, state)
   local entry = redis.call('HGET', heads, id)
   if not entry then return {} end
   local head, waiting = split_entry(entry)
   if head == known or #head ~= HEAD_SIZE then return {head, ''} end
   if can_catch_up(known, head) then
-    local first = select(2, read_head(known))
-    return {head, read_rows(points, head, waiting, first), events_since(id, state, first)}
+    local _, first = read_head(known)
+    return changes_since(id, points, state, head, waiting, first)
   end
   local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched', 'replica',
     'live_until')
   -- A checkpoint begins with the head at which it was taken.
   local checkpoint = fields[2]
   local first = checkpoint and #checkpoint >= HEAD_SIZE and select(2, read_head(checkpoint)) or 0
-  local reply = {head, read_rows(points, head, waiting, first), events_since(id, state, first)}
+  local reply = changes_since(id, points, state, head, waiting, first)
   for _, field in ipairs(fields) do reply[#reply + 1] = field or '' end
   return reply
 end
@@ -77,6 +83,6 @@ local replies, room = {}, tonumber(ARGV[#ARGV])
 for i = 1, (#ARGV - 1) / 2 do
   local points, state = KEYS[SHARED_KEYS + 2 * i - 1], KEYS[SHARED_KEYS + 2 * i]
   replies[i] = room > 0 and load_stream(ARGV[2 * i - 1], ARGV[2 * i], points, state) or {0}
-  room = room - #(replies[i][2] or '') - #(replies[i][6] or '')
+  room = room - #(replies[i][2] or '') - #(replies[i][7] or '')
 end
 return replies
