@@ -10,6 +10,7 @@ from typing import Any
 
 import orjson
 
+import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.protocols.alignment import Alignment, Row, Skip, Source
 from shiftwatch_service.protocols.routing import Member, shared_settings
@@ -75,7 +76,10 @@ def replay(stored_definition: bytes, log: bytes) -> Replay:
 
 def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
     channels = tuple(defined["settings"]["channels"])
-    settings = shared_settings(**defined["settings"] | {"channels": channels})
+    try:
+        settings = shared_settings(**defined["settings"] | {"channels": channels})
+    except (sw.InputError, TypeError) as error:
+        raise NewerFormatError(f"its waiting values have unknown settings: {error}") from None
     alignment = Alignment.empty(settings.dim, defined["step"])
     rows: list[Row] = []
     skipped: list[tuple[Skip, int]] = []

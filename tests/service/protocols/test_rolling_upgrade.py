@@ -1,11 +1,12 @@
 """An instance that meets what a newer release stored has the sender retry, but not for ever."""
 
 import struct
+import time
 
 import pytest
 
 from tests.support import remote_write
-from tests.support.monitoring import refused, values
+from tests.support.monitoring import refused, streams, values
 from tests.support.servers import wait_until
 
 HEAD_BYTES = 54
@@ -68,6 +69,20 @@ def test_the_sender_retries_and_loses_nothing(start, edit, pattern, edits, rules
     assert values(old, "pair" if rules else "a")[-3:] == [
         [n, n] if rules else n for n in (200, 201, 202)
     ]
+
+
+def test_the_waiting_values_of_a_join_with_a_newer_setting_are_kept(start, edit):
+    def sweep(hours_later):
+        client.portal.call(client.app_state["joins"].sweep, time.time() + 3600 * hours_later)
+
+    client = start(rules=[JOIN | {"wait": "1h"}])
+    write(client, 1, 2, "a")
+    undo = edit("join:*", {"definition": lambda d: d.replace(b'"dim"', b'"later":1,"dim"')})
+    sweep(hours_later=2)
+    assert streams(client) == []
+    undo()
+    sweep(hours_later=3)
+    assert values(client, "pair") == [[1, None]]
 
 
 def test_after_the_grace_such_streams_hold_up_no_sender(start, edit, refusal_log):
