@@ -50,6 +50,7 @@ from shiftwatch_service.store.streams import (
 
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
 OVERHEAD_BYTES = 7000
+_BYTES_PER_LABEL = 150  # beside its text
 _encode_head = HEAD.pack
 _NOTHING_STORED = Stored(b"", b"")
 _NO_FIELDS: Mapping[str, bytes] = {}
@@ -65,7 +66,7 @@ class CachedStream:
         sum_start: The start time that came with its last running total, or 0.
         is_new: Whether the stream has yet to yield the write that creates it.
         is_redefined: Whether it has a change other than points that no write holds yet.
-        nbytes: About how much memory this takes.
+        nbytes: About how much memory this took at its last checkpoint or redefinition.
         reads_left: For how many more batches to read the stored head before trusting this one.
     """
 
@@ -110,12 +111,12 @@ class CachedStream:
         self.address = address
         self.detector = detector
         self.is_new = self.is_redefined = False
-        self.nbytes = detector.nbytes + OVERHEAD_BYTES + _size_of(definition.labels)
         self.reads_left = 0
         self.set_head(head)
         # Streams that began together should not all write their checkpoints together.
         self._checkpoint_phase = crc32(address.id) >> 8
         self._definition = definition
+        self.nbytes = self._measure()
         self.interval = 0
         self.sum_start = stored.sum_start
         self._fields = _NO_FIELDS  # of the stream's state, for the next write to set
@@ -282,12 +283,18 @@ class CachedStream:
         if checkpoint_is_due or self._needs_checkpoint:
             extras.fields |= self._unmatched.fields_to_save(self.next_offset)
             extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
+        self.nbytes = self._measure()
         if self.is_redefined:
             extras.fields["definition"] = self._definition.encode()
             extras.listing = encode_listing(self.address.id.decode(), self._definition.labels)
         self.is_new = self.is_redefined = self._needs_checkpoint = False
         self._fields = _NO_FIELDS
         return extras
+
+    def _measure(self) -> int:
+        labels = self._definition.labels.items()
+        label_bytes = sum(_BYTES_PER_LABEL + len(name) + len(value) for name, value in labels)
+        return self.detector.nbytes + OVERHEAD_BYTES + label_bytes
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
@@ -344,7 +351,3 @@ def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings
     channels = given.get("channels")
     dim = len(channels) if channels and isinstance(channels, list) else default_dim
     return sw.Settings(**{"dim": dim, **given})
-
-
-def _size_of(labels: Mapping[str, str]) -> int:
-    return sum(150 + len(name) + len(value) for name, value in labels.items())

@@ -1,7 +1,13 @@
 import random
 from types import SimpleNamespace
 
+import numpy as np
+import pytest
+
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.cache import StreamCache
+from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 
 
 def visit(cache, streams):
@@ -40,3 +46,19 @@ def test_a_stream_that_is_put_twice_counts_once():
     cache.put_all({name: SimpleNamespace(nbytes=10) for name in range(9)})
     assert all(cache.take_all(["twice", *range(9)]))
     assert cache.take_all(["twice"]) == [None]
+
+
+@pytest.mark.anyio
+async def test_a_stream_that_outgrows_the_cache_leaves_it(worker):
+    async def is_cached(ingestor):
+        """Only a cached stream is found to be gone, once another worker has deleted it."""
+        await worker().delete("s")
+        return await ingestor.forget_deleted(idle_seconds=0) == {"s"}
+
+    batch = Batch.from_arrays("s", np.ones((1, 1)))
+    ingestor = worker(cache_bytes=sw.Detector().nbytes + OVERHEAD_BYTES + 1000)
+    await ingestor.ingest([batch], protocol="rest")
+    assert await is_cached(ingestor)
+    await ingestor.ingest([batch], protocol="rest")
+    await ingestor.configure("s", {}, {"note": "x" * 2000})
+    assert not await is_cached(ingestor)
