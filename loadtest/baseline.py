@@ -8,8 +8,8 @@ Both run on this checkout's library, so that only the service differs.
 import argparse
 import asyncio
 from pathlib import Path
-from statistics import median
 
+import numpy as np
 import uvloop
 
 from loadtest import measure
@@ -17,7 +17,9 @@ from loadtest.speed import WORKLOADS, Tally
 from loadtest.workloads import RemoteWrite
 from tests.support.servers import LiveService, RedisServer
 
-ROUNDS = 10
+# Short rounds, so that both services meet the same noise. CPU time is counted in ticks of 10 ms.
+ROUND_SECONDS = 0.25
+_RESAMPLES = 2000
 
 
 async def compare(
@@ -28,7 +30,7 @@ async def compare(
         Tally(server, [workload.make_sender(n) for n in range(workload.connections)])
         for server in (other, service)
     )
-    ratios = []
+    rounds = []
     async with (
         measure.connected(before.senders, other.port),
         measure.connected(ours.senders, service.port),
@@ -38,25 +40,33 @@ async def compare(
                 *(s.fill(1050) for s in tally.senders if isinstance(s, RemoteWrite))
             )
             await measure.closed_loop(tally.senders, 1)
-        for _ in range(ROUNDS):  # alternating, so that both meet the same noise
-            costs = [
-                await _cost_of_round(tally, redis, seconds / ROUNDS) for tally in (before, ours)
-            ]
-            ratios.append(costs[1] / costs[0])
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    measure.print_row([name, before.cost, ours.cost, f"{median(ratios):.2f}", spread])
+        for _ in range(max(2, round(seconds / ROUND_SECONDS))):
+            rounds.append([await _run_round(tally, redis) for tally in (before, ours)])
+    measured = np.array(rounds)
+    rng = np.random.default_rng(0)
+    resampled = [_ratio(rng.choice(measured, len(measured))) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(resampled, [0.025, 0.975])
+    ratio, interval = f"{_ratio(measured):.2f}", f"{low:.2f} to {high:.2f}"
+    measure.print_row([name, before.cost, ours.cost, ratio, interval])
 
 
-async def _cost_of_round(tally: Tally, redis: RedisServer, seconds: float) -> float:
+def _ratio(rounds: np.ndarray) -> float:
+    """From shape (rounds, other and this service, CPU time and requests)."""
+    (other_cpu, other_requests), (cpu, requests) = rounds.sum(axis=0)
+    return float((cpu / requests) / (other_cpu / other_requests))
+
+
+async def _run_round(tally: Tally, redis: RedisServer) -> tuple[float, int]:
+    """Returns the CPU time of the worker and Redis, and the number of requests."""
     cpu, requests = tally.cpu + tally.redis_cpu, tally.requests
-    await tally.run_round(redis, seconds)
-    return (tally.cpu + tally.redis_cpu - cpu) / (tally.requests - requests)
+    await tally.run_round(redis, ROUND_SECONDS)
+    return tally.cpu + tally.redis_cpu - cpu, tally.requests - requests
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("--seconds", type=float, default=5, help="for each service and workload")
+    parser.add_argument("--seconds", type=float, default=20, help="for each service and workload")
     parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
     options = parser.parse_args()
     env = {"PYTHONPATH": str((options.checkout / "service").resolve(strict=True))}
@@ -66,7 +76,11 @@ def main() -> None:
         LiveService(directory / "this", redis_url=redis.url, key_prefix="b") as service,
     ):
         measure.print_header(
-            "Workload", "Other: worker + Redis, µs", "This: worker + Redis, µs", "Ratio", "Range"
+            "Workload",
+            "Other: worker + Redis, µs",
+            "This: worker + Redis, µs",
+            "Ratio",
+            "95% interval",
         )
         for name in options.only:
             uvloop.run(compare(name, other, service, redis, options.seconds))
