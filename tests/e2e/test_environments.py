@@ -1,13 +1,20 @@
 """The service starts in the environments that containers give it."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import shiftwatch
+from tests.support.containers import ROOT
+from tests.support.monitoring import streams
+from tests.support.programs import require
 from tests.support.receiver import Receiver
+from tests.support.servers import LiveService, wait_until
 
 SINK = '[[sinks]]\nname = "hook"\ntype = "webhook"\nurl = "{url}"'
 STEP = {"values": [0] * 300 + [10] * 100}
@@ -26,6 +33,22 @@ def test_it_starts_with_the_variables_of_a_kubernetes_pod(serve):
         service.http.post("/v1/streams/s/points", json=STEP).raise_for_status()
         receiver.wait_for(1)
     assert proxy.requests == []
+
+
+@pytest.mark.parametrize("embedded", [True, False], ids=["embedded", "a Redis in the environment"])
+def test_make_demo_leaves_the_usual_store_alone(tmp_path, redis_server, monkeypatch, embedded):
+    dry_run = [require("make"), "--dry-run", "--no-print-directory", "demo"]
+    recipe = subprocess.check_output(dry_run, cwd=ROOT, text=True).splitlines()[-1]
+    variables, _, flags = map(shlex.split, recipe.partition(".venv/bin/shiftwatch serve"))
+    usual = {"data_dir": tmp_path / "usual", "redis_url": None if embedded else redis_server.url}
+    monkeypatch.chdir(tmp_path)
+
+    env = dict(each.split("=") for each in variables)
+    with LiveService(tmp_path / "demo", *flags, env=env, **usual) as demo:
+        wait_until(lambda: streams(demo.http), "the demo's streams")
+    assert not usual["data_dir"].exists()
+    with LiveService(tmp_path / "run", **usual) as service:
+        assert streams(service.http) == []
 
 
 def test_the_library_loads_with_nowhere_to_cache(tmp_path):
