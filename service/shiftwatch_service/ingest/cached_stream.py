@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import Any, Self
 from zlib import crc32
 
@@ -30,6 +31,7 @@ from shiftwatch_service.ingest.replicas import may_take_over
 from shiftwatch_service.ingest.timing import PAUSES_ALIVE, Timing
 from shiftwatch_service.store.records import (
     HEAD,
+    HEAD_POSITION,
     NO_TIME,
     Definition,
     Head,
@@ -51,7 +53,7 @@ from shiftwatch_service.store.streams import (
 # What a cached stream takes beside its detector and its labels: ids, keys and Python's objects.
 OVERHEAD_BYTES = 7000
 _BYTES_PER_LABEL = 150  # beside its text
-_encode_head = HEAD.pack
+_encode_head, _decode_head, _decode_position = HEAD.pack, HEAD.unpack, HEAD_POSITION.unpack
 _NOTHING_STORED = Stored(b"", b"")
 _NO_FIELDS: Mapping[str, bytes] = {}
 
@@ -60,8 +62,8 @@ class CachedStream:
     """Changing a stream yields a `Write`. Unless that is committed, the stream must be dropped.
 
     Attributes:
-        head: The encoded head that the detector stands at.
-        dim, next_offset, last_time, written: Those fields of the head.
+        head: The encoded head that the detector stands at. Its fields are decoded for each use,
+            which in a scrape costs less than fetching an object for each from main memory.
         interval: The nanoseconds between its last two points, or 0 if that is not known.
         sum_start: The start time that came with its last running total, or 0.
         is_new: Whether the stream has yet to yield the write that creates it.
@@ -72,17 +74,12 @@ class CachedStream:
 
     __slots__ = (
         "_checkpoint_phase",
-        "_checksum",
         "_definition",
         "_fields",
-        "_history",
         "_live_until",
-        "_missing",
         "_needs_checkpoint",
-        "_points_needed",
         "_recovered",
         "_replica",
-        "_revision",
         "_template",
         "_unmatched",
         "address",
@@ -92,12 +89,9 @@ class CachedStream:
         "interval",
         "is_new",
         "is_redefined",
-        "last_time",
         "nbytes",
-        "next_offset",
         "reads_left",
         "sum_start",
-        "written",
     )
 
     def __init__(
@@ -112,9 +106,9 @@ class CachedStream:
         self.detector = detector
         self.is_new = self.is_redefined = False
         self.reads_left = 0
-        self.set_head(head)
+        self.head, self.dim = HEAD.pack(*head), head.dim
         # Streams that began together should not all write their checkpoints together.
-        self._checkpoint_phase = crc32(address.id) >> 8
+        self._checkpoint_phase = _interned((crc32(address.id) >> 8) % head.history)
         self._definition = definition
         self.nbytes = self._measure()
         self.interval = 0
@@ -137,12 +131,17 @@ class CachedStream:
         stream.is_new = stream.is_redefined = True
         return stream
 
-    def set_head(self, head: Head) -> None:
-        """Say where the detector stands, after it was loaded or given stored points."""
-        self.head = HEAD.pack(*head)
-        self._revision, self.next_offset, self.dim, self._history = head[:4]
-        self._checksum, self.last_time, self._missing, self._points_needed = head[4:8]
-        self.written = head.written
+    @property
+    def next_offset(self) -> int:
+        return int(_decode_position(self.head)[0])
+
+    @property
+    def last_time(self) -> int:
+        return int(_decode_position(self.head)[1])
+
+    @property
+    def written(self) -> float:
+        return float(_decode_head(self.head)[-1])
 
     def select(
         self, batch: Batch, timing: Timing, recent: RecentTimes | None = None
@@ -151,9 +150,8 @@ class CachedStream:
         try:
             if batch.template is not self._template or batch.starts:
                 return self._select_with_template(batch, timing, recent)
-            return select_new(
-                batch, self.dim, self.next_offset, self.last_time, timing.horizon, recent
-            )
+            next_offset, last_time = _decode_position(self.head)
+            return select_new(batch, self.dim, next_offset, last_time, timing.horizon, recent)
         except Problem as problem:
             return problem
         except sw.InputError as error:
@@ -167,9 +165,8 @@ class CachedStream:
             batch = self._after_failover(batch, timing)
         skipped = offered - batch.points
         batch, sum_start = self._with_implied_zeros(batch, timing.horizon)
-        receipt = select_new(
-            batch, self.dim, self.next_offset, self.last_time, timing.horizon, recent
-        )
+        next_offset, last_time = _decode_position(self.head)
+        receipt = select_new(batch, self.dim, next_offset, last_time, timing.horizon, recent)
         if isinstance(receipt, Retry):
             return receipt
         if skipped:
@@ -200,57 +197,58 @@ class CachedStream:
 
     def advance(self, receipt: Receipt, timing: Timing) -> Write | ShortWrite:
         """Move the head past points that the detector has been given. Nothing else moves it."""
-        expected, rows, count, history = self.head, receipt.rows, receipt.accepted, self._history
-        if count == 1 and self.interval and timing.now - self.written < timing.long_pause:
-            self.interval = receipt.last_time - self.last_time
-        else:
-            self._note_pace(receipt, timing)
-        self.next_offset = next_offset = receipt.next_offset
-        self.last_time = receipt.last_time
-        self.written = timing.now
-        self._checksum = crc32(rows, self._checksum)
-        self._missing += receipt.missing
-        if self._points_needed or receipt.events:
-            self._points_needed = self.detector.points_needed
+        expected, rows, count, now = self.head, receipt.rows, receipt.accepted, timing.now
+        revision, _, dim, history, checksum, last_time, missing, needed, written = _decode_head(
+            expected
+        )
+        keeps_pace = count == 1 and now - written < timing.long_pause
+        if not (keeps_pace and self.interval):
+            self._note_pace(receipt, timing, last_time, written)
+        elif receipt.last_time - last_time != self.interval:
+            self.interval = _interned(receipt.last_time - last_time)
+        if needed or receipt.events:
+            needed = self.detector.points_needed
         if self.is_redefined:  # a new revision makes every other worker load the stream afresh
-            self._revision = secrets.token_bytes(8)
+            revision = secrets.token_bytes(8)
             receipt.events, self._recovered = [*self._recovered, *receipt.events], ()
             receipt.created = self.is_new
+        next_offset = receipt.next_offset
         self.head = _encode_head(
-            self._revision,
+            revision,
             next_offset,
-            self.dim,
+            dim,
             history,
-            self._checksum,
+            crc32(rows, checksum),
             receipt.last_time,
-            self._missing,
-            self._points_needed,
-            self.written,
+            missing + receipt.missing,
+            needed,
+            now,
         )
         if count > history:
             rows = rows[-history * (len(rows) // count) :]
         # One checkpoint in each turn of the ring keeps every point since it in the ring.
         checkpoint_is_due = (next_offset + self._checkpoint_phase) % history < count
         if not (checkpoint_is_due or receipt.events or self.is_redefined or self._fields):
-            if count == 1 == self.dim and next_offset % MAX_WAITING_ROWS:
+            if count == 1 == dim and next_offset % MAX_WAITING_ROWS:
                 return self.address, expected + rows + self.head
             return Write(self.address, expected, self.head, rows)
         expected = b"" if self.is_new else expected
         extras = self._extras(checkpoint_is_due, receipt.events)
         return Write(self.address, expected, self.head, rows, extras)
 
-    def note_interval(self, rows: bytes) -> None:
-        """Learn the interval from points that follow the stream's last."""
+    def note_interval(self, rows: bytes, last_time: int) -> None:
+        """Learn the interval from points that follow one at `last_time`."""
         if rows:
             size = row_size(self.dim)
-            before = time_of_row(rows, -2 * size) if len(rows) > size else self.last_time
-            self.interval = 0 if before == NO_TIME else max(0, time_of_row(rows, -size) - before)
+            before = time_of_row(rows, -2 * size) if len(rows) > size else last_time
+            interval = 0 if before == NO_TIME else max(0, time_of_row(rows, -size) - before)
+            self.interval = _interned(interval)
 
-    def _note_pace(self, receipt: Receipt, timing: Timing) -> None:
+    def _note_pace(self, receipt: Receipt, timing: Timing, last_time: int, written: float) -> None:
         """Store `live_until` for a sender whose batches are further apart than its points."""
-        self.note_interval(receipt.rows)
+        self.note_interval(receipt.rows, last_time)
         span = receipt.last_time - time_of_row(receipt.rows, 0) if receipt.rows else 0
-        pause = max(span / 1e9, 0 if self.is_new else timing.now - self.written)
+        pause = max(span / 1e9, 0 if self.is_new else timing.now - written)
         is_long = pause > max(timing.long_pause, PAUSES_ALIVE * self.interval / 1e9)
         if is_long and timing.now + PAUSES_ALIVE * pause > self._live_until:
             self._live_until = timing.now + (PAUSES_ALIVE + 1) * pause  # so as to write it seldom
@@ -294,7 +292,7 @@ class CachedStream:
     def _measure(self) -> int:
         labels = self._definition.labels.items()
         label_bytes = sum(_BYTES_PER_LABEL + len(name) + len(value) for name, value in labels)
-        return self.detector.nbytes + OVERHEAD_BYTES + label_bytes
+        return _interned(self.detector.nbytes + OVERHEAD_BYTES + label_bytes)
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
@@ -351,3 +349,9 @@ def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings
     channels = given.get("channels")
     dim = len(channels) if channels and isinstance(channels, list) else default_dim
     return sw.Settings(**{"dim": dim, **given})
+
+
+@lru_cache(maxsize=4096)
+def _interned(number: int) -> int:
+    """One object for a number that many streams hold, which then stays in the CPU's cache."""
+    return number

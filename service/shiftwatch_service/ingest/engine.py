@@ -127,11 +127,13 @@ class Engine:
             for stream, batch in zip(streams, batches, strict=True)
         ]
         changed, receipts = cast("list[CachedStream]", streams), cast("list[Receipt]", outcomes)
-        if not all([type(each) is Receipt and each.accepted for each in outcomes]):  # noqa: C419
+        rows = [each.rows if type(each) is Receipt else b"" for each in outcomes]
+        if not all(rows):
             verified |= await self._select_out_of_order(streams, batches, outcomes)
             changed, receipts = _separate_writes(streams, outcomes, verified)
+            rows = [receipt.rows for receipt in receipts]
 
-        await self._detect(changed, receipts)
+        await self._detect(changed, receipts, rows)
         timing.refresh()
         writes = list(map(CachedStream.advance, changed, receipts, repeat(timing)))
         if conflicts := await self._committer.commit(writes):
@@ -168,9 +170,10 @@ class Engine:
 
         return await self.executor.run(select_again(), sum(batches[at].points for at in waiting))
 
-    async def _detect(self, streams: list[CachedStream], receipts: list[Receipt]) -> None:
-        """Give the accepted points to the detectors, and put the events in the receipts."""
-        rows = [receipt.rows for receipt in receipts]
+    async def _detect(
+        self, streams: list[CachedStream], receipts: list[Receipt], rows: list[bytes]
+    ) -> None:
+        """Give each detector its receipt's rows, and put the events in the receipts."""
         work = len(rows)
         if sum(map(len, rows)) > SINGLE_ROW.size * len(rows):
             work = sum(

@@ -52,9 +52,8 @@ def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
     if len(stored.rows) != expected_bytes or checksum != theirs.checksum:
         return False
     found = yield from feed(stream.detector, stored.rows)
-    stream.note_interval(stored.rows)
-    stream.set_head(theirs)
-    stream.sum_start = stored.sum_start
+    stream.note_interval(stored.rows, ours.last_time)
+    stream.head, stream.sum_start = stored.head, stored.sum_start
     if found or stored.events:
         _compare_with_log(stream, found, stored, ours)
     return True

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.protocols.joins import MemberSamples
@@ -15,11 +15,12 @@ from shiftwatch_service.store.records import SINGLE_ROW
 _EARLIEST, _LATEST = -9 * 10**18, 9 * 10**18
 _OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
 
+# The batches, the samples of joins, and the numbers of samples that are in neither.
+Groups: TypeAlias = tuple[list[Batch], list[MemberSamples], Counter[Refusal]]
 
-def group_samples(
-    routes: Sequence[Route], samples: Sequence[Sample[Any]]
-) -> tuple[list[Batch], list[MemberSamples], Counter[Refusal]]:
-    """Each group is sorted by time. The third result counts the samples that are in none."""
+
+def group_samples(routes: Sequence[Route], samples: Sequence[Sample[Any]]) -> Groups:
+    """Each group is sorted by time."""
     if scrape := _as_scrape(routes, samples):
         return scrape, [], Counter()
     groups: dict[Hashable, tuple[Any, list[tuple[int, Any]]]] = {}
@@ -47,8 +48,8 @@ def _as_scrape(routes: Sequence[Any], samples: Sequence[Sample[Any]]) -> list[Ba
     """The batches, if each sample is a number for a stream of its own, as is usual."""
     if set(map(type, routes)) != {Stream}:
         return None
-    ids, times = [route.id for route in routes], [sample[1] for sample in samples]
-    values = [sample[2] for sample in samples]
+    ids = [route.id for route in routes]
+    _, times, values = zip(*samples, strict=True)
     is_plain = set(map(type, values)) == {float} and min(times) > _EARLIEST and max(times) < _LATEST
     if not is_plain or len(set(ids)) < len(ids):
         return None

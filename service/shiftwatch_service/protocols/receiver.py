@@ -12,7 +12,7 @@ from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem, too_large, unavailable
 from shiftwatch_service.ingest.batches import Skipped
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.protocols.grouping import group_samples
+from shiftwatch_service.protocols.grouping import Groups, group_samples
 from shiftwatch_service.protocols.joins import Joins
 from shiftwatch_service.protocols.routing import (
     Contested,
@@ -80,13 +80,9 @@ class SampleReceiver:
         body_bytes: int,
     ) -> Summary:
         """Store the samples of a request. A body that fails to decode stores none."""
-        decoded, routes, contested = await decode(body_bytes, self._route, samples, describe)
-        if contested:
-            chosen = await self._choose_routes(contested, protocol, len(decoded))
-            routes = [
-                chosen.get(key, route) for route, (key, _, _) in zip(routes, decoded, strict=True)
-            ]
-        batches, members, refused = await decode(body_bytes, group_samples, routes, decoded)
+        received, (batches, members, refused) = await self._group(
+            protocol, samples, describe, body_bytes
+        )
         for refusal, count in refused.items():
             report_points(protocol, refusal.reason, count, refusal.detail)
         outcomes = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
@@ -100,7 +96,23 @@ class SampleReceiver:
         for refusal in refused:
             if refusal.reason == UNAVAILABLE:  # the sender can only retry the whole request
                 raise unavailable(refusal.detail or "")
-        return Summary(len(decoded), refused)
+        return Summary(received, refused)
+
+    async def _group(
+        self,
+        protocol: str,
+        samples: Iterable[Sample[_Key]],
+        describe: Callable[[_Key], Series | Refusal],
+        body_bytes: int,
+    ) -> tuple[int, Groups]:
+        """The number of samples, and their groups. The samples are freed before any commit."""
+        decoded, routes, contested = await decode(body_bytes, self._route, samples, describe)
+        if contested:
+            chosen = await self._choose_routes(contested, protocol, len(decoded))
+            routes = [
+                chosen.get(key, route) for route, (key, _, _) in zip(routes, decoded, strict=True)
+            ]
+        return len(decoded), await decode(body_bytes, group_samples, routes, decoded)
 
     def _route(
         self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]

@@ -17,6 +17,8 @@ _NANOSECONDS = np.dtype("datetime64[ns]")
 
 # The fields of `Head`. ring.lua reads the first four.
 HEAD = struct.Struct("<8sqHIIqqId")
+# Its `next_offset` and `last_time` alone.
+HEAD_POSITION = struct.Struct("<8xq10xq20x")
 # What `encode_points` gives for one point of one dimension.
 SINGLE_ROW = struct.Struct("<qd")
 

@@ -24,7 +24,7 @@ from shiftwatch_service.store.records import (
 MAX_STREAMS_PER_CALL = 512
 # Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
 # a full write. The sum of the two costs is least near this many.
-MAX_WAITING_ROWS = 64
+MAX_WAITING_ROWS = 24
 _MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
 
 _COMMIT = Script("commit", uses="ring")

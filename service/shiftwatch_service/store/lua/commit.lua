@@ -59,11 +59,12 @@ local function commit_short_writes(heads, sized_ids, steps)
   local count = #steps / STEP_SIZE
   local ids = {struct.unpack(string.rep('Bc0', count), sized_ids)}
   local entries = redis.call('HMGET', heads, unpack(ids, 1, count))
-  local replacements, filled = {}, 0
-  local unpack_step, find, sub = struct.unpack, string.find, string.sub  -- locals are faster
+  local parts = {struct.unpack(string.rep(STEP, count), steps)}
+  -- The arguments of HSET overwrite the parts that have been read, so that no table has to grow.
+  local replacements, filled = parts, 0
+  local find, sub = string.find, string.sub  -- locals are faster
   for i = 1, count do
-    local entry = entries[i]
-    local expected, row_and_head = unpack_step(STEP, steps, (i - 1) * STEP_SIZE + 1)
+    local entry, expected, row_and_head = entries[i], parts[2 * i - 1], parts[2 * i]
     if entry and find(entry, expected, -HEAD_SIZE, true) then
       replacements[filled + 1] = ids[i]
       replacements[filled + 2] = sub(entry, 1, -HEAD_SIZE - 1) .. row_and_head
@@ -72,7 +73,7 @@ local function commit_short_writes(heads, sized_ids, steps)
       conflicts[#conflicts + 1] = ids[i]
     end
   end
-  if filled > 0 then redis.call('HSET', heads, unpack(replacements)) end
+  if filled > 0 then redis.call('HSET', heads, unpack(replacements, 1, filled)) end
 end
 
 local function commit_full_writes(heads, count)
