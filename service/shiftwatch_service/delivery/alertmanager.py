@@ -46,7 +46,7 @@ class AlertmanagerSink:
             if (error := await outcome) is None:
                 return  # Slower peers are served in the background.
             errors.append(error)
-        # One peer's objection does not settle it while another may only be down.
+        # Report an outage before a rejection: the peer that is down may accept a retry.
         raise next((e for e in errors if e.kind is FailureKind.UNAVAILABLE), errors[0])
 
     async def close(self) -> None:

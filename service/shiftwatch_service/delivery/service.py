@@ -44,7 +44,7 @@ class Delivery:
 
     async def __aenter__(self) -> Self:
         register = partial(self.outbox.register, self._names)
-        with suppress(StoreError):  # A worker's first claim makes up for it.
+        with suppress(StoreError):  # If Redis is down, the first claim registers the sink.
             await register()
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
             "register sinks": partial(_every, _REGISTER_EVERY_SECONDS, register),

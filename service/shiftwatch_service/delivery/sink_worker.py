@@ -53,7 +53,7 @@ class SinkWorker:
         self._paused_until = 0.0
 
     def wake(self, queue: int) -> None:
-        """Have a look at a queue soon."""
+        """Schedule a check of a queue."""
         self._to_visit[queue] = None
         self._woken.set()
 
@@ -93,7 +93,8 @@ class SinkWorker:
                 queue,
                 count=self._sink.batch_size,
                 lease=self._lease,
-                # Alternate, or one event that crashes the receiver would pass for an outage.
+                # Take retries and new events alternately, so that one event which makes the
+                # receiver fail does not hold back all the others.
                 retries_first=failed_rounds % 2 == 0,
             )
             if pending:
@@ -146,7 +147,7 @@ class SinkWorker:
     async def _abandon_exhausted(
         self, queue: int, pending: list[PendingEvent], error: DeliveryError
     ) -> list[PendingEvent]:
-        """Make dead letters of the events that have had their chance, and return the others."""
+        """Make dead letters of the events past their limits, and return the others."""
 
         def is_exhausted(item: PendingEvent) -> bool:
             return (

@@ -17,7 +17,7 @@ from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 
 TICK_NANOSECONDS = 100_000_000
-# At the default, the detector grows slow to report a scenario that repeats.
+# At the default `arl`, a scenario that repeats is reported later each time.
 ARL = 10_000
 _PAUSE_SECONDS = 0.5
 
