@@ -20,8 +20,8 @@ REFERENCE_ARLS = {1: 100_000, 2: 15_000, 8: 4_000, 24: 2_000, 64: 2_000}
 TAIL_ARL = 1_000_000
 # The noisiest stream is allowed this share of the budget. The rest is a margin for sampling error,
 # and for streams unlike these. Several channels get a wider one: each can be unlike in its own way.
-BUDGET_SHARE = 0.3
-MULTIVARIATE_SHARE = 0.15
+BUDGET_SHARE = 0.5
+MULTIVARIATE_SHARE = 0.3
 EXPECTED_ALARMS = 40  # in each run
 ROUNDS = 3
 # Ranks make the distribution matter little. Skew and weak dependence matter most.
@@ -58,9 +58,9 @@ def make(seed: int, folder: Path) -> None:
 def false_alarms(
     stream: str, dim: int, arl: int, threshold: float, points: int, rng: np.random.Generator
 ) -> int:
-    """Count the events on a quiet stream, with `threshold` in place of the table's."""
-    detector = sw.Detector(dim, arl=arl)
-    detector._stream["threshold"] = threshold
+    """Count all events on a quiet stream, routine too, with `threshold` in place of the table's."""
+    detector = sw.Detector(dim, arl=arl, report_routine=True)
+    detector._method.state.config["threshold"] = threshold
     lengths = np.diff([*range(0, points, _BATCH // dim), points])
     return sum(
         len(detector.update(STREAMS[stream](rng.standard_normal((length, dim)))))
@@ -72,7 +72,7 @@ def _calibrate(dim: int, arl: int, seed: int) -> dict[str, float]:
     """Robbins and Monro's iteration, on a rate that falls as exp(−threshold)."""
     rng = np.random.default_rng([seed, dim, arl])
     interval = arl / (BUDGET_SHARE if dim == 1 else MULTIVARIATE_SHARE)
-    points, threshold = round(EXPECTED_ALARMS * interval), math.log(interval * dim) - 1.5
+    points, threshold = round(EXPECTED_ALARMS * interval), math.log(interval * dim)
     for done in range(ROUNDS):
         worst = max(false_alarms(name, dim, arl, threshold, points, rng) for name in STREAMS)
         threshold += math.log((worst + 1) / EXPECTED_ALARMS) / max(done, 1)

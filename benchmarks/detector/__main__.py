@@ -4,7 +4,15 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import command
-from benchmarks.detector import changes, false_alarms, real_data, slow_movement, speed
+from benchmarks.detector import (
+    changes,
+    false_alarms,
+    fleet,
+    real_data,
+    scenarios,
+    slow_movement,
+    speed,
+)
 
 GENERATED = {
     "false-alarms": false_alarms.run,
@@ -14,14 +22,20 @@ GENERATED = {
     "segmentation": changes.segmentation,
     "explanations": changes.explanations,
     "slow-movement": slow_movement.run,
+    "scenarios": scenarios.run,
     "speed": speed.run,
 }
-RECORDED = {"real-data": real_data.run, "peer-real-data": real_data.of_peers}
+RECORDED = {
+    "fleet": fleet.run,
+    "real-data": real_data.run,
+    "peer-real-data": real_data.of_peers,
+    "real-speed": speed.on_real_data,
+}
 
 
 def main() -> None:
     parser = command.parser(__package__, __doc__, [*GENERATED, *RECORDED])
-    parser.add_argument("--data", type=Path, help="the folder of ripe_rtt, skab and asd")
+    parser.add_argument("--data", type=Path, help="the folder of ripe_rtt, skab and fleet")
     arguments = parser.parse_args()
     experiments = dict(GENERATED)
     if arguments.data:

@@ -1,5 +1,6 @@
 """How soon changes are found, and how well they are placed and explained."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,15 +11,16 @@ from benchmarks.detector.streams import CHANGE, Series
 from benchmarks.paper.change_points import SHIFTS, generate, rand_index
 from benchmarks.report import Report
 
-HORIZON = 400  # points after the change
-# Each change, and the median delay that is its target.
+HORIZON = 500  # points after the change; a miss counts as this many
+# Each change, and the most that its delay's mean and 90th percentile may be. But for the first,
+# these are the delays of the first release.
 DELAYS = {
-    "mean +1σ": (streams.step(1).stream, 32),
-    "mean +3σ": (streams.step(3).stream, 8),
-    "σ × 2": (streams.scaling(2).stream, 40),
-    "σ / 2": (streams.scaling(0.5).stream, 90),
-    "shape": (streams.SKEWING.stream, 160),
-    "correlation": (streams.losing_correlation, 48),
+    "mean +1σ": (streams.step(1).stream, (42, 70)),
+    "mean +3σ": (streams.step(3).stream, (7.3, 11)),
+    "σ × 2": (streams.scaling(2).stream, (31.5, 48)),
+    "σ / 2": (streams.scaling(0.5).stream, (55.3, 72)),
+    "shape": (streams.SKEWING.stream, (101.6, 152)),
+    "correlation": (streams.losing_correlation, (19.9, 28)),
 }
 CLEAR_CHANGES = {
     "mean +3σ": streams.step(3),
@@ -27,30 +29,25 @@ CLEAR_CHANGES = {
     "σ × 3": streams.scaling(3),
     "σ / 3": streams.scaling(1 / 3),
     "shape": streams.SKEWING,
-    "slope +0.1σ": streams.slope(0.1),
-    "slope −0.02σ": streams.slope(-0.02),
 }
 EXPLAINED = 0.9
 RAND_INDEX = 0.96
 
 
 def delays(report: Report) -> None:
-    def medians(find: peers.Finder, runs: int) -> list[float]:
+    def measure(find: peers.Finder, runs: int) -> Iterator[tuple[float, float]]:
         rng = report.generator("delays")
-        return [
-            np.median([_delay(find(make(rng, HORIZON))) for _ in range(report.runs(runs))])
-            for make, _ in DELAYS.values()
-        ]
+        for make, _ in DELAYS.values():
+            found = [delay(find(make(rng, HORIZON))) for _ in range(report.runs(runs))]
+            yield np.mean(found), np.quantile(found, 0.9)
 
-    targets = [target for _, target in DELAYS.values()]
-    ours = zip(medians(peers.shiftwatch, 501), targets, strict=True)
-    rows = [
-        ["target", *map(str, targets)],
-        ["shiftwatch", *(report.judge(_points(delay), delay <= most) for delay, most in ours)],
-    ]
+    text, targets = "{:.1f}, {:.0f}".format, [target for _, target in DELAYS.values()]
+    ours = zip(measure(peers.shiftwatch, 1_000), targets, strict=True)
+    cells = (report.judge(text(*pair), np.less_equal(pair, most).all()) for pair, most in ours)
+    rows = [["target", *(text(*target) for target in targets)], ["shiftwatch", *cells]]
     for name, find in report.progress(list(peers.at_usual_settings().items()), "Delays"):
-        rows.append([name, *map(_points, medians(find, 21))])
-    report.table("Median delay in points", ["", *DELAYS], rows)
+        rows.append([name, *(text(*pair) for pair in measure(find, 40))])
+    report.table("Delay in points: mean, 90th percentile", ["", *DELAYS], rows)
 
 
 def segmentation(report: Report) -> None:
@@ -90,9 +87,5 @@ def explanations(report: Report) -> None:
     report.table(title, ["d", *CLEAR_CHANGES, "correlation"], rows)
 
 
-def _delay(events: peers.Events) -> float:
-    return min((seen - CHANGE + 1 for _, seen in events if seen >= CHANGE), default=np.inf)
-
-
-def _points(delay: float) -> str:
-    return f"{delay:.0f}" if delay <= HORIZON else f"> {HORIZON}"
+def delay(events: peers.Events) -> int:
+    return min((seen - CHANGE + 1 for _, seen in events if seen >= CHANGE), default=HORIZON)

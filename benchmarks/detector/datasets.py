@@ -2,11 +2,11 @@
 
 - ripe_rtt: RIPE Atlas round-trip times, labelled by the authors of github.com/WenqinSHAO/rtt
 - skab: a water-pump rig with 8 sensors, labelled by the authors of github.com/waico/SKAB
-- asd: application servers with 19 metrics and no lasting change, github.com/zhhlee/InterFusion
+- fleet/asd, fleet/smd: servers with 19 and 38 metrics, from github.com/zhhlee/InterFusion
 """
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,11 +27,21 @@ class Recording:
 
 def load(folder: Path, name: str) -> list[Recording]:
     """The scored recordings of one set, which is a folder of CSV files in `folder`."""
-    read = {"ripe_rtt": _ripe_rtt, "skab": _skab, "asd": _asd}[name]
+    read = {"ripe_rtt": _ripe_rtt, "skab": _skab}[name]
     paths = sorted(path for path in (folder / name).glob("*.csv") if path.stem != "anomaly-free")
     if not paths:
         raise SystemExit(f"No CSV files in {folder / name}")
     return [read(path) for path in paths]
+
+
+def load_fleet(folder: Path, name: str) -> Iterator[tuple[str, Series, Series]]:
+    """Each server's name, Unix times, and values of shape (n, d)."""
+    paths = sorted((folder / "fleet" / name).glob("*.csv.gz"))
+    if not paths:
+        raise SystemExit(f"No gzipped CSV files in {folder / 'fleet' / name}")
+    for path in paths:
+        table = np.loadtxt(path, delimiter=",", skiprows=1)
+        yield path.name.removesuffix(".csv.gz"), table[:, 0], table[:, 1:]
 
 
 def matches(labels: Sequence[int], events: Sequence[int], margin: int) -> int:
@@ -69,7 +79,3 @@ def _ripe_rtt(path: Path) -> Recording:
 def _skab(path: Path) -> Recording:
     columns = _columns(path)
     return Recording(path.stem, columns[:, :8], np.flatnonzero(columns[:, -1]).tolist())
-
-
-def _asd(path: Path) -> Recording:
-    return Recording(path.stem, np.loadtxt(path, delimiter=","), [])

@@ -6,28 +6,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import shiftwatch as sw
 from benchmarks.detector import datasets, peers
 from benchmarks.detector.datasets import MARGINS, Recording
-from benchmarks.detector.streams import SEASON
 from benchmarks.report import Report
 
-TARGETS = {"ripe_rtt": 0.65, "skab": 0.5}
+TARGETS = {"ripe_rtt": 0.68, "skab": 0.55}
+# The labels mark routine changes too.
+_every_change = partial(peers.shiftwatch, report_routine=True)
 
 
 def run(report: Report, folder: Path) -> None:
     sets = {name: datasets.load(folder, name) for name in MARGINS}
     row = ["shiftwatch"]
     for name, recordings in sets.items():
-        scores = _scores(recordings, peers.shiftwatch, MARGINS[name])
-        row += [report.judge(_text(scores), scores[0] >= TARGETS[name]), "default"]
+        scores = _scores(recordings, _every_change, MARGINS[name])
+        row += [report.judge(_text(scores), scores[0] >= TARGETS[name]), "report_routine"]
     report.table("Pooled F1 (precision, recall)", _header(), [row])
-
-    rows = []
-    for server in datasets.load(folder, "asd"):
-        daily = len(sw.detect(server.values, season=SEASON)) * SEASON / len(server.values)
-        rows.append([server.name, report.judge(f"{daily:.2f}", daily <= 1)])
-    report.table("Events a day, with season (target: at most 1)", ["asd server", "events"], rows)
     report.save(_plot(sets["ripe_rtt"][0], sets["skab"][-1]), "real-events.png")
 
 
@@ -69,7 +63,7 @@ def _plot(trace: Recording, rig: Recording) -> Figure:
         axes.plot(values, color="0.35", linewidth=0.5)
         low, high = values.min(), np.quantile(values, 0.995)
         axes.set(ylim=(low - 0.1 * (high - low), high + 0.3 * (high - low)), title=title)
-        events = [index for index, _ in peers.shiftwatch(recording.values)]
+        events = [index for index, _ in _every_change(recording.values)]
         place = {"transform": axes.get_xaxis_transform()}
         axes.vlines(events, 0, 1, color="tab:red", linewidth=0.8, label="event", **place)
         marks = [0.95] * len(recording.labels)

@@ -1,11 +1,13 @@
 """`Detector.update` on one core, beside river's ADWIN on the same values."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 from river import drift
 
 import shiftwatch as sw
+from benchmarks.detector import datasets, fleet
 from benchmarks.detector.streams import Series, quiet
 from benchmarks.report import Report
 
@@ -25,27 +27,50 @@ def run(report: Report) -> None:
         rounds.append([_ours(short), _adwin(short), _ours(wide), _ours(long), _ours(dependent)])
     ours, adwin, wide, long, dependent = np.array(rounds).T
 
-    def ratio(values: Series, least: float = 0, most: float = np.inf) -> str:
-        median = np.median(values)
-        text = f"{median:.2f} ({values.min():.2f} to {values.max():.2f})"
-        return report.judge(text, least <= median <= most)
-
     rows = [
-        ["Million points a second", ratio(1e-6 / ours), ""],
-        ["The same for ADWIN", ratio(1e-6 / adwin), ""],
-        ["Speed over ADWIN's", ratio(adwin / ours, least=1), "≥ 1"],
-        ["Cost of 8 dimensions over 1", ratio(wide / ours, most=20), "≤ 20"],
-        ["Time for ten times the points", ratio(10 * long / ours, most=11), "≤ 11"],
-        ["Cost of AR(1) 0.9 over independent noise", ratio(dependent / ours), ""],
+        ["Million points a second", _ratio(report, 1e-6 / ours), ""],
+        ["The same for ADWIN", _ratio(report, 1e-6 / adwin), ""],
+        ["Speed over ADWIN's", _ratio(report, adwin / ours, least=1), "≥ 1"],
+        ["Cost of 8 dimensions over 1", _ratio(report, wide / ours, most=20), "≤ 20"],
+        ["Time for ten times the points", _ratio(report, 10 * long / ours, most=11), "≤ 11"],
+        ["Cost of AR(1) 0.9 over independent noise", _ratio(report, dependent / ours), ""],
     ]
     report.table(f"Speed in batches of {BATCH:,}", ["", "median (range)", "target"], rows)
 
 
-def _ours(values: Series) -> float:
+def on_real_data(report: Report, folder: Path) -> None:
+    """Each series gets a new detector. Those of `asd` have their timestamps."""
+    sw.warm_up()
+    sets = {
+        "asd": [(each.values[:, np.newaxis], each.times) for each in fleet.columns(folder, "asd")],
+        "ripe_rtt": [(each.values, None) for each in datasets.load(folder, "ripe_rtt")],
+    }
+    rows = []
+    for name, series in sets.items():
+        lengths = [len(values) for values, _ in series]
+        rounds = [
+            np.average([(_ours(*each), _adwin(each[0])) for each in series], 0, lengths)
+            for _ in report.progress(range(report.runs(9)), "Speed")
+        ]
+        ours, adwin = np.array(rounds).T
+        rows.append([name, _ratio(report, 1e-6 / ours), _ratio(report, adwin / ours, least=0.1)])
+    header = ["", "million points a second", "over ADWIN's (target: at least 0.1)"]
+    report.table(f"Speed on real series in batches of {BATCH:,}: median (range)", header, rows)
+
+
+def _ratio(report: Report, values: Series, least: float = 0, most: float = np.inf) -> str:
+    median = np.median(values)
+    text = f"{median:.2f} ({values.min():.2f} to {values.max():.2f})"
+    return report.judge(text, least <= median <= most)
+
+
+def _ours(values: Series, seconds: Series | None = None) -> float:
     """CPU seconds a point."""
+    times = None if seconds is None else seconds.astype("datetime64[s]").astype("datetime64[ns]")
     detector, start = sw.Detector(values.shape[1]), time.thread_time()
     for first in range(0, len(values), BATCH):
-        detector.update(values[first : first + BATCH])
+        rows = slice(first, first + BATCH)
+        detector.update(values[rows], None if times is None else times[rows])
     return (time.thread_time() - start) / len(values)
 
 

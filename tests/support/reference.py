@@ -28,13 +28,14 @@ def normal_scores(values, track=0):
     for index, value in enumerate(values):
         baseline = baseline_before(values, index)
         ties = np.sum(baseline == value) + 1
-        ranks.append((np.sum(baseline < value) + jitter(index, track) * ties) / (len(baseline) + 1))
+        tie_break = jitter(index, track if ties > 1 else 0)
+        ranks.append((np.sum(baseline < value) + tie_break * ties) / (len(baseline) + 1))
     return np.rint(UNIT * stats.norm.ppf((np.floor(np.array(ranks) * 4096) + 0.5) / 4096))
 
 
 def window_evidence(scores):
     """The evidence and length of each window that is due after the last score."""
-    for length, stride, handicap in WINDOWS.tolist():
+    for length, stride in WINDOWS.tolist():
         if length > len(scores) or len(scores) % stride:
             return
         window = np.sort(scores[-length:]) / UNIT
@@ -45,7 +46,7 @@ def window_evidence(scores):
         if length >= 64 and len(scores) % (4 * stride) == 0:
             quantiles = stats.norm.ppf((np.arange(length) + 0.625) / (length + 0.25))
             shape = max(1.5 * (length * 2 * (1 - np.corrcoef(window, quantiles)[0, 1]) - 1), 0)
-        yield max(mean, size - 1.5, shape - 1.5, mean + size + shape - 4) - handicap, length
+        yield max(mean, size + 1, shape, mean + size + shape - 3), length
 
 
 def covariance(scores, forgetting=0.998):

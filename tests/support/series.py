@@ -8,8 +8,12 @@ START = 1_767_607_200  # 2026-01-05T10:00:00Z
 
 
 def stepped(count, dim=1, *, every=400, seed=0):
-    """Unit noise whose level moves by 6 every so often. Its shape is (count, dim)."""
-    levels = 6.0 * (np.arange(count) // every % 2)
+    """Unit noise whose level rises by 6 and falls back every so often. Its shape is (count, dim).
+
+    Each of a hundred rises is 15% larger than the last, so that none is routine.
+    """
+    cycle, is_raised = np.divmod(np.arange(count) // every, 2)
+    levels = 6 * 1.15 ** (cycle % 100) * is_raised
     return np.random.default_rng(seed).normal(100, 1, (count, dim)) + levels[:, np.newaxis]
 
 

@@ -8,76 +8,83 @@ import numpy as np
 from shiftwatch._stats.terms import Terms
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Level
-from shiftwatch._stream.history import despike
+from shiftwatch._stream.examination.samples import compare_sorted, despike
 
-# The effect of a change from a constant, which has no standard deviation to measure it in.
-LARGEST_EFFECT = 1_000.0
+# The effect or novelty of a change from a constant, which has no spread to measure it in.
+LARGEST_RATIO = 1_000.0
 
 
 @dataclass(frozen=True, slots=True)
 class Contrast:
-    """Two samples of a channel, compared. Spikes are clipped, so that they explain nothing."""
+    """Two samples of a channel, compared. Spikes are left out, so that they explain nothing."""
 
     before: Level
     after: Level
     means: tuple[float, float]
-    terms: Terms  # of the squared Wasserstein distance, in the channel's squared units
+    distance: float  # Wasserstein's, in the channel's units
+    shares: Terms  # of its square
     skew: float  # the change in the gap from median to mean
-    points_after: int
-
-    @property
-    def distance(self) -> float:
-        return math.sqrt(self.terms.mean + self.terms.size + self.terms.shape)
+    shift_error: float  # the standard error of the difference of the means
 
     @property
     def effect(self) -> float:
-        return self.in_deviations(self.distance)
-
-    @property
-    def effect_error(self) -> float:
-        """About the standard error of `effect`."""
-        return self.in_deviations(self.after.spread) / math.sqrt(max(self.points_after - 1, 1))
-
-    @property
-    def shares(self) -> Terms:
-        total = self.terms.mean + self.terms.size + self.terms.shape
-        if total == 0:
-            return Terms(1.0, 0.0, 0.0)
-        return Terms(self.terms.mean / total, self.terms.size / total, self.terms.shape / total)
-
-    def in_deviations(self, length: float) -> float:
-        """A length in standard deviations of the points before."""
-        if length >= LARGEST_EFFECT * self.before.spread:
-            return LARGEST_EFFECT if length else 0.0
-        return length / self.before.spread
+        """The distance, in standard deviations of the points before."""
+        return _ratio(self.distance, self.before.spread)
 
 
-def contrast(before: Floats, after: Floats) -> Contrast:
-    """Compare two samples. A side with no values is taken to be like the other."""
-    before, after = before[~np.isnan(before)], after[~np.isnan(after)]
+def contrast(before: Floats, after: Floats, expected: Floats | None = None) -> Contrast:
+    """Compare two samples. A side with no values is taken to be like the other.
+
+    What a pattern had `expected` of the points after is put back on the levels of both sides.
+    """
+    offset = median_offset = 0.0
+    if expected is not None and expected[-1] and (known := np.isfinite(after + expected)).any():
+        offset = float(expected[known].mean())
+        median_offset = _median(np.sort((after + expected)[known])) - _median(np.sort(after[known]))
+    before, after = present(before), present(after)
     if len(before) == 0:
         before = after if len(after) else np.zeros(1)
     if len(after) == 0:
         after = before
     old, new = np.sort(despike(before)), np.sort(despike(after))
-    old_level, new_level = _level(old), _level(new)
-    old_mean, new_mean = float(old.mean()), float(new.mean())
-    # Both quantile functions are read at the shorter sample's points.
-    count = min(len(old), len(new))
-    places = (np.arange(count) + 0.5) / count
-    old, new = (side[(places * len(side)).astype(np.int64)] for side in (old, new))
-    size = float(new.std() - old.std()) ** 2
+    old_median, new_median = _median(old), _median(new)
+    # In this unit, no square overflows or vanishes.
+    unit = float(max(old[-1], new[-1]) - min(old[0], new[0])) or 1.0
+    old, new = (old - old_median) / unit, (new - new_median) / unit
+    old_lean, old_spread, new_lean, new_spread, size, shape = compare_sorted(old, new)
+    shift = (new_median - old_median) / unit + new_lean - old_lean
+    error = math.sqrt(old_spread**2 / len(old) + new_spread**2 / len(new))
+    total = shift**2 + size + shape
     return Contrast(
-        before=old_level,
-        after=new_level,
-        means=(old_mean, new_mean),
-        terms=Terms((new_mean - old_mean) ** 2, size, max(float((new - old).var()) - size, 0.0)),
-        skew=(new_mean - new_level.median) - (old_mean - old_level.median),
-        points_after=len(after),
+        before=Level(old_median + offset, old_spread * unit),
+        after=Level(new_median + median_offset, new_spread * unit),
+        means=(old_median + old_lean * unit + offset, new_median + new_lean * unit + offset),
+        distance=math.sqrt(total) * unit,
+        shares=Terms(shift**2 / total, size / total, shape / total) if total else Terms(1.0, 0, 0),
+        skew=(new_lean - old_lean) * unit,
+        shift_error=error * unit,
     )
 
 
-def _level(ordered: Floats) -> Level:
-    median = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
-    spread = (ordered - median).std(ddof=1) if len(ordered) > 1 else 0.0
-    return Level(float(median), float(spread))
+def novelty(low: float, high: float, new: Floats) -> float:
+    """How far the middle of the new values lies outside a range, in widths of that."""
+    new = np.sort(present(new))
+    if low > high or len(new) == 0:
+        return 0.0
+    middle = _median(new)
+    return _ratio(max(middle - high, low - middle, 0.0), high - low)
+
+
+def present(values: Floats) -> Floats:
+    """The values that are not missing."""
+    return values[np.isfinite(values)]
+
+
+def _ratio(length: float, unit: float) -> float:
+    if length >= LARGEST_RATIO * unit:
+        return LARGEST_RATIO if length else 0.0
+    return length / unit
+
+
+def _median(ordered: Floats) -> float:
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,25 +14,11 @@ from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.lockstep import locate
-from shiftwatch._stream.kernel.state import State, cycle_length
+from shiftwatch._stream.kernel.state import WARM_UP
+from shiftwatch._stream.layout import clear, configure
+from shiftwatch._stream.method import Method
 from shiftwatch._stream.points import as_numbers, as_points, as_times
 from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
-
-
-class Method(Protocol):
-    """A way to find changes: compiled work for each point, and now and then a closer look."""
-
-    state: State
-    warm_up: int
-
-    def configure(self, settings: Settings) -> None:
-        """Apply new settings that leave the state's shape as it is."""
-
-    def advance(self, points: Floats, times: Integers, row: int) -> int:
-        """Take in points from `row` on. Returns the row after one to inspect, or −1 at the end."""
-
-    def inspect(self) -> ChangePoint | None:
-        """Look closely at the stream, where `advance` stopped."""
 
 
 class Detector:
@@ -75,7 +61,7 @@ class Detector:
             Adaptive(settings) if settings.method == "adaptive" else Gpw(settings)
         )
         self._stream = self._method.state.stream[0]
-        self._stream["counter"], self._stream["forgetting"] = settings.counter, settings.forgetting
+        configure(self._method.state, settings)
 
     def update(self, values: ArrayLike | None, timestamps: object = None) -> list[ChangePoint]:
         """Take in one point or many, and return the changes that they reveal.
@@ -84,8 +70,8 @@ class Detector:
             values: A number, a point of shape (dim,), or points of shape (n, dim) or, in one
                 dimension, (n,). NaN, None and infinities are missing values: they keep their index.
             timestamps: One for each point, as datetimes, ``datetime64`` or Unix seconds. Times
-                with no zone are UTC. They date the events, and give a counter's rate. By default,
-                the times in the index of a pandas frame or series.
+                with no zone are UTC. They date the events, and give the time of day and a counter's
+                rate. By default, the times in the index of a pandas frame or series.
 
         Raises:
             InputError: The values or timestamps are malformed. The detector is unchanged.
@@ -96,21 +82,62 @@ class Detector:
                 frames.check_column_order(values, self._settings.channels)
             if timestamps is None:
                 timestamps = frames.own_times(values)
-        times = as_times(timestamps, len(points))
+        if timestamps is None and len(points):
+            self._check_needs_no_times()
+        return self._take(points, as_times(timestamps, len(points)))
+
+    def _take(self, points: Floats, times: Integers) -> list[ChangePoint]:
         changes = []
         row = 0
         while (row := self._method.advance(points, times, row)) >= 0:
-            if change := self._method.inspect():
+            if change := self._inspect():
                 changes.append(change)
         return changes
 
-    def tune(self, *, arl: float | None = None, min_effect: float | None = None) -> None:
-        """Change `arl` or `min_effect` from the next point on. The baseline is kept."""
-        self._settings = replace(
-            self._settings,
-            arl=self._settings.arl if arl is None else arl,
-            min_effect=self._settings.min_effect if min_effect is None else min_effect,
-        )
+    def _inspect(self) -> ChangePoint | None:
+        if self._settings.counter and self._stream["unit_changed"]:
+            self._start_over()
+            return None
+        return self._method.inspect()
+
+    def _start_over(self) -> None:
+        """Learn a counter again from its last readings, because its rate has a new unit."""
+        state, stream = self._method.state, self._stream
+        kept = stream[["missing", "repeats", "clockless", "last_time"]].tolist()
+        first = max(self.count - WARM_UP, 0)
+        slots = np.arange(first, self.count) % WARM_UP
+        readings, times = state.readings[slots], state.reading_times[slots]
+        clear(state, self._settings)
+        stream["count"] = first
+        for row in range(len(slots)):
+            # What the readings' own times would say of the clock is known already.
+            stream["repeats"], stream["clockless"] = kept[1:3]
+            self._take(readings[row : row + 1], times[row : row + 1])
+        stream["missing"], stream["repeats"], stream["clockless"], stream["last_time"] = kept
+
+    def _check_needs_no_times(self) -> None:
+        season = self._settings.season
+        if isinstance(season, str) and season != "off":
+            raise InputError("timestamps", f"are needed for a season of {season!r}")
+
+    def tune(
+        self,
+        *,
+        arl: float | None = None,
+        min_effect: float | None = None,
+        min_change: float | None = None,
+        report_routine: bool | None = None,
+    ) -> None:
+        """Change these settings from the next point on. All that has been learnt is kept."""
+        given: dict[str, Any] = {
+            "arl": arl,
+            "min_effect": min_effect,
+            "min_change": min_change,
+            "report_routine": report_routine,
+        }
+        changes = {name: value for name, value in given.items() if value is not None}
+        self._settings = replace(self._settings, **changes)
+        configure(self._method.state, self._settings)
         self._method.configure(self._settings)
 
     @property
@@ -134,8 +161,9 @@ class Detector:
         needed = self._method.warm_up - int(self._stream["stored"])
         if needed <= 0:
             return 0
-        # A season's first cycle and a counter's first reading only set the reference.
-        reference = cycle_length(self._settings.season or 0) + self._settings.counter
+        # The first cycle of a season in points and a counter's first reading only set a reference.
+        config = self._method.state.config[0]
+        reference = (0 if config["by_clock"] else int(config["period"])) + self._settings.counter
         return needed + max(reference - self.count, 0)
 
     @property
@@ -159,10 +187,10 @@ class Detector:
         Raises:
             CheckpointError: The bytes are damaged, or a newer release saved them.
         """
-        settings, arrays = checkpoint.read_settings(data)
+        settings, version, rest = checkpoint.read_settings(data)
         detector = cls.__new__(cls)
         detector._start(settings)
-        checkpoint.read_arrays(arrays, detector._method.state)
+        checkpoint.read_state(settings, version, rest, detector._method)
         return detector
 
     @cached_property

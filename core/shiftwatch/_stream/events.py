@@ -49,6 +49,9 @@ class ChangePoint:
         terms: The shares of mean, size and shape in the squared distance.
         channels: Every channel, largest share first.
         summary: The change in one sentence.
+        novelty: How far the new values lie outside the range that the series has shown before, in
+            widths of that range. It is 0 inside it.
+        routine: Whether the series has made such changes before. See `Settings.report_routine`.
     """
 
     index: int
@@ -62,6 +65,8 @@ class ChangePoint:
     terms: Terms
     channels: tuple[ChannelChange, ...]
     summary: str
+    novelty: float = 0.0
+    routine: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The event as plain data, ready for JSON, with RFC 3339 times."""

@@ -7,12 +7,13 @@ import numpy as np
 from shiftwatch._stats.null import known_sigma_law
 from shiftwatch._stats.pvalues import level_of_each
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.contrast import contrast
+from shiftwatch._stream.contrast import contrast, novelty
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.history import Stretch, since
 from shiftwatch._stream.kernel.compiler import without_dispatch
 from shiftwatch._stream.kernel.moments import fill_window
-from shiftwatch._stream.kernel.state import State, allocate
+from shiftwatch._stream.kernel.state import State
+from shiftwatch._stream.layout import new_state
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings
 
@@ -36,13 +37,7 @@ class Gpw:
     def __init__(self, settings: Settings) -> None:
         learning_windows = math.ceil(POINTS_PER_DIMENSION * settings.dim / settings.window)
         self.warm_up = (learning_windows + 1) * settings.window
-        self.state: State = allocate(
-            dim=settings.dim,
-            history=2 * settings.window + 1,
-            baseline=0,
-            tracks=0,
-            season=settings.season or 0,
-        )
+        self.state: State = new_state(settings)
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -55,6 +50,11 @@ class Gpw:
 
     def advance(self, points: Floats, times: Integers, row: int) -> int:
         return _fill_window(self.state, points, times, row, self._settings.window)
+
+    def take_in(self, points: Floats, times: Integers) -> None:
+        row = 0
+        while row >= 0:
+            row = self.advance(points, times, row)
 
     def inspect(self) -> ChangePoint | None:
         # This method needs no axes of its own, so their array keeps Σ from one window to the next.
@@ -69,7 +69,7 @@ class Gpw:
         account = self._explain(points, score, projection)
         if account.main.effect < self._settings.min_effect:
             return None
-        return change_point(account, points, self._settings, self.state.channels["seasonal"])
+        return change_point(account, points, self._settings)
 
     def _test(self, values: Floats, first: Floats, second: Floats) -> tuple[float, Floats]:
         """The largest W over its threshold among the eigenvectors of Σ, and that projection."""
@@ -90,7 +90,10 @@ class Gpw:
 
     def _explain(self, points: Stretch, score: float, projection: Floats) -> Account:
         window = self._settings.window
-        contrasts = [contrast(values[:window], values[window:]) for values in points.values]
+        contrasts = [
+            contrast(values[:window], values[window:], expected[window:])
+            for values, expected in zip(points.values, points.expected, strict=True)
+        ]
         weights = np.array([each.effect**2 for each in contrasts])
         main = contrasts[int(weights.argmax())]
         kind, correlations = kind_by_terms(main), (0.0, 0.0)
@@ -101,12 +104,15 @@ class Gpw:
                 weights, correlations = most_changed_pair(
                     points.values, window, np.ones(len(weights))
                 )
+        old, new = np.split(points.values[int(weights.argmax())], 2)
         return Account(
             kind=kind,
-            start=window,
+            index=int(points.indices[window]),
+            time=int(points.times[window]),
             score=score,
             contrasts=contrasts,
             weights=weights,
             main=main,
             before_and_after=correlations,
+            novelty=novelty(float(old.min()), float(old.max()), new),
         )

@@ -45,12 +45,15 @@ def update_each(
     times = as_times(timestamps, len(points))
     if not detectors:
         return {}
+    if timestamps is None:
+        for detector in detectors:
+            detector._check_needs_no_times()
 
     stopped = screen_each(detectors[0]._method.state, locations, points, times).tolist()
     for row in np.flatnonzero(locations[:, SCREENED] == 0).tolist():
         if detectors[row]._method.advance(points[row : row + 1], times[row : row + 1], 0) >= 0:
             stopped.append(row)
-    return {row: change for row in sorted(stopped) if (change := detectors[row]._method.inspect())}
+    return {row: change for row in sorted(stopped) if (change := detectors[row]._inspect())}
 
 
 def _locations(detectors: list[Detector]) -> Integers:

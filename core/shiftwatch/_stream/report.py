@@ -1,6 +1,6 @@
 """Assemble the event for a change that a method has found."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,15 +15,19 @@ from shiftwatch._stream.settings import Settings, channel_names
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Account:
-    """What changed at the place `start` in a stretch of points."""
+    """What changed at an index and a time."""
 
     kind: Kind
-    start: int
+    index: int
+    time: int
     score: float
     contrasts: list[Contrast]  # one for each channel
     weights: Floats  # how much each channel contributed
     main: Contrast  # gives the effect and the terms: the first channel's, or an axis's
     before_and_after: tuple[float, float] = (0.0, 0.0)  # the slopes, or the correlations
+    circumstances: summary.Circumstances = summary.Circumstances()  # noqa: RUF009
+    novelty: float
+    routine: bool = False
 
     @property
     def ranking(self) -> list[int]:
@@ -33,7 +37,7 @@ class Account:
 
 def kind_by_terms(contrast: Contrast) -> Kind:
     """Name a change in one channel after the largest term of its distance."""
-    terms = contrast.terms
+    terms = contrast.shares
     return (
         "level"
         if terms.mean >= max(terms.size, terms.shape)
@@ -59,17 +63,16 @@ def most_changed_pair(
     return weights, (float(old[first, second]), float(new[first, second]))
 
 
-def change_point(
-    account: Account, points: Stretch, settings: Settings, seasonal: Floats
-) -> ChangePoint:
-    """The event. `seasonal` is what was taken off each channel's new values for the season."""
-    names, total = channel_names(settings), float(account.weights.sum())
-    contrasts = [_raised(*pair) for pair in zip(account.contrasts, seasonal.tolist(), strict=True)]
-    subjects = [f"the rate of {name}" if settings.counter else name for name in names]
-    direction, sentence = _describe(account, contrasts, subjects)
+def change_point(account: Account, points: Stretch, settings: Settings) -> ChangePoint:
+    """The event for an account, raised at the last of `points`."""
+    names, total, ranking = channel_names(settings), float(account.weights.sum()), account.ranking
+    subjects = [
+        f"the rate of {names[each]}" if settings.counter else names[each] for each in ranking
+    ]
+    direction, sentence = _describe(account, account.contrasts[ranking[0]], subjects)
     return ChangePoint(
-        index=int(points.indices[account.start]),
-        time=as_datetime(int(points.times[account.start])),
+        index=account.index,
+        time=as_datetime(account.time),
         detected_index=int(points.indices[-1]),
         detected_time=as_datetime(int(points.times[-1])),
         kind=account.kind,
@@ -81,24 +84,23 @@ def change_point(
             ChannelChange(
                 name=names[number],
                 share=float(account.weights[number]) / total if total else 1 / len(names),
-                before=contrasts[number].before,
-                after=contrasts[number].after,
+                before=account.contrasts[number].before,
+                after=account.contrasts[number].after,
             )
-            for number in account.ranking
+            for number in ranking
         ),
         summary=sentence,
+        novelty=account.novelty,
+        routine=account.routine,
     )
 
 
-def _describe(
-    account: Account, contrasts: list[Contrast], subjects: list[str]
-) -> tuple[Direction, str]:
-    name, contrast = subjects[account.ranking[0]], contrasts[account.ranking[0]]
-    old, new = account.before_and_after
+def _describe(account: Account, contrast: Contrast, subjects: list[str]) -> tuple[Direction, str]:
+    name, (old, new) = subjects[0], account.before_and_after
     match account.kind:
         case "level":
             old, new = contrast.means
-            sentence = summary.of_level(name, contrast)
+            sentence = summary.of_level(name, contrast, account.circumstances)
         case "spread":
             old, new = contrast.before.spread, contrast.after.spread
             sentence = summary.of_spread(name, contrast)
@@ -106,20 +108,11 @@ def _describe(
             old, new = 0.0, contrast.skew
             sentence = summary.of_shape(name, contrast)
         case "correlation":
-            sentence = summary.of_correlation(name, subjects[account.ranking[1]], old, new)
+            sentence = summary.of_correlation(name, subjects[1], old, new)
         case "trend":
             level = contrast.before.median if new else contrast.after.median
-            sentence = summary.of_trend(name, level, old, new)
+            sentence = summary.of_trend(name, level, old, new, account.circumstances)
     return "up" if new > old else "down", sentence
-
-
-def _raised(contrast: Contrast, amount: float) -> Contrast:
-    return replace(
-        contrast,
-        before=replace(contrast.before, median=contrast.before.median + amount),
-        after=replace(contrast.after, median=contrast.after.median + amount),
-        means=(contrast.means[0] + amount, contrast.means[1] + amount),
-    )
 
 
 def _correlations(values: Floats) -> Floats:

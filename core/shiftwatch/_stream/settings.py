@@ -1,6 +1,7 @@
 """A detector's settings, and their limits."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -14,8 +15,9 @@ Method = Literal["adaptive", "gpw"]
 
 MAX_DIM = 64
 MAX_NAME_LENGTH = 200
-# Bounds a detector's memory, which holds a few cycles of every channel.
-MAX_SEASONAL_VALUES = 100_000
+LONGEST_SEASON = 100_000  # points
+DAY = 86_400  # seconds
+_UNITS = {"s": 1, "m": 60, "h": 3_600, "d": DAY, "w": 7 * DAY}
 
 
 class Options(TypedDict, total=False):
@@ -25,7 +27,9 @@ class Options(TypedDict, total=False):
     arl: float
     forgetting: float
     min_effect: float
-    season: int | None
+    min_change: float
+    report_routine: bool
+    season: int | str | None
     counter: bool
     channels: Sequence[str] | None
     window: int
@@ -43,7 +47,11 @@ class Settings:
         forgetting: Weight that the online covariance keeps at each point. The baseline holds
             ``1 / (1 - forgetting)`` points.
         min_effect: Changes smaller than this many baseline standard deviations are ignored.
-        season: The period, in points.
+        min_change: Changes of level smaller than this share of the level are ignored
+            (``adaptive``).
+        report_routine: Also report the changes that the series makes as a matter of routine.
+        season: By default, daily and weekly patterns are learnt by the clock (``adaptive``). Or
+            else a period: in points, or a duration such as ``"1d"``. ``"off"`` learns none.
         counter: Values are cumulative: watch their rate, and treat a fall as a reset.
         channels: Names of the dimensions.
         window: Points in each window (``gpw``).
@@ -55,7 +63,9 @@ class Settings:
     arl: float = 100_000
     forgetting: float = 0.998
     min_effect: float = 0.0
-    season: int | None = None
+    min_change: float = 0.0
+    report_routine: bool = False
+    season: int | str | None = None
     counter: bool = False
     channels: tuple[str, ...] | None = None
     window: int = 66
@@ -64,21 +74,29 @@ class Settings:
     def __post_init__(self) -> None:
         if self.method not in ("adaptive", "gpw"):
             raise InputError("method", f"must be 'adaptive' or 'gpw', not {self.method!r}")
-        if not isinstance(self.counter, bool | np.bool_):
-            raise InputError("counter", f"must be true or false, not {self.counter!r}")
-        object.__setattr__(self, "counter", bool(self.counter))
+        self._check_flag("counter")
+        self._check_flag("report_routine")
         self._check_whole("dim", 1, MAX_DIM)
         self._check_whole("window", 5, 2_000)
         self._check_real("arl", 100, 1e12)
         self._check_real("forgetting", 0.99, 0.9999)
         self._check_real("min_effect", 0, 1_000)
         self._check_real("alpha", 1e-6, 0.5)
-        if self.season is not None:
-            self._check_whole("season", 2, MAX_SEASONAL_VALUES // self.dim)
+        self._check_real("min_change", 0, 1_000)
+        if isinstance(self.season, str):
+            season_seconds(self.season)
+        elif self.season is not None:
+            self._check_whole("season", 2, LONGEST_SEASON // self.dim)
         if self.channels is not None:
             object.__setattr__(
                 self, "channels", _checked_names(listed_names(self.channels), self.dim)
             )
+
+    def _check_flag(self, name: str) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(name, f"must be true or false, not {value!r}")
+        object.__setattr__(self, name, bool(value))
 
     def _check_whole(self, name: str, low: int, high: int) -> None:
         value = getattr(self, name)
@@ -95,6 +113,22 @@ class Settings:
         if value < low or not value <= high or math.isnan(value):
             raise InputError(name, f"must be from {low:g} to {high:g}, not {value!r}")
         object.__setattr__(self, name, int(value) if isinstance(value, Integral) else float(value))
+
+
+def season_seconds(season: str) -> float:
+    """The length of a season such as ``"1d"`` or ``"1h30m"``. It is 0 for ``"off"``."""
+    if season == "off":
+        return 0.0
+    part = r"([0-9]+(?:\.[0-9]+)?)([smhdw])"
+    if not re.fullmatch(f"(?:{part})+", season):
+        raise InputError(
+            "season",
+            f"must be a whole number of points, a duration such as '1d', or 'off', not {season!r}",
+        )
+    seconds = sum(float(number) * _UNITS[unit] for number, unit in re.findall(part, season))
+    if not 1 <= seconds <= 366 * DAY:
+        raise InputError("season", f"a duration must be from 1s to 366d, not {season!r}")
+    return seconds
 
 
 def channel_names(settings: Settings) -> tuple[str, ...]:

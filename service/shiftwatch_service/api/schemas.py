@@ -66,6 +66,9 @@ class Change(BaseModel):
     terms: Terms
     channels: list[Channel] = Field(description="Largest share first.")
     summary: str
+    # Events that the first release logged lack these two.
+    novelty: float = Field(0, description="How far outside the series' past range, in its widths.")
+    routine: bool = Field(False, description="Whether the series has often made such changes.")
 
 
 class Event(Change):
@@ -87,7 +90,13 @@ class DetectorSettings(BaseModel):
     arl: float = Field(100_000, description="Mean quiet points between false alarms, at least.")
     forgetting: float = Field(0.998, description="For the baseline and the online covariance.")
     min_effect: float = Field(0, description="Ignore smaller changes, in standard deviations.")
-    season: int | None = Field(None, description="The period, in points.")
+    min_change: float = Field(0, description="Ignore smaller changes, as a share of the level.")
+    report_routine: bool = Field(False, description="Also report the series' routine changes.")
+    season: int | str | None = Field(
+        None,
+        description="A period in points, a duration such as `1d`, or `off`. By default, daily and "
+        "weekly patterns are learnt by the clock.",
+    )
     counter: bool = Field(False, description="Values are cumulative: watch their rate.")
     channels: list[str] | None = Field(None, description="Names of the dimensions.")
     window: int = Field(66, description="Points in a window of `gpw`.")

@@ -37,7 +37,8 @@ def detect(
     with open_series(file, reading) as series:
         checked = detector_settings(series, settings)
         with _if_slow("Note: Compiling the detector. Later runs start at once."):
-            sw.Detector(**checked).update(series.block(0, 1).values)
+            first = series.block(0, 1)
+            sw.Detector(**checked).update(first.values, first.times)
         detector = sw.Detector(**checked)
         changes = []
         with progress("Detecting", len(series)) as advance:

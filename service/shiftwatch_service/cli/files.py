@@ -57,6 +57,9 @@ def detector_settings(series: Series, given: Given) -> Given:
                 f"the number of columns {error.reason}: choose some with --columns"
             ) from None
         raise CommandError(f"--{error.field.replace('_', '-')} {error.reason}") from None
+    is_duration = isinstance(given.get("season"), str) and given["season"] != "off"
+    if is_duration and series.block(0, 1).times is None:
+        raise CommandError(f"--season {given['season']} needs a time column: give it in points")
     return settings
 
 

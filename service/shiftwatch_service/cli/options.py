@@ -34,6 +34,13 @@ def _text(metavar: str, about: str) -> Any:
     return Option(metavar=metavar, help=about, show_default=False)
 
 
+def _season(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
 DETECTOR = {
     "arl": Annotated[
         float | None, _text("N", "Mean quiet points between false alarms.  [default: 100000]")
@@ -41,7 +48,21 @@ DETECTOR = {
     "min_effect": Annotated[
         float | None, _text("SD", "Ignore changes under this many standard deviations.")
     ],
-    "season": Annotated[int | None, _text("POINTS", "The period of a daily or weekly cycle.")],
+    "min_change": Annotated[
+        float | None, _text("SHARE", "Ignore changes under this share of the level, like 0.05.")
+    ],
+    "report_routine": Annotated[
+        bool | None, Option("--report-routine", help="Also show the series' routine changes.")
+    ],
+    "season": Annotated[
+        object | None,
+        Option(
+            metavar="PERIOD",
+            parser=_season,
+            help="In points, a duration like 1d, or off.  [default: days and weeks, by the clock]",
+            show_default=False,
+        ),
+    ],
     "counter": Annotated[
         bool | None, Option("--counter", help="Values are cumulative: watch their rate.")
     ],

@@ -41,11 +41,12 @@ def _print_table(events: Sequence[Event]) -> None:
 
 def _cells(event: Event) -> dict[str, str]:
     time = {"time (UTC)": event["time"][:19].replace("T", " ")} if event["time"] else {}
+    routine = " (routine)" if event.get("routine") else ""
     return {
         "index": str(event["index"]),
         **time,
         "detected": str(event["detected_index"]),
         "change": f"{event['kind']} {event['direction']}",
         "effect": f"{event['effect']:.3g}" if event["effect"] < 1000 else ">999",
-        "summary": printable(event["summary"].replace("\n", " ")),
+        "summary": printable(event["summary"].replace("\n", " ")) + routine,
     }

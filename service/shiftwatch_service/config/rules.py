@@ -13,7 +13,9 @@ from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.selectors import MatchKey, Selector, SelectorKey, any_matches
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table, parse_tables
 
-_DETECTOR_KEYS = {"method", "arl", "forgetting", "min_effect", "season", "window", "alpha"}
+# The settings that a stream can change without losing what it has learnt.
+TUNABLE_SETTINGS = ("arl", "min_effect", "min_change", "report_routine")
+_DETECTOR_KEYS = {*TUNABLE_SETTINGS, "method", "forgetting", "season", "window", "alpha"}
 
 _Span = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=1))]
 _Names = Annotated[tuple[str, ...], ONE_OR_MANY]
@@ -40,6 +42,8 @@ class Rule(Table):
     arl: Any = None
     forgetting: Any = None
     min_effect: Any = None
+    min_change: Any = None
+    report_routine: Any = None
     season: Any = None
     window: Any = None
     alpha: Any = None
@@ -88,7 +92,7 @@ class Rule(Table):
     @cached_property
     def tuning(self) -> dict[str, float]:
         """Those of `detector_settings` that a live stream can take without losing its baseline."""
-        return self.model_dump(include={"arl", "min_effect"}, exclude_none=True)
+        return self.model_dump(include=set(TUNABLE_SETTINGS), exclude_none=True)
 
     @property
     def step_nanoseconds(self) -> int:

@@ -17,8 +17,6 @@ from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 
 TICK_NANOSECONDS = 100_000_000
-# At the default `arl`, a scenario that repeats is reported later each time.
-ARL = 10_000
 _PAUSE_SECONDS = 0.5
 
 
@@ -43,7 +41,10 @@ def first_tick(scenario: Scenario, now: int) -> int:
 def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
     times = (np.arange(start, stop) * TICK_NANOSECONDS).view("datetime64[ns]")
     names = scenario.channels
-    settings = sw.Settings(dim=len(names), channels=names, counter=scenario.counter, arl=ARL)
+    # The stories repeat, and would soon be too routine to report.
+    settings = sw.Settings(
+        dim=len(names), channels=names, counter=scenario.counter, report_routine=True
+    )
     template = Template(settings, {"source": "demo", **scenario.labels})
     return Batch.from_arrays(
         scenario.stream, scenario.values(start, stop), times, template=template

@@ -18,9 +18,6 @@ STREAM_ID = re.compile(r"[A-Za-z0-9_.:-]{1,200}")
 MAX_LABELS = 128
 MAX_LABEL_CHARACTERS = 16_384  # names and values together
 
-# The settings that a stream can change without losing its baseline.
-TUNABLE_SETTINGS = ("arl", "min_effect")
-
 Event = dict[str, Any]
 
 

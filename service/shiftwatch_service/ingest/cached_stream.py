@@ -12,9 +12,9 @@ import orjson
 
 import shiftwatch as sw
 from shiftwatch_service.config.labels import without_command_lines
+from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import (
-    TUNABLE_SETTINGS,
     Batch,
     Configuration,
     Event,

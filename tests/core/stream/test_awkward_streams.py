@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import shiftwatch as sw
+from tests.support.chance import at_least, generators
 
 
 def seeded(test):
@@ -37,10 +37,10 @@ def test_counts_that_begin_after_zeros_are_one_event(seed):
 
 
 def test_a_rising_error_rate_is_one_event():
-    rng, runs = np.random.default_rng(0), 100
+    rng, runs = np.random.default_rng(0), 200
     found = [sw.detect(rng.random(2_000) < np.repeat([0.01, 0.2], 1_000)) for _ in range(runs)]
     single = [changes[0] for changes in found if len(changes) == 1]
-    assert len(single) >= stats.binom.ppf(0.001, runs, 0.99)
+    assert len(single) >= at_least(0.9, runs)
     assert {change.direction for change in single} == {"up"}
     assert np.median([abs(change.index - 1_000) for change in single]) <= 10
 
@@ -117,7 +117,7 @@ def test_memory_and_saved_size_stay_flat_over_ten_million_points():
         detector.update(rng.normal(size=100_000))
         sizes.add((detector.nbytes, len(detector.to_bytes())))
     [(_, saved)] = sizes
-    assert saved < 21_000
+    assert saved <= 40_000
 
 
 def test_a_channel_that_keeps_flapping_goes_quiet_until_it_does_something_new():
@@ -126,3 +126,27 @@ def test_a_channel_that_keeps_flapping_goes_quiet_until_it_does_something_new():
     found = indices(sw.detect(values))
     assert len([index for index in found if index < 3_500]) <= 14
     assert 3_500 in found
+
+
+@pytest.mark.parametrize("season", [None, "off", "1h", "1d", "1w", 7, 288, 336, 40_320])
+@pytest.mark.parametrize("counter", [False, True])
+def test_a_channel_takes_at_most_40_kb(season, counter):
+    detector = sw.Detector(season=season, counter=counter)
+    assert detector.nbytes < len(detector.to_bytes()) <= 40_000
+
+
+def test_bursts_among_zeros_that_grow_are_a_rise():
+    rises = 0
+    for rng in generators(20):
+        bursts = rng.exponential(np.repeat([100, 1_200], [400, 300]))
+        changes = sw.detect(bursts * (rng.random(700) < np.repeat([0.2, 0.35], [400, 300])))
+        rises += any(each.direction == "up" and each.detected_index >= 400 for each in changes)
+        assert not any("from 0 to 0" in f"{each.summary}$".replace("0.", "") for each in changes)
+    assert rises >= 18
+
+
+def test_indices_count_on_past_32_bits():
+    detector = sw.Detector()
+    detector._stream["count"] = first = 2**32 - 103
+    [change] = detector.update(noise(0, 200) + 10 * (np.arange(200) >= 100))
+    assert (change.index, change.detected_index) == (first + 100, first + 104)

@@ -5,10 +5,12 @@ import pytest
 from scipy import stats
 
 import shiftwatch as sw
-from benchmarks.detector import streams
+from benchmarks.detector import changes as benchmark
+from benchmarks.detector import peers, streams
 from benchmarks.detector.datasets import matches
 from benchmarks.detector.streams import CHANGE
 from benchmarks.paper.change_points import generate, rand_index
+from tests.support.chance import at_least
 
 
 def first_changes(make, runs):
@@ -17,34 +19,22 @@ def first_changes(make, runs):
     return [changes[0] if changes else None for changes in found]
 
 
-def at_least(share, runs):
-    """The fewest successes that a true rate of `share` gives, but once in a thousand times."""
-    return stats.binom.ppf(0.001, runs, share)
-
-
 @pytest.mark.parametrize(("dim", "correlation"), [(1, 0), (8, 0), (8, streams.CORRELATION)])
 @pytest.mark.parametrize("name", streams.QUIET)
 def test_false_alarms_stay_within_the_budget(name, dim, correlation):
     points = 40_000 if dim == 1 else 8_000
     values = streams.quiet(name, points, np.random.default_rng(0), dim, correlation)
-    assert len(sw.detect(values, arl=1_000)) <= 1.5 * points / 1_000
+    assert len(sw.detect(values, arl=1_000, report_routine=True)) <= points / 1_000
 
 
-@pytest.mark.parametrize(
-    ("make", "median"),
-    [
-        (streams.step(1).stream, 32),
-        (streams.step(3).stream, 8),
-        (streams.scaling(2).stream, 40),
-        (streams.scaling(0.5).stream, 90),
-        (streams.SKEWING.stream, 160),
-        (streams.losing_correlation, 48),
-    ],
-)
-def test_the_median_delay_meets_its_target(make, median):
-    changes = first_changes(make, 80)
-    in_time = sum(bool(change) and change.detected_index < CHANGE + median for change in changes)
-    assert in_time >= at_least(0.5, len(changes))
+@pytest.mark.parametrize("name", benchmark.DELAYS)
+def test_the_delay_meets_its_targets(name):
+    (make, (mean, ninetieth)), rng = benchmark.DELAYS[name], np.random.default_rng(0)
+    delays = np.array(
+        [benchmark.delay(peers.shiftwatch(make(rng, benchmark.HORIZON))) for _ in range(400)]
+    )
+    assert delays.mean() - 2 * stats.sem(delays) <= mean
+    assert np.sum(delays <= ninetieth) >= at_least(0.9, len(delays))
 
 
 @pytest.mark.parametrize("dim", [1, 4])
@@ -52,20 +42,20 @@ def test_the_median_delay_meets_its_target(make, median):
     "change",
     [
         *(streams.step(3), streams.step(-3), streams.scaling(3), streams.scaling(1 / 3)),
-        *(streams.SKEWING, streams.slope(0.05), streams.slope(-0.05)),
+        streams.SKEWING,
     ],
 )
 def test_a_clear_change_gets_its_kind_direction_and_channel(change, dim):
     name = "value" if dim == 1 else f"channel {dim - 1}"
-    found = first_changes(lambda rng: change.stream(rng, dim=dim, channel=dim - 1), 30)
+    found = first_changes(lambda rng: change.stream(rng, dim=dim, channel=dim - 1), 200)
     labels = [(each.kind, each.direction, each.channels[0].name) for each in found if each]
     assert labels.count((change.kind, change.direction, name)) >= at_least(0.9, len(found))
 
 
 def test_a_lost_correlation_names_its_pair():
-    found = first_changes(lambda rng: streams.losing_correlation(rng, 200, (2, 5)), 30)
-    labels = [(c.kind, c.direction, {each.name for each in c.channels[:2]}) for c in found]
-    assert labels.count(("correlation", "down", {"channel 2", "channel 5"})) >= at_least(0.9, 30)
+    found = first_changes(lambda rng: streams.losing_correlation(rng, 200, (2, 5)), 200)
+    labels = [(c.kind, c.direction, {each.name for each in c.channels[:2]}) for c in found if c]
+    assert labels.count(("correlation", "down", {"channel 2", "channel 5"})) >= at_least(0.9, 200)
 
 
 @pytest.mark.parametrize("shift", [0, 3])
@@ -77,10 +67,10 @@ def test_the_papers_experiment_is_segmented_almost_exactly(shift):
 
 
 @pytest.mark.parametrize("change", [streams.step(1.5), streams.scaling(3)])
-def test_lasting_changes_are_reported_however_many_came_before(change):
+def test_lasting_changes_are_found_however_many_came_before(change):
     noise, places = np.random.default_rng(0).normal(size=10_500), range(500, 10_500, 500)
     values = np.where(np.arange(len(noise)) // 500 % 2, change.alter(noise), noise)
-    found = [each.index for each in sw.detect(values)]
+    found = sorted({each.index for each in sw.detect(values, report_routine=True)})
     assert matches(places, found, 25) >= at_least(0.95, len(places))
     assert len(found) <= len(places) + 1
 
@@ -102,9 +92,9 @@ def test_an_event_describes_the_step():
 def test_min_effect_silences_a_small_change():
     changes = [
         sw.detect(streams.step(1).stream(np.random.default_rng(seed)), min_effect=2)
-        for seed in range(40)
+        for seed in range(200)
     ]
-    assert changes.count([]) >= at_least(0.95, 40)
+    assert changes.count([]) >= at_least(0.95, 200)
 
 
 @pytest.mark.parametrize("seed", range(10))

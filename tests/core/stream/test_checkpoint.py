@@ -1,6 +1,7 @@
 """A detector's saved form."""
 
 import copy
+import json
 import struct
 import zlib
 
@@ -8,6 +9,8 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
+from tests.support import saved_detectors
+from tests.support.saved_detectors import CASES, STEP
 
 VALUES = np.random.default_rng(0).normal(size=(700, 2)) + 8 * (np.arange(700) >= 600)[:, None]
 
@@ -52,3 +55,46 @@ def test_a_copy_is_independent(detector):
 def test_bytes_that_cannot_be_read_say_why(detector, damage, cause):
     with pytest.raises(sw.CheckpointError, match=cause):
         sw.Detector.from_bytes(damage(detector.to_bytes()))
+
+
+def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
+    data = detector.to_bytes()[:-4]
+    start = 14 + struct.unpack_from("<I", data, 6)[0]
+    end = start + struct.unpack_from("<I", data, start - 4)[0]
+    contents = {"unknown": ["<f8", [2]]} | json.loads(zlib.decompress(data[start:end]))
+    packed = zlib.compress(json.dumps(contents).encode())
+    other = data[: start - 4] + struct.pack("<I", len(packed)) + packed + bytes(16) + data[end:]
+    [change] = sw.Detector.from_bytes(sealed(other)).update(VALUES[591:])
+    assert (change.index, change.detected_index) == (600, 604)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_detector_of_format_1_goes_on_watching(name):
+    (settings, count), (values, times) = CASES[name], saved_detectors.series(name)
+    data, released_events = saved_detectors.load(1, name)
+    opened, native = sw.Detector.from_bytes(data), sw.Detector(**settings)
+    native.update(values[:count], times[:count])
+    facts = ("settings", "count", "missing", "points_needed")
+    assert [getattr(opened, fact) for fact in facts] == [getattr(native, fact) for fact in facts]
+
+    saved_again = sw.Detector.from_bytes(opened.to_bytes())
+    changes = opened.update(values[count:], times[count:])
+    assert saved_again.update(values[count:], times[count:]) == changes
+    found = [change.index for change in changes]
+    if settings.get("method") == "gpw":
+        assert found == released_events != []
+    elif name == "slope":
+        assert found == [STEP, pytest.approx(2_100, abs=15)]
+    else:
+        assert found == ([] if name == "after-change" else [STEP])
+        natively = native.update(values[count:], times[count:])
+        for change, expected in zip(changes, natively, strict=True):
+            assert change.detected_index == STEP + 4
+            before = expected.channels[0].before
+            assert change.channels[0].before.median == pytest.approx(before.median, rel=0.01)
+
+
+def test_format_1_of_the_wrong_size_says_so():
+    data, _ = saved_detectors.load(1, "plain")
+    with pytest.raises(sw.CheckpointError, match="size is wrong"):
+        sw.Detector.from_bytes(sealed(data[:10_000]))

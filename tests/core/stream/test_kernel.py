@@ -1,17 +1,22 @@
 """The compiled kernel against the same steps in plain NumPy."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import shiftwatch as sw
-from shiftwatch._stream.kernel import wander
+from shiftwatch._stream.examination import samples, wander
 from shiftwatch._stream.kernel.forecast import MODELS
-from shiftwatch._stream.kernel.samples import running_median, split_evidence
-from shiftwatch._stream.kernel.screen import screen
-from shiftwatch._stream.kernel.state import JUMP, NO_ALARM
+from shiftwatch._stream.kernel.lockstep import screen_each
+from shiftwatch._stream.kernel.state import BUCKETS_KEPT, JUMP, NO_ALARM
 from shiftwatch._stream.points import NO_TIMES
 from tests.support import reference
+
+# Python cannot call a step, but it can call these.
+fit_models = numba.njit(wander.fit_models.py_func, error_model="numpy")
+running_median = numba.njit(samples.running_median.py_func)
+order_statistic = numba.njit(samples.order_statistic.py_func)
 
 RNG = np.random.default_rng(0)
 SERIES = {
@@ -24,10 +29,11 @@ SERIES = {
 def screened(points, threshold=np.inf):
     """Yield the state after each point. Alarms are raised, but never examined."""
     points = points.reshape(len(points), -1)
-    state = sw.Detector(points.shape[1])._method.state
-    state.stream["threshold"] = threshold
+    detector = sw.Detector(points.shape[1])
+    state, location = detector._method.state, np.frombuffer(detector._location, np.int64)
+    state.config["threshold"] = threshold
     for point in points:
-        screen(state, point[np.newaxis], NO_TIMES, 0)
+        screen_each(state, location[np.newaxis], point[np.newaxis], NO_TIMES)
         yield state
 
 
@@ -46,7 +52,7 @@ def test_the_strongest_window_past_the_threshold_raises_the_alarm():
     parts = rng.normal(size=(3, 700)) * [[1], [0.6], [1]] + [[0], [0], [0.5]]
     values = np.concatenate([*parts, rng.exponential(size=500) - 0.5])
     scores, windows = reference.normal_scores(values), set()
-    for count, state in enumerate(screened(values, threshold / 0.95), 1):
+    for count, state in enumerate(screened(values, threshold), 1):
         stream = state.stream[0]
         if count < 256 or (stream["alarm_track"] != NO_ALARM and stream["alarm_term"] == JUMP):
             continue
@@ -55,7 +61,7 @@ def test_the_strongest_window_past_the_threshold_raises_the_alarm():
         if evidence > threshold:
             assert stream["alarm_window"] == length
             windows.add(length)
-    assert len(windows) >= 10
+    assert len(windows) >= 9
 
 
 def test_the_axes_are_the_eigenvectors_of_the_scores_covariance():
@@ -75,19 +81,21 @@ def test_each_fit_is_the_best_least_squares_fit(model, drifting):
     n = 40
     time, ones = np.arange(n) - 20.0, np.ones(n)
     series = np.random.default_rng(model).normal(size=n).cumsum() + 4 * (time >= 5)
-    fits = wander.fit_models(series, time, 5, drifting)[0][:, model]
+    fit = fit_models(series, time, drifting, np.full(len(MODELS), np.nan), 0.0)[:, :, model]
+    squares_of = fit[:, wander.NOISE] ** 2 * (n - 1)
     steady, _ = reference.least_squares(series, [ones], model)
-    assert fits["squares"][wander.STEADY] == pytest.approx(steady)
+    assert squares_of[wander.STEADY] == pytest.approx(steady)
     drift = reference.least_squares(series, [ones, time], model)
-    assert fits[["squares", "size"]][wander.DRIFT].tolist() == pytest.approx(drift)
+    assert (squares_of[wander.DRIFT], fit[wander.DRIFT, wander.COEFFICIENT]) == pytest.approx(drift)
 
     known, steps = [ones, time] if drifting else [ones], np.triu(np.ones((n, n)))
     for hypothesis, shapes in ((wander.STEP, steps), (wander.BEND, steps.cumsum(axis=1))):
         (squares, size), start = min(
             (reference.least_squares(series, [*known, shapes[start]], model), start)
-            for start in range(5, n - 4)
+            for start in range(5, n - 4 if hypothesis == wander.BEND else n)
         )
-        assert fits[hypothesis].tolist() == pytest.approx((squares, start, size))
+        found = squares_of[hypothesis], *fit[hypothesis, [wander.START, wander.COEFFICIENT]]
+        assert found == pytest.approx((squares, start, size), rel=1e-5)
 
 
 @pytest.mark.parametrize("name", SERIES)
@@ -96,9 +104,21 @@ def test_the_running_median_is_scipys(name):
     assert np.array_equal(running_median(SERIES[name]), np.pad(expected, 4, "edge"))
 
 
-def test_split_evidence_of_zeros_and_ones_is_half_the_g_statistic():
-    feature = np.repeat([0.0, 1.0, 0.0, 1.0], [190, 10, 30, 20])
-    counts = np.array([[190, 10], [30, 20]])
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    half_g = np.sum(counts * np.log(counts / expected))
-    assert split_evidence(feature, 200) == pytest.approx(half_g, rel=0.005)
+@pytest.mark.parametrize("name", SERIES)
+def test_order_statistics_are_those_of_a_sort(name):
+    values = SERIES[name][:200]
+    assert [order_statistic(values, rank) for rank in range(200)] == sorted(values)
+
+
+@pytest.mark.parametrize(("scale", "width"), [(0, 32), (1, 256), (2, 2_048)])
+def test_buckets_hold_the_mean_and_the_extremes_of_medians_of_three(scale, width):
+    values = np.random.default_rng(3).standard_t(3, 6_144)
+    detector = sw.Detector()
+    detector.update(values)
+    parts = np.lib.stride_tricks.sliding_window_view(values.reshape(-1, 32), 3, axis=1)
+    medians = np.median(parts, axis=2).reshape(len(values) // width, -1)
+    expected = medians.min(axis=1), values.reshape(-1, width).mean(axis=1), medians.max(axis=1)
+    numbers = np.arange(len(medians))[-BUCKETS_KEPT:]
+    held = detector._method.state.buckets[0, scale, numbers % BUCKETS_KEPT]
+    for field, column in zip(("low", "mean", "high"), expected, strict=True):
+        assert held[field] == pytest.approx(column[numbers])

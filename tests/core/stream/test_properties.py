@@ -44,6 +44,7 @@ SETTINGS = [
     {"arl": 300},
     {"forgetting": 0.99},
     {"season": 24},
+    {"report_routine": True},
     {"counter": True},
     {"min_effect": 2},
     {"method": "gpw"},
@@ -54,12 +55,13 @@ SETTINGS = [
 @given(
     eventful_streams(),
     st.sampled_from(SETTINGS),
+    st.sampled_from([15.0, 1_800.0]),
     st.dictionaries(st.integers(0, LENGTH), st.booleans(), max_size=40),
 )
-def test_any_batches_and_any_restores_give_the_same_events(values, options, restore_at):
+def test_any_batches_and_any_restores_give_the_same_events(values, options, interval, restore_at):
     if options.get("counter"):
         values = np.nancumsum(np.abs(values), axis=0)
-    times = 15.0 * np.arange(LENGTH)
+    times = interval * np.arange(LENGTH)
     whole, pieces = (sw.Detector(values.shape[1], **options) for _ in range(2))
     expected, found = whole.update(values, times), []
     cuts = sorted({0, *restore_at, LENGTH})

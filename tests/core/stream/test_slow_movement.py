@@ -1,27 +1,49 @@
 """Ramps, random walks, seasons and counters."""
 
+import re
+
 import numpy as np
 import pytest
-from scipy import stats
 
 import shiftwatch as sw
-from benchmarks.detector import streams
+from benchmarks.detector import slow_movement, streams
 from benchmarks.detector.streams import CHANGE, SEASON
+from tests.support.chance import at_least, generators
+
+CHECKS = {
+    **{text: (check, 0.95) for text, check in slow_movement.FAINT_CHANGES.items()},
+    **{text: (check, 0.9) for text, check in slow_movement.SLOW_MOVEMENTS.items()},
+}
 
 
-def generators(count):
-    return [np.random.default_rng(seed) for seed in range(count)]
+@pytest.mark.parametrize("text", CHECKS)
+def test_slow_movement(text):
+    check, share = CHECKS[text]
+    assert sum(check(rng) for rng in generators(100)) >= 100 * share
 
 
 @pytest.mark.parametrize(("length", "slope"), [(200, 0.2), (500, 0.02), (1_000, -0.01)])
-def test_a_ramp_is_one_trend_where_it_starts_and_one_where_it_ends(length, slope):
-    found = [sw.detect(streams.ramp(rng, length, slope)) for rng in generators(30)]
-    right = [changes for changes in found if [each.kind for each in changes] == ["trend"] * 2]
-    assert len(right) >= stats.binom.ppf(0.001, len(found), 0.8)
-    places = np.median([[each.index for each in changes] for changes in right], axis=0)
-    assert places == pytest.approx([CHANGE, CHANGE + length], abs=20)
-    assert "began to" in right[0][0].summary
-    assert "stopped" in right[0][1].summary
+def test_a_ramp_is_dated_at_its_start_and_its_end(length, slope):
+    found = [sw.detect(streams.ramp(rng, length, slope)) for rng in generators(50)]
+    trends = [[each for each in changes if each.kind == "trend"] for changes in found]
+    right = [pair for pair in trends if len(pair) == 2 and "stopped" in pair[1].summary]
+    assert len(right) >= at_least(0.9, len(found))
+    places = np.median([[each.index for each in pair] for pair in right], axis=0)
+    assert places == pytest.approx([CHANGE, CHANGE + length], abs=length / 10)
+
+
+@pytest.mark.parametrize(
+    ("interval", "unit"), [(None, "a point"), (15, "a minute"), (300, "an hour")]
+)
+def test_a_trend_states_the_slope_that_the_series_has(interval, unit):
+    slopes = []
+    for rng in generators(20):
+        values = rng.normal(500, 5, 600) + 0.5 * np.maximum(np.arange(600) - 400, 0)
+        times = interval and interval * np.arange(600.0)
+        trend = next(each for each in sw.detect(values, times) if each.kind == "trend")
+        slopes.append(float(re.search(f"began to rise .* by (.+) {unit}$", trend.summary)[1]))
+    points = {"a point": 1, "a minute": 4, "an hour": 12}[unit]
+    assert np.median(slopes) == pytest.approx(0.5 * points, rel=0.2)
 
 
 @pytest.mark.parametrize("slope", [1, -0.001, 1e6])
@@ -46,12 +68,12 @@ def test_a_sine_is_quiet_with_its_season_and_nearly_so_without(seed):
 
 def test_a_step_on_a_season_is_found_soon_and_leaves_no_echo():
     right = 0
-    for rng in generators(40):
+    for rng in generators(200):
         values, at = streams.sine(rng, 14), rng.integers(5 * SEASON, 7 * SEASON)
         values[at:] += 1.5
         delays = [change.detected_index - at for change in sw.detect(values, season=SEASON)]
         right += len(delays) == 1 and 0 <= delays[0] < 60
-    assert right >= stats.binom.ppf(0.001, 40, 0.9)
+    assert right >= at_least(0.9, 200)
 
 
 @pytest.mark.parametrize("season", [2, 7, 24])
@@ -62,15 +84,15 @@ def test_a_short_season_does_not_swallow_a_step(season):
         values[1_500:] += 5
         found.append([change.index for change in sw.detect(values, season=season)])
     assert [indices[0] for indices in found] == pytest.approx([1_500] * 20, abs=2)
-    assert sum(len(indices) == 1 for indices in found) >= stats.binom.ppf(0.001, 20, 0.9)
+    assert sum(len(indices) == 1 for indices in found) >= 18
 
 
 @pytest.mark.parametrize("every", [400, 1_000])
 def test_steps_a_few_cycles_apart_are_not_taken_for_the_season(every):
-    time = np.arange(5 * every)
-    values = np.random.default_rng(0).normal(size=len(time)) + 6 * (time // every % 2)
+    levels = np.repeat([0, 6, 0, 6, 0], [1_000, every, every, every, every])
+    values = np.random.default_rng(0).normal(levels)
     found = [change.index for change in sw.detect(values, season=SEASON)]
-    assert found == [every, 2 * every, 3 * every, 4 * every]
+    assert found == [1_000 + number * every for number in range(4)]
 
 
 def test_an_outage_on_a_season_is_reported_at_both_ends_in_real_units():

@@ -2,10 +2,11 @@ import gzip
 import json
 import time
 from datetime import datetime
+from itertools import pairwise
 
-import numpy as np
 import pytest
 
+import shiftwatch as sw
 from shiftwatch_service.api import schemas
 from tests.support.series import START, as_detected, body, expected_events, stepped
 
@@ -66,13 +67,17 @@ def test_with_neither_points_get_the_time_of_the_server(client):
     assert before <= min(times) <= max(times) <= time.time()
 
 
-def test_a_counter_sent_without_timestamps_is_differenced_by_the_point(client):
-    values = np.cumsum(stepped(1200), axis=0)
-    client.put("/v1/streams/s", json={"counter": True})
-    for at in range(0, 1200, 70):
-        send(client, **body(values, at, at + 70, timestamps=False))
-    found = [event["index"] for event in client.get("/v1/events").json()["events"]]
-    assert found == [400, 800]
+@pytest.mark.parametrize("first", [1, 100])
+@pytest.mark.parametrize("counter", [False, True])
+def test_batches_without_timestamps_give_the_events_of_the_whole_series(client, counter, first):
+    values = stepped(1300).cumsum(axis=0) if counter else stepped(1300)
+    client.put("/v1/streams/s", json={"counter": counter})
+    for start, end in pairwise([0, *range(first, 1300, 100), 1300]):
+        send(client, **body(values, start, end, timestamps=False))
+    found = as_detected(client.get("/v1/events").json()["events"])
+    untimed = [event | {"time": None, "detected_time": None} for event in found]
+    assert untimed == [change.to_dict() for change in sw.detect(values, counter=counter)]
+    assert [event["index"] for event in found] == [400, 800, 1200]
 
 
 def test_nan_and_infinities_are_missing_values_that_keep_their_index(client):

@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 
 import shiftwatch as sw
 from shiftwatch_service.api import schemas
 from shiftwatch_service.store import catalog
-from tests.support.series import body, stepped
+from tests.support.series import as_detected, body, expected_events, stepped
 
 URL = "/v1/streams/s"
 
@@ -53,6 +54,31 @@ def test_new_labels_apply_to_later_events_and_to_search(client):
     assert (found(client, label="v=old"), found(client, label="v=new")) == ([], ["s"])
 
 
+def test_routine_changes_are_reported_from_when_they_are_asked_for(client):
+    values = np.tile(stepped(800), (7, 1))
+    client.post(f"{URL}/points", json=body(values, 0, 3400))
+    assert client.post(f"{URL}/points", json=body(values, 3400, 4200)).json()["events"] == []
+    assert client.put(URL, json={"report_routine": True}).status_code == 200
+    events = client.post(f"{URL}/points", json=body(values, 4200, 5000)).json()["events"]
+    found = [(event["index"], event["routine"], event["novelty"]) for event in events]
+    assert found == [(4400, True, 0), (4800, True, 0)]
+
+
+def test_a_live_stream_takes_a_new_min_change(client):
+    values = stepped(1300)
+    assert client.post(f"{URL}/points", json=body(values, 0, 1000)).json()["events"]
+    assert client.put(URL, json={"min_change": 0.1}).json()["settings"]["min_change"] == 0.1
+    assert client.post(f"{URL}/points", json=body(values, 1000)).json()["events"] == []
+
+
+@pytest.mark.parametrize("season", ["1h", "off", 240])
+def test_a_season_is_a_duration_or_points_or_off(client, season):
+    values = stepped(2000, every=1500) + 20 * np.sin(np.arange(2000) * np.pi / 120)[:, np.newaxis]
+    assert client.put(URL, json={"season": season}).json()["settings"]["season"] == season
+    events = client.post(f"{URL}/points", json=body(values)).json()["events"]
+    assert as_detected(events) == expected_events(values, season=season) != []
+
+
 def test_a_setting_that_would_discard_state_is_a_conflict(client, subtests):
     before = client.put(URL, json={"channels": ["a"]}).json()
     for name, value in {"dim": 2, "method": "gpw", "season": 24, "channels": ["b"]}.items():
@@ -68,6 +94,9 @@ BAD_SETTINGS = [
     ({"arl": "many"}, "arl"),
     ({"arl": None}, "arl"),
     ({"dim": True}, "dim"),
+    ({"season": "daily"}, "season"),
+    ({"min_change": -1}, "min_change"),
+    ({"report_routine": "yes"}, "report_routine"),
     ({"dim": 65}, "dim"),
     ({"method": "magic"}, "method"),
     ({"dim": 1, "channels": ["a", "b"]}, "channels"),

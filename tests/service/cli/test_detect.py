@@ -20,6 +20,8 @@ VALUES = stepped(1000, 2)
     [
         ([], {}),
         (["--arl", "1e7", "--min-effect", "2"], {"arl": 1e7, "min_effect": 2}),
+        (["--season", "10m", "--min-change", "0.02"], {"season": "10m", "min_change": 0.02}),
+        (["--season", "40", "--report-routine"], {"season": 40, "report_routine": True}),
         (["--method", "gpw", "--window", "40"], {"method": "gpw", "window": 40}),
     ],
 )
@@ -44,6 +46,13 @@ def test_standard_input_gives_the_same_events(run, save, pack):
     path = save(VALUES)
     piped = run("detect", "-", "--json", stdin=pack(path.read_bytes()))
     assert piped.objects == run("detect", path, "--json").objects != []
+
+
+def test_a_routine_change_is_marked(run, save):
+    lines = run(
+        "detect", save(np.tile(stepped(800, 2), (6, 1))), "--report-routine"
+    ).out.splitlines()
+    assert [line.endswith("(routine)") for line in (lines[1], lines[-1])] == [False, True]
 
 
 def test_a_short_file_says_how_many_points_are_missing(run):
@@ -109,6 +118,7 @@ def test_a_long_file_gets_a_progress_bar_only_on_a_terminal(run, save, monkeypat
         (["-", "--arl", "0"], b"1\n", "--arl must be"),
         (["-", "--min-effect", "-1"], b"1\n", "--min-effect must be"),
         (["-", "--season", "daily"], b"1\n", "--season"),
+        (["-", "--season", "1d"], b"1\n", "needs a time column"),
         (["-", "--window", "30"], b"1\n", "only to --method gpw"),
         (["-", "--plot", "out.doc"], b"1\n", "ends in .png"),
         (["-", "--plot", "absent/out.png"], b"1\n", "no folder absent"),

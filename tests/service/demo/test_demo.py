@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch_service.demo.feeder import ARL, TICK_NANOSECONDS, first_tick
+from shiftwatch_service.demo.feeder import TICK_NANOSECONDS, first_tick
 from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS
 from tests.support.servers import wait_until
 
@@ -33,7 +33,7 @@ def test_changes_keep_coming_though_the_stories_repeat():
     ticks = [
         change.detected_index
         for s in SCENARIOS
-        for change in sw.detect(s.values(0, 8 * CYCLE), counter=s.counter, arl=ARL)
+        for change in sw.detect(s.values(0, 8 * CYCLE), counter=s.counter, report_routine=True)
     ]
     gaps = np.diff(sorted(tick for tick in ticks if tick > 5 * CYCLE)) * TICK_NANOSECONDS / 1e9
     assert len(gaps) > 40
@@ -44,6 +44,6 @@ def test_changes_keep_coming_though_the_stories_repeat():
 def test_whenever_the_demo_starts_its_release_is_found_in_the_past(now):
     latency = SCENARIOS[0]
     start = first_tick(latency, now)
-    changes = sw.detect(latency.values(start, now), arl=ARL)
+    changes = sw.detect(latency.values(start, now), report_routine=True)
     assert CYCLE <= now - start < 2 * CYCLE
     assert any(abs((start + change.index) % CYCLE - 280) < 5 for change in changes)

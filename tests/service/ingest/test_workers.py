@@ -215,11 +215,14 @@ async def test_damage_is_an_error_for_that_stream_alone(
     assert (await send(ingestor, values, 0, 300)).accepted == 300
 
 
-async def test_a_full_stream_of_one_dimension_takes_at_most_40_kb(database, worker, redis_server):
+async def test_a_full_stream_takes_little_beyond_its_detector_and_points(
+    database, worker, redis_server
+):
     ingestor, values, most = worker(history=1000), stepped(2200, every=9999), 0
     with redis_server.client() as redis:
         for at in range(0, len(values), 11):
             await send(ingestor, values, at, at + 11)
             keys = redis.keys(f"{database.keys.prefix}:*")
             most = max(most, sum(redis.memory_usage(key, samples=0) for key in keys))
-    assert 16_000 < most <= 40_000
+    contents = len(sw.Detector().to_bytes()) + 16 * 1000
+    assert contents < most <= contents + 4_000

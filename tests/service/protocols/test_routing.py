@@ -55,6 +55,7 @@ def test_a_rule_overrides_whether_a_series_is_a_counter(kind, counter):
 
 def test_only_settings_that_a_live_stream_cannot_take_make_a_new_one():
     assert route("m", {"arl": 1000, "min_effect": 1}).id == route("m").id
+    assert route("m", {"min_change": 0.05, "report_routine": True}).id == route("m").id
     assert len({route("m", table).id for table in [{}, {"season": 24}, {"counter": True}]}) == 3
 
 

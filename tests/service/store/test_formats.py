@@ -21,7 +21,9 @@ def test_a_stored_state_opens_and_its_streams_go_on(make_client, tmp_path, versi
 
         for stream in streams:
             url, sent = f"/v1/streams/{stream['id']}", stream["next_offset"]
-            assert client.get(url).json().items() >= stream.items()
+            now = client.get(url).json()
+            assert now["settings"].items() >= stream["settings"].items()
+            assert now.items() >= {**stream, "settings": now["settings"]}.items()
             values = stored_state.series(stream["id"])
             kept = client.get(f"{url}/points").json()
             assert kept["values"] == body(values[:sent][-100:])["values"]

@@ -1,133 +1,144 @@
-"""Explain a finding: its kind, and each channel's part in it."""
+"""Explain an entry of the change log: its kind, its novelty, and each channel's part in it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from shiftwatch._stream.adaptive.examination import Regime
-from shiftwatch._stream.adaptive.forecasts import slope_after
-from shiftwatch._stream.adaptive.pooled import Pooled
-from shiftwatch._stream.adaptive.series import Series
-from shiftwatch._stream.adaptive.verdicts import Finding
-from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.contrast import Contrast, contrast
+from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.contrast import Contrast, contrast, novelty, present
 from shiftwatch._stream.events import Kind
+from shiftwatch._stream.examination.level import LOCAL_VALUES
+from shiftwatch._stream.examination.samples import despike
+from shiftwatch._stream.history import Stretch
 from shiftwatch._stream.kernel.forecast import MODELS
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.profiles import NO_PATTERN
+from shiftwatch._stream.kernel.state import (
+    AS_ROUTINE,
+    BUCKETS_KEPT,
+    CORRELATION,
+    LEVEL,
+    NO_TIME,
+    RESHAPE,
+    SCALE_WIDTHS,
+    SPREAD,
+    TREND,
+    State,
+)
 from shiftwatch._stream.report import Account, most_changed_pair
+from shiftwatch._stream.summary import Circumstances
 
-LOCAL_POINTS = 12  # the least that stands for the level of a moving series, just before a change
-# A change of spread on an axis belongs to one channel if that channel alone has this share of the
-# axis's evidence. Otherwise the channels' correlation changed.
-OWN_CHANGE = 0.5
-CLEAR_SHAPE = 4.0  # evidence
+# Means that are this many standard errors apart have moved.
+_CLEAR_SHIFT = 3.0
 
 
-def explain(regime: Regime, track: int, series: Series, finding: Finding) -> Account:
-    """The account of a finding in the series of a track."""
-    start = int(series.offsets[finding.start])
-    contrasts = [_contrast(regime, number, start, finding) for number in range(regime.dim)]
-    evidence = _channel_evidence(regime, start)
-    weights = evidence * [1 + math.log1p(each.effect) for each in contrasts]
-    if track < regime.dim:
-        # Residuals understate a change once the forecast has followed it, as this channel's has.
-        weights[track] = max(weights[track], weights.max() * 1.001, 1e-9)
-    elif finding.kind == "spread" and _is_correlation(series, finding, evidence):
-        return _of_correlation(regime, track, series, finding, contrasts)
-
-    lead = int(weights.argmax())
-    own = regime.channel(lead)
-    own_start = min(int(np.searchsorted(own.offsets, start)), len(own) - 2)
-    kind = _kind(finding, own, own_start, contrasts[lead])
+def explain(state: State, lead: int, change: Record, points: Stretch) -> Account:
+    """The account of a change in the log of the channel `lead`. `points` reach back before it."""
+    stream, start = state.stream[0], max(int(change["position"]) - points.first, 0)
+    samples = [_samples(state, each, lead, change, points) for each in range(len(points.values))]
+    contrasts = [
+        contrast(*pair, expected[start:])
+        for pair, expected in zip(samples, points.expected, strict=True)
+    ]
+    main, before_and_after = contrasts[lead], (float(change["old_slope"]), float(change["slope"]))
+    weights = state.channels["evidence"] * [1 + math.log1p(each.effect) for each in contrasts]
+    # Residuals understate a change once the forecast has followed it, as this channel's has.
+    weights[lead] = max(weights.max() * 1.001, 1e-9)
+    if change["kind"] == CORRELATION:
+        weights, before_and_after, main = _correlation(state, lead, points, start)
+    latest = samples[lead][1][-LOCAL_VALUES:] if change["kind"] == TREND else samples[lead][1]
     return Account(
-        kind=kind,
-        start=start,
-        score=finding.score,
+        kind=_kind(change, main, samples[lead][0]),
+        index=int(change["index"]),
+        time=int(change["time"]),
+        score=max(float(change["score"]), 1.0),
         contrasts=contrasts,
         weights=weights,
-        main=contrasts[lead],
-        before_and_after=(own.slope, slope_after(own, own_start) if kind == "trend" else own.slope),
+        main=main,
+        before_and_after=before_and_after,
+        circumstances=_circumstances(state, lead, change, points, start),
+        novelty=novelty(float(stream["past_low"]), float(stream["past_high"]), latest),
+        routine=bool(change["due"] == AS_ROUTINE),
     )
 
 
-def _contrast(regime: Regime, number: int, start: int, finding: Finding) -> Contrast:
-    """Compare the new points with the regime, or with its last points if it was on the move."""
-    series = regime.channel(number)
-    split = int(np.searchsorted(series.offsets, start))
-    if not series.can_split:
-        return contrast(series.values[:split], series.values[split:])
-    model = MODELS[series.fit.model(series.fit.best)]
-    wanders = model["persistence"] == 1
-    if wanders and finding.kind in ("spread", "shape"):
-        values = series.residuals + series.despiked[min(split, len(series) - 1)]
-        return contrast(values[:split], values[split:])
-    first = max(split - max(LOCAL_POINTS, int(1 / model["gain"])), 0) if wanders else 0
-    if series.slope == 0:
-        return contrast(series.values[first:split], series.values[split:])
-    # The series is less its line, so it is put back at the line's height at the change.
-    line = series.slope * (series.indices - regime.points.indices[-1])
-    levelled = series.values + line[min(split, len(series) - 1)]
-    change = contrast(levelled[first:split], levelled[split:])
-    if finding.kind != "trend":
-        return change
-    as_sent = series.values + line
-    return replace(change, after=contrast(as_sent[:split], as_sent[split:]).after)
+def _correlation(
+    state: State, lead: int, points: Stretch, start: int
+) -> tuple[Floats, tuple[float, float], Contrast]:
+    """The channels' weights, their pair's correlations, and the contrast along the pair's axis."""
+    dim, start = len(points.values), max(start, SHORTEST_RUN)
+    slots = (points.first + np.arange(len(points))) % len(state.indices)
+    scores = state.scores[:dim, slots].astype(np.float64)
+    axis = int(state.stream["alarm_track"][0]) - dim  # unless the change was found earlier
+    relevance = abs(state.axes[axis]) if axis >= 0 else np.where(np.arange(dim) == lead, 2.0, 1.0)
+    weights, (old, new) = most_changed_pair(scores, start, relevance)
+    first, second = scores[np.argsort(-weights, kind="stable")[:2]]
+    along = first - math.copysign(1, max(old, new, key=abs)) * second
+    return weights, (old, new), contrast(along[:start], along[start:])
 
 
-def _channel_evidence(regime: Regime, start: int) -> Floats:
-    evidence = np.zeros(regime.dim)
-    for number, series in enumerate(regime.channels if regime.dim > 1 else []):
-        split = int(np.searchsorted(series.offsets, start))
-        if series.can_split and SHORTEST_RUN <= split <= len(series) - SHORTEST_RUN:
-            terms = Pooled(series.residuals, series.indices).evidence(split, with_shape=True)
-            evidence[number] = terms.mean + terms.size + terms.shape
-    return evidence
+def _samples(
+    state: State, number: int, lead: int, change: Record, points: Stretch
+) -> tuple[Floats, Floats]:
+    """A channel's values before and after a change."""
+    values, start = points.values[number], max(int(change["position"]) - points.first, 0)
+    if number == lead and change["kind"] != TREND and change["old_slope"]:
+        values = values - change["old_slope"] * (points.indices - change["index"])
+    before, after = values[:start], values[start:]
+    is_moving = MODELS["persistence"][state.channels["model"][number]] == 1
+    if (number != lead and is_moving) or (change["kind"] == TREND and change["old_slope"]):
+        before = before[-LOCAL_VALUES:]
+    if start >= SHORTEST_RUN or np.isnan(after).all():
+        return before, after
+    # The change began before the history does. Today's scatter stands in for the old one.
+    recent = despike(present(after)[-2 * LOCAL_VALUES :])
+    scatter = recent - recent.mean()
+    if number != lead or change["kind"] > SPREAD:
+        return scatter + _old_mean(state, number, int(change["position"]), recent), after
+    if change["kind"] == SPREAD:
+        ratio = change["origin"] / ((change["origin"] + change["size"]) or change["origin"])
+        return recent.mean() + scatter * ratio, after
+    if change["kind"] == TREND and len(scatter) > 1:
+        scatter = np.diff(scatter) / math.sqrt(2)
+    return change["origin"] + scatter - np.median(scatter), after
 
 
-def _is_correlation(axis: Series, finding: Finding, of_channels: Floats) -> bool:
-    terms = Pooled(axis.values, axis.indices).evidence(finding.start, with_shape=False)
-    return bool(of_channels.max() < OWN_CHANGE * (terms.mean + terms.size))
+def _old_mean(state: State, number: int, position: int, recent: Floats) -> float:
+    """The mean of the finest bucket still held from just before a position, if there is one."""
+    stored = int(state.stream["stored"][0])
+    for ring, width in zip(state.buckets[number], SCALE_WIDTHS[1:].tolist(), strict=True):
+        bucket = position // width - 1
+        mean = float(ring["mean"][bucket % BUCKETS_KEPT])
+        if bucket >= max(stored // width - BUCKETS_KEPT, 0) and not math.isnan(mean):
+            return mean
+    return float(recent.mean())
 
 
-def _of_correlation(
-    regime: Regime, track: int, axis: Series, finding: Finding, contrasts: list[Contrast]
-) -> Account:
-    scores = np.zeros((regime.dim, len(regime.points)))
-    for row, series, column in zip(scores, regime.channels, regime.scores, strict=True):
-        row[series.offsets] = column
-    loadings = np.abs(regime.state.axes[track - regime.dim])
-    weights, correlations = most_changed_pair(scores[:, axis.offsets], finding.start, loadings)
-    return Account(
-        kind="correlation",
-        start=int(axis.offsets[finding.start]),
-        score=finding.score,
-        contrasts=contrasts,
-        weights=weights,
-        main=contrast(axis.values[: finding.start], axis.values[finding.start :]),
-        before_and_after=correlations,
-    )
-
-
-def _kind(finding: Finding, series: Series, start: int, change: Contrast) -> Kind:
-    """The test that fired first is not always the one that describes the change best."""
-    if finding.kind == "trend":
-        return "trend"
-    shift = abs(change.means[1] - change.means[0])
-    level_moved = shift > 3 * change.after.spread / math.sqrt(change.points_after)
-    before = series.values[:start]
-    is_rare_events = 2 * np.count_nonzero(before == change.before.median) > len(before)
-    if change.terms.mean >= change.terms.size + change.terms.shape and (
-        level_moved or finding.kind == "level"
-    ):
+def _kind(change: Record, main: Contrast, before: Floats) -> Kind:
+    """The test that found a change of scatter is not always the one that describes it best."""
+    if change["kind"] in (LEVEL, TREND, CORRELATION):
+        names: dict[int, Kind] = {LEVEL: "level", TREND: "trend", CORRELATION: "correlation"}
+        return names[int(change["kind"])]
+    # Rare events that become more frequent or larger change their mean and spread together.
+    is_rare_events = 2 * np.count_nonzero(before == np.median(before)) > len(before)
+    shift = abs(main.means[1] - main.means[0]) * (2 if is_rare_events else 1)
+    if shift > _CLEAR_SHIFT * main.shift_error and (is_rare_events or main.shares.mean > 0.5):
         return "level"
-    if is_rare_events and shift > 1.5 * change.after.spread / math.sqrt(change.points_after):
-        return "level"
-    if finding.kind == "level" and level_moved:
-        return "level"
-    if min(start, len(series) - start) < SHORTEST_RUN:
-        return finding.kind
-    evidence = Pooled(series.residuals, series.indices).evidence(start, with_shape=True)
-    if evidence.shape > CLEAR_SHAPE and change.terms.shape > change.terms.size / 2:
-        return "shape"
-    return "spread"
+    preference = 2 if change["kind"] == RESHAPE else 0.5
+    return "shape" if preference * main.shares.shape > main.shares.size else "spread"
+
+
+def _circumstances(
+    state: State, lead: int, change: Record, points: Stretch, start: int
+) -> Circumstances:
+    has_pattern, stayed = bool(state.channels["pattern"][lead] != NO_PATTERN), False
+    if has_pattern and start:
+        as_sent = points.values[lead] + points.expected[lead]
+        old, new = present(as_sent[:start][-LOCAL_VALUES:]), present(as_sent[start:])
+        if len(old) and len(new):
+            stayed = bool((despike(new).mean() - despike(old).mean()) / change["size"] < 0.25)
+    duration = interval = 0.0
+    if NO_TIME not in (change["time"], points.times[-1]) and not state.stream["clockless"][0]:
+        duration = (int(points.times[-1]) - int(change["time"])) / 1e9
+        interval = duration / int(points.indices[-1] - change["index"])
+    return Circumstances(has_pattern, stayed, bool(change["is_return"]), interval, duration)

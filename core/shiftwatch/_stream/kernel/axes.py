@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.kernel.compiler import step
+from shiftwatch._stream.kernel.compiler import rare_step, step
 from shiftwatch._stream.kernel.state import State
-from shiftwatch._stream.kernel.vectors import dot
 
 # Shrinkage: no axis counts as having less variance, so that duplicate channels are harmless.
 SMALLEST_VARIANCE = 0.02
 # An axis is not scored while channels that hold this much of its squared length are missing.
 MISSING_LOADING = 0.02
 _VARIANCE_WARM_UP = 16
+_FIRST_REFRESH = 32  # points
 
 
 @step
@@ -21,7 +21,7 @@ def learn_covariance(state: State) -> None:
     """Fold the channels' last scores into the covariance. Their mean is 0 by construction."""
     stream = state.stream[0]
     stream.covariance_points += 1
-    weight = max(1 - stream.forgetting, 1 / stream.covariance_points)
+    weight = max(1 - state.config[0].forgetting, 1 / stream.covariance_points)
     for row in range(len(state.channels)):
         for column in range(row + 1):
             product = state.channels[row].score * state.channels[column].score
@@ -33,10 +33,10 @@ def learn_covariance(state: State) -> None:
 def axes_are_due(state: State) -> bool:
     """Whether to refresh the axes: soon after a change, then in blocks that pay for the work."""
     points = state.stream[0].covariance_points
-    return bool(points == 32 or points % max(64, 4 * len(state.channels)) == 0)
+    return bool(points == _FIRST_REFRESH or points % max(64, 4 * len(state.channels)) == 0)
 
 
-@step
+@rare_step
 def refresh_axes(state: State, rotated: Floats) -> None:
     """Turn the axes towards the eigenvectors by one Jacobi sweep.
 
@@ -52,12 +52,15 @@ def refresh_axes(state: State, rotated: Floats) -> None:
             rotated[axis, row] = total
     for first in range(dim):
         for second in range(first):
-            cross = dot(axes[first], rotated[second])
-            gap = dot(axes[first], rotated[first]) - dot(axes[second], rotated[second])
+            cross = _dot(axes[first], rotated[second])
+            gap = _dot(axes[first], rotated[first]) - _dot(axes[second], rotated[second])
             if abs(cross) > 1e-9:
                 tangent = 2 * cross / (gap + math.copysign(math.sqrt(gap**2 + 4 * cross**2), gap))
                 _rotate(axes[first], axes[second], tangent)
                 _rotate(rotated[first], rotated[second], tangent)
+    if state.stream[0].covariance_points == _FIRST_REFRESH:
+        for track in state.tracks[dim:]:  # what was learnt of the old axes does not hold for these
+            track.variance_points = track.scored = track.resting_until = 0
 
 
 @step
@@ -78,7 +81,7 @@ def axis_score(state: State, axis: int, filler: float) -> float:
     track = state.tracks[len(state.channels) + axis]
     variance = track.variance
     track.variance_points += 1
-    weight = max(1 - state.stream[0].forgetting, 1 / track.variance_points)
+    weight = max(1 - state.config[0].forgetting, 1 / track.variance_points)
     track.variance += weight * (projection * projection - variance)
     if track.variance_points <= _VARIANCE_WARM_UP:
         return np.nan
@@ -93,3 +96,11 @@ def _rotate(first: Floats, second: Floats, tangent: float) -> None:
     for number in range(len(first)):
         a, b = first[number], second[number]
         first[number], second[number] = cosine * a + sine * b, cosine * b - sine * a
+
+
+@step
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for number in range(len(first)):
+        total += first[number] * second[number]
+    return total

@@ -2,13 +2,22 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Steps need no wrapper for Python to call, which would take longer to compile than they do.
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+# numba compiles a step once more for each literal that it is passed. These make one a variable.
+plain_int = cast(Callable[[int], int], np.int64)
+plain_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 def step(function: Function) -> Function:
@@ -17,19 +26,32 @@ def step(function: Function) -> Function:
     It cannot allocate. In return numba counts no references to the arrays that it is passed,
     which would cost more than the arithmetic.
     """
-    return cast(Function, numba.njit(_nrt=False, error_model="numpy", forceinline=True)(function))
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+
+
+def rare_step(function: Function) -> Function:
+    """Compile a step that is called, not inlined. That keeps the loop small and compiling quick."""
+    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
 
 
 def allocating_step(function: Function) -> Function:
     """Compile a step that runs seldom enough to allocate."""
-    return cast(Function, numba.njit(_nrt=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
+
+
+def inlined_step(function: Function) -> Function:
+    """Compile a step as part of its caller, and under its rules.
+
+    numba optimises a function again for each level of calls above it, and this adds no level.
+    """
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
     # numba checks a cached function against its own file only, not against the files of the steps
     # inside it. The cache is filed under the function's name, so that name covers them all.
-    function.__qualname__ += f"_{_KERNEL_DIGEST}"
+    function.__qualname__ += f"_{_digest_sources(function.__module__.split('.')[-2])}"
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
@@ -49,9 +71,27 @@ def without_dispatch(function: Function) -> Function:
     return cast(Function, wraps(function, updated=())(call))
 
 
-def _digest_sources() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _type_borrowed(_: object, arrays_type: Any) -> tuple[Any, Any]:
+    """A tuple's arrays without their owners, so that no call counts references to them."""
+
+    def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
+        arrays = []
+        for number, array_type in enumerate(arrays_type):
+            owned = builder.extract_value(arguments[0], number)
+            array = context.make_array(array_type)(context, builder, owned)
+            array.meminfo = array.meminfo.type(None)
+            arrays.append(array._getvalue())
+        return context.make_tuple(builder, arrays_type, arrays)
+
+    return arrays_type(arrays_type), generate
+
+
+borrowed: Callable[..., Any] = intrinsic(_type_borrowed)
+
+
+@cache
+def _digest_sources(package: str) -> str:
+    """Covers the kernel and the entry's own package."""
+    kernel = Path(__file__).parent
+    sources = sorted({*kernel.glob("*.py"), *(kernel.parent / package).glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-
-
-_KERNEL_DIGEST = _digest_sources()

@@ -1,5 +1,7 @@
 """Forecast a channel one point ahead, so that its residuals are close to independent."""
 
+from typing import Any
+
 import numpy as np
 
 from shiftwatch._stream.arrays import Record
@@ -23,10 +25,14 @@ DAMPING = 0.98
 
 
 @step
-def advance(model: Record, level: float, velocity: float, error: float) -> tuple[float, float]:
-    """The next level and velocity, after a forecast that was off by `error`."""
-    velocity = DAMPING * (velocity + model.velocity_gain * error)
-    return model.persistence * (level + model.gain * error) + velocity, velocity
+def advance(model: Any, level: Any, velocity: Any, error: Any) -> tuple[Any, Any]:
+    """The next level and velocity, after a forecast that was off by `error`.
+
+    `model` is (persistence, gain, velocity gain). All are numbers, or lanes for every model.
+    """
+    persistence, gain, velocity_gain = model
+    velocity = (velocity + velocity_gain * error) * DAMPING
+    return persistence * (level + gain * error) + velocity, velocity
 
 
 @step
@@ -34,12 +40,17 @@ def residual_of(channel: Record, deviation: float) -> float:
     """What the forecast missed of a deviation from the channel's line. Updates the forecast."""
     if channel.model == INDEPENDENT:
         return deviation
+    model = MODELS[channel.model]
     if channel.ranked == 0:
-        channel.level = MODELS[channel.model].persistence * deviation
+        channel.level = model.persistence * deviation
     error: float = deviation - channel.level
     # A forecast that followed a spike would be wrong for many points after it.
-    lesson = 0.0 if 0 < channel.run < SHORTEST_RUN else error
+    is_spike = 0 < channel.run < SHORTEST_RUN and abs(error) > 2 * abs(channel.run_reach)
+    lesson = 0.0 if is_spike else error
     channel.level, channel.velocity = advance(
-        MODELS[channel.model], channel.level, channel.velocity, lesson
+        (model.persistence, model.gain, model.velocity_gain),
+        channel.level,
+        channel.velocity,
+        lesson,
     )
     return error

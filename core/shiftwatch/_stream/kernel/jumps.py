@@ -4,28 +4,27 @@ from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.kernel.compiler import step
 
 SHORTEST_RUN = 5  # fewer odd points in a row are a spike, and never a change
-JUMP_REACH = 1.75  # inter-decile ranges; 4.5 σ for Gaussian noise
-# The last regime's noise stands in for a new one's, less and less over this many points.
-HANDOVER = 64
-RETURN_PATIENCE = 750  # points for which a channel is expected back at its last level
+_LONGEST_RUN = 32
 
 
 @step
-def follow_run(channel: Record, deviation: float, usual: float, usual_range: float) -> None:
+def follow_run(channel: Record, deviation: float, usual: float, reach: float) -> None:
     """Count the successive values that lie far to one side of the forecast made before them.
 
-    `usual` is where the channel was expected, and `usual_range` how far it usually strays.
+    `usual` is where the channel was expected, and `reach` how far from there is far.
     """
-    if channel.run > 0:
+    # Counts often lie exactly that far, where rounding must not decide. And 0 would have no sign.
+    reach = reach * (1 + 1e-6) + 1e-300
+    is_far = abs(deviation - usual) > reach
+    # An old run must not hide a new one, which begins where the forecast had caught up.
+    channel.caught_up |= channel.run >= SHORTEST_RUN and not is_far
+    if 0 < channel.run < _LONGEST_RUN and not (is_far and channel.caught_up):
         beyond = (deviation - channel.run_origin) * (1 if channel.run_reach > 0 else -1)
         if beyond > abs(channel.run_reach):
             channel.run += 1
             return
-    if channel.ranked < HANDOVER:
-        usual_range = max(usual_range, channel.past_range * (1 - channel.ranked / HANDOVER))
-    # The tiny term keeps the sign of the reach when the baseline is constant.
-    reach = JUMP_REACH * usual_range + 1e-300
-    if abs(deviation - usual) > reach:
+    channel.caught_up = False
+    if is_far:
         channel.run = 1
         channel.run_origin = usual
         channel.run_reach = reach if deviation > usual else -reach
@@ -34,13 +33,7 @@ def follow_run(channel: Record, deviation: float, usual: float, usual_range: flo
 
 
 @step
-def follow_return(channel: Record, value: float, age: int) -> None:
-    """Count the successive values of a young regime that lie in the last regime's band."""
-    is_home = age < RETURN_PATIENCE and channel.home_low <= value <= channel.home_high
-    channel.home_run = channel.home_run + 1 if is_home else 0
-
-
-@step
 def run_is_due(run: int) -> bool:
-    """Whether a run is worth examining now: at 5, 6, 7, 8, 16, 32, … points."""
-    return run >= SHORTEST_RUN and (run <= 8 or run & (run - 1) == 0)
+    """Whether a run is worth examining now: at 5, 6, 8, 12, 16, 24 and 32 points."""
+    lowest_bit = run & -run
+    return run >= SHORTEST_RUN and (run == SHORTEST_RUN or run <= 3 * lowest_bit)

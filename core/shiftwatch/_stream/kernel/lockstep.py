@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.kernel.compiler import entry
+from shiftwatch._stream.kernel.compiler import entry, plain_int
 from shiftwatch._stream.kernel.screen import screen
 from shiftwatch._stream.kernel.state import State
 
@@ -36,11 +36,11 @@ def screen_each(like: State, locations: Integers, points: Floats, times: Integer
     Args:
         like: Any state, for its type alone.
     """
-    stopped = np.zeros(len(points), np.bool_)
+    stopped, first = np.zeros(len(points), np.bool_), plain_int(0)
     for row in range(len(points)):
         if locations[row, SCREENED]:
             state = _state_at(like, locations[row, _ARRAYS:])
-            stopped[row] = screen(state, points[row : row + 1], times[row : row + 1], 0) >= 0
+            stopped[row] = screen(state, points[row : row + 1], times[row : row + 1], first) >= 0
     return np.flatnonzero(stopped)
 
 

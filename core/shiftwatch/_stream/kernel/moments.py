@@ -10,11 +10,14 @@ from shiftwatch._stream.kernel.state import State
 
 @entry
 def fill_window(state: State, points: Floats, times: Integers, row: int, window: int) -> int:
-    """Take in points from `row` on. Returns the row after one that ends a window, or −1."""
+    """Take in points from `row` on. Returns the row after one that needs a closer look, or −1."""
     stream = state.stream[0]
     for current in range(row, len(points)):
         newest = stream.newest
-        if not admit(state, points, times, current):
+        is_stored = admit(state, points, times, current)
+        if stream.unit_changed:
+            return current + 1
+        if not is_stored:
             continue
         point = state.values[:, stream.newest]
         if _has_gap(point):
@@ -40,7 +43,9 @@ def _learn_moments(state: State, point: Floats) -> None:
     """Update the weighted mean and covariance by centred steps, which lose no precision."""
     stream = state.stream[0]
     stream.covariance_points += 1
-    weight = (1 - stream.forgetting) / (1 - stream.forgetting**stream.covariance_points)
+    weight = (1 - state.config[0].forgetting) / (
+        1 - state.config[0].forgetting ** stream.covariance_points
+    )
     for row in range(len(point)):
         for column in range(len(point)):
             product = (point[row] - state.mean[row]) * (point[column] - state.mean[column])

@@ -34,14 +34,16 @@ def normal_score(probability: float) -> int:
 
 
 @step
-def rank_and_keep(state: State, number: int, residual: float, tie_break: float) -> float:
-    """A residual's rank in its channel's baseline, in [0, 1). It then joins the baseline."""
+def rank_and_keep(state: State, number: int, residual: float, index: int) -> float:
+    """The rank of a point's residual in its channel's baseline, in [0, 1). It then joins that."""
     baseline, size = state.baseline[number], state.channels[number].ranked
     below = _count_below(baseline, size, residual)
     ties = 0
     if below < size and baseline[below] == residual:
         ties = _count_below(baseline, size, np.nextafter(residual, np.inf)) - below
     keep(state, number, residual, below)
+    # Without ties all channels share their jitter, so that copies of one get the same scores.
+    tie_break = jitter(index, number if ties else 0)
     return float((below + tie_break * (ties + 1)) / (size + 1))
 
 

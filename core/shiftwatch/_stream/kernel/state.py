@@ -2,28 +2,36 @@
 
 An *index* counts every point that was sent. A *position* counts the points that held a usable
 value, which are those in the history. A *track* is a series of scores under test: one for each
-channel and, in more than one dimension, one for each principal axis.
+channel and, in more than one dimension, one for each principal axis. A *scale* is a channel's
+points (scale 0), or its buckets of one size.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shiftwatch._stream.arrays import Bytes, Floats, Integers, Records
+from shiftwatch._stream.arrays import Bytes, Floats, Integers, Records, Scores
+from shiftwatch._stream.kernel.compiler import step
 
+WARM_UP = 32
 LONGEST_WINDOW = 256
 BASELINE_BLOCKS = 10
-SEASON_CYCLES = 5
-# A short season is stored as several periods to a cycle. Or else the profile would learn a change
-# before the windows had seen it.
-SHORTEST_CYCLE = 150
-REMEMBERED_CHANGES = 24
 MODEL_COUNT = 16
+# The points in one value of each scale.
+SCALE_WIDTHS = np.array([1, 32, 256, 2_048])
+BUCKETS_KEPT = 48
+CHANGES_KEPT = 20
+EXPECTATIONS_KEPT = 64
 
-# What an alarm is about: a term of the Wasserstein distance, a jump in raw units, or a return to
-# the level before the last change.
-MEAN, SIZE, SHAPE, JUMP, RETURN = range(5)
+# What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
+MEAN, SIZE, SHAPE, JUMP = range(4)
+# The kinds of change. An unused entry of the change log has none.
+NO_CHANGE, LEVEL, TREND, SPREAD, RESHAPE, CORRELATION = range(6)
+# A change still holds, has faded, or was undone by a later one.
+OPEN, FADED, UNDONE = range(1, 4)
+# How a change has been reported so far, or is about to be.
+UNREPORTED, AS_ROUTINE, AS_NEWS = range(3)
 NO_ALARM = -1
 NO_TIME = np.iinfo(np.int64).min  # the same bits as NumPy's NaT
 
@@ -32,25 +40,47 @@ def _record(**fields: object) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-STREAM = _record(
+# What follows from the settings and the release. It is never saved.
+CONFIG = _record(
     counter="?",
+    report_routine="?",
     forgetting="<f8",
     threshold="<f8",
+    min_effect="<f8",
+    min_change="<f8",
+    largest_value="<f8",
+    by_clock="?",  # the cycle is measured in nanoseconds, and not in points
+    period="<i8",
+    slack="<i8",  # how early or late routine may come
+    bins="<i8",  # in a cycle; 0 if no pattern is learnt
+)
+
+STREAM = _record(
     count="<i8",  # points sent
     missing="<i8",  # values that were missing
     stored="<i8",  # the next position
     newest="<i8",  # the history's slot for the last position
-    regime_start="<i8",  # the position of the last change
-    announced="?",  # whether that change raised an event
-    scored="<i8",  # points in the windows
-    resting_until="<i8",  # the windows raise no alarm before this position
-    refit_at="<i8",  # the position at which the forecasts are next fitted
-    review_at="<i8",  # the position at which an undecided alarm is examined again
-    review_track="<i8",
+    last_time="<i8",
+    repeats="<i8",  # grows while points share timestamps
+    clockless="?",
+    unit_changed="?",  # a counter's rates went from per second to per point, or back
+    # The cycle: where its first bin began, the bin being filled, and where points fall in a bin.
+    origin="<i8",
+    bin="<i8",
+    strays="<i8",  # successive points dated far from that bin
+    bin_centre="<f8",
     covariance_points="<i8",
+    reported_at=("<i8", 3),  # the position of the last change that was reported in each way
+    has_stopped="?",  # the screen waits for an inspection
+    due="<i8",  # the place in the flattened change logs of a change to report, or −1
     alarm_track="<i8",
     alarm_term="<i8",
     alarm_window="<i8",
+    alarm_evidence="<f8",
+    # The range that the channel had shown before the change that is due to be reported.
+    past_low="<f8",
+    past_high="<f8",
+    visit_at="<i8",  # the position at which a refit, a review or a report is next due
 )
 
 CHANNEL = _record(
@@ -58,10 +88,20 @@ CHANNEL = _record(
     reading="<f8",
     reading_index="<i8",
     reading_time="<i8",
-    clockless="?",
-    # What is taken off a value to remove the season, and the level that is put back.
-    seasonal="<f8",
-    season_level="<f8",
+    # The pattern in use, how badly each has lately predicted, and the bin being filled.
+    pattern="<i8",
+    losses=("<f8", 3),
+    pattern_levels=("<f8", 3),
+    misfits=("<f8", 7),  # of the pattern in use, in each of the last cycles
+    pattern_error="<f8",  # the least of those
+    pattern_range="<f8",
+    bin_mean="<f8",
+    bin_points="<i8",
+    last_values=("<f8", 2),
+    # If the pattern jumps within the slack around now, its two sides. Else they are equal.
+    edge_low="<f8",
+    edge_high="<f8",
+    comparable_from="<i8",  # the position since which the same pattern has been taken off
     # The forecast: a line, and a filter for the wander around it.
     centre="<f8",
     slope="<f8",
@@ -69,6 +109,8 @@ CHANNEL = _record(
     model="<i8",
     level="<f8",
     velocity="<f8",
+    refit_at="<i8",
+    is_stale="?",  # the scores are not those of this regime and forecast
     # The baseline's size, how many residuals wait to join it, and the block that they will replace.
     ranked="<i8",
     waiting="<i8",
@@ -77,80 +119,160 @@ CHANNEL = _record(
     run="<i8",
     run_origin="<f8",
     run_reach="<f8",
-    # The band that the last regime kept to, and the current run of values back inside it.
-    home_low="<f8",
-    home_high="<f8",
-    home_run="<i8",
-    # What earlier regimes showed: the residuals' scale, and how well each model fitted.
-    past_range="<f8",
-    past_noise="<f8",
-    past_fit=("<f4", MODEL_COUNT),
+    caught_up="?",
+    evidence="<f8",  # of its part in the last change that was due to be reported
     score="<f8",  # the last normal score, NaN if the value was missing
+)
+
+# A channel since its last change, at one scale.
+REGIME = _record(
+    start="<i8",  # a position
+    slope="<f8",  # for each index
+    noise=("<f8", MODEL_COUNT),  # each model's typical error so far; NaN at first
+    leaning="i1",  # the direction of the step that began it, if a slope fitted that nearly as well
+    alarm="?",
 )
 
 TRACK = _record(
     # Running sums of the scores and their squares, now and before each of the last points.
     # They wrap around, and differences are exact.
-    total="<i4",
+    scored="<i8",
+    total="<i2",
     squares="<i4",
-    total_before=("<i4", LONGEST_WINDOW),
+    total_before=("<i2", LONGEST_WINDOW),
     squares_before=("<i4", LONGEST_WINDOW),
-    inflation=("<f8", 3),  # the track's own running level of each term
+    resting_until="<i8",
+    resting_above="<i8",
     variance="<f8",  # of an axis, measured on points that the axis had not seen
     variance_points="<i8",
 )
 
-# These two are packed, to keep a checkpoint small.
+# An entry of a channel's change log. A spread is the mean gap between successive values.
+CHANGE = _record(
+    position="<i8",
+    index="<i8",
+    time="<i8",
+    length="<i8",  # for how many points it is known to have held
+    origin="<f8",  # the level or spread that it left
+    size="<f8",  # how far it had gone when it was found
+    largest="<f8",  # and the furthest that it has surely gone
+    noise="<f8",
+    old_slope="<f8",
+    slope="<f8",  # 0 once a trend has ended
+    score="<f4",
+    reference="<i4",  # how many points before it show the old level
+    kind="i1",
+    status="i1",
+    is_abrupt="?",  # no slope fits it nearly as well
+    is_return="?",  # it undid an earlier change
+    reported="i1",
+    due="i1",  # how it is waiting to be reported
+)
+
+# These are packed, to keep the state small.
+BUCKET = np.dtype([("low", "<f8"), ("mean", "<f8"), ("high", "<f8"), ("score", "i1")])
+STAMP = np.dtype([("index", "<i8"), ("time", "<i8")])
 NEWCOMER = np.dtype([("residual", "<f8"), ("below", "<u2")])
-CHANGE = np.dtype([("position", "<i8"), ("size", "<f8"), ("habit", "i1")])
 
 
 class State(NamedTuple):
     """A detector's arrays. With d channels, a history of h points and a baseline of m:"""
 
+    config: Records  # (1,)
     stream: Records  # (1,)
     channels: Records  # (d,)
-    tracks: Records
-    changes: Records  # (d, REMEMBERED_CHANGES) each channel's last few, oldest first
-    indices: Integers  # (h,) a ring, as are `times` and `values`
+    regimes: Records  # (d, scales)
+    changes: Records  # (d, CHANGES_KEPT)
+    readings: Floats  # (WARM_UP, d) a counter's last points as they were sent, by index
+    reading_times: Integers  # (WARM_UP,)
+    indices: NDArray[np.uint32]  # (h,) see `index_at`; a ring by position, as are the next four
     times: Integers  # (h,)
-    values: Floats  # (d, h) as watched: rates of counters, less the season
+    values: Floats  # (d, h) as watched: rates of counters, less what was expected
+    expected: Floats  # (d, EXPECTATIONS_KEPT) what the pattern took off
+    scores: Scores  # (tracks, h)
+    buckets: Records  # (d, scales − 1, BUCKETS_KEPT) rings
+    bucket_stamps: Records  # (scales − 1, BUCKETS_KEPT) of each one's first point
+    cycles: Floats  # (d, bins kept) the mean of each bin, before any pattern is taken off; a ring
+    profiles: Floats  # (d, patterns, bins + margins) what each pattern expects of this cycle
+    tracks: Records
     baseline: Floats  # (d, m) the residuals that new ones are ranked among, sorted
     blocks: Bytes  # (d, m) the block in which each arrived
     waiting: Records  # (d, m / BASELINE_BLOCKS) the next block
-    cycles: Floats  # (d, SEASON_CYCLES × cycle) values before the season is taken off, by index
     mean: Floats  # (d,)
     covariance: Floats  # (d, d)
     axes: Floats  # (d, d) a row for each
 
 
-def cycle_length(season: int) -> int:
-    """The points in a stored cycle: a whole number of periods. 0 with no season."""
-    return season * math.ceil(SHORTEST_CYCLE / season) if season else 0
+@step
+def index_at(state: State, slot: int) -> int:
+    """The index of a point in the history, which keeps only its low 32 bits."""
+    count = state.stream[0].count
+    return int(count - ((count - np.int64(state.indices[slot])) & 0xFFFF_FFFF))
 
 
-def allocate(*, dim: int, history: int, baseline: int, tracks: int, season: int) -> State:
+class Cycle(NamedTuple):
+    """How a stream's routine is laid out in bins. See `CONFIG`."""
+
+    by_clock: bool = False
+    period: int = 0
+    slack: int = 0
+    bins: int = 0
+    kept: int = 0  # cycles
+    patterns: int = 0
+
+
+# A profile reaches this many bins past each end of its cycle, which covers the slack.
+PROFILE_MARGIN = 4
+
+
+class Shape(NamedTuple):
+    """What fixes the sizes of a state's arrays. Without a baseline, it has no long memory."""
+
+    dim: int
+    history: int
+    baseline: int
+    counter: bool
+    cycle: Cycle
+
+
+def allocate(shape: Shape) -> State:
     """The state of a detector that has seen nothing."""
+    dim, history, baseline, counter, cycle = shape
     block = round(baseline / BASELINE_BLOCKS)
+    tracks = (1 if dim == 1 else 2 * dim) if baseline else 0
+    scales = len(SCALE_WIDTHS) if baseline else 1
     state = State(
+        config=np.zeros(1, CONFIG),
         stream=np.zeros(1, STREAM),
         channels=np.zeros(dim, CHANNEL),
-        tracks=np.zeros(tracks, TRACK),
-        changes=np.zeros((dim, REMEMBERED_CHANGES), CHANGE),
-        indices=np.arange(history, dtype=np.int64),
+        regimes=np.zeros((dim, scales), REGIME),
+        changes=np.zeros((dim, CHANGES_KEPT if baseline else 0), CHANGE),
+        readings=np.full((WARM_UP * counter, dim), np.nan),
+        reading_times=np.full(WARM_UP * counter, NO_TIME),
+        indices=np.zeros(history, np.uint32),
         times=np.zeros(history, np.int64),
         values=np.zeros((dim, history)),
+        expected=np.zeros((dim, EXPECTATIONS_KEPT)),
+        scores=np.zeros((tracks, history), np.int8),
+        buckets=np.zeros((dim, scales - 1, BUCKETS_KEPT), BUCKET),
+        bucket_stamps=np.zeros((scales - 1, BUCKETS_KEPT), STAMP),
+        cycles=np.full((dim, cycle.kept * cycle.bins), np.nan),
+        profiles=np.zeros((dim, cycle.patterns, cycle.bins + 2 * PROFILE_MARGIN)),
+        tracks=np.zeros(tracks, TRACK),
         baseline=np.zeros((dim, BASELINE_BLOCKS * block)),
         blocks=np.zeros((dim, BASELINE_BLOCKS * block), np.uint8),
         waiting=np.zeros((dim, block), NEWCOMER),
-        cycles=np.full((dim, SEASON_CYCLES * cycle_length(season)), np.nan),
         mean=np.zeros(dim),
         covariance=np.zeros((dim, dim)),
         axes=np.eye(dim),
     )
-    state.stream["newest"] = history - 1
-    for field in ("reading", "season_level", "home_low", "home_high"):
-        state.channels[field] = np.nan
-    state.tracks["inflation"] = 1.0
-    state.changes["habit"] = -1
+    config, stream = state.config[0], state.stream[0]
+    config["counter"] = counter
+    config["by_clock"], config["period"], config["slack"], config["bins"] = cycle[:4]
+    stream["newest"], stream["visit_at"] = history - 1, WARM_UP
+    stream["last_time"] = stream["origin"] = NO_TIME
+    stream["reported_at"], stream["due"] = -history, -1
+    state.channels["reading"] = state.channels["pattern_levels"] = np.nan
+    state.channels["refit_at"] = WARM_UP
+    state.regimes["noise"] = np.nan
     return state

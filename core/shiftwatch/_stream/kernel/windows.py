@@ -16,20 +16,20 @@ from shiftwatch._stream.kernel.compiler import step
 from shiftwatch._stream.kernel.ranks import SCORE_LIMIT, SCORE_UNIT
 from shiftwatch._stream.kernel.state import LONGEST_WINDOW, MEAN, SHAPE, SIZE
 
-# A window is tested every `stride` points, a power of two. The shortest are tested most often, and
-# are for gross changes, so they start behind by some evidence.
+# A window is tested every `stride` points, a power of two.
 WINDOWS = np.array(
     [
-        *((6, 2, 2.5), (8, 2, 2.0), (12, 4, 1.5), (16, 4, 1.0), (24, 4, 0), (32, 4, 0), (48, 8, 0)),
-        *((64, 16, 0), (96, 16, 0), (128, 32, 0), (192, 32, 0), (LONGEST_WINDOW, 64, 0)),
+        *((8, 2), (12, 4), (16, 4), (24, 4), (32, 4), (48, 8), (64, 16), (96, 16), (128, 32)),
+        *((192, 32), (LONGEST_WINDOW, 64)),
     ],
-    dtype=[("length", "i8"), ("stride", "i8"), ("handicap", "f8")],
+    dtype=[("length", "i8"), ("stride", "i8")],
 )
-# Fewer points say little about shape. It needs a sort, so it is tested at every fourth stride.
+# Fewer points say little about shape. It needs a sort, so it is tested at every other stride.
 SHORTEST_SHAPE_WINDOW = 64
-# The level gets most of the false-alarm budget; the other tests start behind by this much evidence.
-SIZE_HANDICAP = 1.5
-TOTAL_HANDICAP = 4.0
+# Sequential ranks vary less in size than independent points do, so that term gets a head start. The
+# total has three chances to be large, and starts behind. Both are in units of evidence.
+SIZE_HEAD_START = 1.0
+TOTAL_HANDICAP = 3.0
 SCORE_LEVELS = 2 * SCORE_LIMIT + 1
 
 
@@ -46,45 +46,54 @@ _PER_POINT, _PER_FREEDOM = 1 / WINDOWS["length"], 1 / (WINDOWS["length"] - 1)
 
 
 @step
-def push(track: Record, scored: int, score: int) -> None:
-    """Add the score that follows `scored` others."""
-    slot = scored & (LONGEST_WINDOW - 1)
+def push(track: Record, score: int) -> None:
+    """Add a score to the running sums."""
+    slot = track.scored & (LONGEST_WINDOW - 1)
     track.total_before[slot] = track.total
     track.squares_before[slot] = track.squares
     track.total += score
     track.squares += score * score
+    track.scored += 1
 
 
 @step
 def strongest_window(
-    track: Record, scored: int, threshold: float, with_shape: bool, counts: Integers
+    track: Record, threshold: float, with_shape: bool, counts: Integers
 ) -> tuple[float, int, int]:
     """The evidence, leading term and length of the strongest window due that passes `threshold`.
 
     The length is 0 if none does. `counts` is scratch space for sorting.
     """
     strongest, term, length = threshold, MEAN, 0
-    mean_weight = 0.5 / track.inflation[MEAN]
+    scored = track.scored
+    longest = scored if scored >= track.resting_until else min(scored, track.resting_above)
     for number in range(len(WINDOWS)):
         n, stride = WINDOWS[number].length, WINDOWS[number].stride
-        if n > scored or scored & (stride - 1):
+        if n > longest or scored & (stride - 1):
             break
         mean, variance = _moments(track, scored, number)
-        of_mean = mean_weight * n * mean * mean
+        of_mean = 0.5 * n * mean * mean
         of_shape = 0.0
-        if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & (4 * stride - 1):
-            shape = _shape_term(track, scored, number, variance, counts)
-            of_shape = shape_evidence(shape, n) / track.inflation[SHAPE]
+        if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & (2 * stride - 1):
+            of_shape = shape_evidence(_shape_term(track, scored, number, variance, counts), n)
         # v − 1 − log v ≤ (v − 1)² / v, so most windows need no logarithm.
-        if 0.5 * n * (variance - 1) ** 2 <= (strongest - of_mean - of_shape) * variance:
+        needed = strongest - SIZE_HEAD_START - of_mean - of_shape
+        if 0.5 * n * (variance - 1) ** 2 <= needed * variance:
             continue
-        of_size = size_evidence(variance, n) / track.inflation[SIZE]
-        evidence = combined_evidence(of_mean, of_size, of_shape) - WINDOWS[number].handicap
+        of_size = size_evidence(variance, n)
+        evidence = combined_evidence(of_mean, of_size, of_shape)
         if evidence > strongest:
             strongest, length = evidence, n
             term = MEAN if of_mean >= max(of_size, of_shape) else SIZE
             term = SHAPE if of_shape > max(of_mean, of_size) else term
     return strongest, term, length
+
+
+@step
+def rest(track: Record, window: int) -> None:
+    """After an alarm, skip windows of about its length until they move on."""
+    track.resting_until = track.scored + window // 4
+    track.resting_above = window // 2
 
 
 @step
@@ -103,14 +112,14 @@ def shape_evidence(shape: float, n: float) -> float:
 def combined_evidence(of_mean: float, of_size: float, of_shape: float) -> float:
     """The strongest of the three terms and their total."""
     total = of_mean + of_size + of_shape - TOTAL_HANDICAP
-    return max(of_mean, of_size - SIZE_HANDICAP, of_shape - SIZE_HANDICAP, total)
+    return max(of_mean, of_size + SIZE_HEAD_START, of_shape, total)
 
 
 @step
 def _moments(track: Record, scored: int, number: int) -> tuple[float, float]:
     """The mean and the unbiased variance of a window's scores."""
     slot = (scored - WINDOWS[number].length) & (LONGEST_WINDOW - 1)
-    total = float(np.int32(track.total - track.total_before[slot]))
+    total = float(np.int16(track.total - track.total_before[slot]))
     squares = float(np.int32(track.squares - track.squares_before[slot]))
     mean = total * _PER_POINT[number]
     # Rounding a score adds 1/12 to its variance, so the variance is never below that.
@@ -129,7 +138,7 @@ def _shape_term(
     later = track.total
     for back in range(1, n + 1):
         earlier = track.total_before[(scored - back) & (LONGEST_WINDOW - 1)]
-        counts[np.uint64(np.int32(later - earlier) + SCORE_LIMIT)] += 1
+        counts[np.uint64(np.int16(later - earlier) + SCORE_LIMIT)] += 1
         later = earlier
     # Summed by parts, Σ scoreᵢ × quantileᵢ needs only how many scores lie at or below each level.
     product, below = 0.0, 0

@@ -20,7 +20,7 @@ from shiftwatch_service.store.records import NO_TIME, Definition, Head
 from shiftwatch_service.store.streams import StreamStore
 
 _MAX_CONFIGURATION_BYTES = 256 * 1024
-_SETTINGS = list(schemas.DetectorSettings.model_fields)
+_DEFAULT_SETTINGS = schemas.DetectorSettings.model_construct().model_dump()
 _EXAMPLES = {
     "Labels and sensitivity": {"arl": 1_000_000, "min_effect": 0.5, "labels": {"region": "eu"}},
     "Defaults": {},
@@ -45,8 +45,8 @@ def create_router(
     async def configure_stream(stream: schemas.StreamId, request: Request) -> Response:
         """Create a stream, or change one. What the body leaves out stays as it is.
 
-        New `arl`, `min_effect` and `labels` apply from the next point and keep the baseline. A
-        change to any other setting is refused.
+        New `arl`, `min_effect`, `min_change`, `report_routine` and `labels` apply from the next
+        point, and keep what the stream has learnt. A change to any other setting is refused.
         """
         body = await read_body(request, limits, limit=_MAX_CONFIGURATION_BYTES)
         settings, labels = _parse_configuration(parse_json(body) if body else {})
@@ -94,8 +94,9 @@ def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | No
         raise invalid("body", f"must be an object of settings (got {quote(body)})")
     labels = body.pop("labels", None)
     for name in body:
-        if name not in _SETTINGS:
-            raise invalid(name[:100], f"is not a setting; there are {', '.join(_SETTINGS)}, labels")
+        if name not in _DEFAULT_SETTINGS:
+            known = ", ".join(_DEFAULT_SETTINGS)
+            raise invalid(name[:100], f"is not a setting; there are {known}, labels")
     if labels is not None and not isinstance(labels, dict):
         raise invalid("labels", f"must be an object (got {quote(labels)})")
     for name, value in (labels or {}).items():
@@ -124,7 +125,7 @@ def _describe(overview: Overview) -> dict[str, Any]:
         "id": overview.stream,
         "labels": definition.labels,
         "dim": head.dim,
-        "settings": definition.settings,
+        "settings": {**_DEFAULT_SETTINGS, **definition.settings},  # it may be older than some
         "next_offset": head.next_offset,
         "status": "learning" if head.points_needed else "watching",
         "points_needed": head.points_needed,

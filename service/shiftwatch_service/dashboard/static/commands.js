@@ -8,6 +8,7 @@ const SWITCHES = {
   header: { true: "--header", false: "--no-header" },
   keep_blank: { true: "--keep-blank" },
   counter: { true: "--counter" },
+  report_routine: { true: "--report-routine" },
 };
 // The shell fills in 150 points, of which the last 30 are higher.
 const STEP = `'{"values": ['"$(for i in $(seq 150); do printf '%s,' $((i > 120 ? 170 + i % 7 : 120 + i % 7)); done)"'172]}'`;

@@ -17,12 +17,18 @@ export function explain(change, timeZone) {
     Detected: `${counted(change.detected_index - change.index, "point")} later`,
     Effect: `${number(change.effect)} standard deviations`,
     Score: `${number(change.score)} × the threshold`,
+    ...("novelty" in change && { Novelty: novelty(change) }),
   };
   return [
     element("dl", Object.entries(rows).flatMap(([name, text]) => [element("dt", name), element("dd", text)])),
     terms(change.terms),
     channels(change.channels),
   ];
+}
+
+function novelty({ novelty: distance, routine }) {
+  if (routine) return "None: this series often does that";
+  return distance ? `Outside its past range, by ${number(Number(distance.toPrecision(2)))} × that range` : "Within its past range";
 }
 
 function bar(share, kind) {

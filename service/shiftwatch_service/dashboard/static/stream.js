@@ -67,7 +67,7 @@ function defaultNames(dim) {
 }
 
 function facts(stream) {
-  const { method, arl, min_effect, season, window, alpha } = stream.settings;
+  const { method, arl, min_effect, min_change, report_routine, season, window, alpha } = stream.settings;
   const tuning = method === "gpw" ? { method, window, alpha } : { arl: whole(arl) };
   const shown = {
     Status: statusBadge(stream),
@@ -76,6 +76,8 @@ function facts(stream) {
     "Last point": stream.last_time && age(stream.last_time),
     ...tuning,
     min_effect,
+    min_change,
+    report_routine: report_routine && "yes",
     season,
   };
   return Object.entries(shown)

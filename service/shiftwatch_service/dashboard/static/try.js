@@ -130,12 +130,14 @@ function readingOptions(form) {
   return Object.fromEntries(given.map(([name, value]) => [name, ["where", "missing"].includes(name) ? [value] : value]));
 }
 
-function detectorSettings({ elements: { arl, min_effect, season, counter } }) {
+function detectorSettings({ elements: { arl, min_effect, season, counter, report_routine } }) {
+  const period = season.value.trim();
   return {
     arl: Number((10 ** arl.valueAsNumber).toPrecision(1)),
     min_effect: min_effect.valueAsNumber,
-    ...(season.value && { season: season.valueAsNumber }),
+    ...(period && { season: /^\d+$/.test(period) ? Number(period) : period }),
     ...(counter.checked && { counter: true }),
+    ...(report_routine.checked && { report_routine: true }),
   };
 }
 

@@ -1,0 +1,1 @@
+"""The closer look after an alarm, compiled: what changed, where, and whether it is routine."""

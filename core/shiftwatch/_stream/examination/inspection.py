@@ -1,0 +1,138 @@
+"""Do whatever the screen stopped for: examine alarms, refit forecasts, and review open changes."""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.examination.channels import examine_channel
+from shiftwatch._stream.examination.findings import accept
+from shiftwatch._stream.examination.projections import examine_axis, forget_covariance
+from shiftwatch._stream.examination.regimes import NEVER, renew_forecast
+from shiftwatch._stream.examination.review import next_review, review
+from shiftwatch._stream.examination.samples import despike
+from shiftwatch._stream.examination.series import oldest_held, values_between
+from shiftwatch._stream.kernel.compiler import (
+    allocating_step,
+    borrowed,
+    entry,
+    inlined_step,
+    plain_int,
+    rare_step,
+)
+from shiftwatch._stream.kernel.screen import screen
+from shiftwatch._stream.kernel.state import (
+    BUCKETS_KEPT,
+    CHANGES_KEPT,
+    JUMP,
+    NO_ALARM,
+    NO_CHANGE,
+    OPEN,
+    SCALE_WIDTHS,
+    UNREPORTED,
+    State,
+)
+from shiftwatch._stream.kernel.windows import rest
+
+
+@entry
+def watch(state: State, points: Floats, times: Integers, row: int, examine: bool) -> int:
+    """Screen points from `row` on, and inspect each stop, beginning with any that is waiting.
+
+    Returns the row after one that has a change to report or a counter to start over, or else −1.
+    """
+    state = borrowed(state)  # the caller keeps it alive
+    stream = state.stream[0]
+    while row >= 0:
+        if stream.has_stopped and examine:
+            _inspect(state)
+        stream.has_stopped = False
+        if stream.due >= 0 or stream.unit_changed:
+            break
+        row = screen(state, points, times, row)
+    return row
+
+
+@inlined_step
+def _inspect(state: State) -> None:
+    stream, dim, points = state.stream[0], len(state.channels), plain_int(0)
+    if stream.alarm_track != NO_ALARM and stream.alarm_term != JUMP:
+        rest(state.tracks[stream.alarm_track], stream.alarm_window)
+    if stream.alarm_track >= dim:
+        lead, finding = examine_axis(state)
+        if finding.kind != NO_CHANGE:
+            accept(state, lead, points, finding)
+            if _is_reported(state, lead, finding.position):
+                forget_covariance(state)
+    for turn in range(dim):
+        # The channel with the alarm comes first, so that a change in several is named after it.
+        _attend_to(state, (turn + max(stream.alarm_track, 0)) % dim)
+    for number in range(dim):
+        renew_forecast(state, number)
+    stream.due = _plan_next_visit(state)
+    if stream.due >= 0:
+        _find_past_range(state, stream.due // CHANGES_KEPT, stream.due % CHANGES_KEPT)
+
+
+@rare_step
+def _is_reported(state: State, number: int, position: int) -> bool:
+    """Whether a channel's log has a reported change at a position."""
+    count = 0
+    for change in state.changes[number]:
+        count += change.position == position and change.reported != UNREPORTED
+    return count > 0
+
+
+@inlined_step
+def _attend_to(state: State, number: int) -> None:
+    """Examine a channel at each scale that has an alarm, and review its changes that are due."""
+    stream, regimes, points = state.stream[0], state.regimes[number], plain_int(0)
+    refit_is_due = stream.stored >= state.channels[number].refit_at
+    regimes[0].alarm = number == stream.alarm_track or refit_is_due
+    for scale in range(len(SCALE_WIDTHS)):
+        if regimes[scale].alarm:
+            regimes[scale].alarm = False
+            finding = examine_channel(state, number, scale)
+            if finding.kind != NO_CHANGE:
+                accept(state, number, scale, finding)
+    for change in state.changes[number]:
+        if change.status == OPEN and stream.stored >= next_review(change):
+            finding = review(state, number, change)
+            if finding.kind != NO_CHANGE:
+                accept(state, number, points, finding)
+
+
+@rare_step
+def _plan_next_visit(state: State) -> int:
+    """Returns the earliest change that is due to be reported. Others wait for the next points."""
+    stream, chosen, waiting, position = state.stream[0], -1, 0, NEVER
+    stream.visit_at = NEVER
+    for number in range(len(state.channels)):
+        stream.visit_at = min(stream.visit_at, state.channels[number].refit_at)
+        for slot in range(CHANGES_KEPT):
+            change = state.changes[number, slot]
+            if change.status == OPEN:
+                stream.visit_at = min(stream.visit_at, next_review(change))
+            waiting += change.due != UNREPORTED
+            if change.due != UNREPORTED and change.position < position:
+                chosen, position = number * CHANGES_KEPT + slot, change.position
+    if waiting > 1:
+        stream.visit_at = stream.stored
+    return chosen
+
+
+@allocating_step
+def _find_past_range(state: State, number: int, slot: int) -> None:
+    """Note the range that a channel had shown before a change, spikes apart."""
+    position, low, high, points = (
+        state.changes[number, slot].position,
+        np.inf,
+        -np.inf,
+        plain_int(0),
+    )
+    for value in despike(values_between(state, number, points, points, position)):
+        low, high = min(low, value), max(high, value)
+    for scale in range(1, len(SCALE_WIDTHS)):
+        width = SCALE_WIDTHS[scale]
+        for place in range(oldest_held(state, number, scale) // width, position // width):
+            bucket = state.buckets[number, scale - 1, place % BUCKETS_KEPT]
+            low, high = min(low, bucket.low), max(high, bucket.high)
+    state.stream[0].past_low, state.stream[0].past_high = low, high

@@ -1,0 +1,124 @@
+"""Place each point in its cycle, and say what that place usually brings."""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, interpolate
+from shiftwatch._stream.kernel.ranks import interdecile_range
+from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN, State
+
+# An edge is a move of more than this share of the pattern's range from one bin to the next. It must
+# be this many inter-decile ranges high, or else noise would choose the side.
+_EDGE = 1 / 3
+_EDGE_RANGES = 2
+# An expectation within this share of the height from a side is on that side already.
+_SAME_SIDE = 0.03
+
+
+@inlined_step
+def locate_in_cycle(state: State, clock: int) -> tuple[float, bool]:
+    """The next point's place in the cycle, in bins, and whether it belongs in the current bin."""
+    config, stream = state.config[0], state.stream[0]
+    moment = clock if config.by_clock else stream.count
+    if config.bins == 0 or moment == NO_TIME:
+        return float(stream.bin % max(config.bins, 1)), False
+    if stream.origin == NO_TIME:
+        stream.origin = moment
+    place = _bins_since_origin(state, moment)
+    number = int(place + 1e-9) if place >= 0 else -1
+    # A wrong date must not wipe the memory, so a leap is believed only when more points agree.
+    is_stray = number < stream.bin - config.bins or number > stream.bin + config.bins or place < 0
+    stream.strays = stream.strays + 1 if is_stray else 0
+    if stream.strays == SHORTEST_RUN and number < stream.bin:
+        cycles = int(np.ceil((stream.bin - place) / config.bins))
+        stream.origin -= cycles * config.period
+        place += cycles * config.bins
+        number = int(place + 1e-9)
+    if number > stream.bin and stream.strays % SHORTEST_RUN == 0:
+        _advance_to(state, number)
+    is_learnt = number == stream.bin
+    if is_learnt:
+        # Sparse points may all fall at one end of their bins. This is where, on average.
+        weight = max(1 - config.forgetting, 1 / (stream.count + 1))
+        stream.bin_centre += weight * (place - number - stream.bin_centre)
+    return (place + 1e-9) % config.bins - 1e-9 - stream.bin_centre, is_learnt
+
+
+@step
+def add_to_bin(channel: Record, value: float) -> None:
+    """Fold a value into the current bin: the mean of its medians of three, which ignores spikes."""
+    if np.isnan(value):
+        return
+    older, old = channel.last_values
+    channel.last_values[0], channel.last_values[1] = old, value
+    channel.bin_points += 1
+    count = channel.bin_points
+    if count >= 3:
+        value, count = max(min(older, old), min(max(older, old), value)), count - 2
+    channel.bin_mean = channel.bin_mean + (value - channel.bin_mean) / count if count > 1 else value
+
+
+@step
+def expectation(state: State, number: int, place: float, value: float) -> float:
+    """How far from its level a channel is expected at a place in the cycle.
+
+    A jump in the pattern may come early or late. Near one, the value chooses its side.
+    """
+    config, channel = state.config[0], state.channels[number]
+    if channel.pattern == NO_PATTERN:
+        # A period in points is taken on trust, so its first cycle is only learnt from.
+        is_first_cycle = not config.by_clock and state.stream[0].bin < config.bins
+        return np.nan if is_first_cycle else 0.0
+    expected = interpolate(state.profiles[number, channel.pattern - 1], place + PROFILE_MARGIN)
+    height = channel.edge_high - channel.edge_low
+    if height > 0 and channel.ranked and height > _EDGE_RANGES * interdecile_range(state, number):
+        shape = value - channel.centre - channel.level - state.baseline[number, channel.ranked // 2]
+        shape -= channel.slope * (state.stream[0].count - channel.origin)
+        is_low = shape - channel.edge_low < channel.edge_high - shape
+        side = channel.edge_low if is_low else channel.edge_high
+        if abs(expected - side) > _SAME_SIDE * height:
+            expected = side if abs(shape - side) < abs(shape - expected) else expected
+    return float(expected)
+
+
+@rare_step
+def _find_edge(channel: Record, profile: Floats, now: int, reach: int) -> None:
+    """Note the two sides of the pattern within `reach` bins, if it jumps there."""
+    low = high = profile[now]
+    jump = 0.0
+    for slot in range(now - reach, now + reach):
+        low = min(low, profile[slot], profile[slot + 1])
+        high = max(high, profile[slot], profile[slot + 1])
+        jump = max(jump, abs(profile[slot + 1] - profile[slot]))
+    channel.edge_low, channel.edge_high = low, high if jump > _EDGE * channel.pattern_range else low
+
+
+@step
+def _bins_since_origin(state: State, moment: int) -> float:
+    config = state.config[0]
+    # Halves cannot overflow, however far apart two dates are.
+    elapsed = 2.0 * ((moment >> 1) - (state.stream[0].origin >> 1))
+    elapsed += (moment & 1) - (state.stream[0].origin & 1)
+    return float(elapsed * config.bins / config.period)
+
+
+@rare_step
+def _advance_to(state: State, number: int) -> None:
+    """Close the current bin, leave those up to `number` empty, and begin any new cycle."""
+    stream, bins, kept = state.stream[0], state.config[0].bins, state.cycles.shape[1]
+    reach = min(int(np.ceil(state.config[0].slack / state.config[0].period * bins)), PROFILE_MARGIN)
+    ends_cycle = number // bins > stream.bin // bins
+    for each in range(len(state.channels)):
+        channel, ring = state.channels[each], state.cycles[each]
+        ring[stream.bin % kept] = channel.bin_mean if channel.bin_points else np.nan
+        channel.bin_mean, channel.bin_points = 0.0, 0
+        for skipped in range(stream.bin + 1, min(number, stream.bin + 1 + kept)):
+            ring[skipped % kept] = np.nan
+        if ends_cycle:
+            begin_cycle(state, each, number - number % bins, number)
+        if channel.pattern != NO_PATTERN:
+            profile = state.profiles[each, channel.pattern - 1]
+            _find_edge(channel, profile, number % bins + PROFILE_MARGIN, reach)
+    stream.bin = number
