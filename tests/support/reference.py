@@ -43,7 +43,7 @@ def window_evidence(scores):
         mean = length * window.mean() ** 2 / 2
         size = (length - 1) * (variance - 1 - np.log(variance)) / 2
         shape = 0
-        if length >= 64 and len(scores) % (4 * stride) == 0:
+        if length >= 64 and len(scores) % (2 * stride) == 0:
             quantiles = stats.norm.ppf((np.arange(length) + 0.625) / (length + 0.25))
             shape = max(1.5 * (length * 2 * (1 - np.corrcoef(window, quantiles)[0, 1]) - 1), 0)
         yield max(mean, size + 1, shape, mean + size + shape - 3), length

@@ -12,6 +12,13 @@ from shiftwatch._stream.examination.samples import compare_sorted, despike
 
 # The effect or novelty of a change from a constant, which has no spread to measure it in.
 LARGEST_RATIO = 1_000.0
+# A range counts as wider by this share of the level, as tiny moves of a flat gauge do not matter.
+# A short past proves little, so the share grows by `_YOUNG_POINTS` over the number of its points.
+_LEAST_WIDTH = 0.01
+_YOUNG_POINTS = 10
+_SHARE_OF_NEW_LEVEL = 0.1  # stands in for the level of a series that was at 0
+# One old outage widens the whole range for weeks, and must not hide the next.
+_WHOLE_RANGE_WEIGHT = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +37,31 @@ class Contrast:
     def effect(self) -> float:
         """The distance, in standard deviations of the points before."""
         return _ratio(self.distance, self.before.spread)
+
+
+@dataclass(frozen=True, slots=True)
+class Past:
+    """What a channel had shown before a change.
+
+    Attributes:
+        usual_width: The width of the range that it keeps to in a typical stretch.
+        whole_width: That of the range of all that is remembered, spikes apart.
+        only_climbs: Whether it has never fallen, as a clock or a running total does not.
+    """
+
+    level: float
+    usual_width: float
+    whole_width: float
+    points: int
+    only_climbs: bool = False
+
+    def measure(self, distance: float, contrast: Contrast, least: float = 0.0) -> float:
+        """A distance over a weighted geometric mean of the two widths, each `least` wider."""
+        old, new = map(abs, contrast.means)
+        level = old + _SHARE_OF_NEW_LEVEL * max(new, distance)
+        least += (_LEAST_WIDTH + _YOUNG_POINTS / (self.points + 1)) * level
+        usual, whole = self.usual_width + least, max(self.whole_width, self.usual_width) + least
+        return _ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
 
 
 def contrast(before: Floats, after: Floats, expected: Floats | None = None) -> Contrast:

@@ -51,6 +51,8 @@ class ChangePoint:
         summary: The change in one sentence.
         novelty: How far the new values lie outside the range that the series has shown before, in
             widths of that range. It is 0 inside it.
+        magnitude: The size of the move in widths of the series' usual range, by which incidents
+            weigh it. It is 0 for a return, and for a change that moves no level and adds no spread.
         routine: Whether the series has made such changes before. See `Settings.report_routine`.
     """
 
@@ -66,17 +68,19 @@ class ChangePoint:
     channels: tuple[ChannelChange, ...]
     summary: str
     novelty: float = 0.0
+    magnitude: float = 0.0
     routine: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The event as plain data, ready for JSON, with RFC 3339 times."""
         fields = asdict(self)
         return fields | {
-            "time": _rfc3339(self.time),
-            "detected_time": _rfc3339(self.detected_time),
+            "time": rfc3339(self.time),
+            "detected_time": rfc3339(self.detected_time),
+            "summary": str(self.summary),
             "channels": list(fields["channels"]),
         }
 
 
-def _rfc3339(time: datetime | None) -> str | None:
+def rfc3339(time: datetime | None) -> str | None:
     return None if time is None else time.isoformat().replace("+00:00", "Z")

@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch._stats.null import known_sigma_law
 from shiftwatch._stats.pvalues import level_of_each
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.contrast import contrast, novelty
+from shiftwatch._stream.contrast import Past, contrast, novelty
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.history import Stretch, since
 from shiftwatch._stream.kernel.compiler import without_dispatch
@@ -105,6 +105,7 @@ class Gpw:
                     points.values, window, np.ones(len(weights))
                 )
         old, new = np.split(points.values[int(weights.argmax())], 2)
+        past = Past(main.before.median, float(np.ptp(old)), 0.0, int(points.first) + window)
         return Account(
             kind=kind,
             index=int(points.indices[window]),
@@ -115,4 +116,5 @@ class Gpw:
             main=main,
             before_and_after=correlations,
             novelty=novelty(float(old.min()), float(old.max()), new),
+            magnitude=past.measure(main.distance, main) if kind in ("level", "spread") else 0.0,
         )

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch._stream import summary
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.contrast import Contrast
-from shiftwatch._stream.events import ChangePoint, ChannelChange, Direction, Kind
+from shiftwatch._stream.events import ChangePoint, ChannelChange, Kind
 from shiftwatch._stream.history import Stretch
 from shiftwatch._stream.points import as_datetime
 from shiftwatch._stream.settings import Settings, channel_names
+from shiftwatch._stream.summary import Circumstances, Facts, Summary
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -25,8 +25,9 @@ class Account:
     weights: Floats  # how much each channel contributed
     main: Contrast  # gives the effect and the terms: the first channel's, or an axis's
     before_and_after: tuple[float, float] = (0.0, 0.0)  # the slopes, or the correlations
-    circumstances: summary.Circumstances = summary.Circumstances()  # noqa: RUF009
+    circumstances: Circumstances = Circumstances()  # noqa: RUF009
     novelty: float
+    magnitude: float
     routine: bool = False
 
     @property
@@ -66,17 +67,18 @@ def most_changed_pair(
 def change_point(account: Account, points: Stretch, settings: Settings) -> ChangePoint:
     """The event for an account, raised at the last of `points`."""
     names, total, ranking = channel_names(settings), float(account.weights.sum()), account.ranking
+    lead = account.contrasts[ranking[0]]
+    facts = Facts(account.kind, lead, account.before_and_after, account.circumstances)
     subjects = [
         f"the rate of {names[each]}" if settings.counter else names[each] for each in ranking
     ]
-    direction, sentence = _describe(account, account.contrasts[ranking[0]], subjects)
     return ChangePoint(
         index=account.index,
         time=as_datetime(account.time),
         detected_index=int(points.indices[-1]),
         detected_time=as_datetime(int(points.times[-1])),
         kind=account.kind,
-        direction=direction,
+        direction=facts.direction,
         score=float(account.score),
         effect=account.main.effect,
         terms=account.main.shares,
@@ -89,30 +91,11 @@ def change_point(account: Account, points: Stretch, settings: Settings) -> Chang
             )
             for number in ranking
         ),
-        summary=sentence,
+        summary=Summary.of(facts, subjects),
         novelty=account.novelty,
+        magnitude=account.magnitude,
         routine=account.routine,
     )
-
-
-def _describe(account: Account, contrast: Contrast, subjects: list[str]) -> tuple[Direction, str]:
-    name, (old, new) = subjects[0], account.before_and_after
-    match account.kind:
-        case "level":
-            old, new = contrast.means
-            sentence = summary.of_level(name, contrast, account.circumstances)
-        case "spread":
-            old, new = contrast.before.spread, contrast.after.spread
-            sentence = summary.of_spread(name, contrast)
-        case "shape":
-            old, new = 0.0, contrast.skew
-            sentence = summary.of_shape(name, contrast)
-        case "correlation":
-            sentence = summary.of_correlation(name, subjects[1], old, new)
-        case "trend":
-            level = contrast.before.median if new else contrast.after.median
-            sentence = summary.of_trend(name, level, old, new, account.circumstances)
-    return "up" if new > old else "down", sentence
 
 
 def _correlations(values: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """Put a change into one sentence."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 from shiftwatch._stream.contrast import Contrast
+from shiftwatch._stream.events import Direction, Kind
+from shiftwatch._wording.numbers import PLAIN, Unit
 
 LARGEST_PERCENTAGE = 999
-ROUNDING = 1e-9  # a value below this share of the move is shown as 0
 _PERIODS = {"a second": 1, "a minute": 60, "an hour": 3_600, "a day": 86_400}
 
 
@@ -28,7 +30,60 @@ class Circumstances(NamedTuple):
     duration: float = 0.0
 
 
-def of_level(name: str, contrast: Contrast, circumstances: Circumstances) -> str:
+class Facts(NamedTuple):
+    """All that a sentence says of a change.
+
+    Attributes:
+        contrast: Of the channel with the largest share.
+        before_and_after: The slopes for a point, or the correlations.
+    """
+
+    kind: Kind
+    contrast: Contrast
+    before_and_after: tuple[float, float]
+    circumstances: Circumstances
+
+    @property
+    def direction(self) -> Direction:
+        contrast = self.contrast
+        old, new = {
+            "level": contrast.means,
+            "spread": (contrast.before.spread, contrast.after.spread),
+            "shape": (0.0, contrast.skew),
+        }.get(self.kind, self.before_and_after)
+        return "up" if new > old else "down"
+
+    def sentence(self, subjects: Sequence[str], unit: Unit = PLAIN) -> str:
+        """`subjects` name the channels, largest share first."""
+        name, contrast = subjects[0], self.contrast
+        match self.kind:
+            case "level":
+                return _of_level(name, contrast, self.circumstances, unit)
+            case "spread":
+                moved = _moved(contrast.before.spread, contrast.after.spread, unit)
+                return f"the spread of {name} {moved}"
+            case "shape":
+                return _of_shape(name, contrast, unit)
+            case "correlation":
+                return _of_correlation(name, subjects[1], *self.before_and_after)
+            case "trend":
+                return _of_trend(name, self, unit)
+
+
+class Summary(str):
+    """A change's sentence. It keeps its facts, so that it can be said in other names and units."""
+
+    __slots__ = ("facts",)
+    facts: Facts
+
+    @classmethod
+    def of(cls, facts: Facts, subjects: Sequence[str]) -> Self:
+        summary = cls(facts.sentence(subjects))
+        summary.facts = facts
+        return summary
+
+
+def _of_level(name: str, contrast: Contrast, circumstances: Circumstances, unit: Unit) -> str:
     """``p50 rose from 120 to 171 (+42%)``"""
     old, new = contrast.before.median, contrast.after.median
     shift = contrast.means[1] - contrast.means[0]
@@ -36,68 +91,55 @@ def of_level(name: str, contrast: Contrast, circumstances: Circumstances) -> str
     if (new - old) * math.copysign(1, shift) <= abs(shift) / 2:
         name, (old, new) = f"the mean of {name}", contrast.means
     if not circumstances.stayed:
-        return f"{name} {_moved(old, new)}"
-    expected, actual = _pair(old, new)
+        return f"{name} {_moved(old, new, unit)}"
+    expected, actual = unit.pair(old, new)
     if circumstances.is_return:
         return f"{name} is still at {actual}, which is less unusual at this time"
     return f"{name} stayed at {actual}, where {expected} was expected at this time"
 
 
-def of_spread(name: str, contrast: Contrast) -> str:
-    """``the spread of p50 rose from 17 to 40 (+135%)``"""
-    return f"the spread of {name} {_moved(contrast.before.spread, contrast.after.spread)}"
-
-
-def of_shape(name: str, contrast: Contrast) -> str:
+def _of_shape(name: str, contrast: Contrast, unit: Unit) -> str:
     """``the distribution of p50 changed shape around 120, and leans more to high values``"""
-    sentence = f"the distribution of {name} changed shape around {_number(contrast.after.median)}"
+    sentence = f"the distribution of {name} changed shape around {unit.text(contrast.after.median)}"
     if abs(contrast.skew) < 0.15 * contrast.before.spread:
         return sentence
     return f"{sentence}, and leans more to {'high' if contrast.skew > 0 else 'low'} values"
 
 
-def of_correlation(first: str, second: str, old: float, new: float) -> str:
+def _of_correlation(first: str, second: str, old: float, new: float) -> str:
     """``the correlation of cpu and load fell from 0.90 to 0.05``"""
     verb = "rose" if new > old else "fell"
     old, new = round(old, 2) + 0.0, round(new, 2) + 0.0  # adding 0.0 turns -0.0 into 0.0
     return f"the correlation of {first} and {second} {verb} from {old:.2f} to {new:.2f}"
 
 
-def of_trend(name: str, level: float, old: float, new: float, circumstances: Circumstances) -> str:
-    """``disk began to rise from 120, by 0.5 an hour``; `old` and `new` are slopes for a point."""
+def _of_trend(name: str, facts: Facts, unit: Unit) -> str:
+    """``disk began to rise from 120, by 0.5 an hour``"""
+    _, contrast, (old, new), circumstances = facts
     period, points = "a point", 1.0
     if circumstances.interval > 0:
         # The longest unit that the trend has lasted for, so that the figure has been seen.
         lasted = [each for each in _PERIODS if _PERIODS[each] <= max(circumstances.duration, 1)]
         period, points = lasted[-1], _PERIODS[lasted[-1]] / circumstances.interval
-    pace = f"by {_number(abs(new) * points, 2)} {period}"
+    pace = f"by {unit.text(abs(new) * points, 2)} {period}"
     if new == 0:
-        text = f"stopped {'rising' if old > 0 else 'falling'}, at {_number(level)}"
+        text = (
+            f"stopped {'rising' if old > 0 else 'falling'}, at {unit.text(contrast.after.median)}"
+        )
     elif old == 0 or (old > 0) != (new > 0):
-        text = f"began to {'rise' if new > 0 else 'fall'} from {_number(level)}, {pace}"
+        level = unit.text(contrast.before.median)
+        text = f"began to {'rise' if new > 0 else 'fall'} from {level}, {pace}"
     else:
         verb = "rising" if new > 0 else "falling"
         speed = "faster" if abs(new) > abs(old) else "slower"
-        text = f"is {verb} {speed}: {pace}, from {_number(abs(old) * points, 2)}"
+        text = f"is {verb} {speed}: {pace}, from {unit.text(abs(old) * points, 2)}"
     return f"{name} {text}{', against its usual pattern' if circumstances.has_pattern else ''}"
 
 
-def _moved(old: float, new: float) -> str:
-    first, second = _pair(old, new)
-    return f"{'rose' if new > old else 'fell'} from {first} to {second}{_percentage(old, new)}"
-
-
-def _pair(old: float, new: float) -> tuple[str, str]:
-    # The larger gets enough digits to show two of the difference, and the smaller as many places.
-    largest = _magnitude(max(abs(old), abs(new)))
-    digits = min(max(3, 2 + largest - _magnitude(abs(new - old))), 15)
-    first, second = (
-        _number(value, max(digits - largest + _magnitude(value), 2))
-        if abs(value) > ROUNDING * abs(new - old)
-        else "0"
-        for value in (old, new)
-    )
-    return first, second
+def _moved(old: float, new: float, unit: Unit) -> str:
+    first, second = unit.pair(old, new)
+    percentage = "" if unit.is_percent else _percentage(old, new)
+    return f"{'rose' if new > old else 'fell'} from {first} to {second}{percentage}"
 
 
 def _percentage(old: float, new: float) -> str:
@@ -105,14 +147,3 @@ def _percentage(old: float, new: float) -> str:
         return ""
     percent = 100 * (new - old) / old
     return f" ({percent:+.0f}%)" if abs(percent) >= 9.95 else f" ({percent:+.1f}%)"
-
-
-def _number(value: float, digits: int = 3) -> str:
-    if value != 0 and not 1e-5 <= abs(value) < 1e15:
-        return f"{value:.{digits}g}"
-    text = f"{value + 0.0:,.{max(digits - 1 - _magnitude(value), 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def _magnitude(value: float) -> int:
-    return math.floor(math.log10(abs(value))) if value else 0

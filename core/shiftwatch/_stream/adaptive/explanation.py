@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from shiftwatch._stream.adaptive.magnitude import magnitude_of_level, past_of
 from shiftwatch._stream.arrays import Floats, Record
-from shiftwatch._stream.contrast import Contrast, contrast, novelty, present
+from shiftwatch._stream.contrast import Contrast, Past, contrast, novelty, present
 from shiftwatch._stream.events import Kind
 from shiftwatch._stream.examination.level import LOCAL_VALUES
 from shiftwatch._stream.examination.samples import despike
@@ -47,8 +48,10 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
     if change["kind"] == CORRELATION:
         weights, before_and_after, main = _correlation(state, lead, points, start)
     latest = samples[lead][1][-LOCAL_VALUES:] if change["kind"] == TREND else samples[lead][1]
+    kind = _kind(change, main, samples[lead][0])
+    past = past_of(state, lead, change, points.values[lead, :start])
     return Account(
-        kind=_kind(change, main, samples[lead][0]),
+        kind=kind,
         index=int(change["index"]),
         time=int(change["time"]),
         score=max(float(change["score"]), 1.0),
@@ -58,8 +61,16 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
         before_and_after=before_and_after,
         circumstances=_circumstances(state, lead, change, points, start),
         novelty=novelty(float(stream["past_low"]), float(stream["past_high"]), latest),
+        magnitude=_magnitude(kind, past, main, latest) if past and not change["is_return"] else 0.0,
         routine=bool(change["due"] == AS_ROUTINE),
     )
+
+
+def _magnitude(kind: Kind, past: Past, main: Contrast, latest: Floats) -> float:
+    if kind in ("level", "trend"):
+        return magnitude_of_level(past, main, latest)
+    growth = max(main.after.spread - main.before.spread, 0.0)
+    return past.measure(growth, main) if kind == "spread" else 0.0
 
 
 def _correlation(

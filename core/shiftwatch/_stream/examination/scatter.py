@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.examination.lanes import LANES
 from shiftwatch._stream.examination.level import FEW_VALUES, Finding, nothing
-from shiftwatch._stream.examination.samples import despike, mean_gap
+from shiftwatch._stream.examination.samples import despike, mean_gap, order_statistic
 from shiftwatch._stream.examination.series import Series, split_at
 from shiftwatch._stream.examination.wander import (
     LIKELIHOOD,
@@ -97,10 +97,11 @@ def end_of_turbulence(series: Series, threshold: float) -> Finding:
     fit = fit_models(logs, logs[:0], plain_bool(False), np.full(LANES, np.nan), 0.0)
     score = (fit[STEP, LIKELIHOOD, INDEPENDENT] - fit[STEADY, LIKELIHOOD, INDEPENDENT]) / threshold
     start = int(fit[STEP, START, INDEPENDENT])
-    if not (score >= 1 and 0 < start <= n - FEW_VALUES):
+    if not (score >= 1 and 2 * SHORTEST_RUN <= start <= n - FEW_VALUES):
         return nothing()
     before, after = mean_gap(calm[: start + 1]), mean_gap(calm[start:])
-    if _CALMER * after >= before or before <= series.resolution:
+    typical = math.exp(order_statistic(logs[:start], start // 2)) - least  # no few spikes set it
+    if typical <= max(_CALMER * after, series.resolution, least):
         return nothing()
     position = series.positions[start]
     return Finding(SPREAD, position, score, before, after - before, before, 0.0, start, False)

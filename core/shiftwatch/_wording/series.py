@@ -1,0 +1,135 @@
+"""Say where a series is, and what it measures, from its name and labels."""
+
+import re
+from collections.abc import Mapping
+
+Labels = Mapping[str, str]
+
+# The labels that name a place, from the most exact kind of place to the least. The first entry of
+# which a series has the first label applies, with those of its other labels that the series has.
+_PLACES = (
+    ("pod", "namespace", "cluster"),
+    ("k8s.pod.name", "k8s.namespace.name", "k8s.cluster.name"),
+    ("k8s_pod_name", "k8s_namespace_name", "k8s_cluster_name"),
+    ("pod_name", "namespace", "cluster"),
+    ("service.name", "host.name", "service.namespace"),
+    ("instance", "cluster"),
+    *((name,) for name in ("host.name", "host", "hostname", "node", "server")),
+    *((name,) for name in ("service", "app", "job")),
+)
+# These say who collected a series, or are the same for all of a place's series.
+_CONTEXT = re.compile(
+    r"__.*|job|instance|env|environment|region|zone|dc|datacenter|cluster|namespace|node|prometheus"
+    r"|metrics_path|image|uid|fstype"
+    r"|(os|host|process|service|k8s|cloud|container|deployment|otel|telemetry)\..*"
+)
+_NAMES_A_PART = {"k8s.container.name", "container.name", "process.slot"}
+_HASH = re.compile(r"[0-9a-f]{12}|[0-9a-f]{8}[-_][0-9a-f]{4}[-_]", re.IGNORECASE)
+_MOST_LABELS = 3
+_LONGEST_VALUE = 60
+
+_SERIES = re.compile(r"([^{}]+)\{(.*)\}", re.DOTALL)
+_LABEL = re.compile(r'([^\s,="]+)="((?:\\.|[^"\\])*)"')
+_HOST_AND_PORT = re.compile(r"(?!localhost:)([A-Za-z][\w.-]*):\d+")
+
+# Common series whose names do not say what they are.
+_KNOWN = {
+    "node_cpu_seconds_total": "CPU time",
+    "node_load1": "1-minute load",
+    "node_load5": "5-minute load",
+    "node_load15": "15-minute load",
+    "node_procs_running": "runnable processes",
+    "node_procs_blocked": "blocked processes",
+    "node_context_switches_total": "context switches",
+    "node_forks_total": "new processes",
+    "node_intr_total": "interrupts",
+    "node_pressure_cpu_waiting_seconds_total": "time waiting for a CPU",
+    "node_pressure_io_waiting_seconds_total": "time waiting for I/O",
+    "node_pressure_memory_waiting_seconds_total": "time waiting for memory",
+    "node_memory_MemAvailable_bytes": "available memory",
+    "node_memory_MemFree_bytes": "free memory",
+    "node_memory_AnonPages_bytes": "process memory",
+    "node_memory_Active_anon_bytes": "active process memory",
+    "node_memory_Inactive_anon_bytes": "inactive process memory",
+    "node_memory_Committed_AS_bytes": "committed memory",
+    "node_memory_Cached_bytes": "page cache",
+    "node_memory_Dirty_bytes": "unwritten page cache",
+    "node_memory_SwapFree_bytes": "free swap",
+    "node_vmstat_pgfault": "page faults",
+    "node_vmstat_pgmajfault": "major page faults",
+    "node_vmstat_oom_kill": "out-of-memory kills",
+    "node_disk_read_bytes_total": "disk reads",
+    "node_disk_written_bytes_total": "disk writes",
+    "node_disk_reads_completed_total": "disk read operations",
+    "node_disk_writes_completed_total": "disk write operations",
+    "node_disk_flush_requests_total": "disk flushes",
+    "node_disk_io_time_seconds_total": "disk busy time",
+    "node_filesystem_avail_bytes": "available disk space",
+    "node_filesystem_free_bytes": "free disk space",
+    "node_filefd_allocated": "open files",
+    "node_network_receive_bytes_total": "network traffic in",
+    "node_network_transmit_bytes_total": "network traffic out",
+    "node_netstat_Tcp_CurrEstab": "TCP connections",
+    "node_netstat_Tcp_RetransSegs": "TCP retransmissions",
+    "node_sockstat_TCP_alloc": "allocated TCP sockets",
+    "node_sockstat_TCP_inuse": "TCP sockets in use",
+    "node_sockstat_TCP_tw": "TCP sockets in TIME_WAIT",
+    "node_sockstat_sockets_used": "sockets in use",
+}
+
+
+def parse_series(text: str) -> tuple[str, dict[str, str]]:
+    """Split ``name{label="value"}``. Any other text is a name without labels."""
+    parts = _SERIES.fullmatch(text)
+    labels = dict(_LABEL.findall(parts[2])) if parts else {}
+    return (parts[1], labels) if parts and labels else (text, {})
+
+
+def place_labels(labels: Labels) -> dict[str, str]:
+    """Those of a series' labels that name its pod, service or host."""
+    names = next((names for names in _PLACES if labels.get(names[0])), ())
+    return {name: labels[name] for name in names if labels.get(name)}
+
+
+def place_name(place: Labels) -> str:
+    """``web-3``, or ``checkout-7d9f in shop``"""
+    values = [_without_port(value) for value in place.values()]
+    values = list(dict.fromkeys(map(_shortened, values)))
+    if len(values) < 2:
+        return "".join(values)
+    return f"{values[0]} {'on' if 'host.name' in place else 'in'} {', '.join(values[1:])}"
+
+
+def subject(name: str, labels: Labels, place: Labels) -> str:
+    """``CPU time (cpu=1, mode=user)``: a series' name, with the labels that tell it apart."""
+    own = {label: value for label, value in labels.items() if label not in place}
+    telling = label_pairs(
+        {
+            label: value
+            for label, value in own.items()
+            if (label in _NAMES_A_PART or not _CONTEXT.fullmatch(label))
+            and value not in (name, *place.values())
+        }
+    )
+    title = _KNOWN.get(name, name)
+    return f"{title} ({telling})" if telling else title
+
+
+def label_pairs(labels: Labels) -> str:
+    """``cpu=1, mode=user``: the first few labels that a person can read."""
+    pairs = [
+        f"{label}={_shortened(value)}"
+        for label, value in sorted(labels.items())
+        if value and not _HASH.search(value)
+    ]
+    return ", ".join(pairs[:_MOST_LABELS])
+
+
+def _without_port(value: str) -> str:
+    named = _HOST_AND_PORT.fullmatch(value)
+    return named[1] if named else value
+
+
+def _shortened(value: str) -> str:
+    value = " ".join(value.split())
+    return value if len(value) <= _LONGEST_VALUE else value[: _LONGEST_VALUE - 1] + "…"
