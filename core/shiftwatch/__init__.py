@@ -3,6 +3,7 @@
 from importlib.metadata import version as _version
 
 from shiftwatch._errors import CheckpointError, InputError
+from shiftwatch._incidents import Incident, find_incidents
 from shiftwatch._stats.combined import ftfish_test, ftmin_test, wft_test
 from shiftwatch._stats.gpw import gpw_test
 from shiftwatch._stats.gw import gw_test
@@ -41,6 +42,7 @@ __all__ = [
     "FTResult",
     "GPWResult",
     "GWResult",
+    "Incident",
     "InputError",
     "Level",
     "NormalityResult",
@@ -50,6 +52,7 @@ __all__ = [
     "Terms",
     "WFTResult",
     "detect",
+    "find_incidents",
     "ftfish_test",
     "ftmin_test",
     "gpw_test",

@@ -12,9 +12,12 @@ import shiftwatch as sw
 
 TESTS = ["ftfish_test", "ftmin_test", "gpw_test", "gw_test", "normality_test", "wft_test"]
 RESULTS = ["FTResult", "GPWResult", "GWResult", "NormalityResult", "Projection", "Result"]
-DETECTION = ["Detector", "detect", "update_each"]
+DETECTION = ["Detector", "detect", "update_each", "find_incidents"]
 STREAMS = [*DETECTION, "ChangePoint", "ChannelChange", "Level", "Settings", "warm_up"]
-OTHERS = ["CheckpointError", "InputError", "Terms", "WFTResult", "lognormal_parameters"]
+OTHERS = [
+    *("CheckpointError", "Incident", "InputError"),
+    *("Terms", "WFTResult", "lognormal_parameters"),
+]
 
 
 def test_the_public_names_are_exactly_these():

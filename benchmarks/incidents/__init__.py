@@ -1,0 +1,1 @@
+"""Incidents on recordings of whole systems."""

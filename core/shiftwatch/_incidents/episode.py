@@ -1,0 +1,148 @@
+"""One incident of one group, from when it opens until it resolves."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from shiftwatch._incidents.evidence import Evidence, ranked, total_weight
+from shiftwatch._incidents.readings import LEVEL_POINTS, Reader, share_left
+from shiftwatch._incidents.timings import Timings
+
+MOST_SUSPECTS = 100
+# The series that are read to tell whether an incident is over.
+_MOST_READ = 12
+# A series is back once less than this share of its move is left, and an incident once its origin
+# is, and less than this share of its weight is still away.
+_LEFT = 1 / 3
+# A series is moving on if it has gone this many times as far as when it was last weighed.
+_FURTHER = 1.5
+# A later change is much worse if it outweighs all before by this, which is 2.7 times the move, or
+# if it multiplies the severity by that.
+_WORSE_WEIGHT, _WORSE_SEVERITY = 1.0, 2.0
+
+
+class Resolution(StrEnum):
+    RETURNED = "returned"  # its series went back to their old levels
+    SETTLED = "settled"  # their new levels held for long enough to be normal
+    NO_DATA = "no_data"  # its series stopped
+
+
+@dataclass(slots=True, kw_only=True)
+class Episode:
+    """An incident's state. Times are Unix seconds, by its series' own clock.
+
+    Attributes:
+        bar: The evidence that its group needed when it opened, which is a severity of 1.
+        suspects: Each series' weightiest change, the likeliest origin first.
+        left_out: How many changes did not fit among the suspects.
+        announced: The severity and the largest weight when it opened, or last escalated.
+        moved: When it last grew.
+        checked: When its series were last read.
+        returned: Since when they have been back, if they are.
+    """
+
+    id: str
+    bar: float
+    interval: float
+    opened: float
+    suspects: list[Evidence] = field(default_factory=list)
+    left_out: int = 0
+    severity: float = 0.0
+    announced: tuple[float, float] = (0.0, 0.0)
+    escalations: int = 0
+    moved: float
+    checked: float
+    returned: float | None = None
+    end: float | None = None
+    resolution: Resolution | None = None
+
+    @classmethod
+    def open(cls, group: str, changes: list[Evidence], bar: float, time: float) -> "Episode":
+        first = ranked(changes)[0]
+        origin = f"{group} {first.series} {time!r}".encode(errors="replace")
+        episode = cls(
+            id=hashlib.blake2b(origin, digest_size=16).hexdigest(),
+            bar=bar,
+            interval=first.interval,
+            opened=time,
+            moved=time,
+            checked=time,
+        )
+        episode.gather(changes)
+        return episode
+
+    @property
+    def origin(self) -> Evidence:
+        return self.suspects[0]
+
+    @property
+    def leads(self) -> list[Evidence]:
+        """The suspects with at least half the origin's weight."""
+        return [each for each in self.suspects if each.weight >= self.origin.weight / 2]
+
+    @property
+    def start(self) -> float:
+        return min(self.opened, *(each.start for each in self.leads))
+
+    @property
+    def read(self) -> list[Evidence]:
+        """The suspects that `check` reads."""
+        return self.suspects[:_MOST_READ]
+
+    @property
+    def next_check(self) -> float:
+        return self.checked + LEVEL_POINTS * self.interval
+
+    def gather(self, changes: list[Evidence]) -> None:
+        """Take in changes. Those that began after it opened may escalate it."""
+        known = {each.series: each for each in self.suspects}
+        gathered = ranked([*self.suspects, *(_from_first_level(c, known) for c in changes)])
+        self.suspects = gathered[:MOST_SUSPECTS]
+        self.left_out += len(gathered) - len(self.suspects)
+        self.severity = max(self.severity, total_weight(self.suspects) / self.bar)
+        severity, weight = self.announced
+        is_worse = self.severity >= _WORSE_SEVERITY * severity or (
+            self.origin.weight >= weight + _WORSE_WEIGHT
+        )
+        later = [each.detected for each in changes if each.began_to_matter > self.opened]
+        if later and is_worse:
+            self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
+        if is_worse or not later:
+            self.announced = self.severity, self.origin.weight
+
+    def check(self, read: Reader, timings: Timings) -> None:
+        """Read the series at `next_check`, and resolve if they are back or have settled."""
+        self.checked = time = self.next_check
+        shares = [share_left(each, read(each), time) for each in self.read]
+        pairs = list(zip(self.read, shares, strict=True))
+        away = [each for each, share in pairs if share is None or share > _LEFT]
+        is_back = self.origin not in away and (
+            sum(each.weight for each in away) < _LEFT * sum(each.weight for each in self.read)
+        )
+        if not is_back:
+            self.returned = None
+        elif self.returned is None:
+            self.returned = time - (LEVEL_POINTS - 1) * self.interval
+        if self.origin.is_trend and (share := shares[0] or 0) >= _FURTHER:
+            self.gather([self.origin.gone_on(share, time)])
+            self.moved = time
+
+        # What took long to build up must hold as long, or it may just be moving slowly.
+        building = self.moved - self.origin.start if self.origin.is_trend else 0
+        if self.returned is not None:
+            if time - self.returned >= timings.calming(self.interval):
+                self.resolve(Resolution.RETURNED, self.returned)
+        elif time - self.moved >= max(timings.settling(self.interval), building):
+            self.resolve(Resolution.NO_DATA if shares[0] is None else Resolution.SETTLED, time)
+
+    def resolve(self, resolution: Resolution, time: float) -> None:
+        self.resolution, self.end = resolution, time
+
+
+def _from_first_level(change: Evidence, known: dict[str, Evidence]) -> Evidence:
+    """A series that moves twice is back only where it was before the first move."""
+    first = known.get(change.series)
+    if first is None or (first.channel, first.is_spread) != (change.channel, change.is_spread):
+        return change
+    move = change.before + change.move - first.before
+    return replace(change, before=first.before, move=move) if move else change

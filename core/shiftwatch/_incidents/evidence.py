@@ -1,0 +1,116 @@
+"""Weigh changes, and add up those that come together."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Self
+
+from shiftwatch._stream.contrast import LARGEST_RATIO
+
+# A change of less weight is not kept. It has moved by about a third of its usual range.
+LEAST_WEIGHT = 0.05
+# Changes that begin together, with weights this close, are taken for copies of one signal.
+_COPY_SHARE = 0.97
+_INTERVAL_WITHOUT_CLOCK = 1.0  # for points that share the time of their batch
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Evidence:
+    """One change, as an incident sees it. Times are Unix seconds, by the series' own clock.
+
+    Attributes:
+        series: Tells the series from all others.
+        channel: The position of the channel that changed most.
+        interval: The seconds from one point to the next.
+        history: How long the series had been watched when the change was detected.
+        before, move: The level that it left, and how far it went; or else the same of its spread.
+        reached: Where a trend stood when it was last weighed, if that was after it was detected.
+        unit: The code of the unit in which `text` is written.
+        text: The change in words, without its place.
+        change: Whatever the caller wants back with the incident.
+    """
+
+    series: str
+    channel: int = 0
+    is_counter: bool = False
+    start: float
+    detected: float
+    interval: float
+    history: float
+    is_trend: bool = False
+    is_spread: bool = False
+    before: float
+    move: float
+    magnitude: float
+    reached: float | None = None
+    unit: str = ""
+    text: str
+    change: Any = None
+
+    @classmethod
+    def from_event(cls, event: Mapping[str, Any], **fields: Any) -> Self | None:
+        """From a `ChangePoint.to_dict()`. A routine change is no evidence, nor one without time."""
+        if event.get("routine") or not (event.get("magnitude") and event["time"]):
+            return None
+        start = datetime.fromisoformat(event["time"]).timestamp()
+        detected = datetime.fromisoformat(event["detected_time"]).timestamp()
+        points = max(event["detected_index"] - event["index"], 1)
+        interval = max(detected - start, 0) / points or _INTERVAL_WITHOUT_CLOCK
+        before, after = event["channels"][0]["before"], event["channels"][0]["after"]
+        # Rare events that grow common move the spread, and leave the median where it was.
+        is_spread = event["kind"] == "spread" or before["median"] == after["median"]
+        measure = "spread" if is_spread else "median"
+        if before[measure] == after[measure]:
+            return None
+        return cls(
+            start=min(start, detected),
+            detected=detected,
+            interval=interval,
+            history=interval * event["detected_index"],
+            is_trend=event["kind"] == "trend" and not is_spread,
+            is_spread=is_spread,
+            before=before[measure],
+            move=after[measure] - before[measure],
+            magnitude=event["magnitude"],
+            **fields,
+        )
+
+    @property
+    def weight(self) -> float:
+        """About the logarithm of the magnitude, so that no one series outweighs all others."""
+        return math.log(math.hypot(1, self.magnitude))
+
+    @property
+    def began_to_matter(self) -> float:
+        """Its start or, for a trend that has been weighed again, the time of that."""
+        return self.start if self.reached is None else self.detected
+
+    def gone_on(self, share: float, time: float) -> Self:
+        """The same trend, which by a later time has gone `share` times as far."""
+        return replace(
+            self,
+            detected=time,
+            history=self.history + time - self.detected,
+            move=share * self.move,
+            magnitude=min(share * self.magnitude, LARGEST_RATIO),
+            reached=self.before + share * self.move,
+        )
+
+
+def ranked(changes: Iterable[Evidence]) -> list[Evidence]:
+    """Each series' weightiest change, the likeliest origin first."""
+    strongest: dict[str, Evidence] = {}
+    for each in sorted(changes, key=lambda each: (-each.weight, each.start, each.series)):
+        strongest.setdefault(each.series, each)
+    return list(strongest.values())
+
+
+def total_weight(changes: Iterable[Evidence]) -> float:
+    """The sum over series, in which near-copies of one signal count once."""
+    total = 0.0
+    least_counted: dict[float, float] = {}  # by start
+    for each in ranked(changes):
+        if each.weight < _COPY_SHARE * least_counted.get(each.start, math.inf):
+            total, least_counted[each.start] = total + each.weight, each.weight
+    return total
