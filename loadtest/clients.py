@@ -16,13 +16,15 @@ import numpy as np
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
+import shiftwatch as sw
 from shiftwatch_service.protocols.routing import route_series
 from shiftwatch_service.protocols.samples import Series
 from tests.support import remote_write
-from tests.support.series import as_detected, body, expected_events, stepped
+from tests.support.series import as_detected, body, expected_events, seconds, stepped
 from tests.support.servers import LiveService, wait_until
 
 MAX_POINTS = 400_000  # for a stream; a client that gets there just stops
+_HEIGHT = 200  # of the first rise: so far past the bar that the time of a check cannot matter
 _BATCH_SIZES = (1, 1, 1, 5, 20, 60, 250)
 _PAUSE_SECONDS = 0.02
 _REPLY_SECONDS = 60
@@ -118,7 +120,7 @@ class Load:
         if not may_lose_points:
             kinds.append((route_series(_SERIES, ()).id, 1, "remote write", False))
         for seed, (stream, dim, protocol, with_offsets) in enumerate(kinds):
-            values = stepped(MAX_POINTS, dim, seed=seed)
+            values = stepped(MAX_POINTS, dim, seed=seed, height=_HEIGHT)
             for rival in range(rivals):
                 order = [*services[rival:], *services[:rival]]
                 self.clients.append(Client(stream, values, order, protocol, with_offsets))
@@ -166,11 +168,27 @@ class Load:
             if run.done():
                 run.result()
 
-    def audit(self) -> tuple[int, int]:
-        """Check every client's stream. Returns the numbers of points and of events."""
+    def audit(self) -> tuple[int, int, int]:
+        """Check every client's stream. Returns the numbers of points, events and incidents."""
         furthest = {c.stream: c for c in sorted(self.clients, key=lambda c: c.acknowledged)}
         counts = [self.check(c.stream, c.values, c.acknowledged) for c in furthest.values()]
-        return sum(points for points, _ in counts), sum(events for _, events in counts)
+        sent = zip(furthest.values(), counts, strict=True)
+        incidents = [self._check_incidents(c.stream, c.values[:points]) for c, (points, _) in sent]
+        return sum(n for n, _ in counts), sum(n for _, n in counts), sum(incidents)
+
+    def _check_incidents(self, stream: str, values: np.ndarray) -> int:
+        """Each rise that is an incident for the library must be in exactly one of the service's."""
+        if values.shape[1] > 1:  # the library's series have one channel
+            return 0
+        found = sw.find_incidents({stream: values[:, 0]}, seconds(len(values)))
+        wanted = [incident.changes[0].index for incident in found]
+
+        def listed() -> list[int]:
+            changes = (change for each in self._service.incidents() for change in each["changes"])
+            return sorted(change["index"] for change in changes if change["stream"] == stream)
+
+        wait_until(lambda: _patiently(listed) == wanted, f"the incidents of {stream} at {wanted}")
+        return len(wanted)
 
     def check(self, stream: str, values: np.ndarray, acknowledged: int) -> tuple[int, int]:
         """Compare a stream's points with those sent, and its events with the library's."""

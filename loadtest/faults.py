@@ -1,7 +1,7 @@
 """Faults under load from retrying clients.
 
-After each, every acknowledged point must be stored once, and the events must be those that
-`shiftwatch.detect` gives for the same points.
+After each, every acknowledged point must be stored once, and the events and incidents must be those
+that the library gives for the same points.
 """
 
 import argparse
@@ -239,6 +239,7 @@ class Report(NamedTuple):
     times: int
     points: int
     events: int
+    incidents: int
     broken_connections: int
     unavailable: int
     duplicates: int
@@ -248,12 +249,12 @@ class Report(NamedTuple):
 def survive(fault: Fault, directory: Path, times: int) -> Report:
     """Inflict a fault so many times, and raise unless all is well."""
     with contextmanager(fault)(directory, times) as load:
-        points, events = load.audit()
+        points, events, incidents = load.audit()
     outcomes = load.outcomes()
     if outcomes["lost points"] and not load.may_lose_points:
         raise AssertionError(f"{outcomes['lost points']} acknowledged points were lost")
     seen = [outcomes[name] for name in ("broken connection", "503", "duplicate", "lost points")]
-    return Report(times, points, events, *seen)
+    return Report(times, points, events, incidents, *seen)
 
 
 def main() -> None:
@@ -263,7 +264,7 @@ def main() -> None:
     parser.add_argument("--times", type=int, help="how often to inflict each fault")
     options = parser.parse_args()
     measure.print_header(
-        *("Fault", "Times", "Points checked", "Events checked"),
+        *("Fault", "Times", "Points checked", "Events checked", "Incidents checked"),
         *("Broken connections", "503s", "Batches with duplicates", "Acknowledged points lost"),
     )
     for fault in map(names.__getitem__, options.only):

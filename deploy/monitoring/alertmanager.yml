@@ -2,16 +2,16 @@
 route:
   receiver: operations
   routes:
-    # A change is a moment, not a state: a group of its own and no word when it resolves make
-    # exactly one notification.
-    - matchers: ['alertname="ChangeDetected"']
-      receiver: changes
-      group_by: [event_id]
+    # shiftwatch has done the grouping and the waiting.
+    - matchers: ['alertname="Incident"']
+      receiver: incidents
+      group_by: [incident_id]
       group_wait: 0s
+      group_interval: 30s
 
 receivers:
   - name: operations
-  - name: changes
+  - name: incidents
     # webhook_configs:
     #   - url: https://example.com/alerts
-    #     send_resolved: false
+    #     send_resolved: true

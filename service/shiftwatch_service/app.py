@@ -27,7 +27,9 @@ from shiftwatch_service.api.routes import (
     docs,
     events,
     health,
+    incidents,
     metrics,
+    mutes,
     points,
     protocols,
     sessions,
@@ -40,6 +42,9 @@ from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.demo import feeder as demo
 from shiftwatch_service.events.feed import Feed
 from shiftwatch_service.events.retention import expire_events
+from shiftwatch_service.incidents.archive import Archive
+from shiftwatch_service.incidents.engine import IncidentEngine
+from shiftwatch_service.incidents.retention import expire_incidents
 from shiftwatch_service.ingest.expiry import expire_streams, release_memory_forever
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols.joins import Joins
@@ -50,12 +55,13 @@ from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.identities import IdentityStore
+from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.joins import JoinStore
 from shiftwatch_service.store.outbox import Outbox
 from shiftwatch_service.store.streams import StreamStore
 from shiftwatch_service.store.sweeper import sweep_forever
 from shiftwatch_service.telemetry.background import background
-from shiftwatch_service.telemetry.exposition import stream_gauge
+from shiftwatch_service.telemetry.exposition import incident_gauge, stream_gauge
 
 _DESCRIPTION = """\
 Send streams of numbers, and learn when one changed, where, and how.
@@ -108,7 +114,13 @@ class _Parts:
         self.outbox = Outbox(database)
         self.feed = Feed(self.events, self.drain.stopping)
         finish_seconds = DELIVERIES_SHARE * settings.drain_timeout.total_seconds()
-        self.delivery = Delivery(settings.sinks, self.outbox, settings.url, finish_seconds)
+        incident_store = IncidentStore(database)
+        self.archive = Archive(incident_store)
+        self.delivery = Delivery(
+            settings.sinks, self.outbox, settings.url, finish_seconds, incident_store
+        )
+        on_notices = partial(self.delivery.wake, self.outbox.notices)
+        self.incidents = IncidentEngine(database, settings, on_notices)
         self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
         self.joins = Joins(JoinStore(database), self.ingestor, settings)
         identities = IdentityStore(database)
@@ -124,11 +136,17 @@ class _Parts:
             websocket.create_router(self.ingestor, self.drain, limits),
             streams.create_router(self.ingestor, catalog, self.streams, limits),
             events.create_router(self.events, self.feed),
+            incidents.create_router(self.archive),
+            mutes.create_router(self.outbox.mutes, limits),
             analysis.create_router(self.work_queue, limits),
             dead_letters.create_router(self.outbox),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
-            metrics.create_router(stream_gauge(self.streams.count), self.delivery.gauges),
+            metrics.create_router(
+                stream_gauge(self.streams.count),
+                incident_gauge(self.archive.count_open),
+                self.delivery.gauges,
+            ),
             sessions.router,
             docs.router,
         ]
@@ -150,6 +168,7 @@ class _Parts:
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
             "feed": self.feed.watch,
             "joins": self.joins.run,
+            "incidents": self.incidents.run,
             "memory": partial(
                 release_memory_forever, self.ingestor, interval, self.receiver.forget
             ),
@@ -159,6 +178,7 @@ class _Parts:
                 interval,
                 partial(expire_streams, self.streams, settings.stream_idle_expiry),
                 partial(expire_events, self.events, self.outbox, settings),
+                partial(expire_incidents, self.archive, self.outbox, settings),
             ),
         }
         if settings.demo:

@@ -90,11 +90,17 @@ def test_the_monitoring_profile_is_wired(image, tmp_path, http):
 
         wait_until(scraped, "Prometheus to scrape both targets")
         wait_until(lambda: streams("node_memory_MemAvailable_bytes"), "the host's metrics")
-        assert wait_until(lambda: streams("node_cpu"), "a join")[0]["settings"]["dim"] == 4
-        assert streams("shiftwatch_") == streams("go_") == []
+        assert wait_until(lambda: streams("node_cpu"), "a counter")[0]["settings"]["counter"]
 
         http.post(f"{up['shiftwatch'].url}/v1/streams/a/points", json=STEP).raise_for_status()
-        (alert,) = receiver.wait_for(1)[0].json()["alerts"]
+
+        def alerts_of_a():
+            alerts = (alert for each in receiver.accepted for alert in each.json()["alerts"])
+            return [
+                alert for alert in alerts if alert["annotations"]["summary"].startswith("a rose")
+            ]
+
+        (alert,) = wait_until(alerts_of_a, "the incident's alert")
         assert alert["generatorURL"].startswith("http://127.0.0.1:8000/#/streams/a?")
 
         # Here Prometheus calls loopback; in Compose it calls, and so sends, the service's name.

@@ -35,9 +35,9 @@ def test_prometheus_accepts_its_configuration():
     check(require("promtool"), "check", "config", "deploy/monitoring/prometheus.yml")
 
 
-def test_alertmanager_routes_changes_apart_from_other_alerts():
+def test_alertmanager_routes_incidents_apart_from_other_alerts():
     config = "--config.file=deploy/monitoring/alertmanager.yml"
-    for alert, receiver in {"ChangeDetected": "changes", "ShiftwatchDown": "operations"}.items():
+    for alert, receiver in {"Incident": "incidents", "ShiftwatchDown": "operations"}.items():
         expected = f"--verify.receivers={receiver}"
         check(require("amtool"), "config", "routes", "test", config, expected, f"alertname={alert}")
 

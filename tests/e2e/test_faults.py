@@ -17,3 +17,4 @@ TIMES = {
 def test_points_and_events_survive(fault, tmp_path):
     report = faults.survive(fault, tmp_path, TIMES.get(fault, 2))
     assert report.events >= 8
+    assert report.incidents >= 2

@@ -7,13 +7,13 @@ import shiftwatch as sw
 START = 1_767_607_200  # 2026-01-05T10:00:00Z
 
 
-def stepped(count, dim=1, *, every=400, seed=0):
-    """Unit noise whose level rises by 6 and falls back every so often. Its shape is (count, dim).
+def stepped(count, dim=1, *, every=400, seed=0, height=6):
+    """Unit noise whose level rises and falls back every so often. Its shape is (count, dim).
 
     Each of a hundred rises is 15% larger than the last, so that none is routine.
     """
     cycle, is_raised = np.divmod(np.arange(count) // every, 2)
-    levels = 6 * 1.15 ** (cycle % 100) * is_raised
+    levels = height * 1.15 ** (cycle % 100) * is_raised
     return np.random.default_rng(seed).normal(100, 1, (count, dim)) + levels[:, np.newaxis]
 
 
@@ -40,5 +40,5 @@ def expected_events(values, **settings):
 
 def as_detected(events):
     """Events without the fields that the service adds."""
-    added = ("id", "stream", "labels")
+    added = ("id", "stream", "labels", "description")
     return [{name: event[name] for name in event if name not in added} for event in events]

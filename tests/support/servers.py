@@ -175,6 +175,14 @@ class LiveService(Process):
             json.loads(x)["pid"] for x in lines if '"message": "Ready"' in x and x.endswith("\n")
         ]
 
+    def incidents(self) -> list[dict]:
+        """All incidents, oldest first."""
+        found, query = [], {"after": ""}
+        while query["after"] is not None:
+            page = self.http.get("/v1/incidents", params=query).raise_for_status().json()
+            found, query = found + page["incidents"], {"after": page["next"]}
+        return found
+
     def events(self, stream=None) -> list[dict]:
         """All stored events, or those of one stream, oldest first."""
         found, query = [], {"limit": 1000} | ({"stream": stream} if stream else {})

@@ -6,8 +6,8 @@ replies to these models.
 
 from typing import Annotated, Any, Literal
 
-from fastapi import Path
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import Path, Query
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from shiftwatch_service.errors import MEDIA_TYPE
 from shiftwatch_service.ingest.batches import STREAM_ID
@@ -21,6 +21,12 @@ StreamId = Annotated[
         openapi_examples={"latency": {"value": "checkout.latency"}},
     ),
 ]
+LabelFilter = Annotated[
+    tuple[Annotated[str, StringConstraints(pattern="=")], ...],
+    Query(max_length=20, description="An exact `name=value`; repeatable."),
+]
+Since = Annotated[str, Query(max_length=50, description="RFC 3339, or a Unix time.")]
+Until = Annotated[str, Query(max_length=50, description="The same.")]
 Values = list[float | None] | list[list[float | None]]
 
 
@@ -66,8 +72,9 @@ class Change(BaseModel):
     terms: Terms
     channels: list[Channel] = Field(description="Largest share first.")
     summary: str
-    # Events that the first release logged lack these two.
+    # Events that the first release logged lack these three.
     novelty: float = Field(0, description="How far outside the series' past range, in its widths.")
+    magnitude: float = Field(0, description="The move, in widths of the series' usual range.")
     routine: bool = Field(False, description="Whether the series has often made such changes.")
 
 
@@ -75,11 +82,13 @@ class Event(Change):
     id: str
     stream: str
     labels: dict[str, str]
+    description: str = Field("", description="The summary with its place, its name and its unit.")
 
 
 class EventPage(BaseModel):
     events: list[Event] = Field(description="Oldest first.")
     next: str = Field(description="Pass it as `after` for the events that follow.")
+    more: bool = Field(False, description="A filter's search stopped early. Absent if false.")
 
 
 class DetectorSettings(BaseModel):
@@ -114,6 +123,7 @@ class Stream(BaseModel):
     settings: DetectorSettings | None
     next_offset: int = Field(description="The number of points so far.")
     status: Literal["learning", "watching", "damaged"]
+    stale: bool = Field(description="Whether its last point is several of its intervals old.")
     points_needed: int = Field(description="Until `learning` ends.")
     missing: int = Field(description="Missing values so far.")
     last_time: str | None
@@ -171,8 +181,8 @@ class Health(BaseModel):
 
 _MEANINGS = {
     400: "The body is not JSON.",
-    404: "There is no such stream.",
-    409: "The request conflicts with the stream's state.",
+    404: "There is no such thing.",
+    409: "The request conflicts with what is stored.",
     413: "The request is past a limit on size.",
     422: "A field cannot be used.",
     503: "Redis is down or full, or the service is overloaded. Retry after `Retry-After`.",

@@ -12,6 +12,7 @@ import typer
 
 from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
+from shiftwatch_service.cli.incidents import incidents
 from shiftwatch_service.cli.samples import normality, two_sample
 from shiftwatch_service.cli.scratch import ensure_writable_directories
 from shiftwatch_service.cli.send import send
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 app.command()(serve)
 app.command()(detect)
+app.command()(incidents)
 app.command()(send)
 app.command("test")(two_sample)
 app.command()(normality)

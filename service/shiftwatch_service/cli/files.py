@@ -13,7 +13,14 @@ from typing import IO
 import shiftwatch as sw
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.options import Given
-from shiftwatch_service.reader import Options, ReadError, Series, read_series
+from shiftwatch_service.reader import (
+    Options,
+    ReadError,
+    Recording,
+    Series,
+    read_recording,
+    read_series,
+)
 
 _GZIP = b"\x1f\x8b"
 # Below this many bytes or points, the work is over before a bar could be read.
@@ -27,20 +34,37 @@ def file_label(name: str) -> str:
 @contextmanager
 def open_series(name: str, reading: Given) -> Iterator[Series]:
     """Read a path, or standard input for "-"."""
-    label = file_label(name)
     with ExitStack() as stack:
-        try:
+        with _explained(name):
             file = _open_seekable(name, stack)
             with progress("Reading", file.seek(0, 2)) as advance:
                 series = stack.enter_context(read_series(file, Options(**reading), advance=advance))
-        except (ReadError, EOFError, zlib.error) as error:
-            raise CommandError(f"{label}: {error}") from None
-        except OSError as error:
-            raise CommandError(f"cannot read {label}: {error.strerror or error}") from None
-        tell(f"{label}: {series.describe()}")
-        for note in series.notes:
-            tell(f"Note: {note}")
+        _introduce(name, series)
         yield series
+
+
+def load_recording(name: str, reading: Given) -> Recording:
+    """Read a file of many series."""
+    with ExitStack() as stack, _explained(name):
+        recording = read_recording(_open_seekable(name, stack), Options(**reading))
+    _introduce(name, recording)
+    return recording
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ReadError, EOFError, zlib.error) as error:
+        raise CommandError(f"{file_label(name)}: {error}") from None
+    except OSError as error:
+        raise CommandError(f"cannot read {file_label(name)}: {error.strerror or error}") from None
+
+
+def _introduce(name: str, contents: Series | Recording) -> None:
+    tell(f"{file_label(name)}: {contents.describe()}")
+    for note in contents.notes:
+        tell(f"Note: {note}")
 
 
 def detector_settings(series: Series, given: Given) -> Given:

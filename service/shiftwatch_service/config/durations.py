@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 _SECONDS = {"ms": 0.001, "": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
-def _parse(value: object) -> object:
+def parse_duration(value: object) -> object:
     if not isinstance(value, str):
         return value
     if not (match := re.fullmatch(r"(\d{1,8}(?:\.\d+)?) ?(ms|s|m|h|d|)", value)):
@@ -17,4 +17,4 @@ def _parse(value: object) -> object:
     return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
 
 
-Duration = Annotated[timedelta, BeforeValidator(_parse), Field(ge=timedelta(0))]
+Duration = Annotated[timedelta, BeforeValidator(parse_duration), Field(ge=timedelta(0))]

@@ -1,11 +1,11 @@
-"""Choose which events a sink receives."""
+"""Choose which events or incidents a sink receives."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.labels import labels_to_match
 from shiftwatch_service.config.selectors import MatchKey, any_matches
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table
 
@@ -19,12 +19,20 @@ class EventFilter(Table):
     kinds: Annotated[tuple[_Kind, ...], ONE_OR_MANY] = ()
     direction: Literal["up", "down"] | None = None
     min_effect: float = Field(default=0, ge=0, allow_inf_nan=False)
+    min_severity: float = Field(default=0, ge=0, allow_inf_nan=False)
 
-    def accepts(self, event: Mapping[str, Any]) -> bool:
-        labels = {NAME_LABEL: event["stream"], **event["labels"]}
+    def accepts(self, message: Mapping[str, Any]) -> bool:
+        """Test an event, or a notice of an incident, which passes if any of its changes does."""
+        if "incident" not in message:
+            return self._accepts_event(message)
+        is_severe = message["incident"]["severity"] >= self.min_severity
+        return is_severe and any(map(self._accepts_event, message["subjects"]))
+
+    def _accepts_event(self, event: Mapping[str, Any]) -> bool:
+        labels = labels_to_match(event)
         return (
-            abs(event["effect"]) >= self.min_effect
-            and (not self.kinds or event["kind"] in self.kinds)
-            and self.direction in (None, event["direction"])
+            abs(event.get("effect", 0)) >= self.min_effect  # a silence has none of these
+            and (not self.kinds or event.get("kind") in self.kinds)
+            and self.direction in (None, event.get("direction"))
             and any_matches(self.match, labels)
         )

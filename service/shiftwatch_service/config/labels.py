@@ -1,6 +1,7 @@
 """Label names that have a meaning to the service."""
 
 from collections.abc import Mapping
+from typing import Any
 
 NAME_LABEL = "__name__"
 
@@ -16,6 +17,11 @@ COMMAND_LINE_LABELS = frozenset(
     )
     for name in (dotted, dotted.replace(".", "_"))
 )
+
+
+def labels_to_match(event: Mapping[str, Any]) -> dict[str, str]:
+    """What a selector sees of an event. Its name is the metric's, or else the stream's id."""
+    return {NAME_LABEL: event["stream"], **event["labels"]}
 
 
 def without_command_lines(labels: Mapping[str, str]) -> Mapping[str, str]:

@@ -35,6 +35,7 @@ class Rule(Table):
     step: _Span | None = None
     wait: _Span = timedelta(seconds=30)
 
+    stale_after: Annotated[Duration, Field(ge=timedelta(seconds=1))] | None = None
     counter: StrictBool | None = None
     counters: _Names = ()
     # `shiftwatch.Settings` checks these, in the words that the library and the API use.
@@ -93,6 +94,11 @@ class Rule(Table):
     def tuning(self) -> dict[str, float]:
         """Those of `detector_settings` that a live stream can take without losing its baseline."""
         return self.model_dump(include=set(TUNABLE_SETTINGS), exclude_none=True)
+
+    @property
+    def stale_seconds(self) -> float:
+        """The silence that is an incident, or 0 if none is."""
+        return self.stale_after.total_seconds() if self.stale_after else 0
 
     @property
     def step_nanoseconds(self) -> int:

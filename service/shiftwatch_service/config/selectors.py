@@ -20,6 +20,8 @@ _MATCHER = re.compile(
 )
 # Read as a name, `node_.*` would silently match nothing. `http.*` is a fair way to say `http.…`.
 _REGULAR_EXPRESSION = re.compile(r"[][()|^$+?\\]|(?:^|[_:])\.\*")
+_LITERAL, _REPEATED_GROUP, _CHOICE = map(re.compile, (r"\\.", r"\)[*+{]", r"[*+{?(]"))
+MOST_CHOICES = 3
 _ESCAPED = re.compile(r"""\\([\\"'])""")
 
 
@@ -63,6 +65,15 @@ class Selector:
     def matches(self, labels: Mapping[str, str]) -> bool:
         """Test a series, whose name is among its `labels` as `__name__`."""
         return all(matcher.matches(labels) for matcher in self._matchers)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether no label can make it backtrack for long. One that a reader sends must be."""
+        patterns = (_LITERAL.sub("", each.pattern.pattern) for each in self._matchers)
+        return not any(
+            _REPEATED_GROUP.search(pattern) or len(_CHOICE.findall(pattern)) > MOST_CHOICES
+            for pattern in patterns
+        )
 
     def exact_labels(self) -> set[tuple[str, str]]:
         """The labels that the selector fixes with `=`, and their values."""

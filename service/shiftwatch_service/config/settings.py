@@ -24,6 +24,7 @@ from pydantic_settings import (
 )
 
 from shiftwatch_service.config.durations import Duration
+from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.redis_url import parse_redis_url
 from shiftwatch_service.config.rules import Rules
 from shiftwatch_service.config.security import SecuritySettings
@@ -103,6 +104,7 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     replica_label: str | None = Field(None, min_length=1)
     replica_failover: Duration = timedelta(seconds=30)
     rules: Rules = ()
+    incidents: IncidentsConfig = IncidentsConfig()
     sinks: Sinks = ()
 
     @classmethod

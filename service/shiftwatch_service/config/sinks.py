@@ -98,6 +98,7 @@ class SinkConfig(Table):
     """What every sink has."""
 
     name: str = Field(pattern=SINK_NAME)
+    send: Literal["events", "incidents"] = "events"
     filter: EventFilter = EventFilter()
     headers: dict[_HeaderName, _HeaderValue] = Field(default_factory=dict)
     timeout: _Wait = timedelta(seconds=10)
@@ -112,6 +113,12 @@ class SinkConfig(Table):
             raise ValueError(
                 f"min_backoff is longer than max_backoff, {self.max_backoff.total_seconds():g}s"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_filter(self) -> Self:
+        if self.filter.min_severity and self.send != "incidents":
+            raise ValueError('filter: min_severity has no effect without send = "incidents"')
         return self
 
 

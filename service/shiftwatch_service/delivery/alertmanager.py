@@ -1,23 +1,26 @@
-"""Events as Alertmanager alerts."""
+"""Send alerts to Alertmanager, and keep those of open incidents firing."""
 
 import asyncio
-import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import httpx
 import orjson
 
-from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.sinks import AlertmanagerConfig
+from shiftwatch_service.delivery.alerts import event_alert, incident_alerts
 from shiftwatch_service.delivery.endpoint import Endpoint
-from shiftwatch_service.delivery.sink import DeliveryError, FailureKind, rfc3339, stream_page
+from shiftwatch_service.delivery.notices import is_notice
+from shiftwatch_service.delivery.sink import DeliveryError, FailureKind
+from shiftwatch_service.incidents.archive import Archive
+from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import PendingEvent
 
 _ALERTS_PATH = "/api/v2/alerts"
-_CHANNELS_DESCRIBED = 5
-_LEAST_SHARE_DESCRIBED = 0.01
+# Alertmanager forgets its alerts when it restarts, so they are sent again at least this often.
+_REFRESH_SECONDS = 60
 
 
 class AlertmanagerSink:
@@ -29,14 +32,36 @@ class AlertmanagerSink:
 
     batch_size = 64
 
-    def __init__(self, config: AlertmanagerConfig, public_url: str) -> None:
+    def __init__(
+        self, config: AlertmanagerConfig, public_url: str, incidents: IncidentStore | None = None
+    ) -> None:
+        self.refresh_seconds = min(_REFRESH_SECONDS, config.resolve_after.total_seconds() / 3)
+        self._incidents = incidents
         self._config = config
         self._public_url = public_url
         self._peers = [Endpoint(_alerts_url(url.get_secret_value()), config) for url in config.url]
         self._requests: set[asyncio.Task[DeliveryError | None]] = set()
 
     async def send(self, pending: Sequence[PendingEvent]) -> None:
-        body = orjson.dumps([self._alert(item) for item in pending])
+        await self._post([alert for item in pending for alert in await self._alerts(item)])
+
+    async def refresh(self) -> None:
+        """Send the alerts of all open incidents again, unless another worker just has."""
+        store, config = self._incidents, self._config
+        if not (store and await store.take_turn(0.9 * self.refresh_seconds, f"sink:{config.name}")):
+            return
+        alerts = [
+            alert
+            async for notice in Archive(store).open_notices()
+            if config.filter.accepts(notice)
+            for alert in incident_alerts(notice, config, self._public_url, time.time())
+        ]
+        with suppress(DeliveryError):  # it is counted and logged, and the next refresh will do
+            for first in range(0, len(alerts), self.batch_size):
+                await self._post(alerts[first : first + self.batch_size])
+
+    async def _post(self, alerts: list[dict[str, Any]]) -> None:
+        body = orjson.dumps(alerts)
         requests = [asyncio.create_task(_try(peer, body)) for peer in self._peers]
         for request in requests:
             self._requests.add(request)
@@ -56,17 +81,16 @@ class AlertmanagerSink:
         for peer in self._peers:
             await peer.close()
 
-    def _alert(self, item: PendingEvent) -> dict[str, Any]:
-        event, now = item.event, time.time()
-        link = stream_page(self._public_url, event)
-        return {
-            "labels": _labels(event, self._config.labels),
-            "annotations": _annotations(event) | {"dashboard": link},
-            # The points' own times can be anything, such as last year's in a replayed file.
-            "startsAt": rfc3339(min(item.stored_at, now)),
-            "endsAt": rfc3339(now + self._config.resolve_after.total_seconds()),
-            "generatorURL": link,
-        }
+    async def _alerts(self, item: PendingEvent) -> list[dict[str, Any]]:
+        message, now = item.event, time.time()
+        if not is_notice(message):
+            start = min(item.stored_at, now)
+            return [event_alert(message, self._config, self._public_url, start, now)]
+        if item.attempt > 1 and self._incidents:
+            # A retry may come after a later notice, and must not make a resolved alert fire again.
+            latest = await Archive(self._incidents).notice_of(message["incident"]["id"])
+            message = latest or message
+        return incident_alerts(message, self._config, self._public_url, now)
 
 
 async def _try(peer: Endpoint, body: bytes) -> DeliveryError | None:
@@ -80,50 +104,3 @@ async def _try(peer: Endpoint, body: bytes) -> DeliveryError | None:
 def _alerts_url(base: str) -> httpx.URL:
     url = httpx.URL(base)
     return url.copy_with(path=url.path.rstrip("/").removesuffix(_ALERTS_PATH) + _ALERTS_PATH)
-
-
-def _labels(event: Mapping[str, Any], operators: Mapping[str, str]) -> dict[str, str]:
-    """Labels are an alert's identity: with `event_id`, each change is one alert, sent or resent.
-
-    A stream's label never replaces one of ours or the operator's, which decide the routing.
-    """
-    labels = {
-        "alertname": "ChangeDetected",
-        **operators,
-        "event_id": event["id"],
-        "stream": event["stream"],
-        "kind": event["kind"],
-        "direction": event["direction"],
-    }
-    for name, value in sorted(event["labels"].items()):
-        name = "metric" if name == NAME_LABEL else _legal_name(name)
-        while name in labels:
-            name = f"exported_{name}"
-        labels[name] = value
-    return {name: value for name, value in labels.items() if value}
-
-
-def _legal_name(name: str) -> str:
-    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
-    return name if re.match(r"[A-Za-z_]", name) else f"_{name}"
-
-
-def _annotations(event: Mapping[str, Any]) -> dict[str, str]:
-    subject = event["labels"].get(NAME_LABEL, event["stream"])
-    moved = [each for each in event["channels"] if each["share"] >= _LEAST_SHARE_DESCRIBED]
-    return {
-        "summary": f"{subject}: {event['summary']}",
-        "description": "\n".join(map(_describe, moved[:_CHANNELS_DESCRIBED])),
-        "effect": f"{event['effect']:.3g}",
-        "changed_at": event["time"] or f"point {event['index']}",
-        "detected_at": event["detected_time"] or f"point {event['detected_index']}",
-    }
-
-
-def _describe(channel: Mapping[str, Any]) -> str:
-    before, after = channel["before"], channel["after"]
-    return (
-        f"{channel['name']}: median {before['median']:.4g} → {after['median']:.4g}, "
-        f"spread {before['spread']:.4g} → {after['spread']:.4g} "
-        f"({channel['share']:.0%} of the change)"
-    )

@@ -16,6 +16,7 @@ from shiftwatch_service.delivery.sink import Sink
 from shiftwatch_service.delivery.sink_worker import SinkWorker
 from shiftwatch_service.delivery.webhook import WebhookSink
 from shiftwatch_service.store.errors import StoreError
+from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import Backlog, Outbox
 from shiftwatch_service.telemetry import metrics
 from shiftwatch_service.telemetry.background import background
@@ -33,8 +34,10 @@ class Delivery:
         outbox: Outbox,
         public_url: str,
         finish_seconds: float = 3,
+        incidents: IncidentStore | None = None,
     ) -> None:
         self.outbox = outbox
+        self._incidents = incidents
         self._finish_seconds = finish_seconds
         self._names = [config.name for config in sinks]
         self._configs = sinks
@@ -43,11 +46,10 @@ class Delivery:
         self._running = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
-        register = partial(self.outbox.register, self._names)
         with suppress(StoreError):  # If Redis is down, the first claim registers the sink.
-            await register()
+            await self._register()
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
-            "register sinks": partial(_every, _REGISTER_EVERY_SECONDS, register),
+            "register sinks": partial(_every, _REGISTER_EVERY_SECONDS, self._register),
             "forget sinks": partial(_every, _FORGET_EVERY_SECONDS, self.outbox.forget_unconfigured),
         }
         for config in self._configs:
@@ -57,6 +59,10 @@ class Delivery:
             worker = SinkWorker(config, sink, self.outbox)
             self._workers.append(worker)
             tasks[f"sink {config.name}"] = worker.run
+            if isinstance(sink, AlertmanagerSink) and config.send == "incidents":
+                tasks[f"refresh {config.name}"] = partial(
+                    _every, sink.refresh_seconds, sink.refresh
+                )
         for name, work in tasks.items():
             await self._running.enter_async_context(background(name, work))
         return self
@@ -67,10 +73,11 @@ class Delivery:
                 async with asyncio.timeout(self._finish_seconds):
                     await asyncio.gather(*(worker.finish() for worker in self._workers))
 
-    def wake(self, partition: int) -> None:
-        """Say that a partition has new events."""
+    def wake(self, log: int) -> None:
+        """Say that a partition has new events, or the log of notices new ones."""
         for worker in self._workers:
-            worker.wake(partition)
+            if log in worker.logs:
+                worker.wake(log)
 
     async def gauges(self) -> list[Metric]:
         """Each sink's backlog and dead letters, as the store has them for all workers."""
@@ -89,9 +96,13 @@ class Delivery:
             dead.add_metric([name], await self.outbox.dead_letters.count(name))
         return [waiting, age, dead]
 
+    async def _register(self) -> None:
+        for config in self._configs:
+            await self.outbox.register([config.name], config.send)
+
     def _open(self, config: AnySinkConfig) -> Sink:
         if isinstance(config, AlertmanagerConfig):
-            return AlertmanagerSink(config, self._public_url)
+            return AlertmanagerSink(config, self._public_url, self._incidents)
         return WebhookSink(config, self._public_url)
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from enum import Enum, auto
 from typing import Any, Protocol
 
+from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.store.outbox import PendingEvent
 
 
@@ -37,6 +38,12 @@ class Sink(Protocol):
 def stream_page(public_url: str, event: Mapping[str, Any]) -> str:
     """The dashboard's page for a stream, open at this event. Ids need no escaping."""
     return f"{public_url.rstrip('/')}/#/streams/{event['stream']}?change={event['detected_index']}"
+
+
+def headline(event: Mapping[str, Any]) -> str:
+    """An event in words. Those that the first release logged have only their summary."""
+    name = labels_to_match(event)[NAME_LABEL]
+    return str(event.get("description") or f"{name}: {event['summary']}")
 
 
 def rfc3339(unix_seconds: float) -> str:

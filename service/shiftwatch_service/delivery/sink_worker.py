@@ -11,6 +11,7 @@ from itertools import islice
 from shiftwatch_service.config.sinks import SinkConfig
 from shiftwatch_service.delivery.sink import DeliveryError, FailureKind, Sink
 from shiftwatch_service.store.errors import StoreError
+from shiftwatch_service.store.mutes import is_muted
 from shiftwatch_service.store.outbox import Outbox, PendingEvent
 from shiftwatch_service.telemetry import metrics
 
@@ -42,6 +43,7 @@ class SinkWorker:
         self._name = config.name
         self._sink = sink
         self._outbox = outbox
+        self.logs = outbox.logs_for(config.send)
         # Long enough for the request, and as long again to record how it went.
         self._lease = 2 * config.timeout.total_seconds()
         self._to_visit: dict[int, None] = {}  # an ordered set of queues
@@ -76,7 +78,7 @@ class SinkWorker:
                     await self._woken.wait()
         if time.monotonic() >= self._next_sweep:
             self._next_sweep = time.monotonic() + _SWEEP_SECONDS
-            self._to_visit |= dict.fromkeys(self._outbox.partitions)
+            self._to_visit |= dict.fromkeys(self.logs)
             with suppress(StoreError):
                 self._to_visit |= dict.fromkeys(await self._outbox.resent(self._name))
         width = 1 if self._failed_rounds else self._config.concurrency
@@ -104,7 +106,16 @@ class SinkWorker:
 
     async def _worth_sending(self, queue: int, pending: list[PendingEvent]) -> list[PendingEvent]:
         """Settle the events that need no request, and return the others."""
-        pending, unwanted = _split(pending, lambda each: self._config.filter.accepts(each.event))
+        # A muted change never becomes part of an incident.
+        mutes = (
+            await self._outbox.mutes.all() if pending and queue in self._outbox.partitions else []
+        )
+
+        def is_wanted(item: PendingEvent) -> bool:
+            is_accepted = self._config.filter.accepts(item.event)
+            return is_accepted and not is_muted(mutes, item.event, item.stored_at)
+
+        pending, unwanted = _split(pending, is_wanted)
         if unwanted:
             await self._outbox.acknowledge(self._name, queue, unwanted)
             metrics.SINK_FILTERED.labels(self._name).inc(len(unwanted))

@@ -1,4 +1,4 @@
-"""Events as webhooks, signed as Standard Webhooks specifies."""
+"""Events and incidents as webhooks, signed as Standard Webhooks specifies."""
 
 import base64
 import hmac
@@ -11,8 +11,9 @@ import orjson
 
 from shiftwatch_service.config.sinks import WebhookConfig, signing_key
 from shiftwatch_service.delivery.endpoint import Endpoint
+from shiftwatch_service.delivery.notices import incident_page, is_notice
 from shiftwatch_service.delivery.sink import rfc3339, stream_page
-from shiftwatch_service.delivery.slack import slack_message
+from shiftwatch_service.delivery.slack import slack_message, slack_notice
 from shiftwatch_service.store.outbox import PendingEvent
 from shiftwatch_service.telemetry.redaction import keep_secret
 
@@ -36,6 +37,8 @@ class WebhookSink:
         await self._endpoint.close()
 
     def _payload(self, item: PendingEvent) -> dict[str, Any]:
+        if is_notice(item.event):
+            return self._incident_payload(item)
         link = stream_page(self._public_url, item.event)
         if self._format == "slack":
             return slack_message(item.event, link)
@@ -43,6 +46,17 @@ class WebhookSink:
             "type": "change.detected",
             "timestamp": rfc3339(item.stored_at),
             "data": item.event | {"url": link},
+        }
+
+    def _incident_payload(self, item: PendingEvent) -> dict[str, Any]:
+        notice = item.event
+        link = incident_page(self._public_url, notice["incident"])
+        if self._format == "slack":
+            return slack_notice(notice, link)
+        return {
+            "type": notice["type"],
+            "timestamp": rfc3339(item.stored_at),
+            "data": notice["incident"] | {"sequence": notice["sequence"], "url": link},
         }
 
     def _headers(self, event_id: str, body: bytes) -> dict[str, str]:

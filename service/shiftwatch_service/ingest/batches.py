@@ -38,6 +38,7 @@ class Template:
             differ from the last that came with a batch.
         configuration: What an existing stream must take, or else refuse the batch.
         replica: Which of a sender's replicas the batch is from, if it has several.
+        units, stale_after: As in `Definition`. None leaves the latter as it is.
     """
 
     settings: sw.Settings
@@ -45,6 +46,8 @@ class Template:
     tuning: Mapping[str, float] = field(default_factory=dict)
     configuration: Configuration | None = None
     replica: str = ""
+    units: tuple[str, ...] = ()
+    stale_after: float | None = None
 
 
 @dataclass(slots=True)

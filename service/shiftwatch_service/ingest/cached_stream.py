@@ -25,6 +25,7 @@ from shiftwatch_service.ingest.batches import (
     Template,
 )
 from shiftwatch_service.ingest.deduplication import select_new
+from shiftwatch_service.ingest.descriptions import describe
 from shiftwatch_service.ingest.gaps import fill_idle_intervals, fill_resets
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.ingest.replicas import may_take_over
@@ -274,7 +275,10 @@ class CachedStream:
         origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
         event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
         labels = without_command_lines(self._definition.labels)  # an old stream may have them
-        return {"id": event_id, "stream": stream, "labels": labels, **change.to_dict()}
+        added = {"id": event_id, "stream": stream, "labels": labels}
+        return (
+            added | change.to_dict() | {"description": describe(stream, self._definition, change)}
+        )
 
     def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
         extras = Extras(dict(self._fields), events=[orjson.dumps(event) for event in events])
@@ -303,6 +307,10 @@ class CachedStream:
         if template and template.replica and template.replica != self._replica:
             self._replica, self.is_redefined = template.replica, True
             self._fields = {**self._fields, "replica": template.replica.encode()}
+        if template and template.units and not self._definition.units:
+            self._redefine(units=template.units)
+        if template and template.stale_after not in (None, self._definition.stale_after):
+            self._redefine(stale_after=template.stale_after)
         if template is None or template.tuning == self._definition.template_tuning:
             return
         # A value that is no longer insisted on goes back to the template's default.

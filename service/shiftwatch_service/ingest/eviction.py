@@ -4,9 +4,8 @@ import asyncio
 import logging
 import time
 
-import numpy as np
-
 from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.ingest.staleness import longest_gap
 from shiftwatch_service.store.records import Head, RecentTimes
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
 from shiftwatch_service.telemetry import metrics
@@ -78,6 +77,5 @@ class Evictor:
 
 
 def _silence_allowed(recent: RecentTimes) -> float:
-    """In seconds. The longest recent gap stands for the interval, as points may come in bursts."""
-    longest_gap = float(np.diff(recent.times / 1e9).max(initial=0))
-    return _SILENT_INTERVALS * longest_gap or _SILENCE_WITHOUT_INTERVAL
+    """In seconds."""
+    return _SILENT_INTERVALS * longest_gap(recent) or _SILENCE_WITHOUT_INTERVAL

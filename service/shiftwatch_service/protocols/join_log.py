@@ -45,6 +45,8 @@ def definition(member: Member) -> bytes:
         settings=template.settings,
         labels=template.labels,
         tuning=template.tuning,
+        units=template.units,
+        stale_after=template.stale_after,
         step=member.rule.step_nanoseconds,
     )
 
@@ -93,7 +95,10 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
             skipped = _add_samples(alignment, entry)
             rows += alignment.release()
     checkpoint = _entry(state=alignment.to_json())
-    template = Template(settings, defined["labels"], defined["tuning"])
+    units, stale_after = tuple(defined.get("units", ())), defined.get("stale_after")
+    template = Template(
+        settings, defined["labels"], defined["tuning"], units=units, stale_after=stale_after
+    )
     return Replay(template, rows, skipped, checkpoint, alignment.next_deadline())
 
 

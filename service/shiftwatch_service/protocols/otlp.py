@@ -22,6 +22,7 @@ from shiftwatch_service.errors import Problem
 from shiftwatch_service.protocols.protobuf import parse_binary, parse_json
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
+    MAX_UNIT_LENGTH,
     OVERSIZED,
     Kind,
     Refusal,
@@ -61,6 +62,7 @@ class Key(NamedTuple):
     scope: str
     resource: Attributes
     attributes: Attributes
+    unit: str = ""
 
 
 class Export:
@@ -107,7 +109,7 @@ class Export:
 def describe(key: Key) -> Series:
     """Label a series with its resource's attributes and its own, which take precedence."""
     labels = dict(key.resource + key.attributes) | {NAME_LABEL: key.name}
-    return Series(labels, key.kind, scope=key.scope, is_delta=key.is_delta)
+    return Series(labels, key.kind, scope=key.scope, is_delta=key.is_delta, unit=key.unit)
 
 
 def _is_cumulative(metric: metrics_pb2.Metric, data_type: str | None) -> bool:
@@ -121,7 +123,7 @@ def _metric_samples(
     data_type = metric.WhichOneof("data")
     if data_type is None:
         return
-    name, data = metric.name, getattr(metric, data_type)
+    name, data, unit = metric.name, getattr(metric, data_type), metric.unit[:MAX_UNIT_LENGTH]
     is_delta = data_type == "sum" and not _is_cumulative(metric, data_type)
     for point in data.data_points:
         if point.flags & metrics_pb2.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK:
@@ -131,7 +133,7 @@ def _metric_samples(
             yield reading, 0, math.nan
             continue
         kind, value = reading
-        key = Key(name, kind, is_delta, scope, resource, _attributes(point.attributes[:]))
+        key = Key(name, kind, is_delta, scope, resource, _attributes(point.attributes[:]), unit)
         start = point.start_time_unix_nano if is_delta or kind is not Kind.GAUGE else 0
         yield key, point.time_unix_nano, Since(start, value) if start else value
 

@@ -5,7 +5,6 @@ raising an IndexError, which would treble the cost of a sample.
 """
 
 import math
-import re
 import struct
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -28,12 +27,14 @@ from shiftwatch_service.protocols.remote_write_schema import (
 )
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
+    MAX_UNIT_LENGTH,
     OVERSIZED,
     Kind,
     Refusal,
     Sample,
     Series,
     Totals,
+    kind_by_name,
     mean,
 )
 
@@ -41,21 +42,14 @@ from shiftwatch_service.protocols.samples import (
 # alternating names and values in 2.0.
 _RawLabels: TypeAlias = bytes | tuple[str, ...]
 _BETWEEN_LABELS = b"\xff\xff\xff"  # no UTF-8 holds it, nor any length below 2 MiB
-# A series' kind, where the request tells it, and its labels.
-_PairKey: TypeAlias = tuple[Kind | None, _RawLabels]
+# A series' kind, where the request tells it, its labels, and its unit.
+_ParsedKey: TypeAlias = tuple[Kind | None, _RawLabels, str]
 # Or else a series of 1.0 as it was encoded, without its sample.
-Key: TypeAlias = _PairKey | bytes
+Key: TypeAlias = _ParsedKey | bytes
 
 _MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
 _NANOSECONDS_PER_MS = 1_000_000
 _STALE_MARKER = struct.pack("<Q", 0x7FF0_0000_0000_0002)
-_COUNTER_NAME = re.compile(
-    r""".*_(total|count|sum|bucket)
-    # node-exporter passes the kernel's statistics on with no type. All but these few are counters.
-    | node_netstat_(?!\w*CurrEstab|Ip_Forwarding|Ip_DefaultTTL|Tcp_Rto|Tcp_MaxConn)\w+
-    | node_vmstat_(?!nr_|workingset_nodes)\w+""",
-    re.VERBOSE,
-)
 # The metadata types counter, gauge and gauge histogram. The others leave it to the name.
 _KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
 _GAUGE_HISTOGRAM_HINT = 3
@@ -140,7 +134,7 @@ class Request:
 def describe(key: Key) -> Series | Refusal:
     """Parse the labels of a series, and tell a counter by its name if the request did not."""
     try:
-        kind, raw_labels = _parse_labels(key) if isinstance(key, bytes) else key
+        kind, raw_labels, unit = _parse_labels(key) if isinstance(key, bytes) else key
         pairs = _label_pairs(raw_labels)
     except DecodeError:
         return Refusal("invalid", "a series has a malformed label")
@@ -149,9 +143,9 @@ def describe(key: Key) -> Series | Refusal:
         return Refusal("invalid", "a series has the same label twice")
     name = labels.get(NAME_LABEL, "")
     if kind is None:
-        kind = Kind.COUNTER if _COUNTER_NAME.fullmatch(name) else Kind.GAUGE
+        kind = kind_by_name(name)
     is_bucket = name.endswith("_bucket") and ("le" in labels or "vmrange" in labels)
-    return Series(labels, kind, is_bucket)
+    return Series(labels, kind, is_bucket, unit=unit)
 
 
 def _decode_scrape(body: bytes) -> tuple[list[bytes], list[int], list[float]] | None:
@@ -183,23 +177,23 @@ def _decode_scrape(body: bytes) -> tuple[list[bytes], list[int], list[float]] | 
     return keys, [time * _NANOSECONDS_PER_MS for time in columns.timestamps[:]], columns.values[:]
 
 
-def _parse_labels(series: bytes) -> _PairKey:
+def _parse_labels(series: bytes) -> _ParsedKey:
     parsed = TimeSeries.FromString(series)
     if parsed.samples:
         raise DecodeError
-    return None, _BETWEEN_LABELS.join(parsed.labels[: MAX_SERIES_LABELS + 1])
+    return None, _BETWEEN_LABELS.join(parsed.labels[: MAX_SERIES_LABELS + 1]), ""
 
 
-def _series_v1(body: bytes) -> Iterator[tuple[_PairKey | Refusal, Any]]:
+def _series_v1(body: bytes) -> Iterator[tuple[_ParsedKey | Refusal, Any]]:
     for series in parse_binary(WriteRequest, body).timeseries:
         labels = series.labels[:]
         if len(labels) > MAX_SERIES_LABELS:
             yield OVERSIZED, series
         else:
-            yield (None, _BETWEEN_LABELS.join(labels)), series
+            yield (None, _BETWEEN_LABELS.join(labels), ""), series
 
 
-def _series_v2(body: bytes) -> Iterator[tuple[_PairKey | Refusal, Any]]:
+def _series_v2(body: bytes) -> Iterator[tuple[_ParsedKey | Refusal, Any]]:
     request = parse_binary(RequestV2, body)
     symbols = request.symbols[:]
     for series in request.timeseries:
@@ -208,7 +202,9 @@ def _series_v2(body: bytes) -> Iterator[tuple[_PairKey | Refusal, Any]]:
             yield OVERSIZED, series
         else:
             labels = _look_up(references[:], symbols)
-            yield (_KIND_OF_TYPE.get(series.metadata.type), labels), series
+            metadata = series.metadata
+            unit = symbols[metadata.unit_ref] if 0 < metadata.unit_ref < len(symbols) else ""
+            yield (_KIND_OF_TYPE.get(metadata.type), labels, unit[:MAX_UNIT_LENGTH]), series
 
 
 def _look_up(references: list[int], symbols: list[str]) -> tuple[str, ...]:
@@ -220,14 +216,14 @@ def _look_up(references: list[int], symbols: list[str]) -> tuple[str, ...]:
         raise malformed("a series refers to a symbol that the request lacks") from None
 
 
-def _histogram_mean(key: _PairKey | Refusal, histogram: Any) -> Sample[Key]:
+def _histogram_mean(key: _ParsedKey | Refusal, histogram: Any) -> Sample[Key]:
     time = histogram.timestamp * _NANOSECONDS_PER_MS
     totals = Totals(histogram.sum, histogram.count_float or float(histogram.count_int))
     if isinstance(key, Refusal):
         return key, time, totals
     if histogram.reset_hint == _GAUGE_HISTOGRAM_HINT:
-        return (Kind.GAUGE, key[1]), time, mean(*totals)
-    return (Kind.MEAN, key[1]), time, totals
+        return (Kind.GAUGE, *key[1:]), time, mean(*totals)
+    return (Kind.MEAN, *key[1:]), time, totals
 
 
 def _is_stale_marker(value: float) -> bool:

@@ -34,7 +34,7 @@ _MESSAGES: dict[str, dict[str, tuple[int, str | list[str]]]] = {
     "EncodedSamples": {"samples": (2, ["bytes"]), "histograms": (4, ["bytes"])},
     "MergedSeries": {"timeseries": (1, "EncodedSamples")},
     "SampleColumns": {"values": (1, ["double"]), "timestamps": (2, ["int64"])},
-    "Metadata": {"type": (1, "int32")},
+    "Metadata": {"type": (1, "int32"), "unit_ref": (4, "uint32")},
     "TimeSeriesV2": {
         "labels_refs": (1, ["uint32"]),
         "samples": (2, ["Sample"]),

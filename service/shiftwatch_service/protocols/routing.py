@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import orjson
 
 import shiftwatch as sw
+from shiftwatch._wording.units import unit_code
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, Template
@@ -20,6 +21,7 @@ from shiftwatch_service.protocols.samples import (
     Kind,
     Refusal,
     Series,
+    kind_by_name,
 )
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -112,13 +114,14 @@ def route_series(series: Series, rules: Sequence[Rule], replica_label: str | Non
     kind = _kind(series.kind, rule, channel)
     is_delta = series.is_delta and kind is Kind.GAUGE
     uses_starts = is_delta or (kind is not Kind.GAUGE and not series.is_delta)
+    units = _units_of_join(rule) or _units(labels[NAME_LABEL], series)
     if rule.join is None and kind is not Kind.MEAN:
         stream_id, template = _stream(
-            stream_labels, rule, (channel,), kind is Kind.COUNTER, replica
+            stream_labels, rule, (channel,), units, kind is Kind.COUNTER, replica
         )
         return Stream(stream_id, template, uses_starts)
     channels = tuple(rule.join or [channel])
-    stream = Stream(*_stream(stream_labels, rule, channels, counter=False, replica=""))
+    stream = Stream(*_stream(stream_labels, rule, channels, units, counter=False, replica=""))
     position = channels.index(channel)
     return Member(_fingerprint([labels, kind]), kind, stream, position, rule, replica, is_delta)
 
@@ -144,8 +147,28 @@ def _kind(declared: Kind, rule: Rule, channel: str) -> Kind:
     return Kind.COUNTER if counter else Kind.GAUGE
 
 
+def _units(name: str, series: Series) -> tuple[str, ...]:
+    """What the stream's name and settings will not tell of its unit."""
+    if not (series.unit or series.is_delta):
+        return ()
+    return (unit_code(name, series.unit, is_rate=series.is_delta),)
+
+
+def _units_of_join(rule: Rule) -> tuple[str, ...]:
+    """These go by the selectors alone, so that all members agree."""
+    return tuple(
+        unit_code(each.name, is_rate=_kind(kind_by_name(each.name), rule, channel) is Kind.COUNTER)
+        for channel, each in (rule.join or {}).items()
+    )
+
+
 def _stream(
-    labels: dict[str, str], rule: Rule, channels: tuple[str, ...], counter: bool, replica: str
+    labels: dict[str, str],
+    rule: Rule,
+    channels: tuple[str, ...],
+    units: tuple[str, ...],
+    counter: bool,
+    replica: str,
 ) -> tuple[str, Template]:
     """Name a stream after its metric, and a hash of its labels and of what its baseline rests on.
 
@@ -158,7 +181,14 @@ def _stream(
         basis["join"] = [rule.step_nanoseconds, rule.counter, sorted(rule.counters)]
     name = _NOT_IN_AN_ID.sub("_", labels[NAME_LABEL][:_MAX_NAME_IN_ID])
     shared = shared_settings(dim=len(channels), **settings)
-    template = Template(shared, without_command_lines(labels), rule.tuning, replica=replica)
+    template = Template(
+        shared,
+        without_command_lines(labels),
+        rule.tuning,
+        replica=replica,
+        units=units,
+        stale_after=rule.stale_seconds,
+    )
     return f"{name}:{_fingerprint([labels, basis])}", template
 
 

@@ -1,5 +1,6 @@
 """What every decoder produces: samples of labelled series."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -10,6 +11,15 @@ from shiftwatch_service.ingest.batches import Skipped
 # have had their chance to leave labels out.
 MAX_SERIES_LABELS = 256
 MAX_SERIES_CHARACTERS = 32_768
+MAX_UNIT_LENGTH = 32
+
+_COUNTER_NAME = re.compile(
+    r""".*_(total|count|sum|bucket)
+    # node-exporter passes the kernel's statistics on with no type. All but these few are counters.
+    | node_netstat_(?!\w*CurrEstab|Ip_Forwarding|Ip_DefaultTTL|Tcp_Rto|Tcp_MaxConn)\w+
+    | node_vmstat_(?!nr_|workingset_nodes)\w+""",
+    re.VERBOSE,
+)
 
 _Key = TypeVar("_Key")
 
@@ -20,6 +30,11 @@ class Kind(StrEnum):
     GAUGE = "gauge"  # as they are
     COUNTER = "counter"  # their increase per second
     MEAN = "mean"  # they are `Totals`: the increase of the sum over that of the count
+
+
+def kind_by_name(name: str) -> Kind:
+    """Tell a counter as Prometheus's conventions do."""
+    return Kind.COUNTER if _COUNTER_NAME.fullmatch(name) else Kind.GAUGE
 
 
 class Totals(NamedTuple):
@@ -36,6 +51,7 @@ class Series:
     Attributes:
         scope: The library that measures it, for a protocol that tells series apart by that.
         is_delta: Whether it is a rate over an interval, which is left out when it is zero.
+        unit: As the sender declares it.
     """
 
     labels: dict[str, str]
@@ -43,6 +59,7 @@ class Series:
     is_bucket: bool = False
     scope: str | None = None
     is_delta: bool = False
+    unit: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,16 @@ So every refusal comes before the first point is used. What is skipped or assume
 """
 
 from shiftwatch_service.reader.options import Options, ReadError, TooLargeError
+from shiftwatch_service.reader.recording import Recording, read_recording
 from shiftwatch_service.reader.series import Block, Series, read_series
 
-__all__ = ["Block", "Options", "ReadError", "Series", "TooLargeError", "read_series"]
+__all__ = [
+    "Block",
+    "Options",
+    "ReadError",
+    "Recording",
+    "Series",
+    "TooLargeError",
+    "read_recording",
+    "read_series",
+]

@@ -29,7 +29,15 @@ class Chunk:
 class Parser:
     """Knows which columns of a table hold the times and the values, and how each is written."""
 
-    def __init__(self, table: Table, options: Options, notes: Notes, max_cells: int | None):
+    def __init__(
+        self,
+        table: Table,
+        options: Options,
+        notes: Notes,
+        max_cells: int | None,
+        *,
+        is_keyed: bool = False,
+    ):
         self._table = table
         self._max_cells = max_cells
         missing = frozenset(word.strip().lower() for word in options.missing)
@@ -40,12 +48,15 @@ class Parser:
         values = named_values(self.columns, options)
         first = self._survey()
         self.clock = find_clock(self.columns, values, options, notes)
-        self.values = values or find_values(self.columns, self.clock, notes)
+        self.keys = self._key_columns() if is_keyed else []
+        others = [column for column in self.columns if column not in self.keys]
+        self.values = values or find_values(others, self.clock, notes)
         marks = {column.decimal for column in self.values if column.decimal}
         self._formats = [
             column.number_format(options.decimal, marks, notes) for column in self.values
         ]
-        self._warn_of_several_series(first, notes)
+        if not self.keys:
+            self._warn_of_several_series(first, notes)
 
     def chunks(self, notes: Notes) -> Iterator[Chunk]:
         rows = self._table.rows(notes)
@@ -115,6 +126,11 @@ class Parser:
         for position, _ in self._where:
             self.columns[position].kind = Kind.TEXT  # A key, even where it is a number.
         return first
+
+    def _key_columns(self) -> list[Column]:
+        """The columns of text, which in a long file say which series a row belongs to."""
+        taken = self.clock.columns if self.clock else []
+        return [each for each in self.columns if each.kind == Kind.TEXT and each not in taken]
 
     def _warn_of_several_series(self, chunk: Chunk, notes: Notes) -> None:
         """A file with a row for each host and time would be read as one jumping series."""

@@ -14,7 +14,7 @@ from shiftwatch_service.reader.json_table import is_json, json_table
 from shiftwatch_service.reader.options import Options, ReadError, count, quote
 from shiftwatch_service.reader.order import Direction
 from shiftwatch_service.reader.parse import Parser
-from shiftwatch_service.reader.table import Notes
+from shiftwatch_service.reader.table import Notes, Table
 from shiftwatch_service.reader.text import Text
 
 _IN_MEMORY = 8 << 20
@@ -124,13 +124,8 @@ def read_series(
         advance: Called with the position in the file, as the points are parsed.
         max_cells: Refuses a larger table, to bound the work.
     """
-    if options.decimal not in (None, ".", ","):
-        raise ReadError("--decimal must be . or ,", "decimal")
     notes = Notes()
-    text = Text(file, options.encoding)
-    table = json_table(text) if is_json(text) else delimited_table(text, options)
-    if text.encoding == "windows-1252" and not options.encoding:
-        notes.add("The file is not UTF-8, so it was read as Windows-1252; --encoding sets another.")
+    table = open_table(file, options, notes)
     parser = Parser(table, options, notes, max_cells)
     if options.order == "time" and parser.clock is None:
         raise ReadError("--order time needs a time column: name it with --time", "time")
@@ -150,6 +145,17 @@ def read_series(
         series.arrange(options.order or direction.order(table.unit, notes))
         series.notes = [*table.notes, *notes]
         yield series
+
+
+def open_table(file: IO[bytes], options: Options, notes: Notes) -> Table:
+    """A file's cells, as text."""
+    if options.decimal not in (None, ".", ","):
+        raise ReadError("--decimal must be . or ,", "decimal")
+    text = Text(file, options.encoding)
+    table = json_table(text) if is_json(text) else delimited_table(text, options)
+    if text.encoding == "windows-1252" and not options.encoding:
+        notes.add("The file is not UTF-8, so it was read as Windows-1252; --encoding sets another.")
+    return table
 
 
 def _distinct(names: list[str]) -> list[str]:

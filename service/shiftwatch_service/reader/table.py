@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from shiftwatch_service.reader.options import count
 
-MAX_COLUMNS = 2000
+MAX_COLUMNS = 20_000
 
 # A row's line or record number, and one cell for each column.
 Row = tuple[int, Sequence[str]]

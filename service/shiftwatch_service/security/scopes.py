@@ -37,6 +37,7 @@ _BY_ROUTE = {
     **{("POST", path): Scope.READ for path in _READING_POSTS},
     ("DELETE", SESSION_PATH): Scope.NONE,
     ("POST", "/v1/dead-letters/resend"): Scope.ADMIN,
+    ("POST", "/v1/mutes"): Scope.ADMIN,
 }
 _BY_METHOD = {
     "GET": Scope.READ,

@@ -166,17 +166,21 @@ class Database:
             await self._sessions.acquire()
 
     async def _check_format(self) -> None:
-        """Mark an empty store with its format, or compare the mark that it has."""
+        """Mark a store that is empty or older with this format, which earlier releases refuse."""
         key, ours = self.keys.shared("format"), f"{FORMAT} {self.keys.partitions}".encode()
         mark = await self._client.get(key) or await self._client.set(key, ours, nx=True, get=True)
+        if mark in [f"{older} {self.keys.partitions}".encode() for older in range(1, FORMAT)]:
+            with suppress(exceptions.OutOfMemoryError):  # reading must go on
+                await self._client.set(key, ours)
+            mark = ours
         self._format_checked = mark in (None, ours)
         if self._format_checked:
             return
         version, _, partitions = cast(bytes, mark).decode(errors="replace").partition(" ")
         raise IncompatibleStoreError(
             f"the store has {partitions} partitions, so the setting must be {partitions} too"
-            if version == str(FORMAT)
-            else f"the store is in format {version}, and this release reads only format {FORMAT}"
+            if version in map(str, range(1, FORMAT + 1))
+            else f"the store is in format {version}, and this release reads up to {FORMAT}"
         )
 
     def _explain(self, error: Exception) -> StoreError:

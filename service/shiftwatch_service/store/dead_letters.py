@@ -65,14 +65,13 @@ class DeadLetters:
         self,
         sink: str,
         partition: int,
+        source: str,
         entry_ids: Sequence[str | bytes],
         reason: str,
         *,
         resent: bool = False,
     ) -> None:
         """Move pending events here. Nothing else drops one, so this is where it is made known."""
-        names = self._database.keys
-        source = names.resend_queue(partition, sink) if resent else names.events(partition)
         keys = [source, self._key(sink, partition)]
         events = await self._database.run(
             _ABANDON,

@@ -45,6 +45,10 @@ class Keys:
         """Set while a worker has the job of expiring the partition's streams and events."""
         return self.within(partition, "sweep-lease")
 
+    def incidents(self, name: str) -> str:
+        """A key of the incidents' state, all of which is in the first partition."""
+        return self.within(0, f"incidents:{name}")
+
     def state(self, partition: int, stream: str) -> str:
         """Hash of a stream's definition, checkpoint and last change."""
         return self.within(partition, f"state:{stream}")

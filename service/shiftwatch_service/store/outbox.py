@@ -8,6 +8,7 @@ particular worker, so they all read as one consumer, and a dead one leaves nothi
 
 A sink reads from numbered queues. The first are the partitions' logs. After them comes, for each
 partition, the sink's own queue of dead letters to send again, which follows the same rules.
+The last is the log of notices about incidents, which a sink may read in place of the first.
 """
 
 import time
@@ -20,6 +21,7 @@ import orjson
 from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.store.database import Call, Database, Script
 from shiftwatch_service.store.dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
+from shiftwatch_service.store.mutes import MuteStore
 
 _CLAIM = Script("outbox_claim")
 _UNDELIVERED = Script("outbox_undelivered")
@@ -58,7 +60,10 @@ class Outbox:
 
     def __init__(self, database: Database) -> None:
         self.dead_letters = DeadLetters(database)
+        self.mutes = MuteStore(database)
         self.partitions = range(database.keys.partitions)
+        self.notices = 2 * len(self.partitions)
+        self._logs = [*self.partitions, self.notices]
         self._database = database
         self._keys = database.keys
         self._started_ms = int(time.time() * 1000)
@@ -66,14 +71,20 @@ class Outbox:
         # A set of the sinks that were forgotten, for as long as their dead letters are kept.
         self._former_sinks = self._keys.shared("former-sinks")
 
-    async def register(self, sinks: Iterable[str]) -> None:
-        """Say that these sinks are configured. That holds for a day."""
+    def logs_for(self, send: str) -> list[int]:
+        """The queues of a sink that is sent `events`, or `incidents`."""
+        return [self.notices] if send == "incidents" else list(self.partitions)
+
+    async def register(self, sinks: Iterable[str], send: str = "events") -> None:
+        """Say that these sinks are configured, and are sent that. It holds for a day."""
+        own = self.logs_for(send)
         for sink in sinks:
             # The mark goes first, or another worker could take the new groups for stale ones.
             async with self._database.session() as redis:
                 await redis.set(self._mark(sink), 1, ex=_REGISTRATION_SECONDS)
-            calls = [self._claim_call(sink, partition) for partition in self.partitions]
-            await self._database.run_each(_CLAIM, calls)
+            await self._database.run_each(_CLAIM, [self._claim_call(sink, log) for log in own])
+            others = [log for log in self._logs if log not in own]
+            await self._leave(sink, others, f"the sink is now sent {send}")
 
     async def forget_unconfigured(self) -> None:
         """Drop the sinks whose registration has lapsed. Their backlogs become dead letters.
@@ -116,7 +127,7 @@ class Outbox:
     async def acknowledge(self, sink: str, queue: int, pending: Sequence[PendingEvent]) -> None:
         """Record that the sink has these events, or does not want them."""
         async with self._database.session() as redis:
-            if queue not in self.partitions:
+            if queue not in self._logs:
                 await redis.xdel(self._key(sink, queue), *_ids(pending))
             await redis.xack(self._key(sink, queue), sink, *_ids(pending))
 
@@ -136,20 +147,29 @@ class Outbox:
         """Stop trying these events, and keep them as dead letters."""
         await self._abandon(sink, queue, _ids(pending), reason)
 
-    async def trim(self, partition: int, before_id: str) -> None:
-        """Drop the log's entries below `before_id`. Undelivered ones become dead letters first."""
-        log = self._keys.events(partition)
+    async def trim(self, log: int, before_id: str) -> None:
+        """Drop a log's entries below `before_id`. Undelivered ones become dead letters first."""
         if before_id == "0-0":
             return
-        for sink in await self._sinks_of(partition):
+        for sink in await self._sinks_of(log):
             reason = "the event log was trimmed before delivery"
-            await self._abandon_up_to(sink, partition, f"({before_id}", reason)
+            await self._abandon_up_to(sink, log, f"({before_id}", reason)
         async with self._database.session() as redis:
-            await redis.xtrim(log, minid=before_id, approximate=False)
+            await redis.xtrim(self._key("", log), minid=before_id, approximate=False)
+
+    async def trim_notices(self, keep: int) -> None:
+        """Keep only the newest notices."""
+        log = self._key("", self.notices)
+        [length] = await self._database.each([("XLEN", log)])
+        while length > keep:
+            count = min(length - keep, _ENTRIES_PER_CALL)
+            [entries] = await self._database.each([("XRANGE", log, "-", "+", "COUNT", count + 1)])
+            await self.trim(self.notices, entries[-1][0].decode())
+            length -= count
 
     async def backlogs(self) -> dict[str, Backlog]:
-        """The backlog of every sink that the store knows, over all partitions."""
-        calls = [Call([self._keys.events(partition)]) for partition in self.partitions]
+        """The backlog of every sink that the store knows, over all its logs."""
+        calls = [Call([self._key("", log)]) for log in self._logs]
         backlogs: dict[str, Backlog] = {}
         for reply in await self._database.run_each(_BACKLOG, calls):
             for sink, events, oldest_id in reply:
@@ -172,19 +192,22 @@ class Outbox:
         return Call([self._key(sink, queue)], [sink, _CONSUMER, *how])
 
     def _key(self, sink: str, queue: int) -> str:
+        if queue == self.notices:
+            return self._keys.incidents("notices")
         resent, partition = divmod(queue, len(self.partitions))
         return self._keys.resend_queue(partition, sink) if resent else self._keys.events(partition)
 
     async def _abandon(self, sink: str, queue: int, entry_ids: Sequence[str], reason: str) -> None:
-        resent, partition = divmod(queue, len(self.partitions))
-        await self.dead_letters.add(sink, partition, entry_ids, reason, resent=bool(resent))
+        partition, source = queue % len(self.partitions), self._key(sink, queue)
+        resent = queue not in self._logs
+        await self.dead_letters.add(sink, partition, source, entry_ids, reason, resent=resent)
 
     def _mark(self, sink: str) -> str:
         """A key that exists for as long as some instance has the sink in its configuration."""
         return self._keys.shared(f"sink:{sink}")
 
-    async def _sinks_of(self, partition: int) -> list[str]:
-        reply = await self._database.run(_BACKLOG, [self._keys.events(partition)])
+    async def _sinks_of(self, log: int) -> list[str]:
+        reply = await self._database.run(_BACKLOG, [self._key("", log)])
         return [sink.decode() for sink, _, _ in reply]
 
     async def _forget(self, sink: str) -> None:
@@ -193,11 +216,15 @@ class Outbox:
             await redis.expire(self._former_sinks, LIFETIME_SECONDS)
         for queue in await self.resent(sink):
             await self._abandon_up_to(sink, queue, "+", "the sink is no longer configured")
-        for partition in self.partitions:
-            if sink in await self._sinks_of(partition):
-                await self._abandon_up_to(sink, partition, "+", "the sink is no longer configured")
+        await self._leave(sink, self._logs, "the sink is no longer configured")
+
+    async def _leave(self, sink: str, logs: Iterable[int], reason: str) -> None:
+        """Stop a sink's reading of some logs. What it has not read becomes dead letters."""
+        for log in logs:
+            if sink in await self._sinks_of(log):
+                await self._abandon_up_to(sink, log, "+", reason)
                 async with self._database.session() as redis:
-                    await redis.xgroup_destroy(self._keys.events(partition), sink)
+                    await redis.xgroup_destroy(self._key(sink, log), sink)
 
     async def _abandon_up_to(self, sink: str, queue: int, last_id: str, reason: str) -> None:
         keys = [self._key(sink, queue)]

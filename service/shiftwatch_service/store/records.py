@@ -1,7 +1,7 @@
-"""Format 1 of what is stored for a stream. docs/storage.md describes it."""
+"""Format 2 of what is stored for a stream. docs/storage.md describes it."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
-FORMAT = 1
+FORMAT = 2
 NO_TIME = -(2**63)
 _NANOSECONDS = np.dtype("datetime64[ns]")
 
@@ -61,6 +61,13 @@ class RecentTimes(NamedTuple):
     live_until: float = 0  # as in `Stored`
 
 
+class RecentRows(NamedTuple):
+    """A stream's head, and its last points as they are stored."""
+
+    head: Head
+    rows: bytes
+
+
 NO_RECENT_TIMES = RecentTimes(b"", np.empty(0, np.int64), 0)
 
 
@@ -77,12 +84,16 @@ class Definition:
         incarnation: Random, and new whenever the stream is created. Event ids derive from it.
         settings: The fields of `shiftwatch.Settings`.
         template_tuning: The `tuning` of the last template that came with a batch.
+        units: For each channel, if a sender or a rule has told them.
+        stale_after: The seconds of silence that are an incident, or 0.
     """
 
     incarnation: str
     settings: Mapping[str, Any]
     labels: Mapping[str, str]
     template_tuning: Mapping[str, float] = field(default_factory=dict)
+    units: Sequence[str] = ()
+    stale_after: float = 0
 
     def encode(self) -> bytes:
         return orjson.dumps({"format": FORMAT, **asdict(self)})

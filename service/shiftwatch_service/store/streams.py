@@ -14,6 +14,7 @@ from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import (
     HEAD,
     Head,
+    RecentRows,
     RecentTimes,
     as_table,
     head_of,
@@ -161,6 +162,16 @@ class StreamStore:
                 times = as_table(rows if is_whole else b"", decoded.dim)[:, 0].copy()
                 first_offset = decoded.next_offset - len(times)
                 recent[stream] = RecentTimes(head, times, first_offset, float(live_until))
+        return recent
+
+    async def recent_rows(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentRows]:
+        """The same points as `recent_times` gives, whole."""
+        recent = {}
+        for stream, (head, rows, _) in (await self._read_each(_TIMES, wanted)).items():
+            with suppress(DamagedError):
+                decoded = Head.decode(head)
+                if rows and len(rows) % row_size(decoded.dim) == 0:
+                    recent[stream] = RecentRows(decoded, rows)
         return recent
 
     async def _read_each(

@@ -51,6 +51,14 @@ def stream_gauge(count_streams: Callable[[], Awaitable[int]]) -> GaugeReader:
     return read
 
 
+def incident_gauge(count_open: Callable[[], Awaitable[int]]) -> GaugeReader:
+    async def read() -> list[Metric]:
+        count = await count_open()
+        return [GaugeMetricFamily("shiftwatch_open_incidents", "Incidents that are open.", count)]
+
+    return read
+
+
 async def render_metrics(readers: Sequence[GaugeReader]) -> bytes:
     """All metrics in the Prometheus text format, with the gauges that `readers` give now."""
     return await asyncio.to_thread(generate_latest, _Scrape(await _read_gauges(readers)))

@@ -106,7 +106,7 @@ async def test_the_slack_format_has_the_summary_and_the_link(database, receiver)
     assert message["text"] == f"`{headline}` <{LINK}|Open in shiftwatch>"
     section, context = message["blocks"]
     assert section["text"]["text"] == headline
-    details = "level up · effect 2.9 · since 2026-01-05T10:00:00Z · region=eu"
+    details = "level up · effect 2.9 · since 10:00 UTC on 5 Jan · region=eu"
     assert context["elements"][0]["text"] == details
 
 

@@ -180,7 +180,7 @@ DAMAGE = {
     "cut checkpoint": ("checkpoint", lambda data: data[:10], "damaged"),
     "lost checkpoint": ("checkpoint", lambda data: b"", "do not continue"),
     "garbled definition": ("definition", lambda data: data[5:], "definition is damaged"),
-    "newer definition": ("definition", lambda d: d.replace(b'"format":1', b'"format":2'), "newer"),
+    "newer definition": ("definition", lambda d: d.replace(b'"format":2', b'"format":3'), "newer"),
     "garbled points": ("points", lambda data: bytes(len(data)), "do not continue"),
     "garbled head": ("head", lambda data: b"?", "head is damaged"),
 }

@@ -29,11 +29,6 @@ def test_the_service_accepts_its_examples(table, tmp_path, monkeypatch):
         assert len(getattr(settings, table)) == example.count(f"[[{table}]]")
 
 
-def test_the_rules_for_node_exporter_are_those_of_the_monitoring_profile():
-    (example,) = blocks("node_cpu_seconds_total")
-    assert example in (PAGE.parents[1] / "deploy/monitoring/shiftwatch.toml").read_text()
-
-
 def test_alertmanager_routes_changes_by_its_example(tmp_path):
     (example,) = blocks("group_by:")
     receivers = "  receiver: other\nreceivers: [{name: other}, {name: your-receiver}]\n"

@@ -28,6 +28,7 @@ NEEDS = {
         # The bad cursor ends the feed, which would otherwise stay open.
         *("GET /v1/events", "GET /v1/events/live?after=!", "GET /v1/dead-letters"),
         *("POST /v1/tests/two-sample", "POST /v1/tests/normality", "POST /v1/detect"),
+        *("GET /v1/incidents", "GET /v1/incidents/s", "GET /v1/mutes"),
         *("GET /v1/session", "POST /v1/session"),
     ],
     "write": [
@@ -35,7 +36,13 @@ NEEDS = {
         *("POST /api/v1/write", "POST /v1/metrics", "POST /write", "POST /api/v2/write"),
         "POST /api/v3/write_lp",
     ],
-    "admin": ["DELETE /v1/streams/s", "POST /v1/dead-letters/resend", "PATCH /a/route/yet/to/come"],
+    "admin": [
+        "POST /v1/mutes",
+        "DELETE /v1/mutes/s",
+        "DELETE /v1/streams/s",
+        "POST /v1/dead-letters/resend",
+        "PATCH /a/route/yet/to/come",
+    ],
 }
 
 

@@ -6,11 +6,15 @@ from typing import Annotated
 import orjson
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
+from pydantic import StringConstraints
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.times import parse_time
+from shiftwatch_service.config.selectors import MOST_CHOICES, Selector
 from shiftwatch_service.errors import invalid
 from shiftwatch_service.events.feed import Feed
+from shiftwatch_service.events.search import Conditions, search, search_tail
 from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.store.events import Cursor, EventLog
 
@@ -18,6 +22,10 @@ _OneStream = Annotated[
     str | None, Query(pattern=f"{schemas.ID_PATTERN}|^$", description="Only this stream's events.")
 ]
 _After = Annotated[str | None, Query(description="The `next` of a page, or a live event's id.")]
+_Match = Annotated[
+    tuple[Annotated[str, StringConstraints(max_length=1000)], ...],
+    Query(max_length=20, description="A selector, as in rules; repeatable, and any may match."),
+]
 
 
 class EventStream(StreamingResponse):
@@ -31,22 +39,32 @@ def create_router(log: EventLog, feed: Feed) -> APIRouter:
         "/v1/events", response_model=schemas.EventPage, responses=schemas.problems(422, 503)
     )
     async def list_events(
+        *,
         stream: _OneStream = None,
         after: _After = None,
         limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
         tail: Annotated[bool, Query(description="Give the newest events, not the oldest.")] = False,
+        since: schemas.Since = "",
+        until: schemas.Until = "",
+        label: schemas.LabelFilter = (),
+        match: _Match = (),
     ) -> Response:
-        """A page of events, oldest first. One with fewer than `limit` is the last for now."""
+        """A page of events, oldest first.
+
+        One with fewer than `limit` is the last for now, unless it has `more`.
+        """
         if tail and after:
             raise invalid("tail", "cannot be combined with after")
+        start = _parse_cursor(log, after, "after") if after else log.cursor_at()
+        span = parse_time("since", since), parse_time("until", until)
+        conditions = Conditions(*span, label, tuple(map(_parse_selector, filter(None, match))))
         if tail:
-            entries, cursor = await log.tail(limit, stream or None)
+            found = await search_tail(log, conditions, limit, stream or None)
         else:
-            start = _parse_cursor(log, after, "after") if after else log.cursor_at()
-            entries = await log.read(start, limit, stream or None)
-            cursor = start.past(*entries)
-        events = [orjson.Fragment(entry.event) for entry in entries]
-        return json_reply({"events": events, "next": str(cursor)})
+            found = await search(log, conditions, start, limit, stream or None)
+        events = [orjson.Fragment(entry.event) for entry in found.entries]
+        more = {"more": True} if found.is_cut_short else {}
+        return json_reply({"events": events, "next": str(found.cursor), **more})
 
     @router.get("/v1/events/live", response_class=EventStream, responses=schemas.problems(422))
     async def live_events(
@@ -76,6 +94,17 @@ async def _messages(feed: Feed, cursor: Cursor, stream: str | None) -> AsyncIter
             cursor = cursor.past(entry)
             messages.append(b"id: %b\ndata: %b\n\n" % (str(cursor).encode(), entry.event))
         yield b"".join(messages) or b": waiting\n\n"
+
+
+def _parse_selector(text: str) -> Selector:
+    try:
+        selector = Selector.parse(text)
+    except ValueError as error:
+        raise invalid("match", str(error)) from None
+    if not selector.is_cheap:
+        reason = f"a pattern may have {MOST_CHOICES} repeats and groups, and no repeated group"
+        raise invalid("match", reason)
+    return selector
 
 
 def _parse_cursor(log: EventLog, text: str, field: str) -> Cursor:

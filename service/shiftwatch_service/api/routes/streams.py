@@ -1,11 +1,11 @@
 """Creating, configuring, finding and deleting streams."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
 import orjson
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import StringConstraints
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.bodies import parse_json, read_body
@@ -14,6 +14,7 @@ from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.errors import invalid, no_such_stream, quote
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.staleness import find_stale
 from shiftwatch_service.store.catalog import Catalog, Overview
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import NO_TIME, Definition, Head
@@ -25,7 +26,6 @@ _EXAMPLES = {
     "Labels and sensitivity": {"arl": 1_000_000, "min_effect": 0.5, "labels": {"region": "eu"}},
     "Defaults": {},
 }
-_Label = Annotated[str, StringConstraints(pattern="=")]
 
 
 def create_router(
@@ -51,14 +51,14 @@ def create_router(
         body = await read_body(request, limits, limit=_MAX_CONFIGURATION_BYTES)
         settings, labels = _parse_configuration(parse_json(body) if body else {})
         created = await ingestor.configure(stream, settings, labels)
-        return json_reply(await _look_up(catalog, stream), 201 if created else 200)
+        return json_reply(await _look_up(catalog, store, stream), 201 if created else 200)
 
     @router.get(
         "/v1/streams/{id}", response_model=schemas.Stream, responses=schemas.problems(404, 422, 503)
     )
     async def get_stream(stream: schemas.StreamId) -> Response:
         """A stream's settings, position, status and last change."""
-        return json_reply(await _look_up(catalog, stream))
+        return json_reply(await _look_up(catalog, store, stream))
 
     @router.delete("/v1/streams/{id}", status_code=204, responses=schemas.problems(404, 422, 503))
     async def delete_stream(stream: schemas.StreamId) -> None:
@@ -74,16 +74,13 @@ def create_router(
             str,
             Query(max_length=200, description="Words that occur in the id or in a `name=value`."),
         ] = "",
-        label: Annotated[
-            tuple[_Label, ...],
-            Query(max_length=20, description="An exact `name=value`; repeatable."),
-        ] = (),
+        label: schemas.LabelFilter = (),
         after: Annotated[str, Query(max_length=200, description="The `next` of a page.")] = "",
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     ) -> Response:
         """A page of streams. A search of a very large store may give a short page and a `next`."""
         ids, following = await catalog.search(search.split(), label, after, limit)
-        streams = [_describe(overview) for overview in await catalog.overviews(ids)]
+        streams = await _describe_each(store, await catalog.overviews(ids))
         return json_reply({"streams": streams, "next": following, "total": await store.count()})
 
     return router
@@ -107,10 +104,19 @@ def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | No
     return body, labels
 
 
-async def _look_up(catalog: Catalog, stream: str) -> dict[str, Any]:
+async def _look_up(catalog: Catalog, store: StreamStore, stream: str) -> dict[str, Any]:
     if found := await catalog.overviews([stream]):
-        return _describe(found[0])
+        return (await _describe_each(store, found))[0]
     raise no_such_stream(stream)
+
+
+async def _describe_each(store: StreamStore, overviews: list[Overview]) -> list[dict[str, Any]]:
+    heads = {}
+    for overview in overviews:
+        with suppress(DamagedError):
+            heads[overview.stream] = Head.decode(overview.head)
+    stale = await find_stale(store, heads)
+    return [_describe(overview) | {"stale": overview.stream in stale} for overview in overviews]
 
 
 def _describe(overview: Overview) -> dict[str, Any]:

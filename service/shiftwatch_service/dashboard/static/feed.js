@@ -2,7 +2,7 @@
 
 import { poll, request } from "./api.js";
 import { element, say } from "./dom.js";
-import { age, kindBadge, labelChips, streamAddress } from "./format.js";
+import { age, inWords, kindBadge, labelChips, streamAddress } from "./format.js";
 
 const SHOWN = 30;
 const RECONNECT_MS = 1000;
@@ -48,13 +48,14 @@ export function showFeed(list, message, signal) {
 }
 
 function entry(event, selector) {
-  // The id of a series from a monitoring system ends in a hash, so its labels say which it is.
+  // The id of a series from a monitoring system ends in a hash, and its description names it.
+  const isScraped = "__name__" in event.labels;
   const link = element(
     "a",
     { href: streamAddress(event.stream, event) },
-    element("div.line", kindBadge(event), element("span.name", event.stream), age(event.detected_time)),
-    element("div.summary", event.summary),
-    /[0-9a-f]{12}$/.test(event.stream) && element("div.labels", labelChips(event.labels, 3)),
+    element("div.line", kindBadge(event), !isScraped && element("span.name", event.stream), age(event.detected_time)),
+    element("div.summary", inWords(event)),
+    isScraped && element("div.labels", labelChips(event.labels, 3)),
   );
   return element(selector, link);
 }

@@ -48,9 +48,18 @@ export function kindBadge({ kind, direction }) {
   return element(`span.kind.${direction}`, kind, " ", arrow);
 }
 
-export function statusBadge({ status }) {
-  const badge = element("span.status", status);
-  badge.dataset.status = status;
+/** An event with its unit. A plain stream's id is shown beside it, and so is left out. */
+export function inWords({ description, labels, stream, summary, channels }) {
+  // Events that the first release logged, and those of a file, have only a summary.
+  if (!description) return summary;
+  if ("__name__" in labels) return description;
+  const channel = channels[0].name;
+  return description.replace(description.includes(`${stream} ${channel}`) ? `${stream} ${channel}` : stream, () => channel);
+}
+
+export function statusBadge({ status, stale }) {
+  const badge = element("span.status", stale ? "stale" : status);
+  badge.dataset.status = badge.textContent;
   return badge;
 }
 

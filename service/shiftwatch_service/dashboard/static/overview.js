@@ -4,7 +4,7 @@ import { poll, request } from "./api.js";
 import { firstSteps } from "./commands.js";
 import { element, mount, redraw, say, setChildren } from "./dom.js";
 import { showFeed } from "./feed.js";
-import { age, counted, kindBadge, labelChips, statusBadge, streamAddress, whole, wrappable } from "./format.js";
+import { age, counted, inWords, kindBadge, labelChips, statusBadge, streamAddress, whole, wrappable } from "./format.js";
 
 const PAGE_SIZE = 50;
 const REFRESH_MS = 2000;
@@ -96,10 +96,10 @@ function fillRow(row, stream) {
   const [name, status, last] = row.cells;
   const count = needed ? `${whole(needed)} more needed` : counted(stream.next_offset, "point");
   redraw(name.lastChild, labels, () => labelChips(labels, 4));
-  redraw(status, [stream.status, count], () => [statusBadge(stream), element("div.muted", count)]);
+  redraw(status, [stream.status, stream.stale, count], () => [statusBadge(stream), element("div.muted", count)]);
   redraw(last, change?.id ?? null, () =>
     change
-      ? [element("div.line", kindBadge(change), age(change.detected_time)), element("div.summary", change.summary)]
+      ? [element("div.line", kindBadge(change), age(change.detected_time)), element("div.summary", inWords(change))]
       : [element("span.muted", "None yet")],
   );
 }

@@ -3,7 +3,7 @@
 import { Charts } from "./charts.js";
 import { element, mount, say, setChildren } from "./dom.js";
 import { explain } from "./explanation.js";
-import { age, kindBadge, moment, whole } from "./format.js";
+import { age, inWords, kindBadge, moment, whole } from "./format.js";
 
 const MOST_LISTED = 300;
 
@@ -96,7 +96,7 @@ export class SeriesView {
     let when = element("span.muted", `point ${whole(change.index)}`);
     if (this.#live) when = age(change.detected_time);
     else if (change.time) when = element("time", moment(change.time, this.#timeZone));
-    const summary = element("summary", element("div.line", kindBadge(change), when), element("div.summary", change.summary));
+    const summary = element("summary", element("div.line", kindBadge(change), when), element("div.summary", inWords(change)));
     const entry = element("details", summary);
     summary.onclick = (event) => {
       event.preventDefault();

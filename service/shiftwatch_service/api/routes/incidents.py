@@ -1,0 +1,107 @@
+"""Reading incidents."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import BaseModel, Field
+
+from shiftwatch_service.api import schemas
+from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.times import parse_time
+from shiftwatch_service.api.timestamps import format_timestamps
+from shiftwatch_service.errors import Problem
+from shiftwatch_service.incidents.archive import Archive, Search
+from shiftwatch_service.incidents.record import Record
+
+
+class Incident(BaseModel):
+    id: str
+    status: Literal["open", "resolved"]
+    labels: dict[str, str] = Field(description="Those that all its series share.")
+    start_time: str
+    opened_time: str
+    end_time: str | None
+    resolution: Literal["returned", "settled", "no_data"] | None
+    severity: float = Field(description="Its evidence, over what its group needs for an incident.")
+    summary: str
+    stale: bool = Field(description="Whether it is about series that stopped, and has no changes.")
+    group_count: int
+    groups: list[dict[str, str]] = Field(description="The labels of up to 200 of its groups.")
+    series_count: int
+    series: list[str] = Field(description="Up to 100 streams, the likeliest origin first.")
+    changes: list[schemas.Event] = Field(description="The main change of each, in that order.")
+
+
+class KeptPoints(BaseModel):
+    stream: str
+    counter: bool = Field(description="Whether the values are totals, of which the rate changed.")
+    timestamps: list[str]
+    values: list[float] = Field(description="Of the channel that changed most.")
+
+
+class IncidentWithPoints(Incident):
+    points: list[KeptPoints] = Field(description="Around the changes of its first five series.")
+
+
+class IncidentPage(BaseModel):
+    incidents: list[Incident]
+    next: str | None = Field(description="Pass it as `after` for more. Null on the last page.")
+
+
+def create_router(archive: Archive) -> APIRouter:
+    router = APIRouter(tags=["incidents"])
+
+    @router.get("/v1/incidents", response_model=IncidentPage, responses=schemas.problems(422, 503))
+    async def list_incidents(
+        *,
+        status: Literal["open", "resolved", ""] = "",
+        since: schemas.Since = "",
+        until: schemas.Until = "",
+        label: schemas.LabelFilter = (),
+        order: Literal["oldest", "newest"] = "oldest",
+        after: Annotated[
+            str, Query(pattern=r"^[0-9]{0,15}$", description="The `next` of a page.")
+        ] = "",
+        limit: Annotated[int, Query(ge=1, le=200)] = 100,
+    ) -> Response:
+        """A page of the incidents that were open at some time from `since` to `until`."""
+        span = parse_time("since", since), parse_time("until", until)
+        records, following = await archive.page(
+            Search(status or None, *span, label),
+            int(after) if after else None,
+            limit,
+            newest_first=order == "newest",
+        )
+        incidents = [record.view() for record in records]
+        return json_reply({"incidents": incidents, "next": following and str(following)})
+
+    @router.get(
+        "/v1/incidents/{id}",
+        response_model=IncidentWithPoints,
+        responses=schemas.problems(404, 422, 503),
+    )
+    async def get_incident(incident: Annotated[str, Path(alias="id", max_length=64)]) -> Response:
+        """One incident, with the points around its changes, which outlive the streams' history."""
+        if (record := (await archive.records([incident])).get(incident)) is None:
+            raise Problem(404, "not_found", f"there is no incident {incident!r}", field="id")
+        return json_reply(
+            record.view() | {"points": _points(record, await archive.points(incident))}
+        )
+
+    return router
+
+
+def _points(record: Record, kept: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {
+            "stream": each.series,
+            "counter": each.is_counter,
+            "timestamps": format_timestamps(
+                np.rint(np.array(points["times"]) * 1e6).astype("M8[us]").astype("M8[ns]")
+            ),
+            "values": points["values"],
+        }
+        for each in record.suspects
+        if (points := kept.get(each.series))
+    ]

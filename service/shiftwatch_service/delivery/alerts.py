@@ -1,0 +1,99 @@
+"""Events and incidents as Alertmanager's alerts."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from shiftwatch._wording.units import unit_code, unit_of
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.sinks import AlertmanagerConfig
+from shiftwatch_service.delivery.notices import incident_page, other_suspects, outcome
+from shiftwatch_service.delivery.sink import headline, rfc3339, stream_page
+from shiftwatch_service.incidents.notices import RESOLVED
+
+_CHANNELS_DESCRIBED = 5
+_LEAST_SHARE_DESCRIBED = 0.01
+
+
+def event_alert(
+    event: Mapping[str, Any], config: AlertmanagerConfig, public_url: str, start: float, now: float
+) -> dict[str, Any]:
+    """It starts by our clock: the points' own times can be anything, such as last year's."""
+    link = stream_page(public_url, event)
+    own = {
+        "event_id": event["id"],
+        **{name: event[name] for name in ("stream", "kind", "direction")},
+    }
+    moved = [each for each in event["channels"] if each["share"] >= _LEAST_SHARE_DESCRIBED]
+    return {
+        "labels": _labels({"alertname": "ChangeDetected", **config.labels, **own}, event["labels"]),
+        "annotations": {
+            "summary": headline(event),
+            "description": "\n".join(map(_describe, moved[:_CHANNELS_DESCRIBED])),
+            "effect": unit_of("").text(event["effect"]).replace(",", ""),
+            "changed_at": event["time"] or f"point {event['index']}",
+            "detected_at": event["detected_time"] or f"point {event['detected_index']}",
+            "dashboard": link,
+        },
+        "startsAt": rfc3339(start),
+        "endsAt": rfc3339(now + config.resolve_after.total_seconds()),
+        "generatorURL": link,
+    }
+
+
+def incident_alerts(
+    notice: Mapping[str, Any], config: AlertmanagerConfig, public_url: str, now: float
+) -> list[dict[str, Any]]:
+    """They fire until the incident resolves or, if nothing renews them, for `resolve_after`.
+
+    Alertmanager notifies of new alerts only, and not of new annotations, so each escalation is one.
+    """
+    incident, is_over = notice["incident"], notice["type"] == RESOLVED
+    link = incident_page(public_url, incident)
+    own = {"alertname": "Incident", **config.labels, "incident_id": incident["id"]}
+    alert = {
+        "annotations": {
+            "summary": incident["summary"],
+            "description": outcome(incident) if is_over else "\n".join(other_suspects(incident)),
+            "severity": f"{incident['severity']:.1f}",
+            "changed_at": incident["start_time"],
+            "dashboard": link,
+        },
+        "startsAt": rfc3339(min(notice["first_at"], now)),
+        "endsAt": rfc3339(now if is_over else now + config.resolve_after.total_seconds()),
+        "generatorURL": link,
+    }
+    return [
+        alert | {"labels": _labels(own | {"escalation": str(number or "")}, notice["labels"])}
+        for number in range(notice["escalated"] + 1)
+    ]
+
+
+def _labels(own: Mapping[str, str], of_series: Mapping[str, str]) -> dict[str, str]:
+    """Labels are an alert's identity: with its id, each is one alert, however often it is sent.
+
+    A series' label never replaces one of ours or the operator's, which decide the routing.
+    """
+    labels = dict(own)
+    for name, value in sorted(of_series.items()):
+        name = "metric" if name == NAME_LABEL else _legal_name(name)
+        while name in labels:
+            name = f"exported_{name}"
+        labels[name] = value
+    return {name: value for name, value in labels.items() if value}
+
+
+def _legal_name(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    return name if re.match(r"[A-Za-z_]", name) else f"_{name}"
+
+
+def _describe(channel: Mapping[str, Any]) -> str:
+    # An event does not say whether its channel is a rate, so a total's name gives no unit.
+    name, before, after = channel["name"], channel["before"], channel["after"]
+    unit = unit_of("" if name.endswith(("_total", "_sum")) else unit_code(name))
+    median, spread = (
+        f"{unit.text(before[measure], 4)} → {unit.text(after[measure], 4)}"
+        for measure in ("median", "spread")
+    )
+    return f"{name}: median {median}, spread {spread} ({channel['share']:.0%} of the change)"

@@ -1,0 +1,114 @@
+"""Read and expire stored incidents."""
+
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+from shiftwatch_service.incidents.notices import last_notice
+from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.incidents import IncidentStore, Table
+
+log = logging.getLogger(__name__)
+
+_PAGE = 500
+_Loaded = TypeVar("_Loaded")
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """Conditions that must all hold. An incident must have been open at some time in the span."""
+
+    status: Literal["open", "resolved"] | None = None
+    since: float | None = None
+    until: float | None = None
+    labels: Sequence[str] = ()
+
+    def accepts(self, outline: dict[str, Any]) -> bool:
+        end = outline["end"]
+        return (
+            self.status in (None, "open" if end is None else "resolved")
+            and (self.since is None or end is None or end >= self.since)
+            and (self.until is None or outline["start"] <= self.until)
+            and all(label in outline["labels"] for label in self.labels)
+        )
+
+
+class Archive:
+    def __init__(self, store: IncidentStore) -> None:
+        self._store = store
+
+    async def page(
+        self, search: Search, after: int | None, limit: int, *, newest_first: bool = False
+    ) -> tuple[list[Record], int | None]:
+        """Some records, and the number to continue after if there are more."""
+        found: list[tuple[str, int]] = []
+        async for incident, number, outline in self._outlines(after, backwards=newest_first):
+            if search.accepts(outline):
+                found.append((incident, number))
+            if len(found) > limit:
+                break
+        records = await self.records([incident for incident, _ in found[:limit]])
+        return list(records.values()), found[limit - 1][1] if len(found) > limit else None
+
+    async def records(self, ids: Sequence[str]) -> dict[str, Record]:
+        return await load_each(self._store, Table.RECORDS, ids, Record.from_json)
+
+    async def points(self, incident: str) -> dict[str, Any]:
+        """By series, the `times` and `values` that were kept."""
+        found = await load_each(self._store, Table.POINTS, [incident], dict)
+        return found.get(incident, {})
+
+    async def count_open(self) -> int:
+        return sum([outline["end"] is None async for *_, outline in self._outlines()])
+
+    async def open_notices(self) -> AsyncIterator[dict[str, Any]]:
+        """The last notice of each open incident that has had one."""
+        async for incident, _, outline in self._outlines():
+            if outline["end"] is None and (notice := await self.notice_of(incident)):
+                yield notice
+
+    async def notice_of(self, incident: str) -> dict[str, Any] | None:
+        record = (await self.records([incident])).get(incident)
+        return last_notice(record) if record and record.notices else None
+
+    async def expire(self, most: int, age: float) -> None:
+        """Delete the oldest resolved incidents past `most`, and all older than `age` seconds."""
+        excess, now = await self._store.count() - most, time.time()
+        expired: list[str] = []
+        async for incident, _, outline in self._outlines():
+            is_old = age > 0 and now - outline["created"] > age
+            if not is_old and len(expired) >= excess:
+                break
+            if outline["end"] is not None and outline["is_told"]:
+                expired.append(incident)
+        for first in range(0, len(expired), _PAGE):
+            await self._store.delete(expired[first : first + _PAGE])
+
+    async def _outlines(
+        self, after: int | None = None, *, backwards: bool = False
+    ) -> AsyncIterator[tuple[str, int, dict[str, Any]]]:
+        while numbers := await self._store.listed(after, _PAGE, backwards=backwards):
+            outlines = await load_each(self._store, Table.OUTLINES, list(numbers), dict)
+            for incident, outline in outlines.items():
+                yield incident, numbers[incident], outline
+            if len(numbers) < _PAGE:
+                return
+            *_, after = numbers.values()
+
+
+async def load_each(
+    store: IncidentStore, table: Table, names: Sequence[str], parse: Callable[[Any], _Loaded]
+) -> dict[str, _Loaded]:
+    """The documents that exist and can be read. A damaged one costs no other."""
+    loaded = {}
+    for name, document in (await store.load(table, names)).items():
+        try:
+            if isinstance(document, DamagedError):
+                raise document
+            loaded[name] = parse(document)
+        except (DamagedError, ValueError, TypeError, LookupError):
+            log.error("Stored incident state is damaged", extra={"table": table, "entry": name})
+    return loaded

@@ -1,0 +1,59 @@
+"""Turn entries of the event log into evidence."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
+from shiftwatch._wording.series import place_labels, place_name
+from shiftwatch_service.ingest.descriptions import channel_position, unit_of_channel
+from shiftwatch_service.store.catalog import Catalog
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.events import Entry
+from shiftwatch_service.store.mutes import Mute, is_muted
+from shiftwatch_service.store.records import Definition
+
+
+async def evidence_in(
+    entries: Sequence[Entry], mutes: Sequence[Mute], catalog: Catalog
+) -> list[Evidence]:
+    """The changes that can count towards an incident. Each has its event as its `change`."""
+    events = []
+    for entry in entries:
+        with suppress(ValueError, TypeError, LookupError):  # a damaged event is no evidence
+            event = orjson.loads(entry.event)
+            bare = Evidence.from_event(event, series=entry.stream, text="")
+            matters = bare and (bare.is_trend or bare.weight >= LEAST_WEIGHT)
+            if matters and not is_muted(mutes, event, entry.position.milliseconds / 1000):
+                events.append(event)
+    definitions = await definitions_of(list({event["stream"] for event in events}), catalog)
+    found = (_from_event(event, definitions.get(event["stream"])) for event in events)
+    return [each for each in found if each]
+
+
+async def definitions_of(streams: Sequence[str], catalog: Catalog) -> dict[str, Definition]:
+    """Of the streams that exist, and are not damaged."""
+    definitions = {}
+    for overview in await catalog.overviews(streams):
+        with suppress(DamagedError):
+            definitions[overview.stream] = Definition.decode(overview.definition)
+    return definitions
+
+
+def place_of(event: Mapping[str, Any]) -> str:
+    return place_name(place_labels(event["labels"]))
+
+
+def _from_event(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
+    stream, channel, place = event["stream"], event["channels"][0]["name"], place_of(event)
+    text = event["description"].removeprefix(f"{place}: " if place else "")
+    fields = {"series": stream, "text": text, "change": event}
+    if definition:
+        fields |= {
+            "channel": channel_position(definition, channel),
+            "is_counter": definition.settings["counter"],
+            "unit": unit_of_channel(stream, definition, channel),
+        }
+    return Evidence.from_event(event, **fields)

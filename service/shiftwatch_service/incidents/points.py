@@ -1,0 +1,91 @@
+"""Read the recent points of the series in an incident."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.readings import Points
+from shiftwatch_service.store.records import RecentRows, decode_points
+from shiftwatch_service.store.streams import StreamStore
+
+# A check reads this many intervals back.
+_POINTS_CHECKED = 25
+# A series that has had no write for this many intervals, and seconds, is not waited for.
+_LIVE_POINTS, _LIVE_SECONDS = 3, 30
+# What an incident keeps of each series: so many points before its change, and in all.
+_POINTS_BEFORE, _POINTS_KEPT = 120, 300
+_EARLIEST = -(2**63)
+
+
+class RecentPoints:
+    """The points that one group's checks need in one round, fetched when first wanted."""
+
+    def __init__(self, store: StreamStore) -> None:
+        self._store = store
+        self._rows: dict[str, RecentRows | None] = {}
+
+    async def fetch(self, changes: Iterable[Evidence], time: float) -> None:
+        """Get what a check at a time needs, and all that has come since."""
+        wanted = {
+            each.series: time - _POINTS_CHECKED * each.interval
+            for each in changes
+            if each.series not in self._rows
+        }
+        self._rows |= dict.fromkeys(wanted) | await _rows_since(self._store, wanted)
+
+    def read(self, change: Evidence) -> Points:
+        return _points_of(self._rows[change.series], change.channel)
+
+    def last_written(self, changes: Iterable[Evidence]) -> list[float]:
+        """By our clock, for those of the series that still exist."""
+        return [rows.head.written for each in changes if (rows := self._rows[each.series])]
+
+    def reached(self, changes: Iterable[Evidence], now: float) -> float:
+        """The time that all of the series have reached, leaving out any that have stopped."""
+        live: list[float] = []
+        stopped = [-np.inf]
+        for each in changes:
+            if rows := self._rows[each.series]:
+                is_live = now - rows.head.written < max(_LIVE_POINTS * each.interval, _LIVE_SECONDS)
+                # A scrape's time may be a little early, and still be that of the check.
+                (live if is_live else stopped).append(rows.head.last_time / 1e9 + each.interval / 2)
+        return min(live) if live else max(stopped)
+
+
+async def extend_kept_points(
+    store: StreamStore, changes: list[Evidence], kept: dict[str, Any]
+) -> tuple[dict[str, Any], bool]:
+    """The points around each change, continuing those kept so far, and whether more are to come."""
+    since = {each.series: each.start - _POINTS_BEFORE * each.interval for each in changes}
+    found, extended, is_short = await _rows_since(store, since), {}, False
+    for each in changes:
+        old = kept.get(each.series) or {"times": [], "values": []}
+        times, values = _points_of(found.get(each.series), each.channel)
+        is_new = times > max([since[each.series], *old["times"][-1:]])
+        if not (old["times"] or is_new.any()):
+            continue
+        extended[each.series] = {
+            "times": [*old["times"], *times[is_new].tolist()][:_POINTS_KEPT],
+            "values": [*old["values"], *values[is_new].tolist()][:_POINTS_KEPT],
+        }
+        is_short |= len(extended[each.series]["times"]) < _POINTS_KEPT
+    return extended, is_short
+
+
+async def _rows_since(store: StreamStore, times: dict[str, float]) -> dict[str, RecentRows]:
+    wanted = [
+        (store.address(name), max(int(time * 1e9), _EARLIEST)) for name, time in times.items()
+    ]
+    return {name.decode(): rows for name, rows in (await store.recent_rows(wanted)).items()}
+
+
+def _points_of(rows: RecentRows | None, channel: int) -> Points:
+    if rows is None or channel >= rows.head.dim:
+        return Points(np.empty(0), np.empty(0))
+    timestamps, values = decode_points(rows.rows, rows.head.dim)
+    known = np.isfinite(values[:, channel])
+    # Points that were sent by offset need not be in the order of their times.
+    times = np.maximum.accumulate(timestamps.view(np.int64)[known]) / 1e9
+    return Points(times, values[known, channel])

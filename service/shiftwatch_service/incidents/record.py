@@ -1,0 +1,201 @@
+"""An incident as the API and sinks see it: the episodes of one group, or of many at once."""
+
+import math
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
+from shiftwatch._incidents.evidence import Evidence, ranked
+from shiftwatch._incidents.timings import WINDOW_POINTS
+from shiftwatch._incidents.words import describe_incident
+from shiftwatch._stream.events import rfc3339
+from shiftwatch._wording.series import label_pairs
+from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
+from shiftwatch_service.incidents.evidence import place_of
+from shiftwatch_service.incidents.grouping import PREFIX_LABEL
+from shiftwatch_service.incidents.groups import Link
+
+_MOST_GROUPS_NAMED = 200
+_MOST_METRICS = 20
+_MANY_GROUPS = 3
+# What several groups are called, by a part of the name of their first label.
+_NOUNS = {"pod": "pods", "service": "services", "host": "hosts", "instance": "hosts"}
+
+
+@dataclass(slots=True, kw_only=True)
+class Record:
+    """The stored form of an incident.
+
+    Attributes:
+        created: By our clock. `start`, `opened` and `end` are by the series' own.
+        window: Episodes that begin within this many seconds of it can join it.
+        groups: The labels of its first groups; `group_count` counts all.
+        labels: Those that all its series share.
+        metrics: The names of its leading series.
+        escalations: Those of its episodes, added up.
+        notices: What has been sent of it; see notices.py.
+        points_due: When to add to its kept points, or None once they are complete.
+    """
+
+    id: str
+    created: float
+    start: float
+    opened: float
+    end: float | None = None
+    resolution: str | None = None
+    window: float
+    is_silence: bool
+    groups: list[dict[str, str]] = field(default_factory=list)
+    group_count: int = 0
+    open_count: int = 0
+    series_count: int = 0
+    severity_squares: float = 0
+    labels: dict[str, str] | None = None
+    metrics: list[str] = field(default_factory=list)
+    suspects: list[Evidence] = field(default_factory=list)
+    escalations: int = 0
+    notices: dict[str, Any] = field(default_factory=dict)
+    points_due: float | None = 0
+
+    @classmethod
+    def begin(cls, episode: Episode, now: float, *, is_silence: bool) -> Self:
+        return cls(
+            id=episode.id,
+            created=now,
+            start=episode.start,
+            opened=episode.opened,
+            window=WINDOW_POINTS * episode.interval,
+            is_silence=is_silence,
+        )
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Self:
+        record = cls(**saved)
+        record.suspects = [Evidence(**each) for each in saved["suspects"]]
+        return record
+
+    @property
+    def is_open(self) -> bool:
+        return self.open_count > 0
+
+    @property
+    def severity(self) -> float:
+        """Four groups that are equally bad are twice as severe as one."""
+        return math.sqrt(max(self.severity_squares, 0))
+
+    def admits(self, episode: Episode, *, is_silence: bool) -> bool:
+        """Whether another group's new episode is part of this incident.
+
+        It must have begun with it. Once people have been told, there must be more to link the two,
+        or a second fault could pass unannounced.
+        """
+        window = max(self.window, WINDOW_POINTS * episode.interval)
+        gap = min(abs(episode.start - self.start), abs(episode.opened - self.opened))
+        if gap > window or is_silence != self.is_silence:
+            return False
+        if not self.notices:
+            return True
+        is_alike = self.group_count >= _MANY_GROUPS or not set(self.metrics).isdisjoint(
+            _metrics(episode)
+        )
+        return is_alike and (self.is_open or episode.resolution is not None)
+
+    def join(self, episode: Episode, group: dict[str, str]) -> Link:
+        self.group_count, self.open_count = self.group_count + 1, self.open_count + 1
+        self.groups = [*self.groups, group][:_MOST_GROUPS_NAMED]
+        self.opened = min(self.opened, episode.opened)
+        return Link(self.id)
+
+    def update(self, episode: Episode, link: Link, now: float) -> None:
+        """Take in what has happened to an episode since its link was last brought up to date."""
+        series = len(episode.suspects) + episode.left_out
+        self.series_count += series - link.series
+        self.severity_squares += episode.severity**2 - link.severity**2
+        self.escalations += episode.escalations - link.escalations
+        link.series, link.severity, link.escalations = series, episode.severity, episode.escalations
+        self.start = min(self.start, episode.start)
+        self.metrics = list(dict.fromkeys([*self.metrics, *_metrics(episode)]))[:_MOST_METRICS]
+        self._gather(episode.suspects)
+        if episode.resolution and link.resolved_at is None:
+            link.resolved_at, self.open_count = now, self.open_count - 1
+            self.end = max(end for end in (self.end, episode.end, self.opened) if end is not None)
+            # It has returned only if all its groups have.
+            if self.resolution in (None, Resolution.RETURNED):
+                self.resolution = episode.resolution.value
+
+    def _gather(self, suspects: list[Evidence]) -> None:
+        """A suspect has its event only the first time that it comes."""
+        events = {each.series: each.change for each in self.suspects}
+        whole = [
+            replace(each, change=event)
+            for each in suspects
+            if (event := each.change or events.get(each.series))
+        ]
+        self.suspects = ranked([*whole, *self.suspects])[:MOST_SUSPECTS]
+        for labels in (each.change["labels"] for each in whole):
+            shared = labels if self.labels is None else self.labels
+            self.labels = {
+                name: value for name, value in shared.items() if labels.get(name) == value
+            }
+
+    @property
+    def summary(self) -> str:
+        origin, others = self.suspects[0], self.series_count - 1
+        if self.group_count == 1:
+            return describe_incident(place_of(origin.change), origin, self.opened, others)
+        first_label = next(iter(self.groups[0]), "")
+        noun = next((noun for part, noun in _NOUNS.items() if part in first_label), "groups")
+        shared = label_pairs(
+            {
+                name: value
+                for name, value in (self.labels or {}).items()
+                if name != NAME_LABEL and f"{name}={value}" not in origin.text
+            }
+        )
+        place = f"{self.group_count:,} {noun}" + (f" with {shared}" if shared else "")
+        return describe_incident(place, origin, self.opened, others, on=place_of(origin.change))
+
+    def view(self, most_series: int = MOST_SUSPECTS) -> dict[str, Any]:
+        """The fields of `shiftwatch.Incident`, and those that the service adds."""
+        suspects, is_over = self.suspects[:most_series], not self.is_open
+        return {
+            "id": self.id,
+            "status": "resolved" if is_over else "open",
+            "labels": self.labels or {},
+            "start_time": _text(self.start),
+            "opened_time": _text(self.opened),
+            "end_time": _text(self.end) if is_over and self.end is not None else None,
+            "resolution": self.resolution if is_over else None,
+            "severity": self.severity,
+            "summary": self.summary,
+            "stale": self.is_silence,
+            "group_count": self.group_count,
+            "groups": [
+                {name: value for name, value in group.items() if name != PREFIX_LABEL}
+                for group in self.groups
+            ],
+            "series_count": self.series_count,
+            "series": [each.series for each in suspects],
+            "changes": [] if self.is_silence else [each.change for each in suspects],
+        }
+
+    def outline(self) -> dict[str, Any]:
+        """As much as a search needs."""
+        pairs = {
+            f"{k}={v}" for labels in (self.labels or {}, *self.groups) for k, v in labels.items()
+        }
+        return {
+            "created": self.created,
+            "start": self.start,
+            "end": None if self.is_open else self.end,
+            "labels": sorted(pairs),
+        }
+
+
+def _metrics(episode: Episode) -> list[str]:
+    return [labels_to_match(each.change)[NAME_LABEL] for each in episode.leads if each.change]
+
+
+def _text(time: float) -> str | None:
+    return rfc3339(datetime.fromtimestamp(time, UTC))
