@@ -18,8 +18,8 @@ from shiftwatch_service.protocols.samples import Kind, kind_by_name
 TARGETS = {"asd": (0.5, 0.7), "smd": (0.55, 1)}
 ORIGINS = 0.95
 PROMPT_SECONDS, MOST_OTHERS = 30, 2
-# KSWIN and NP-FOCuS would take hours on these ten million points.
-PEERS = ("ADWIN", "Page-Hinkley", "FOCuS")
+# The other peers are too slow for these nine million points.
+PEERS = ("ADWIN", "Page-Hinkley")
 
 
 def pages(report: Report, folder: Path) -> None:
