@@ -1,7 +1,8 @@
 """Draws a series with its changes, for `detect --plot`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,13 +21,13 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 # More than the picture is wide, so that a long series looks the same as if drawn whole.
 _BUCKETS = 4000
-_MAX_PANELS = 12
+MAX_PANELS = 12
 # With more changes than this, their labels and levels would hide the series.
 _FEW_CHANGES = 12
 # Spikes are the outer hundredths of the points, where the rest spans under a fifth of the axis.
 _SPIKES, _FLATTENED = 0.01, 0.2
 # Matplotlib cannot lay out an axis that spans more than the largest float.
-_LARGEST = 1e300
+LARGEST = 1e300
 # Beside the leading channel's share, less than this is noise, and gets no levels drawn.
 _LEAST_SHARE = 0.25
 _LINE, _CHANGE, _LEVEL = "#3b6fd4", "#d9480f", "#1b1f27"
@@ -42,42 +43,51 @@ def check_target(path: Path) -> None:
         raise CommandError(f"--plot: there is no folder {path.parent}")
 
 
-def draw(series: Series, changes: Sequence[sw.ChangePoint], path: Path, *, title: str) -> None:
+@contextmanager
+def stacked_panels(path: Path, number: int, *, title: str, margin: float) -> Iterator[list["Axes"]]:
+    """Yield panels on one x axis, and then save them. `margin` is the inches that they leave."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    shown = _channels_to_show(series, changes)
-    x, values = _outline(series, shown)
     style = {"text.parse_math": False, "date.converter": "concise", "font.size": 9}
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(12, 2.8 + 1.4 * len(shown)), dpi=130, layout="constrained")
-        panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-        for panel, channel, line in zip(panels, shown, values.T, strict=True):
-            panel.plot(x, line, color=_LINE, linewidth=0.7)
-            name = series.channels[channel]
-            clipped = _clip_spikes(panel, line, name, changes)
-            panel.set_title(name + (" (spikes clipped)" if clipped else ""), loc="left", fontsize=9)
+        figure = Figure(figsize=(12, margin + 1.4 * number), dpi=130, layout="constrained")
+        panels = list(figure.subplots(number, sharex=True, squeeze=False)[:, 0])
+        for panel in panels:
             panel.spines[["top", "right"]].set_visible(False)
             panel.margins(x=0)
-            _mark(panel, name, changes, x)
-        if len(changes) <= _FEW_CHANGES:
-            _label(panels[0], changes)
-        panels[-1].set_xlabel("time (UTC)" if series.time_column else "index")
-        figure.suptitle(f"{title}: {count(len(changes), 'change')}")
+        yield panels
+        figure.suptitle(title)
         try:
             figure.savefig(path)
         except OSError as error:
             raise CommandError(f"cannot write {path}: {error.strerror}") from None
 
 
+def draw(series: Series, changes: Sequence[sw.ChangePoint], path: Path, *, title: str) -> None:
+    shown = _channels_to_show(series, changes)
+    x, values = _outline(series, shown)
+    title = f"{title}: {count(len(changes), 'change')}"
+    with stacked_panels(path, len(shown), title=title, margin=2.8) as panels:
+        for panel, channel, line in zip(panels, shown, values.T, strict=True):
+            panel.plot(x, line, color=_LINE, linewidth=0.7)
+            name = series.channels[channel]
+            clipped = _clip_spikes(panel, line, name, changes)
+            panel.set_title(name + (" (spikes clipped)" if clipped else ""), loc="left", fontsize=9)
+            _mark(panel, name, changes, x)
+        if len(changes) <= _FEW_CHANGES:
+            _label(panels[0], changes)
+        panels[-1].set_xlabel("time (UTC)" if series.time_column else "index")
+
+
 def _channels_to_show(series: Series, changes: Sequence[sw.ChangePoint]) -> list[int]:
     shares = dict.fromkeys(series.channels, 0.0)
     for channel in (channel for change in changes for channel in change.channels):
         shares[channel.name] += channel.share
-    if len(shares) > _MAX_PANELS:
-        tell(f"Note: The plot shows the {_MAX_PANELS} channels that changed most.")
-    leading = sorted(shares, key=shares.__getitem__, reverse=True)[:_MAX_PANELS]
+    if len(shares) > MAX_PANELS:
+        tell(f"Note: The plot shows the {MAX_PANELS} channels that changed most.")
+    leading = sorted(shares, key=shares.__getitem__, reverse=True)[:MAX_PANELS]
     return sorted(map(series.channels.index, leading))
 
 
@@ -86,7 +96,7 @@ def _outline(series: Series, channels: list[int]) -> tuple[NDArray[Any], NDArray
     size = -(-len(series) // _BUCKETS)
     positions, outline = [], []
     for block in series.blocks(size if size > 1 else None):
-        values = block.values[:, channels].clip(-_LARGEST, _LARGEST)
+        values = block.values[:, channels].clip(-LARGEST, LARGEST)
         x = np.arange(len(values)) + block.start if block.times is None else block.times
         if size > 1:
             x, values = x[[0, -1]], np.stack([np.fmin.reduce(values), np.fmax.reduce(values)])

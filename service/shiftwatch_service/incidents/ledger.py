@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.timings import WINDOW_POINTS
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.groups import TrackedGroup
 from shiftwatch_service.incidents.notices import issue, next_notice
 from shiftwatch_service.incidents.points import extend_kept_points
-from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.incidents.record import Record, began_with
 from shiftwatch_service.store.incidents import Table, Update
 from shiftwatch_service.store.streams import StreamStore
 
@@ -86,8 +85,7 @@ class Ledger:
     async def _record_for(self, episode: Episode, tracked: TrackedGroup) -> Record:
         state, is_silence = self._state, episode in tracked.silences
         for incident, _, start, opened, window in reversed(state.joinable):
-            gap = min(abs(episode.start - start), abs(episode.opened - opened))
-            if gap <= max(window, WINDOW_POINTS * episode.interval):
+            if began_with(episode, start, opened, window):
                 record = await self.open(incident)
                 is_other = record and tracked.labels not in record.groups
                 if record and is_other and record.admits(episode, is_silence=is_silence):

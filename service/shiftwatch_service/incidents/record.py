@@ -90,9 +90,9 @@ class Record:
         It must have begun with it. Once people have been told, there must be more to link the two,
         or a second fault could pass unannounced.
         """
-        window = max(self.window, WINDOW_POINTS * episode.interval)
-        gap = min(abs(episode.start - self.start), abs(episode.opened - self.opened))
-        if gap > window or is_silence != self.is_silence:
+        if is_silence != self.is_silence or not began_with(
+            episode, self.start, self.opened, self.window
+        ):
             return False
         if not self.notices:
             return True
@@ -191,6 +191,12 @@ class Record:
             "end": None if self.is_open else self.end,
             "labels": sorted(pairs),
         }
+
+
+def began_with(episode: Episode, start: float, opened: float, window: float) -> bool:
+    """Whether an episode started or opened within a window of when an incident did."""
+    gap = min(abs(episode.start - start), abs(episode.opened - opened))
+    return gap <= max(window, WINDOW_POINTS * episode.interval)
 
 
 def _metrics(episode: Episode) -> list[str]:

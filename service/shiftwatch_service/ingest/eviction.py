@@ -5,7 +5,7 @@ import logging
 import time
 
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.ingest.staleness import longest_gap
+from shiftwatch_service.ingest.staleness import latest_times, longest_gap
 from shiftwatch_service.store.records import Head, RecentTimes
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
 from shiftwatch_service.telemetry import metrics
@@ -19,7 +19,6 @@ _SILENCE_WITHOUT_INTERVAL = 2 * 86_400
 _SEARCHES_PER_MIN_SILENCE = 10
 _MAX_FOUND = 20_000  # a search stops here, and the next goes on with the following partition
 _SECONDS_BETWEEN_LOG_LINES = 60
-_LATEST = 2**63 - 1
 
 
 class Evictor:
@@ -53,8 +52,7 @@ class Evictor:
         now, found = time.time(), []
         for partition in self._partitions.copy():
             async for entries in self._store.scan_idle(partition, now - self._min_silence):
-                wanted = [(self._store.address(stream), _LATEST) for stream in entries]
-                for key, recent in (await self._store.recent_times(wanted)).items():
+                for key, recent in (await latest_times(self._store, entries)).items():
                     stream, written = key.decode(), Head.decode(recent.head).written
                     if now > max(written + _silence_allowed(recent), recent.live_until):
                         found.append((written, stream, entries[stream]))

@@ -1,7 +1,7 @@
 """Tell the streams whose data has stopped."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -23,13 +23,18 @@ async def find_stale(store: StreamStore, heads: Mapping[str, Head]) -> set[str]:
         if head.last_time != NO_TIME
     }
     silent = [stream for stream, silence in silences.items() if silence > _LEAST_SILENCE]
-    recent = await store.recent_times([(store.address(stream), _LATEST) for stream in silent])
+    recent = await latest_times(store, silent)
     return {
         stream
         for key, times in recent.items()
         if silences[stream := key.decode()]
         > (_MISSED_INTERVALS * longest_gap(times) or _SILENCE_WITHOUT_INTERVAL)
     }
+
+
+async def latest_times(store: StreamStore, streams: Iterable[str]) -> dict[bytes, RecentTimes]:
+    """By id, the times of each stream's last few points."""
+    return await store.recent_times([(store.address(stream), _LATEST) for stream in streams])
 
 
 def longest_gap(recent: RecentTimes) -> float:
