@@ -4,6 +4,7 @@ Imports are inside the fixtures, so that the library's tests do not load the ser
 """
 
 import os
+import sys
 import uuid
 from collections import Counter
 from contextlib import ExitStack
@@ -12,6 +13,8 @@ import pytest
 
 # Test processes share the cores, on which BLAS's threads would spin. NumPy is not loaded yet.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# `make dev` does not install the benchmarks' peers, so importing one must fail on every machine.
+sys.modules.update(dict.fromkeys(["changepoint_online", "river", "ruptures"]))
 
 
 def _unique():

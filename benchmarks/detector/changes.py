@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import shiftwatch as sw
-from benchmarks.detector import peers, streams
+from benchmarks.detector import finders, streams
 from benchmarks.detector.streams import CHANGE, Series
 from benchmarks.paper.change_points import SHIFTS, generate, rand_index
 from benchmarks.report import Report
@@ -34,18 +34,18 @@ EXPLAINED = 0.9
 RAND_INDEX = 0.96
 
 
-def delays(report: Report) -> None:
-    def measure(find: peers.Finder, runs: int) -> Iterator[tuple[float, float]]:
+def delays(report: Report, peers: dict[str, finders.Finder]) -> None:
+    def measure(find: finders.Finder, runs: int) -> Iterator[tuple[float, float]]:
         rng = report.generator("delays")
         for make, _ in DELAYS.values():
             found = [delay(find(make(rng, HORIZON))) for _ in range(report.runs(runs))]
             yield np.mean(found), np.quantile(found, 0.9)
 
     text, targets = "{:.1f}, {:.0f}".format, [target for _, target in DELAYS.values()]
-    ours = zip(measure(peers.shiftwatch, 1_000), targets, strict=True)
+    ours = zip(measure(finders.shiftwatch, 1_000), targets, strict=True)
     cells = (report.judge(text(*pair), np.less_equal(pair, most).all()) for pair, most in ours)
     rows = [["target", *(text(*target) for target in targets)], ["shiftwatch", *cells]]
-    for name, find in report.progress(list(peers.at_usual_settings().items()), "Delays"):
+    for name, find in report.progress(list(peers.items()), "Delays"):
         rows.append([name, *(text(*pair) for pair in measure(find, 40))])
     report.table("Delay in points: mean, 90th percentile", ["", *DELAYS], rows)
 
@@ -87,5 +87,5 @@ def explanations(report: Report) -> None:
     report.table(title, ["d", *CLEAR_CHANGES, "correlation"], rows)
 
 
-def delay(events: peers.Events) -> int:
+def delay(events: finders.Events) -> int:
     return min((seen - CHANGE + 1 for _, seen in events if seen >= CHANGE), default=HORIZON)

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.detector import peers
+from benchmarks.detector import finders, peers
 from benchmarks.detector.streams import CORRELATION, QUIET, quiet
 from benchmarks.report import Report
 
@@ -30,10 +30,10 @@ def run(report: Report) -> None:
 def beside_peers(report: Report) -> None:
     rng, points = report.generator("peers' false alarms"), report.runs(50_000)
     series = [quiet(name, points, rng) for name in QUIET]
-    finders = {"shiftwatch": peers.shiftwatch} | peers.at_usual_settings()
+    detectors = {"shiftwatch": finders.shiftwatch} | peers.at_usual_settings()
     rows = [
         [name, *(f"{len(find(values)) * 100_000 / points:,.0f}" for values in series)]
-        for name, find in report.progress(list(finders.items()), "False alarms")
+        for name, find in report.progress(list(detectors.items()), "False alarms")
     ]
     report.table(f"False alarms per 100,000 points, over {points:,}", ["", *QUIET], rows)
 
@@ -43,7 +43,7 @@ def _long_runs(report: Report) -> None:
     for layout, arl in report.progress(list(product(LAYOUTS, BUDGETS)), "Long runs"):
         budget = report.runs(BUDGETS[arl])
         series = (quiet(name, budget * arl, rng, *LAYOUTS[layout]) for name in QUIET)
-        counts = (len(peers.shiftwatch(values, arl=arl)) for values in series)
+        counts = (len(finders.shiftwatch(values, arl=arl)) for values in series)
         rows.append([layout, f"{arl:,}", *(_cell(report, count / budget) for count in counts)])
     title = f"False alarms over the budget of one in arl points (target: at most {TARGET})"
     report.table(title, ["d", "arl", *QUIET], rows)
@@ -78,7 +78,7 @@ def _early_alarms(name: str, layout: str, arl: int, change: bool, rng: np.random
     lead = EARLY_POINTS * change
     values = quiet(name, lead + EARLY_POINTS, rng, *LAYOUTS[layout])
     values[lead:] += 20 * values.std() * change
-    count = sum(detected >= lead for _, detected in peers.shiftwatch(values, arl=arl))
+    count = sum(detected >= lead for _, detected in finders.shiftwatch(values, arl=arl))
     return max(count - change, 0)
 
 

@@ -1,4 +1,4 @@
-"""Other detectors behind one interface: a series in, and (index, detected index) pairs out."""
+"""Other detectors, each as a `Finder`. They need `make benchmark-tools`; no test imports them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,11 +10,9 @@ from changepoint_online import Focus, Gaussian, NPFocus
 from river import drift
 from scipy import stats
 
-import shiftwatch as sw
+from benchmarks.detector.finders import Events, Finder
 from benchmarks.detector.streams import Series
 
-Events = list[tuple[int, int]]
-Finder = Callable[[Series], Events]
 # Takes one channel's next value. On an alarm, returns how many points ago the change began.
 Watcher = Callable[[float], int | None]
 
@@ -34,10 +32,6 @@ class Peer:
     find: Callable[[float, Series], Events]
     usual: float
     choices: tuple[float, ...]
-
-
-def shiftwatch(values: Series, **settings: float) -> Events:
-    return [(change.index, change.detected_index) for change in sw.detect(values, **settings)]
 
 
 def _online(make: Callable[[float], Watcher], knob: float, values: Series) -> Events:

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.detector import datasets, peers
+from benchmarks.detector import datasets, finders, peers
 from benchmarks.detector.datasets import MARGINS, Recording
 from benchmarks.report import Report
 
 TARGETS = {"ripe_rtt": 0.68, "skab": 0.55}
 # The labels mark routine changes too.
-_every_change = partial(peers.shiftwatch, report_routine=True)
+_every_change = partial(finders.shiftwatch, report_routine=True)
 
 
 def run(report: Report, folder: Path) -> None:
@@ -43,7 +43,7 @@ def _header() -> list[str]:
     return ["", *(cell for name in MARGINS for cell in (name, "setting"))]
 
 
-def _scores(recordings: list[Recording], find: peers.Finder, margin: int) -> tuple[float, ...]:
+def _scores(recordings: list[Recording], find: finders.Finder, margin: int) -> tuple[float, ...]:
     found = [[index for index, _ in find(each.values)] for each in recordings]
     return datasets.pooled_scores(recordings, found, margin)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import shiftwatch as sw
-from benchmarks.detector import peers, streams
+from benchmarks.detector import finders, streams
 from benchmarks.detector.streams import CHANGE, SEASON, Series
 from benchmarks.report import Report
 
@@ -20,18 +20,18 @@ RELIABLY = 0.9
 Check = Callable[[Generator], bool]
 
 
-def run(report: Report) -> None:
-    _event_counts(report)
+def run(report: Report, peers: dict[str, finders.Finder]) -> None:
+    _event_counts(report, peers)
     _shares(report, FAINT_CHANGES, NEARLY_ALWAYS)
     _shares(report, SLOW_MOVEMENTS, RELIABLY)
 
 
-def _event_counts(report: Report) -> None:
+def _event_counts(report: Report, peers: dict[str, finders.Finder]) -> None:
     rng = report.generator("slow movement")
     ramp, walk = streams.ramp(rng, 2_000, 0.01), streams.random_walk(rng, 50_000)
     sine = streams.sine(rng, CYCLES)
     rows = [["target", "1 to 3", "≤ 5", "≤ 1"]]
-    for name, find in ({"shiftwatch": peers.shiftwatch} | peers.at_usual_settings()).items():
+    for name, find in ({"shiftwatch": finders.shiftwatch} | peers).items():
         of_ramp, of_walk = len(find(ramp)), len(find(walk)) * 10_000 / len(walk)
         of_sine = sum(seen >= 3 * SEASON for _, seen in find(sine)) * 10 / (CYCLES - 3)
         met = (
@@ -78,7 +78,7 @@ def _season_is_quiet(rng: Generator) -> bool:
 def _step_on_season(rng: Generator) -> bool:
     values, at = streams.sine(rng, 10), rng.integers(5 * SEASON, 9 * SEASON)
     values[at:] += 1.5
-    return any(0 <= seen - at < 60 for _, seen in peers.shiftwatch(values, season=SEASON))
+    return any(0 <= seen - at < 60 for _, seen in finders.shiftwatch(values, season=SEASON))
 
 
 def _error_rate(rng: Generator) -> bool:
@@ -91,7 +91,7 @@ def _small_step_is_silent(rng: Generator) -> bool:
 
 def _large_step_is_prompt(rng: Generator) -> bool:
     values = streams.step(5).stream(rng, 50)
-    return peers.shiftwatch(values, min_effect=2)[-1:] == peers.shiftwatch(values)[-1:] != []
+    return finders.shiftwatch(values, min_effect=2)[-1:] == finders.shiftwatch(values)[-1:] != []
 
 
 FAINT_CHANGES: dict[str, Check] = {

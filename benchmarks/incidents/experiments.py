@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import shiftwatch as sw
-from benchmarks.detector import peers
+from benchmarks.detector import finders, peers
 from benchmarks.incidents import recordings, rivals
 from benchmarks.incidents.recordings import Recording, page_score
 from benchmarks.report import Report
@@ -42,8 +42,8 @@ def of_peers(report: Report, folder: Path) -> None:
         peer = peers.ONLINE[name]
         rows.append([name])
         for servers in sets:
-            finders = [partial(peer.find, knob) for knob in (peer.choices[1], peer.choices[-1])]
-            counts = ([rivals.alarm_counts(each, find) for each in servers] for find in finders)
+            variants = [partial(peer.find, knob) for knob in (peer.choices[1], peer.choices[-1])]
+            counts = ([rivals.alarm_counts(each, find) for each in servers] for find in variants)
             rows[-1].append(str(max(_best(servers, each, rivals.QUORUMS) for each in counts)))
     report.table("The peers' page F1, with alarms merged in time", ["", *TARGETS], rows)
 
@@ -97,7 +97,7 @@ def _find(recording: Recording, **options: object) -> list[sw.Incident]:
     return sw.find_incidents(recording.series, recording.times, **options)
 
 
-def _events(times: np.ndarray, values: np.ndarray) -> peers.Events:
+def _events(times: np.ndarray, values: np.ndarray) -> finders.Events:
     return [(each.index, each.detected_index) for each in sw.detect(values, times)]
 
 

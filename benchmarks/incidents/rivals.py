@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from benchmarks.detector.peers import Finder
+from benchmarks.detector.finders import Finder
 from benchmarks.detector.streams import Series
 from benchmarks.incidents.recordings import DAY, GRACE, Recording, merged
 

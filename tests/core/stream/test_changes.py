@@ -6,7 +6,7 @@ from scipy import stats
 
 import shiftwatch as sw
 from benchmarks.detector import changes as benchmark
-from benchmarks.detector import peers, streams
+from benchmarks.detector import finders, streams
 from benchmarks.detector.datasets import matches
 from benchmarks.detector.streams import CHANGE
 from benchmarks.paper.change_points import generate, rand_index
@@ -31,7 +31,7 @@ def test_false_alarms_stay_within_the_budget(name, dim, correlation):
 def test_the_delay_meets_its_targets(name):
     (make, (mean, ninetieth)), rng = benchmark.DELAYS[name], np.random.default_rng(0)
     delays = np.array(
-        [benchmark.delay(peers.shiftwatch(make(rng, benchmark.HORIZON))) for _ in range(400)]
+        [benchmark.delay(finders.shiftwatch(make(rng, benchmark.HORIZON))) for _ in range(400)]
     )
     assert delays.mean() - 2 * stats.sem(delays) <= mean
     assert np.sum(delays <= ninetieth) >= at_least(0.9, len(delays))
