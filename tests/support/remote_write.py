@@ -23,6 +23,10 @@ class Histogram(NamedTuple):
     observations: int
     total: float
     reset_hint: int = 0
+    # Counts by the index of their bucket. With `bounds`, that is a position among those.
+    buckets: tuple[tuple[int, int], ...] = ()
+    schema: int = 3
+    bounds: tuple[float, ...] = ()
 
 
 def varint(number):
@@ -46,12 +50,27 @@ def _double(field, value):
     return varint(field << 3 | 1) + (value if value is STALE else struct.pack("<d", value))
 
 
+def _zigzag(number):
+    return number << 1 ^ number >> 63
+
+
+def _buckets(histogram):
+    """A span for each bucket, and each count as its difference from the one before."""
+    parts = [_integer(4, _zigzag(-53 if histogram.bounds else histogram.schema))]
+    end = last = 0
+    for index, count in histogram.buckets:
+        parts += [delimited(11, _integer(1, _zigzag(index - end)) + _integer(2, 1))]
+        parts += [_integer(12, _zigzag(count - last))]
+        end, last = index + 1, count
+    return b"".join(parts + [_double(16, bound) for bound in histogram.bounds])
+
+
 def _samples(samples, histogram_field):
     encoded = []
     for time, value in samples:
         if isinstance(value, Histogram):
             counts = _integer(1, value.observations) + _double(3, value.total)
-            message = counts + _integer(14, value.reset_hint) + _integer(15, time)
+            message = counts + _buckets(value) + _integer(14, value.reset_hint) + _integer(15, time)
             encoded.append(delimited(histogram_field, message))
         else:
             encoded.append(delimited(2, _double(1, value) + _integer(2, time)))

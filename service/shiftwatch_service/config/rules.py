@@ -28,6 +28,7 @@ class Rule(Table):
     match: MatchKey = ()
     drop: StrictBool = False
     buckets: StrictBool = False
+    histograms: StrictBool = True
     by: _Names | None = None
     without: _Names = ()
 

@@ -49,6 +49,8 @@ def place_of(event: Mapping[str, Any]) -> str:
 def _from_event(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
     stream, channel, place = event["stream"], event["channels"][0]["name"], place_of(event)
     text = event["description"].removeprefix(f"{place}: " if place else "")
+    if definition and definition.is_histogram and "; " in event["summary"]:
+        text = text.rpartition("; ")[0]  # an incident's sentence goes on with the time
     fields = {"series": stream, "text": text, "change": event}
     if definition:
         fields |= {

@@ -38,7 +38,7 @@ class Template:
             differ from the last that came with a batch.
         configuration: What an existing stream must take, or else refuse the batch.
         replica: Which of a sender's replicas the batch is from, if it has several.
-        units, stale_after: As in `Definition`. None leaves the latter as it is.
+        units, is_histogram, stale_after: As in `Definition`. None leaves the last as it is.
     """
 
     settings: sw.Settings
@@ -48,6 +48,7 @@ class Template:
     replica: str = ""
     units: tuple[str, ...] = ()
     stale_after: float | None = None
+    is_histogram: bool = False
 
 
 @dataclass(slots=True)

@@ -1,6 +1,5 @@
 """A stream as a worker holds it: a running detector, and the stored head that it stands at."""
 
-import hashlib
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -11,7 +10,6 @@ from zlib import crc32
 import orjson
 
 import shiftwatch as sw
-from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import (
@@ -25,7 +23,7 @@ from shiftwatch_service.ingest.batches import (
     Template,
 )
 from shiftwatch_service.ingest.deduplication import select_new
-from shiftwatch_service.ingest.descriptions import describe
+from shiftwatch_service.ingest.descriptions import as_events
 from shiftwatch_service.ingest.gaps import fill_idle_intervals, fill_resets
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.ingest.replicas import may_take_over
@@ -125,7 +123,12 @@ class CachedStream:
     @classmethod
     def create(cls, address: Address, template: Template, history: int) -> Self:
         settings = asdict(template.settings)
-        definition = Definition(secrets.token_hex(8), settings, dict(template.labels))
+        definition = Definition(
+            secrets.token_hex(8),
+            settings,
+            dict(template.labels),
+            is_histogram=template.is_histogram,
+        )
         detector = sw.Detector(**settings)
         head = Head(b"", 0, settings["dim"], history, 0, NO_TIME, 0, detector.points_needed, 0)
         stream = cls(address, definition, detector, head)
@@ -257,7 +260,7 @@ class CachedStream:
 
     def events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
         """The events for those of the detector's changes that are not in the log already."""
-        events = map(self._event_for, changes)
+        events = as_events(self.address.id.decode(), self._definition, changes)
         return [event for event in events if not self._unmatched.take_match(Change.of(event))]
 
     def reconcile(
@@ -268,17 +271,6 @@ class CachedStream:
         self._recovered = [*self._recovered, *self.events_for(only_found)]
         if only_logged or self._recovered:
             self.is_redefined = self._needs_checkpoint = True
-
-    def _event_for(self, change: sw.ChangePoint) -> Event:
-        """Its id depends only on the stream and the change, so a resent batch gives the same."""
-        stream = self.address.id.decode()
-        origin = f"{stream} {self._definition.incarnation} {change.index} {change.detected_index}"
-        event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
-        labels = without_command_lines(self._definition.labels)  # an old stream may have them
-        added = {"id": event_id, "stream": stream, "labels": labels}
-        return (
-            added | change.to_dict() | {"description": describe(stream, self._definition, change)}
-        )
 
     def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
         extras = Extras(dict(self._fields), events=[orjson.dumps(event) for event in events])

@@ -1,27 +1,52 @@
-"""Describe a stream's change for a person: with its place, its telling labels and its unit."""
+"""Make events of a stream's changes, each described with its place, its labels and its unit."""
+
+import hashlib
+from collections.abc import Iterable
 
 import shiftwatch as sw
 from shiftwatch._incidents.words import describe_change, with_place
 from shiftwatch._wording.series import parse_series, place_labels, place_name, subject
-from shiftwatch._wording.units import unit_code
+from shiftwatch._wording.units import unit_code, unit_of
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
+from shiftwatch_service.ingest import quantiles
+from shiftwatch_service.ingest.batches import Event
 from shiftwatch_service.store.records import Definition
 
 _UNNAMED = "value"  # the library's name for the only channel
 
 
-def describe(stream: str, definition: Definition, change: sw.ChangePoint) -> str:
-    """``web-3: TCP connections rose from 18 to 4,010``"""
+def as_events(
+    stream: str, definition: Definition, changes: Iterable[sw.ChangePoint]
+) -> list[Event]:
+    if definition.is_histogram:
+        changes = filter(quantiles.is_of_distribution, changes)
+    return [_event(stream, definition, change) for change in changes]
+
+
+def _event(stream: str, definition: Definition, change: sw.ChangePoint) -> Event:
+    """Its id depends only on the stream and the change, so a resent batch gives the same."""
+    origin = f"{stream} {definition.incarnation} {change.index} {change.detected_index}"
+    event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
+    labels = without_command_lines(definition.labels)  # an old stream may have them
+    event = {"id": event_id, "stream": stream, "labels": labels} | change.to_dict()
+
     first, *others = (channel.name for channel in change.channels)
     subjects = [subject_of(stream, definition, first), *others[:1]]
-    text, _ = describe_change(change, subjects, unit_of_channel(stream, definition, first))
-    return with_place(place_name(place_labels(definition.labels)), text)
+    text, unit = describe_change(change, subjects, unit_of_channel(stream, definition, first))
+    if definition.is_histogram:
+        rest = quantiles.other_quantiles(change, unit_of(unit))
+        event["summary"] = describe_change(change, [quantiles.quantile_name(first)], unit)[0] + rest
+        text += rest
+    return event | {"description": with_place(place_name(place_labels(labels)), text)}
 
 
 def subject_of(stream: str, definition: Definition, channel: str = _UNNAMED) -> str:
     """A stream's name, and that of its channel if that adds anything."""
     labels = without_command_lines(definition.labels)
     name, (channel, own_labels) = labels.get(NAME_LABEL, stream), parse_series(channel)
+    if definition.is_histogram:
+        whole = subject(name.removesuffix(quantiles.NAME_SUFFIX), labels, place_labels(labels))
+        return whole if channel == _UNNAMED else f"{quantiles.quantile_name(channel)} of {whole}"
     if channel != _UNNAMED and channel not in name:
         is_metric = name in channel or bool(own_labels)  # as a join's members may be named
         name = channel if is_metric else f"{name} {channel}"

@@ -35,16 +35,18 @@ class Skip(StrEnum):
     AMBIGUOUS = "ambiguous"  # another series feeds its channel
     FUTURE = "future"  # it is dated far ahead
     REPLICA = "replica"  # the join follows another replica
+    EXCESS_BUCKET = "excess_bucket"  # its histogram has too many buckets
 
 
 class Source(NamedTuple):
-    """A series that feeds a channel."""
+    """A series that feeds a channel or, with its upper `bound`, a classic histogram."""
 
     channel: int
     id: str
     kind: Kind
     replica: str = ""
     is_delta: bool = False
+    bound: str = ""
 
 
 class _Run(NamedTuple):

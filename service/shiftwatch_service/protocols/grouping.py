@@ -31,7 +31,7 @@ def group_samples(routes: Sequence[Route], samples: Sequence[Sample[Any]]) -> Gr
         elif not _EARLIEST < time < _LATEST:
             refusals.append(_OUT_OF_RANGE)
         else:
-            key = route.id, route.replica if isinstance(route, Member) else route.template.replica
+            key = _member_key(route) if isinstance(route, Member) else _stream_key(route)
             if key in groups:
                 groups[key][1].append((time, value))
             else:
@@ -42,6 +42,14 @@ def group_samples(routes: Sequence[Route], samples: Sequence[Sample[Any]]) -> Gr
     batches = [_batch(*group) for group in groups.values() if type(group[0]) is Stream]
     members = [group for group in groups.values() if type(group[0]) is Member]
     return batches, members, Counter(refusals)
+
+
+def _member_key(member: Member) -> Hashable:
+    return member.id, member.replica, member.bound
+
+
+def _stream_key(stream: Stream) -> Hashable:
+    return stream.id, stream.template.replica
 
 
 def _as_scrape(routes: Sequence[Any], samples: Sequence[Sample[Any]]) -> list[Batch] | None:

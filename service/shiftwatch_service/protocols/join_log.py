@@ -2,6 +2,8 @@
 
 A line is one of three entries. `samples` is what a request brought. `tick` says that the clock has
 reached a time. `state` is a checkpoint that stands for all the entries that were before it.
+
+A histogram's stream has such a log too, which `Histogram` replays in place of `Alignment`.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ import orjson
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.protocols.alignment import Alignment, Row, Skip, Source
+from shiftwatch_service.protocols.histogram import Histogram
 from shiftwatch_service.protocols.routing import Member, shared_settings
 from shiftwatch_service.protocols.samples import Kind, Since, Value
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -47,6 +50,7 @@ def definition(member: Member) -> bytes:
         tuning=template.tuning,
         units=template.units,
         stale_after=template.stale_after,
+        is_histogram=template.is_histogram,
         step=member.rule.step_nanoseconds,
     )
 
@@ -54,13 +58,14 @@ def definition(member: Member) -> bytes:
 def samples_entry(
     members: Sequence[tuple[Member, list[tuple[int, Value]]]], deadline: float, failover: int
 ) -> bytes:
-    """`details` has, for each series, its replica, whether it is a delta, and its start times."""
+    """`details` has each series' replica, whether it is a delta, its start times, and any bound."""
     series, details = [], []
     for member, samples in members:
         plain = [(time, value.value if type(value) is Since else value) for time, value in samples]
         starts = [value.start if type(value) is Since else 0 for _, value in samples]
         series.append((member.channel, member.id, member.kind, plain))
-        details.append((member.replica, member.is_delta, starts if any(starts) else None))
+        bound = [member.bound] if member.bound else []
+        details.append((member.replica, member.is_delta, starts if any(starts) else None, *bound))
     return _entry(samples=series, details=details, deadline=deadline, failover=failover)
 
 
@@ -82,7 +87,8 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
         settings = shared_settings(**defined["settings"] | {"channels": channels})
     except (sw.InputError, TypeError) as error:
         raise NewerFormatError(f"its waiting values have unknown settings: {error}") from None
-    alignment = Alignment.empty(settings.dim, defined["step"])
+    is_histogram = defined.get("is_histogram", False)
+    alignment = Histogram() if is_histogram else Alignment.empty(settings.dim, defined["step"])
     rows: list[Row] = []
     skipped: list[tuple[Skip, int]] = []
     for entry in entries:
@@ -95,22 +101,26 @@ def _replay(defined: dict[str, Any], entries: list[dict[str, Any]]) -> Replay:
             skipped = _add_samples(alignment, entry)
             rows += alignment.release()
     checkpoint = _entry(state=alignment.to_json())
-    units, stale_after = tuple(defined.get("units", ())), defined.get("stale_after")
     template = Template(
-        settings, defined["labels"], defined["tuning"], units=units, stale_after=stale_after
+        settings,
+        defined["labels"],
+        defined["tuning"],
+        units=tuple(defined.get("units", ())),
+        stale_after=defined.get("stale_after"),
+        is_histogram=is_histogram,
     )
     return Replay(template, rows, skipped, checkpoint, alignment.next_deadline())
 
 
-def _add_samples(alignment: Alignment, entry: dict[str, Any]) -> list[tuple[Skip, int]]:
+def _add_samples(alignment: Alignment | Histogram, entry: dict[str, Any]) -> list[tuple[Skip, int]]:
     skipped = []
     details = entry.get("details") or [("", False, None)] * len(entry["samples"])
-    for (channel, series, kind, samples), (replica, is_delta, starts) in zip(
+    for (channel, series, kind, samples), (replica, is_delta, starts, *bound) in zip(
         entry["samples"], details, strict=True
     ):
         if starts:
             samples = [(*sample, start) for sample, start in zip(samples, starts, strict=True)]
-        source = Source(channel, series, Kind(kind), replica, is_delta)
+        source = Source(channel, series, Kind(kind), replica, is_delta, *bound)
         skipped += alignment.add(source, samples, entry["deadline"], entry.get("failover", 0))
     return skipped
 

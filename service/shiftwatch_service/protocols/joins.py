@@ -15,6 +15,7 @@ from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.ingest.upgrades import UpgradeGrace
 from shiftwatch_service.protocols import join_log
 from shiftwatch_service.protocols.alignment import Skip
+from shiftwatch_service.protocols.buckets import MAX_BUCKETS
 from shiftwatch_service.protocols.join_log import Replay
 from shiftwatch_service.protocols.routing import Member
 from shiftwatch_service.protocols.samples import FUTURE, Refusal, Value
@@ -32,6 +33,7 @@ _REFUSALS = {
     Skip.REPLICA: Refusal(Skipped.REPLICA.value),
     Skip.LATE: Refusal("late", "a value came after its join had stopped waiting for it"),
     Skip.AMBIGUOUS: Refusal("ambiguous", "two series match the same channel of one stream"),
+    Skip.EXCESS_BUCKET: Refusal("bucket", f"a histogram has more than {MAX_BUCKETS:,} buckets"),
 }
 _SWEEP_SECONDS = 0.5
 _SWEEP_LIMIT = 100  # joins of each partition at a time

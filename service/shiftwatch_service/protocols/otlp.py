@@ -19,6 +19,7 @@ from opentelemetry.proto.metrics.v1 import metrics_pb2
 
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem
+from shiftwatch_service.protocols import buckets
 from shiftwatch_service.protocols.protobuf import parse_binary, parse_json
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
@@ -70,6 +71,7 @@ class Export:
 
     Attributes:
         resources: The attributes of each. They may be replaced before `samples` is read.
+        distributions: The buckets of its histograms, once `samples` has given their means.
     """
 
     def __init__(self, body: bytes, content_type: str) -> None:
@@ -77,6 +79,7 @@ class Export:
             raise Problem(415, "unsupported", f"must be {PROTOBUF} or {JSON}", field="Content-Type")
         parse = parse_json if media_type == JSON else parse_binary
         self._groups = parse(ExportMetricsServiceRequest, body).resource_metrics
+        self.distributions: list[Sample[Key]] = []
         self.resources = [
             _attributes(
                 a
@@ -104,6 +107,7 @@ class Export:
             for scope in group.scope_metrics:
                 for metric in scope.metrics:
                     yield from _metric_samples(metric, scope.scope.name, resource)
+                    self.distributions += _distributions(metric, scope.scope.name, resource)
 
 
 def describe(key: Key) -> Series:
@@ -136,6 +140,38 @@ def _metric_samples(
         key = Key(name, kind, is_delta, scope, resource, _attributes(point.attributes[:]), unit)
         start = point.start_time_unix_nano if is_delta or kind is not Kind.GAUGE else 0
         yield key, point.time_unix_nano, Since(start, value) if start else value
+
+
+def _distributions(
+    metric: metrics_pb2.Metric, scope: str, resource: Attributes
+) -> Iterator[Sample[Key]]:
+    data_type = metric.WhichOneof("data")
+    if data_type not in ("histogram", "exponential_histogram") or len(resource) > MAX_SERIES_LABELS:
+        return
+    data, is_delta = getattr(metric, data_type), not _is_cumulative(metric, data_type)
+    for point in data.data_points if data.aggregation_temporality else ():
+        has_value = not point.flags & metrics_pb2.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK
+        if has_value and point.time_unix_nano and (found := _buckets(point)) is not None:
+            labels, unit = _attributes(point.attributes[:]), metric.unit[:MAX_UNIT_LENGTH]
+            key = Key(metric.name, Kind.HISTOGRAM, is_delta, scope, resource, labels, unit)
+            yield key, point.time_unix_nano, Since(point.start_time_unix_nano, found)
+
+
+def _buckets(point: Any) -> list[buckets.Bucket] | None:
+    """None if a histogram has no buckets, or too many."""
+    if isinstance(point, metrics_pb2.HistogramDataPoint):
+        if not 0 < len(point.explicit_bounds) < buckets.MAX_BUCKETS:
+            return None
+        counts = enumerate(map(float, point.bucket_counts[: buckets.MAX_BUCKETS]))
+        return buckets.explicit_buckets(point.explicit_bounds[:], counts)
+    sides = {1: point.positive, -1: point.negative}
+    if sum(len(side.bucket_counts) for side in sides.values()) > buckets.MAX_BUCKETS:
+        return None
+    found = buckets.usable([(0.0, 0.0, float(point.zero_count))])
+    for sign, side in sides.items():  # a bucket's index is that of its lower bound here
+        counts = enumerate(map(float, side.bucket_counts[:]), side.offset + 1)
+        found += buckets.exponential_buckets(point.scale, counts, sign)
+    return found
 
 
 def _read(data: Any, point: Any) -> tuple[Kind, float | Totals] | Refusal:

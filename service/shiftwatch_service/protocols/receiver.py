@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from operator import itemgetter
@@ -93,10 +93,20 @@ class SampleReceiver:
                 refused[FUTURE] += outcome.skipped[Skipped.FUTURE]
         if members:
             refused += await self._joins.feed(members, protocol)
-        for refusal in refused:
-            if refusal.reason == UNAVAILABLE:  # the sender can only retry the whole request
-                raise unavailable(refusal.detail or "")
+        _raise_if_unavailable(refused)
         return Summary(received, refused)
+
+    async def receive_distributions(
+        self,
+        protocol: str,
+        samples: Sequence[Sample[_Key]],
+        describe: Callable[[_Key], Series | Refusal],
+        body_bytes: int,
+    ) -> None:
+        """Store the buckets of histograms whose means `receive` has had, and has answered for."""
+        if samples:
+            _, (_, members, _) = await self._group(protocol, samples, describe, body_bytes)
+            _raise_if_unavailable(await self._joins.feed(members, protocol))
 
     async def _group(
         self,
@@ -161,6 +171,12 @@ class SampleReceiver:
             chosen[key] = each.plain if is_first else each.scoped
             self._router.remember(key, chosen[key], size)
         return chosen
+
+
+def _raise_if_unavailable(refused: Iterable[Refusal]) -> None:
+    for refusal in refused:
+        if refusal.reason == UNAVAILABLE:  # the sender can only retry the whole request
+            raise unavailable(refusal.detail or "")
 
 
 async def decode(body_bytes: int, function: Callable[[*_Args], _Result], *args: *_Args) -> _Result:

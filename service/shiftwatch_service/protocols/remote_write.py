@@ -7,7 +7,7 @@ raising an IndexError, which would treble the cost of a sample.
 import math
 import struct
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, TypeAlias
 
 import cramjam
@@ -15,6 +15,7 @@ from google.protobuf.message import DecodeError
 
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem, malformed, quote, too_large
+from shiftwatch_service.protocols import buckets
 from shiftwatch_service.protocols.protobuf import MAX_UNCOUNTED_BYTES, parse_binary
 from shiftwatch_service.protocols.remote_write_schema import (
     EncodedSeries,
@@ -46,6 +47,8 @@ _BETWEEN_LABELS = b"\xff\xff\xff"  # no UTF-8 holds it, nor any length below 2 M
 _ParsedKey: TypeAlias = tuple[Kind | None, _RawLabels, str]
 # Or else a series of 1.0 as it was encoded, without its sample.
 Key: TypeAlias = _ParsedKey | bytes
+# A histogram's key, and whether its counts are those of the moment and not running totals.
+DistributionKey: TypeAlias = tuple[_ParsedKey, bool]
 
 _MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
 _NANOSECONDS_PER_MS = 1_000_000
@@ -53,6 +56,8 @@ _STALE_MARKER = struct.pack("<Q", 0x7FF0_0000_0000_0002)
 # The metadata types counter, gauge and gauge histogram. The others leave it to the name.
 _KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
 _GAUGE_HISTOGRAM_HINT = 3
+_CUSTOM_BOUNDS_SCHEMA = -53
+_BUCKET_FIELDS = ("spans", "deltas", "counts")
 # A sample's value field when it is 0, which encoders leave out.
 _ZERO_VALUE = b"\x09" + bytes(8)
 _SAMPLE_PREFIX_BYTES = 2  # the tag and the length
@@ -88,11 +93,13 @@ class Request:
 
     Attributes:
         histograms: Native histograms, stale ones included.
+        distributions: The buckets of those, beside the means that `samples` gives.
         stale_markers: These are not yielded, but the sender counts them among what it wrote.
     """
 
     def __init__(self, body: bytes, version_2: bool) -> None:
         self.histograms = 0
+        self.distributions: list[Sample[DistributionKey]] = []
         self.stale_markers = 0
         self._body = body
         self._version_2 = version_2
@@ -128,6 +135,7 @@ class Request:
                 if _is_stale_marker(histogram.sum):
                     self.stale_markers += 1
                 else:
+                    self.distributions += _distribution(key, histogram)
                     yield _histogram_mean(key, histogram)
 
 
@@ -146,6 +154,13 @@ def describe(key: Key) -> Series | Refusal:
         kind = kind_by_name(name)
     is_bucket = name.endswith("_bucket") and ("le" in labels or "vmrange" in labels)
     return Series(labels, kind, is_bucket, unit=unit)
+
+
+def describe_distribution(key: DistributionKey) -> Series | Refusal:
+    series = describe(key[0])
+    if isinstance(series, Refusal):
+        return series
+    return Series(series.labels, Kind.HISTOGRAM, is_delta=key[1], unit=series.unit)
 
 
 def _decode_scrape(body: bytes) -> tuple[list[bytes], list[int], list[float]] | None:
@@ -224,6 +239,35 @@ def _histogram_mean(key: _ParsedKey | Refusal, histogram: Any) -> Sample[Key]:
     if histogram.reset_hint == _GAUGE_HISTOGRAM_HINT:
         return (Kind.GAUGE, *key[1:]), time, mean(*totals)
     return (Kind.MEAN, *key[1:]), time, totals
+
+
+def _distribution(key: _ParsedKey | Refusal, histogram: Any) -> list[Sample[DistributionKey]]:
+    """One sample, or none if the buckets cannot be used."""
+    above, below = (
+        _indexed_counts(*(getattr(histogram, f"{side}_{part}") for part in _BUCKET_FIELDS))
+        for side in ("positive", "negative")
+    )
+    if isinstance(key, Refusal) or len(above) + len(below) > buckets.MAX_BUCKETS:
+        return []
+    if histogram.schema == _CUSTOM_BOUNDS_SCHEMA:
+        found = buckets.explicit_buckets(histogram.custom_values[:], above)
+    else:
+        zeros = histogram.zero_count_float or float(histogram.zero_count_int)
+        found = buckets.usable([(0.0, 0.0, zeros)])
+        found += buckets.exponential_buckets(histogram.schema, above, 1)
+        found += buckets.exponential_buckets(histogram.schema, below, -1)
+    is_gauge = histogram.reset_hint == _GAUGE_HISTOGRAM_HINT
+    return [((key, is_gauge), histogram.timestamp * _NANOSECONDS_PER_MS, found)]
+
+
+def _indexed_counts(spans: Any, deltas: Any, counts: Any) -> list[tuple[int, float]]:
+    """Each span's offset counts from the end of the one before. Whole counts come as deltas."""
+    most = slice(buckets.MAX_BUCKETS + 1)
+    values = counts[most] or map(float, accumulate(deltas[most]))
+    runs, end = [], 0
+    for span in spans[most]:
+        runs.append(range(end + span.offset, end := end + span.offset + span.length))
+    return list(zip(chain(*runs), values, strict=False))
 
 
 def _is_stale_marker(value: float) -> bool:

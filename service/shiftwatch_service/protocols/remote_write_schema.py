@@ -15,12 +15,23 @@ _PACKAGE = "prometheus"
 _MESSAGES: dict[str, dict[str, tuple[int, str | list[str]]]] = {
     "Label": {"name": (1, "string"), "value": (2, "string")},
     "Sample": {"value": (1, "double"), "timestamp": (2, "int64")},
+    "BucketSpan": {"offset": (1, "sint32"), "length": (2, "uint32")},
     "Histogram": {
         "count_int": (1, "uint64"),
         "count_float": (2, "double"),
         "sum": (3, "double"),
+        "schema": (4, "sint32"),
+        "zero_count_int": (6, "uint64"),
+        "zero_count_float": (7, "double"),
+        "negative_spans": (8, ["BucketSpan"]),
+        "negative_deltas": (9, ["sint64"]),
+        "negative_counts": (10, ["double"]),
+        "positive_spans": (11, ["BucketSpan"]),
+        "positive_deltas": (12, ["sint64"]),
+        "positive_counts": (13, ["double"]),
         "reset_hint": (14, "int32"),
         "timestamp": (15, "int64"),
+        "custom_values": (16, ["double"]),
     },
     "TimeSeries": {
         "labels": (1, ["bytes"]),

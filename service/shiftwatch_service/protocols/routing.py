@@ -1,6 +1,7 @@
 """From a series to its stream: applying the rules, naming the stream, and remembering both."""
 
 import hashlib
+import math
 import re
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import shiftwatch as sw
 from shiftwatch._wording.units import unit_code
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.rules import Rule
+from shiftwatch_service.ingest import quantiles
 from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, Template
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_CHARACTERS,
@@ -63,8 +65,9 @@ class Member:
     """The route of a series whose values must wait for, or be compared with, other values.
 
     Attributes:
-        id: Tells the series from any other, but not from its replicas.
+        id: Tells the series from any other, but not from its replicas or its histogram's buckets.
         channel: The position of its channel in the stream.
+        bound: For a bucket of a classic histogram, its upper bound.
     """
 
     id: str
@@ -74,6 +77,7 @@ class Member:
     rule: Rule
     replica: str = ""
     is_delta: bool = False
+    bound: str = ""
 
 
 Route: TypeAlias = Stream | Member | Refusal
@@ -103,27 +107,52 @@ def route_series(series: Series, rules: Sequence[Rule], replica_label: str | Non
     rule = next((rule for rule in rules if rule.takes(labels)), _NO_RULE)
     if rule.drop:
         return _DROPPED
-    if series.is_bucket and not (rule.buckets or rule.join):
-        return _BUCKET
+    is_histogram = series.kind is Kind.HISTOGRAM or (
+        series.is_bucket and not (rule.buckets or rule.join)
+    )
     channel = rule.channel_of(labels) or labels[NAME_LABEL][:_MAX_CHANNEL_NAME]
     replica = labels.pop(replica_label, "") if replica_label else ""
     stream_labels = rule.stream_labels(labels)
     if not _fits(without_command_lines(stream_labels), MAX_LABELS, MAX_LABEL_CHARACTERS):
         return OVERSIZED
-
+    if is_histogram:
+        return _histogram_member(series, labels, rule, replica)
     kind = _kind(series.kind, rule, channel)
     is_delta = series.is_delta and kind is Kind.GAUGE
     uses_starts = is_delta or (kind is not Kind.GAUGE and not series.is_delta)
     units = _units_of_join(rule) or _units(labels[NAME_LABEL], series)
     if rule.join is None and kind is not Kind.MEAN:
         stream_id, template = _stream(
-            stream_labels, rule, (channel,), units, kind is Kind.COUNTER, replica
+            stream_labels, rule, (channel,), units, counter=kind is Kind.COUNTER, replica=replica
         )
         return Stream(stream_id, template, uses_starts)
     channels = tuple(rule.join or [channel])
-    stream = Stream(*_stream(stream_labels, rule, channels, units, counter=False, replica=""))
+    stream = Stream(*_stream(stream_labels, rule, channels, units))
     position = channels.index(channel)
     return Member(_fingerprint([labels, kind]), kind, stream, position, rule, replica, is_delta)
+
+
+def _histogram_member(series: Series, labels: dict[str, str], rule: Rule, replica: str) -> Route:
+    """Its stream is named as a classic histogram's buckets are, which tells it from the mean's."""
+    bound = _upper_bound(labels.pop("le", "")) if series.is_bucket else ""
+    if rule.join or not rule.histograms or (series.is_bucket and not bound):
+        return _BUCKET
+    name = labels[NAME_LABEL].removesuffix(quantiles.NAME_SUFFIX)
+    labels[NAME_LABEL] = name + quantiles.NAME_SUFFIX
+    units = (unit_code(name, series.unit),) * len(quantiles.CHANNELS)
+    # A server may send a histogram in both forms, whose quantiles differ.
+    form = "classic" if series.is_bucket else "native"
+    stream = _stream(rule.stream_labels(labels), rule, quantiles.CHANNELS, units, histogram=form)
+    own = _fingerprint([labels, form])
+    return Member(own, Kind.HISTOGRAM, Stream(*stream), 0, rule, replica, series.is_delta, bound)
+
+
+def _upper_bound(le: str) -> str:
+    """One spelling for `1` and `1.0`, or nothing if it is no bound."""
+    try:
+        return repr(bound) if (bound := float(le)) > -math.inf else ""
+    except ValueError:
+        return ""
 
 
 def stream_id_of(route: Route) -> str | None:
@@ -167,8 +196,10 @@ def _stream(
     rule: Rule,
     channels: tuple[str, ...],
     units: tuple[str, ...],
-    counter: bool,
-    replica: str,
+    *,
+    counter: bool = False,
+    replica: str = "",
+    histogram: str = "",
 ) -> tuple[str, Template]:
     """Name a stream after its metric, and a hash of its labels and of what its baseline rests on.
 
@@ -179,6 +210,9 @@ def _stream(
     basis = {name: value for name, value in settings.items() if name not in rule.tuning}
     if rule.join:
         basis["join"] = [rule.step_nanoseconds, rule.counter, sorted(rule.counters)]
+    if histogram:
+        basis["histogram"] = histogram
+        settings.setdefault("min_change", quantiles.MIN_CHANGE)
     name = _NOT_IN_AN_ID.sub("_", labels[NAME_LABEL][:_MAX_NAME_IN_ID])
     shared = shared_settings(dim=len(channels), **settings)
     template = Template(
@@ -188,6 +222,7 @@ def _stream(
         replica=replica,
         units=units,
         stale_after=rule.stale_seconds,
+        is_histogram=bool(histogram),
     )
     return f"{name}:{_fingerprint([labels, basis])}", template
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from shiftwatch_service.ingest.batches import Skipped
+from shiftwatch_service.protocols.buckets import Bucket
 
 # A series with more is refused unread. A stream's own limits are lower, and apply after the rules
 # have had their chance to leave labels out.
@@ -30,6 +31,7 @@ class Kind(StrEnum):
     GAUGE = "gauge"  # as they are
     COUNTER = "counter"  # their increase per second
     MEAN = "mean"  # they are `Totals`: the increase of the sum over that of the count
+    HISTOGRAM = "histogram"  # they are all its buckets: the quantiles of their increase
 
 
 def kind_by_name(name: str) -> Kind:
@@ -50,7 +52,7 @@ class Series:
 
     Attributes:
         scope: The library that measures it, for a protocol that tells series apart by that.
-        is_delta: Whether it is a rate over an interval, which is left out when it is zero.
+        is_delta: Whether each value is of one interval alone. A rate of zero is then left out.
         unit: As the sender declares it.
     """
 
@@ -83,10 +85,10 @@ class Since(NamedTuple):
     """A value that was summed from a start time on, in Unix nanoseconds."""
 
     start: int
-    value: float | Totals
+    value: float | Totals | list[Bucket]
 
 
-Value: TypeAlias = float | Totals | Since
+Value: TypeAlias = float | Totals | list[Bucket] | Since
 
 # A key, Unix nanoseconds and a value. The key is the series as the protocol spells it, left
 # unparsed: the decoder's `describe` makes a `Series` of it only when it is first seen.

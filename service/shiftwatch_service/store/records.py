@@ -86,6 +86,7 @@ class Definition:
         template_tuning: The `tuning` of the last template that came with a batch.
         units: For each channel, if a sender or a rule has told them.
         stale_after: The seconds of silence that are an incident, or 0.
+        is_histogram: Whether its channels are the quantiles of a histogram.
     """
 
     incarnation: str
@@ -94,6 +95,7 @@ class Definition:
     template_tuning: Mapping[str, float] = field(default_factory=dict)
     units: Sequence[str] = ()
     stale_after: float = 0
+    is_histogram: bool = False
 
     def encode(self) -> bytes:
         return orjson.dumps({"format": FORMAT, **asdict(self)})

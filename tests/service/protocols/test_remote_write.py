@@ -72,14 +72,14 @@ def test_nan_is_a_missing_value_and_a_stale_marker_is_nothing(client, version):
 
 
 def test_what_is_skipped_on_purpose_is_confirmed_as_written(client):
-    reply = post(client, [series("ended", [STALE]), series("t_bucket", [1], le="1")], 2)
+    reply = post(client, [series("ended", [STALE]), series("t_bucket", [1], vmrange="1...2")], 2)
     assert (reply.status_code, reply.headers[WRITTEN.format("Samples")]) == (204, "2")
     assert streams(client) == []
 
 
-def test_a_classic_histogram_gives_counters_and_its_buckets_are_skipped(client):
+def test_a_classic_histogram_gives_counters_and_a_bucket_with_no_bound_is_skipped(client):
     before = counted(client, "shiftwatch_refused_points_total", reason="bucket")
-    request = [series("t_bucket", [1], le="0.5"), series("t_sum", [1]), series("t_count", [1])]
+    request = [series("t_bucket", [1], le="big"), series("t_sum", [1]), series("t_count", [1])]
     assert post(client, request, 2).status_code == 204
     assert {s["labels"]["__name__"]: s["settings"]["counter"] for s in streams(client)} == {
         "t_sum": True,

@@ -59,8 +59,8 @@ def test_only_settings_that_a_live_stream_cannot_take_make_a_new_one():
     assert len({route("m", table).id for table in [{}, {"season": 24}, {"counter": True}]}) == 3
 
 
-def test_buckets_are_skipped_unless_a_rule_asks_for_them():
-    assert route("t_bucket", {"arl": 1000}, is_bucket=True).reason == "bucket"
+def test_buckets_are_streams_of_their_own_only_if_a_rule_asks():
+    assert route("t_bucket", {"histograms": False}, is_bucket=True).reason == "bucket"
     assert route("t_bucket", {"buckets": True}, is_bucket=True).id.startswith("t_bucket:")
 
 

@@ -75,6 +75,9 @@ def _add_remote_write(router: APIRouter, receiver: SampleReceiver, limits: Reque
         summary = await receiver.receive(
             "prometheus", decoded.samples(), remote_write.describe, len(body)
         )
+        await receiver.receive_distributions(
+            "prometheus", decoded.distributions, remote_write.describe_distribution, len(body)
+        )
         # A 2.0 sender counts all that is not confirmed as failed, so this includes what is skipped.
         written = max(0, summary.received - summary.rejected) + decoded.stale_markers
         histograms = min(decoded.histograms, written)
@@ -112,6 +115,7 @@ def _add_otlp(
         export = await decode(len(body), otlp.Export, body, content_type)
         await assign_slots(export, identities)
         summary = await receiver.receive("otlp", export.samples(), otlp.describe, len(body))
+        await receiver.receive_distributions("otlp", export.distributions, otlp.describe, len(body))
         media_type = otlp.reply_type(content_type)
         reply = otlp.success(media_type, summary.rejected, summary.explanation)
         return Response(reply, media_type=media_type)

@@ -1,0 +1,72 @@
+"""One form for the buckets of every kind of histogram, and the quantiles that they give."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+from typing import TypeAlias
+
+# A lower bound, an upper bound and a count. All are finite, and the count is above 0.
+Bucket: TypeAlias = tuple[float, float, float]
+# The same, by their bounds.
+Counts: TypeAlias = dict[tuple[float, float], float]
+
+MAX_BUCKETS = 1_000
+_LARGEST_EXPONENT = sys.float_info.max_exp - 1
+
+
+def explicit_buckets(bounds: Sequence[float], counts: Iterable[tuple[int, float]]) -> list[Bucket]:
+    """From upper bounds in order, and counts by their position. One past the last has the rest.
+
+    As in Prometheus, the first bucket begins at 0, and the rest lie at the last bound.
+    """
+    if not (bounds := [bound for bound in bounds if bound != math.inf]):
+        return []
+    edges = [min(bounds[0], 0.0), *bounds, bounds[-1]]
+    return usable((edges[at], edges[at + 1], n) for at, n in counts if 0 <= at <= len(bounds))
+
+
+def cumulative_buckets(totals: Mapping[float, float]) -> list[Bucket]:
+    """From the counts up to each bound, as a classic histogram gives them."""
+    bounds = sorted(totals)
+    # A scrape that overlaps an observation can see a bucket behind the one below it.
+    rising = list(accumulate((totals[bound] for bound in bounds), max, initial=0.0))
+    return explicit_buckets(
+        bounds, ((at, rising[at + 1] - rising[at]) for at in range(len(bounds)))
+    )
+
+
+def exponential_buckets(scale: int, counts: Iterable[tuple[int, float]], sign: int) -> list[Bucket]:
+    """From counts by index, where bucket i ends at 2 ** (i / 2 ** scale) times the sign."""
+    width = 2.0 ** -max(min(scale, 64), -64)
+
+    def bounds(index: int) -> tuple[float, float]:
+        near, far = (sign * 2.0 ** min(at * width, _LARGEST_EXPONENT) for at in (index - 1, index))
+        return min(near, far), max(near, far)
+
+    return usable((*bounds(index), count) for index, count in counts if count)
+
+
+def usable(buckets: Iterable[Bucket]) -> list[Bucket]:
+    return [each for each in buckets if each[2] > 0 and all(map(math.isfinite, each))]
+
+
+def as_counts(buckets: Iterable[Sequence[float]]) -> Counts:
+    counts: Counts = {}
+    for low, high, count in buckets:
+        counts[low, high] = counts.get((low, high), 0) + count
+    return counts
+
+
+def as_buckets(counts: Counts) -> list[Bucket]:
+    return [(low, high, count) for (low, high), count in counts.items()]
+
+
+def quantile(counts: Counts, share: float) -> float:
+    """The value below which a share of the observations lie, if each bucket's are spread evenly."""
+    rank = share * sum(counts.values())
+    for (low, high), count in sorted(counts.items()):
+        if rank <= count:
+            return low + (high - low) * (rank / count)
+        rank -= count
+    return math.nan
