@@ -1,0 +1,164 @@
+"""The blocking client."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self
+
+import httpx
+
+from shiftwatch_service.client import _operations as operations
+from shiftwatch_service.client._connection import DEFAULT_URL, Call, Connection, Failures, Feed
+from shiftwatch_service.client._errors import ServiceError, UnavailableError
+from shiftwatch_service.client._operations import Operation, Result, Time
+from shiftwatch_service.client._types import (
+    Change,
+    Event,
+    Incident,
+    Notice,
+    Receipt,
+    Stream,
+    Update,
+)
+
+
+class Client:
+    """Talks to a service. Every request is safe to repeat, and is repeated through an outage.
+
+    Args:
+        token: A bearer token, if the service asks for one.
+        timeout: The seconds to wait for one reply.
+        retry_for: The seconds after which an outage raises `UnavailableError`.
+
+    Raises:
+        ServiceError: From any method, if the service refuses.
+    """
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        token: str | None = None,
+        *,
+        timeout: float = 30,
+        retry_for: float = 60,
+    ) -> None:
+        self._connection = connection = Connection(url, token, retry_for)
+        self.url = connection.address
+        self._http = httpx.Client(
+            base_url=connection.base,
+            headers=connection.headers,
+            timeout=timeout,
+            transport=httpx.HTTPTransport(proxy=connection.proxy),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def send(
+        self, stream: str, values: Any, timestamps: Any = None, *, offset: int | None = None
+    ) -> Receipt:
+        """Store points, each once: a number, a list or an array of shape (n,) or (n, d).
+
+        A repeat is told by `offset`, the stream's index of the first point, or by the timestamps.
+        With neither, the points go after the stream's last, which suits a single sender. If a
+        reply is lost, its points count as duplicates and its events are only in `events`.
+        """
+        return self._run(operations.send(stream, values, timestamps, offset))
+
+    def configure(
+        self, stream: str, *, labels: Mapping[str, str] | None = None, **settings: Any
+    ) -> Stream:
+        """Create a stream, or change its labels and tuning."""
+        return self._run(operations.configure(stream, labels, settings))
+
+    def stream(self, stream: str) -> Stream | None:
+        """A stream's settings and status, or None if it does not exist."""
+        return self._run(operations.get_stream(stream))
+
+    def delete(self, stream: str) -> bool:
+        """Returns whether the stream existed."""
+        return self._run(operations.delete(stream))
+
+    def events(
+        self,
+        stream: str | None = None,
+        *,
+        since: Time | None = None,
+        until: Time | None = None,
+        match: str | None = None,
+    ) -> list[Event]:
+        """The stored events, oldest first. `match` is a selector."""
+        return self._run(operations.events(stream, since, until, match))
+
+    def incidents(
+        self,
+        status: Literal["open", "resolved"] | None = None,
+        *,
+        since: Time | None = None,
+        until: Time | None = None,
+    ) -> list[Incident]:
+        """The stored incidents, oldest first."""
+        return self._run(operations.incidents(status, since, until))
+
+    def follow_events(
+        self, stream: str | None = None, *, after: str | None = None
+    ) -> Iterator[Update[Event]]:
+        """Each event once, from a cursor or the start of the loop, through any reconnection."""
+        return self._follow(Feed("v1/events/live", {"stream": stream, "after": after}))
+
+    def follow_incidents(self, *, after: str | None = None) -> Iterator[Update[Notice]]:
+        """The same for each opening, escalation and resolution of an incident."""
+        return self._follow(Feed("v1/incidents/live", {"after": after}))
+
+    def two_sample_test(self, x: Any, y: Any, **options: Any) -> dict[str, Any]:
+        """`POST /v1/tests/two-sample`, whose other fields are the options."""
+        return self._run(operations.two_sample(x, y, options))
+
+    def normality_test(self, x: Any, *, alpha: float = 0.05) -> dict[str, Any]:
+        """`POST /v1/tests/normality`."""
+        return self._run(operations.normality(x, alpha))
+
+    def detect(self, values: Any, timestamps: Any = None, **settings: Any) -> list[Change]:
+        """The changes in a whole series. Nothing is stored."""
+        return self._run(operations.detect(values, timestamps, settings))
+
+    def _run(self, operation: Operation[Result]) -> Result:
+        try:
+            call = next(operation)
+            while True:
+                try:
+                    reply = self._request(call)
+                except ServiceError as error:
+                    call = operation.throw(error)
+                else:
+                    call = operation.send(reply)
+        except StopIteration as end:
+            result: Result = end.value
+            return result
+
+    def _request(self, call: Call) -> Any:
+        failures = Failures()
+        while True:
+            call.attempts += 1
+            try:
+                return self._connection.read(self._http.request(**call.options()))
+            except (httpx.TransportError, UnavailableError) as error:
+                time.sleep(self._connection.pause(error, failures))
+
+    def _follow(self, feed: Feed) -> Iterator[Update[Any]]:
+        while True:
+            try:
+                with self._http.stream(**feed.reopen()) as response:
+                    if not self._connection.is_feed(response):
+                        response.read()
+                        self._connection.read(response)
+                    for chunk in response.iter_bytes():
+                        yield from feed.take(chunk)
+                raise UnavailableError("the feed ended")
+            except (httpx.TransportError, UnavailableError) as error:
+                time.sleep(self._connection.pause(error, feed.failures))
