@@ -22,6 +22,7 @@ from shiftwatch_service.api.middleware.shutdown import RetryAfterShutdown
 from shiftwatch_service.api.openapi import document_tokens
 from shiftwatch_service.api.routes import (
     analysis,
+    backfill,
     dashboard,
     dead_letters,
     docs,
@@ -33,6 +34,7 @@ from shiftwatch_service.api.routes import (
     points,
     protocols,
     sessions,
+    sinks,
     streams,
     websocket,
 )
@@ -136,10 +138,14 @@ class _Parts:
             websocket.create_router(self.ingestor, self.drain, limits),
             streams.create_router(self.ingestor, catalog, self.streams, limits),
             events.create_router(self.events, self.feed),
-            incidents.create_router(self.archive),
+            incidents.create_router(
+                self.archive, IncidentStore(self.database), self.streams, self.drain
+            ),
             mutes.create_router(self.outbox.mutes, limits),
             analysis.create_router(self.work_queue, limits),
             dead_letters.create_router(self.outbox),
+            sinks.create_router(self.delivery),
+            backfill.create_router(self.ingestor, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
             metrics.create_router(
@@ -161,7 +167,19 @@ class _Parts:
             await stack.enter_async_context(self.delivery)
             for name, work in self._background_tasks().items():
                 await stack.enter_async_context(background(name, work))
-            yield {"budget": self.budget, "drain": self.drain, "joins": self.joins}
+            yield {
+                "budget": self.budget,
+                "drain": self.drain,
+                "joins": self.joins,
+                "reload": self.reload,
+            }
+
+    async def reload(self, settings: ServiceSettings) -> None:
+        """Take up new rules and sinks."""
+        self.settings = settings
+        self.receiver.follow_rules(settings)
+        self.incidents.follow_rules(settings)
+        await self.delivery.replace_sinks(settings.sinks)
 
     def _background_tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
         settings, interval = self.settings, self.settings.sweep_interval.total_seconds()

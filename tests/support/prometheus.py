@@ -1,23 +1,33 @@
 """The real Prometheus on loopback, scraping one target and writing to shiftwatch."""
 
 import json
+import subprocess
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-from tests.support.programs import PrometheusProgram
+from tests.support.programs import PrometheusProgram, require
 
 
 class Prometheus(PrometheusProgram):
-    """`target` is a host and port, and each of `service_urls` the base of a shiftwatch."""
+    """`target` is a host and port or None, and each of `service_urls` the base of a shiftwatch."""
 
     def __init__(
-        self, directory, target, *service_urls, job="test", interval="100ms", external_labels=None
+        self,
+        directory,
+        target,
+        *service_urls,
+        job="test",
+        interval="100ms",
+        external_labels=None,
+        options=(),
     ):
         queue = {"batch_send_deadline": "200ms", "min_shards": 4}
         config = {
             "global": {"scrape_interval": interval, "external_labels": external_labels or {}},
-            "scrape_configs": [{"job_name": job, "static_configs": [{"targets": [target]}]}],
+            "scrape_configs": [
+                {"job_name": job, "static_configs": [{"targets": [target] if target else []}]}
+            ],
             "remote_write": [
                 {"url": f"{url}/api/v1/write", "queue_config": queue} for url in service_urls
             ],
@@ -30,7 +40,22 @@ class Prometheus(PrometheusProgram):
             f"--config.file={directory / 'prometheus.yml'}",
             f"--storage.tsdb.path={directory / 'data'}",
             "--storage.remote.flush-deadline=1s",
+            *options,
         )
+
+
+def load_history(directory, series):
+    """Have promtool write blocks. `series` maps `name{labels}` to Unix seconds and values."""
+    lines = [
+        f"{name} {value!r} {time:.3f}\n"
+        for name, (times, values) in series.items()
+        for time, value in zip(map(float, times), map(float, values), strict=True)
+    ]
+    directory.mkdir(parents=True, exist_ok=True)
+    (directory / "history.txt").write_text("".join([*lines, "# EOF\n"]))
+    command = [require("promtool"), "tsdb", "create-blocks-from", "--max-block-duration=1000h"]
+    command += ["openmetrics", directory / "history.txt", directory / "data"]
+    subprocess.run(command, check=True, capture_output=True)
 
 
 class NodeExporter(PrometheusProgram):

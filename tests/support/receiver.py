@@ -1,4 +1,4 @@
-"""An HTTP server on loopback that records what is posted to it."""
+"""An HTTP server on loopback that records what is sent to it."""
 
 import json
 import threading
@@ -22,6 +22,7 @@ class Request:
     headers: dict  # names in lower case
     body: bytes
     time: float  # monotonic
+    method: str = "POST"
     status: int | None = None  # until it is answered
 
     def json(self):
@@ -79,7 +80,7 @@ class _Handler(BaseHTTPRequestHandler):
         receiver = self.server.receiver
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
         headers = {name.lower(): value for name, value in self.headers.items()}
-        request = Request(self.path, headers, body, time.monotonic())
+        request = Request(self.path, headers, body, time.monotonic(), self.command)
         receiver.requests.append(request)
         receiver.answering.wait()
         reply = receiver.reply(request) if callable(receiver.reply) else receiver.reply
@@ -89,6 +90,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(reply.body)
+
+    do_GET = do_PATCH = do_POST  # noqa: N815
 
     def log_message(self, *_):
         """Keep the tests' output clean."""

@@ -14,7 +14,7 @@ from shiftwatch._errors import InputError
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.group import Group, Policy
-from shiftwatch._incidents.readings import Points
+from shiftwatch._incidents.readings import Points, Reader
 from shiftwatch._incidents.words import describe_change, describe_incident
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
@@ -121,19 +121,20 @@ def find_incidents(
         for values in [columns[name]]
         for known in [np.isfinite(values)]
     }
-    episodes = replay(changes, readings, float(seconds.max(initial=0)), Policy(min_severity))
+    end = float(seconds.max(initial=0))
+    episodes = replay(changes, lambda change: readings[change.series], end, Policy(min_severity))
     return [_as_incident(episode) for episode in episodes]
 
 
 def replay(
-    changes: list[Evidence], points: Mapping[str, Points], end: float, policy: Policy
+    changes: list[Evidence], read: Reader, end: float, policy: Policy, name: str = ""
 ) -> list[Episode]:
     """Give a group its changes and make its checks, in the order of time."""
-    group, resolved = Group(""), []
+    group, resolved = Group(name), []
 
     def check_before(time: float) -> None:
         while (checks := group.checks) and checks[0].time < time:
-            group.make(checks[0], lambda change: points[change.series], policy)
+            group.make(checks[0], read, policy)
         resolved.extend(group.take_resolved())
 
     ordered = sorted(changes, key=lambda each: each.detected)

@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from shiftwatch_service.cli.backfill import backfill
+from shiftwatch_service.cli.check_config import check_config
 from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.incidents import incidents
@@ -27,6 +29,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(serve)
+app.command()(backfill)
+app.command()(check_config)
 app.command()(detect)
 app.command()(incidents)
 app.command()(send)

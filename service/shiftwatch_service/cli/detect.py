@@ -29,8 +29,9 @@ def detect(
 ) -> None:
     """Find the changes in a file."""
     import shiftwatch as sw
-    from shiftwatch_service.cli.files import detector_settings, file_label, open_series, progress
+    from shiftwatch_service.cli.files import detector_settings, file_label, open_series
     from shiftwatch_service.cli.plot import check_target, draw
+    from shiftwatch_service.cli.progress import progress
 
     if plot:
         check_target(plot)

@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
@@ -13,6 +13,7 @@ from typing import IO
 import shiftwatch as sw
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.options import Given
+from shiftwatch_service.cli.progress import progress
 from shiftwatch_service.reader import (
     Options,
     ReadError,
@@ -23,8 +24,6 @@ from shiftwatch_service.reader import (
 )
 
 _GZIP = b"\x1f\x8b"
-# Below this many bytes or points, the work is over before a bar could be read.
-_LONG = 100_000
 
 
 def file_label(name: str) -> str:
@@ -104,17 +103,3 @@ def _open_seekable(name: str, stack: ExitStack) -> IO[bytes]:
     compressed = file.read(len(_GZIP)) == _GZIP
     file.seek(0)
     return copy(gzip.GzipFile(fileobj=file, mode="rb")) if compressed else file
-
-
-@contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the amount done, which moves a bar on a terminal."""
-    if total < _LONG or not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
-        task = bars.add_task(label, total=total)
-        yield lambda done: bars.update(task, completed=done)

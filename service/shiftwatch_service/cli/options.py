@@ -17,6 +17,12 @@ SeriesFile = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, JSON or JSON Lines; - for standard input.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
+ServiceUrl = Annotated[
+    str, Option("--url", metavar="URL", envvar="SHIFTWATCH_URL", help="The service.")
+]
+ServiceToken = Annotated[
+    str | None, Option(metavar="TEXT", envvar="SHIFTWATCH_TOKEN", help="A write token.")
+]
 
 
 class Method(StrEnum):

@@ -5,7 +5,16 @@ from typing import Annotated
 from typer import Option
 
 from shiftwatch_service.cli.failure import tell
-from shiftwatch_service.cli.options import DETECTOR, READER, AsJson, Given, SeriesFile, with_groups
+from shiftwatch_service.cli.options import (
+    DETECTOR,
+    READER,
+    AsJson,
+    Given,
+    SeriesFile,
+    ServiceToken,
+    ServiceUrl,
+    with_groups,
+)
 from shiftwatch_service.cli.report import print_events
 
 
@@ -14,16 +23,12 @@ def send(
     file: SeriesFile,
     *,
     stream: Annotated[str, Option(metavar="ID", help="The stream, which is made if it is new.")],
-    url: Annotated[
-        str, Option("--url", metavar="URL", envvar="SHIFTWATCH_URL", help="The service.")
-    ] = "http://127.0.0.1:8000",
-    token: Annotated[
-        str | None, Option(metavar="TEXT", envvar="SHIFTWATCH_TOKEN", help="A write token.")
-    ] = None,
+    url: ServiceUrl = "http://127.0.0.1:8000",
+    token: ServiceToken = None,
     offset: Annotated[
         int | None, Option(min=0, metavar="N", help="The stream's index for the first point.")
     ] = None,
-    batch: Annotated[int, Option(min=1, metavar="POINTS", help="Points in a message.")] = 1000,
+    batch: Annotated[int, Option(min=1, metavar="POINTS", help="Points in a request.")] = 1000,
     retry_for: Annotated[
         float, Option(min=0, metavar="SECONDS", help="How long to retry a broken connection.")
     ] = 60,
@@ -35,16 +40,21 @@ def send(
 
     It resumes where the stream left off, after a broken connection or when run again.
     """
-    from shiftwatch_service.cli.files import detector_settings, open_series, progress
-    from shiftwatch_service.cli.remote import RemoteStream
-    from shiftwatch_service.cli.transfer import Transfer
+    from shiftwatch_service.cli.files import detector_settings, open_series
+    from shiftwatch_service.cli.progress import progress
+    from shiftwatch_service.cli.remote import connect, explained
+    from shiftwatch_service.cli.transfer import Transfer, check_stream
 
-    with RemoteStream(url, stream, token) as remote, open_series(file, reading) as series:
+    check_stream(stream)
+    # The transfer does the retrying, since it compares the stream with the file before each.
+    client = connect(url, token, retry_for=0)
+    with client, explained(), open_series(file, reading) as series:
         detector_settings(series, settings)
-        transfer = Transfer(series, remote, settings, offset=offset, batch=batch)
+        transfer = Transfer(series, client, stream, settings, offset=offset, batch=batch)
         with progress("Sending", len(series)) as advance:
             events = transfer.run(retry_for, advance)
+    page = f"{client.url}#/streams/{stream}"
     held = f"; it already had {transfer.already_held:,}" if transfer.already_held else ""
-    tell(f"Sent {len(series) - transfer.already_held:,} points to {remote.page}{held}")
+    tell(f"Sent {len(series) - transfer.already_held:,} points to {page}{held}")
     if transfer.already_held < len(series):
         print_events(events, as_json=as_json)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,7 +45,7 @@ def serve(
     ] = None,
     demo: Annotated[
         bool | None,
-        _option("--demo", meaning="Feed a few generated streams, with changes in them."),
+        _option("--demo", meaning="Play an incident across a few generated services."),
     ] = None,
     token: Annotated[
         str | None,
@@ -61,7 +62,8 @@ def serve(
     """Run the service.
 
     Each option is also a SHIFTWATCH_... variable and a key of the TOML file, which have more
-    settings besides. An option beats a variable, and a variable beats the file.
+    settings besides. An option beats a variable, and a variable beats the file. SIGHUP reloads
+    the file's rules and sinks.
     """
     gc.disable()  # starting makes many objects and no garbage; a worker turns it on when ready
     # Workers are the unit of parallelism. BLAS's threads would spin on the cores that they need.
@@ -69,19 +71,19 @@ def serve(
     from shiftwatch_service.config.settings import ConfigurationError, load_settings
     from shiftwatch_service.server.run import run
 
+    load = partial(
+        load_settings,
+        config,
+        host=host,
+        port=port,
+        redis_url=redis_url,
+        data_dir=data_dir,
+        workers=workers,
+        demo=demo,
+        token=token,
+        no_auth=no_auth,
+    )
     try:
-        run(
-            load_settings(
-                config,
-                host=host,
-                port=port,
-                redis_url=redis_url,
-                data_dir=data_dir,
-                workers=workers,
-                demo=demo,
-                token=token,
-                no_auth=no_auth,
-            )
-        )
+        run(load(), load)
     except ConfigurationError as error:
         raise CommandError(str(error)) from None

@@ -1,6 +1,6 @@
 """Gets each point of a series into a stream exactly once, whatever breaks on the way.
 
-Every message carries its offset, so a repeat is harmless. Offsets alone would also take a
+Every request carries its offset, so a repeat is harmless. Offsets alone would also take a
 different file for a repeat and drop it, so each attempt first checks that the stream's latest
 points are the file's own.
 """
@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.options import Given
-from shiftwatch_service.cli.remote import InterruptionError, RemoteStream
+from shiftwatch_service.client import Client, Event, ServiceError, UnavailableError
+from shiftwatch_service.client._connection import Call
+from shiftwatch_service.client._operations import stream_path, unless_absent
 from shiftwatch_service.reader import Block, Series
 
-_MESSAGES_AHEAD = 4
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 # If nothing has ever answered, the address is more likely wrong than the service restarting.
 _FIRST_CONTACT_SECONDS = 3.0
@@ -34,6 +34,13 @@ class _Tail:
     times: NDArray[np.datetime64]
 
 
+def check_stream(stream: str) -> None:
+    try:
+        stream_path(stream)
+    except ValueError as error:
+        raise CommandError(f"--{error}") from None
+
+
 class Transfer:
     """One series on its way to one stream.
 
@@ -44,14 +51,16 @@ class Transfer:
     def __init__(
         self,
         series: Series,
-        remote: RemoteStream,
+        client: Client,
+        stream: str,
         settings: Given,
         *,
         offset: int | None,
         batch: int,
     ) -> None:
         self._series = series
-        self._remote = remote
+        self._client = client
+        self._stream = stream
         self._settings = settings
         self._offset = offset
         self._batch = batch
@@ -59,13 +68,13 @@ class Transfer:
         self._furthest: int | None = None
         self.already_held = 0
 
-    def run(self, retry_for: float, advance: Callable[[int], None]) -> list[dict[str, Any]]:
+    def run(self, retry_for: float, advance: Callable[[int], None]) -> list[Event]:
         """Return the new events, or give up after `retry_for` seconds without progress."""
         failed_at, pause, since = -1, _FIRST_PAUSE, time.monotonic()
         while True:
             try:
                 return self._attempt(advance)
-            except InterruptionError as error:
+            except UnavailableError as error:
                 reached = self._furthest is not None
                 if self._furthest is not None and self._furthest > failed_at:
                     tell(f"Interrupted after {self._furthest:,} points ({error}); retrying.")
@@ -73,40 +82,48 @@ class Transfer:
                 patience = retry_for if reached else min(retry_for, _FIRST_CONTACT_SECONDS)
                 if time.monotonic() - since >= patience:
                     advice = "Run this again to resume" if reached else "Is `shiftwatch serve` up?"
-                    message = f"cannot send to {self._remote.address}: {error}. {advice}"
-                    raise CommandError(message) from None
+                    raise CommandError(f"{error}. {advice}") from None
             time.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def _attempt(self, advance: Callable[[int], None]) -> list[dict[str, Any]]:
-        self._cursor = self._cursor or self._remote.event_cursor()
+    def _attempt(self, advance: Callable[[int], None]) -> list[Event]:
+        self._cursor = self._cursor or self._events(tail=True, limit=1)["next"]
         offset, start = self._prepare()
         if self._furthest is None:
             self._furthest = self.already_held = min(start, len(self._series))
-        with self._remote.socket() as socket:
-
-            def settle() -> None:
-                reply = self._remote.receive(socket)
-                if reply["duplicates"]:
-                    raise InterruptionError("the stream got points from elsewhere")
-                self._furthest = max(self._furthest or 0, reply["next_offset"] - offset)
-                advance(self._furthest)
-
-            unanswered = 0
-            for block in self._series.blocks(self._batch, start):
-                socket.send(self._message(block, offset), text=True)
-                unanswered += 1
-                if unanswered == _MESSAGES_AHEAD:
-                    settle()
-                    unanswered -= 1
-            for _ in range(unanswered):
-                settle()
+        for block in self._series.blocks(self._batch, start):
+            self._furthest = max(self._furthest, self._send(block, offset) - offset)
+            advance(self._furthest)
         # From the log and not the replies, since a reply may have been lost after its commit.
-        return self._remote.events_after(self._cursor)
+        events, cursor = [], self._cursor
+        while (page := self._events(after=cursor))["events"]:
+            events += page["events"]
+            cursor = page["next"]
+        return events
+
+    def _send(self, block: Block, offset: int) -> int:
+        """Returns the stream's next offset."""
+        try:
+            receipt = self._client.send(
+                self._stream, block.values, block.times, offset=offset + block.start
+            )
+        except ServiceError as error:
+            if error.code == "offset_gap":
+                raise UnavailableError(
+                    "the service lacks points that it had acknowledged"
+                ) from None
+            raise
+        if receipt["duplicates"]:
+            raise UnavailableError("the stream got points from elsewhere")
+        return receipt["next_offset"]
+
+    def _events(self, **query: Any) -> Any:
+        return self._client._request(Call("GET", "v1/events", {"stream": self._stream, **query}))
 
     def _prepare(self) -> tuple[int, int]:
         """Return the stream's index of the first point, and the first point that it lacks."""
-        recent = self._remote.recent_points()
+        call = Call("GET", f"{stream_path(self._stream)}/points", {"limit": 100})
+        recent = self._client._run(unless_absent(call))
         tail = self._tail(recent) if recent else _Tail(0, np.empty(0), np.empty(0, "M8[us]"))
         if self._offset is None:
             self._offset = self._find_offset(tail)
@@ -119,7 +136,7 @@ class Transfer:
             raise self._mismatch(tail)
         shape = {"dim": len(self._series.channels), "channels": self._series.channels}
         if settings := self._settings if recent else shape | self._settings:
-            self._remote.configure(settings)
+            self._client.configure(self._stream, **settings)
         return self._offset, tail.end - self._offset
 
     def _tail(self, recent: dict[str, Any]) -> _Tail:
@@ -166,14 +183,7 @@ class Transfer:
 
     def _mismatch(self, tail: _Tail) -> CommandError:
         return CommandError(
-            f"the stream {self._remote.id} already has {tail.end:,} points, and its latest are "
+            f"the stream {self._stream} already has {tail.end:,} points, and its latest are "
             f"not in this file: pass --offset {tail.end} to add the file after them, "
             "or choose another --stream"
         )
-
-    def _message(self, block: Block, offset: int) -> bytes:
-        values = block.values.ravel() if block.values.shape[1] == 1 else block.values
-        message = {"stream": self._remote.id, "offset": offset + block.start, "values": values}
-        if block.times is not None:
-            message["timestamps"] = np.datetime_as_string(block.times, "us", "UTC").tolist()
-        return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)

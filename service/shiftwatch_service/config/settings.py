@@ -146,7 +146,7 @@ class ServiceSettings(BaseSettings, SecuritySettings):
 
 def load_settings(config: Path | None = None, **flags: Any) -> ServiceSettings:
     """Combine the three sources. A flag that is None was not given."""
-    from_file = _read_toml(config) if config else {}
+    from_file = read_toml(config) if config else {}
     given = {name: value for name, value in flags.items() if value is not None}
     if unknown := sorted(from_file.keys() - ServiceSettings.model_fields.keys()):
         raise ConfigurationError(f"{config}: unknown setting {unknown[0]!r}")
@@ -155,12 +155,15 @@ def load_settings(config: Path | None = None, **flags: Any) -> ServiceSettings:
     except SettingsError as error:
         raise ConfigurationError(f"{error}; a list or a table must be written as JSON") from None
     except ValidationError as error:
-        # The values stay out of the message, since some are secrets.
-        lines = [_describe(each["loc"], each["msg"]) for each in error.errors()]
-        raise ConfigurationError("\n".join(lines)) from None
+        raise as_configuration_error(error) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def as_configuration_error(error: ValidationError) -> ConfigurationError:
+    """The values stay out of the message, since some are secrets."""
+    return ConfigurationError("\n".join(_describe(e["loc"], e["msg"]) for e in error.errors()))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

@@ -88,6 +88,7 @@ _Url = Annotated[_Secret, AfterValidator(_check_url)]
 _SigningSecret = Annotated[_Secret, AfterValidator(_check_signing_secret)]
 _HeaderName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_-]+$", to_lower=True)]
 _HeaderValue = Annotated[_Secret, AfterValidator(_check_header_value)]
+_Tag = Annotated[str, StringConstraints(min_length=1, max_length=50)]
 _LabelName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
 # A sink's name becomes part of Redis keys and a metric label.
@@ -142,7 +143,18 @@ class WebhookConfig(SinkConfig):
     format: Literal["standard", "slack"] = "standard"
 
 
-AnySinkConfig = AlertmanagerConfig | WebhookConfig
+class GrafanaConfig(SinkConfig):
+    """A Grafana, in which each incident is an annotation."""
+
+    type: Literal["grafana"]
+    send: Literal["incidents"] = "incidents"
+    url: _Url
+    token: _HeaderValue | None = None
+    dashboard_uid: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_-]{1,40}$")
+    tags: Annotated[tuple[_Tag, ...], ONE_OR_MANY, Field(max_length=5)] = ()
+
+
+AnySinkConfig = AlertmanagerConfig | WebhookConfig | GrafanaConfig
 
 
 def parse_sinks(tables: object) -> tuple[AnySinkConfig, ...]:
@@ -157,9 +169,11 @@ def _parse_sink(table: object, earlier: Sequence[AnySinkConfig]) -> AnySinkConfi
             sink = AlertmanagerConfig.model_validate(table)
         case WebhookConfig() | {"type": "webhook"}:
             sink = WebhookConfig.model_validate(table)
+        case GrafanaConfig() | {"type": "grafana"}:
+            sink = GrafanaConfig.model_validate(table)
         case _:
             raise ValueError(
-                'type: must be "alertmanager" or "webhook"; '
+                'type: must be "alertmanager" or "webhook", or "grafana"; '
                 'for Slack, use a webhook with format = "slack"'
             )
     if any(other.name == sink.name for other in earlier):

@@ -1,4 +1,4 @@
-"""Post JSON to one URL, with bounded time and memory, and say why when that fails."""
+"""Send JSON to one URL, with bounded time and memory, and say why when that fails."""
 
 import asyncio
 import base64
@@ -10,6 +10,7 @@ from datetime import UTC
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from importlib.metadata import version
+from typing import Any
 
 import httpx
 
@@ -27,7 +28,7 @@ _FAILURE_KINDS: dict[int, FailureKind] = {
     HTTPStatus.UNPROCESSABLE_ENTITY: FailureKind.REJECTED,
     HTTPStatus.GONE: FailureKind.GONE,
 }
-_REPLY_BYTES_READ = 4096
+_REPLY_BYTES_READ, _DOCUMENT_BYTES_READ = 4096, 4 * 2**20
 _REPLY_CHARACTERS_QUOTED = 200
 _LONGEST_RETRY_AFTER = 3600
 # A part of a URL or header that is this long may be a key; a shorter one is a word like "hooks".
@@ -37,8 +38,11 @@ _KEY_LIKE = re.compile(r"[^\s/?&=]{12,}")
 class Endpoint:
     """Has its own connections, so that a receiver that hangs holds up no other."""
 
-    def __init__(self, url: httpx.URL, config: SinkConfig) -> None:
+    def __init__(
+        self, url: httpx.URL, config: SinkConfig, credentials: Mapping[str, str] | None = None
+    ) -> None:
         headers = {name: value.get_secret_value() for name, value in config.headers.items()}
+        headers |= credentials or {}
         _keep_secrets(url, headers)
         self._url = url
         self._sink = config.name
@@ -60,32 +64,53 @@ class Endpoint:
         await self._client.aclose()
 
     async def post(self, body: bytes, headers: Mapping[str, str] | None = None) -> None:
-        """Raises DeliveryError, after logging and counting it, unless the reply is 2xx."""
+        await self.request("POST", body=body, headers=headers)
+
+    async def request(
+        self,
+        method: str,
+        path: str = "",
+        *,
+        query: Mapping[str, Any] | None = None,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bytes:
+        """Raises DeliveryError, after logging and counting it, unless the reply is 2xx.
+
+        `path` follows the URL's own. Only of a GET is more than the start of the reply read.
+        """
+        url = self._url.copy_with(path=self._url.path + path) if path else self._url
+        url = url.copy_merge_params(query) if query else url
         try:
-            await self._post(body, headers)
+            return await self._request(method, url, body, headers)
         except DeliveryError as error:
             SINK_FAILURES.labels(self._sink).inc()
             fields = {"sink": self._sink, "host": self._url.netloc.decode(), "error": str(error)}
             log.warning("A request to a sink failed", extra=fields)
             raise
 
-    async def _post(self, body: bytes, headers: Mapping[str, str] | None) -> None:
+    async def _request(
+        self, method: str, url: httpx.URL, body: bytes | None, headers: Mapping[str, str] | None
+    ) -> bytes:
         response, reply = None, b""
         try:
             async with (
                 asyncio.timeout(self._timeout),
-                self._client.stream("POST", self._url, content=body, headers=headers) as response,
+                self._client.stream(method, url, content=body, headers=headers) as response,
             ):
                 async for chunk in response.aiter_raw():
                     reply += chunk
-                    if len(reply) >= _REPLY_BYTES_READ:
+                    if len(reply) >= (
+                        _DOCUMENT_BYTES_READ if method == "GET" else _REPLY_BYTES_READ
+                    ):
                         break
         except (TimeoutError, httpx.HTTPError, OSError) as error:
             # Once there is a status, it decides, whatever became of the rest of the reply.
             if response is None:
                 raise DeliveryError(self._describe(error)) from None
         if not response.is_success:
-            raise _refusal(response, reply)
+            raise _refusal(response, reply[:_REPLY_BYTES_READ])
+        return reply
 
     def _describe(self, error: Exception) -> str:
         if isinstance(error, TimeoutError):

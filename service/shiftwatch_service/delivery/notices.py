@@ -6,7 +6,6 @@ from typing import Any
 
 from shiftwatch._incidents.words import clock_time
 from shiftwatch._wording.units import unit_of
-from shiftwatch_service.delivery.sink import stream_page
 
 _SUSPECTS_LISTED = 5
 
@@ -17,10 +16,7 @@ def is_notice(message: Mapping[str, Any]) -> bool:
 
 
 def incident_page(public_url: str, incident: Mapping[str, Any]) -> str:
-    """The dashboard's page for its likeliest origin."""
-    if incident["changes"]:
-        return stream_page(public_url, incident["changes"][0])
-    return f"{public_url.rstrip('/')}/#/streams/{incident['series'][0]}"
+    return f"{public_url.rstrip('/')}/#/incidents/{incident['id']}"
 
 
 def other_suspects(incident: Mapping[str, Any]) -> list[str]:

@@ -5,24 +5,34 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from shiftwatch_service.config.sinks import AlertmanagerConfig, AnySinkConfig
+from shiftwatch_service.config.sinks import AlertmanagerConfig, AnySinkConfig, GrafanaConfig
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
+from shiftwatch_service.delivery.grafana import GrafanaSink
 from shiftwatch_service.delivery.sink import Sink
 from shiftwatch_service.delivery.sink_worker import SinkWorker
 from shiftwatch_service.delivery.webhook import WebhookSink
+from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import Backlog, Outbox
+from shiftwatch_service.store.sink_health import Health
 from shiftwatch_service.telemetry import metrics
 from shiftwatch_service.telemetry.background import background
 
 _REGISTER_EVERY_SECONDS = 60
 _FORGET_EVERY_SECONDS = 600
+
+
+class SinkStatus(NamedTuple):
+    config: AnySinkConfig
+    health: Health
+    backlog: Backlog
+    dead_letters: int
 
 
 class Delivery:
@@ -39,7 +49,6 @@ class Delivery:
         self.outbox = outbox
         self._incidents = incidents
         self._finish_seconds = finish_seconds
-        self._names = [config.name for config in sinks]
         self._configs = sinks
         self._public_url = public_url
         self._workers: list[SinkWorker] = []
@@ -73,28 +82,42 @@ class Delivery:
                 async with asyncio.timeout(self._finish_seconds):
                     await asyncio.gather(*(worker.finish() for worker in self._workers))
 
+    async def replace_sinks(self, sinks: Sequence[AnySinkConfig]) -> None:
+        """A sink that keeps its name keeps its backlog. A new one starts from now."""
+        await self.__aexit__()
+        self._configs, self._workers = sinks, []
+        self.outbox.start_new_sinks_now()
+        await self.__aenter__()
+
     def wake(self, log: int) -> None:
         """Say that a partition has new events, or the log of notices new ones."""
         for worker in self._workers:
             if log in worker.logs:
                 worker.wake(log)
 
-    async def gauges(self) -> list[Metric]:
-        """Each sink's backlog and dead letters, as the store has them for all workers."""
-        if not self._names:
+    async def statuses(self) -> list[SinkStatus]:
+        """As the store has them for all workers."""
+        if not (configs := self._configs):
             return []
+        backlogs, statuses = await self.outbox.backlogs(), []
+        healths = await self.outbox.health.of([config.name for config in configs])
+        for config, health in zip(configs, healths, strict=True):
+            backlog = backlogs.get(config.name, Backlog())
+            backlog.events += sum((await self.outbox.resent(config.name)).values())
+            dead_letters = await self.outbox.dead_letters.count(config.name)
+            statuses.append(SinkStatus(config, health, backlog, dead_letters))
+        return statuses
+
+    async def gauges(self) -> list[Metric]:
         waiting = _gauge("backlog_events", "Events that a sink has yet to receive.")
         age = _gauge("backlog_age_seconds", "Age of the oldest event in a sink's backlog.")
         dead = _gauge("dead_letters", "Dead letters kept for a sink.")
-        backlogs, now = await self.outbox.backlogs(), time.time()
-        for name in self._names:
-            backlog = backlogs.get(name, Backlog())
-            waiting.add_metric(
-                [name], backlog.events + sum((await self.outbox.resent(name)).values())
-            )
-            age.add_metric([name], max(0, now - (backlog.oldest or now)))
-            dead.add_metric([name], await self.outbox.dead_letters.count(name))
-        return [waiting, age, dead]
+        statuses, now = await self.statuses(), time.time()
+        for config, _, backlog, dead_letters in statuses:
+            waiting.add_metric([config.name], backlog.events)
+            age.add_metric([config.name], max(0, now - (backlog.oldest or now)))
+            dead.add_metric([config.name], dead_letters)
+        return [waiting, age, dead] if statuses else []
 
     async def _register(self) -> None:
         for config in self._configs:
@@ -103,6 +126,9 @@ class Delivery:
     def _open(self, config: AnySinkConfig) -> Sink:
         if isinstance(config, AlertmanagerConfig):
             return AlertmanagerSink(config, self._public_url, self._incidents)
+        if isinstance(config, GrafanaConfig):
+            archive = Archive(self._incidents) if self._incidents else None
+            return GrafanaSink(config, self._public_url, archive)
         return WebhookSink(config, self._public_url)
 
 

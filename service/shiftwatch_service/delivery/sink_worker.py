@@ -134,12 +134,14 @@ class SinkWorker:
                 self._note_outage(error, failed_rounds + 1)
             if pending := await self._abandon_exhausted(queue, pending, error):
                 await self._retry_later(queue, pending, error)
+            await self._outbox.health.note(self._name, time.time(), str(error))
         else:
             self._note_recovery()
             for item in pending:
                 metrics.SINK_DELAY.labels(self._name).observe(max(0, _age(item)))
             metrics.SINK_DELIVERED.labels(self._name).inc(len(pending))
             await self._acknowledge(queue, pending, lease_ends)
+            await self._outbox.health.note(self._name, time.time(), None)
 
     def _note_outage(self, error: DeliveryError, failed_rounds: int) -> None:
         self._outage = error
@@ -147,7 +149,7 @@ class SinkWorker:
         pause = max(backoff(self._config, failed_rounds), error.retry_after)
         self._paused_until = max(self._paused_until, time.monotonic() + pause)
         if error.kind is FailureKind.GONE:
-            log.error("A sink is gone, and is off until a restart", extra={"sink": self._name})
+            log.error("A sink is gone, and is off until a reload", extra={"sink": self._name})
 
     def _note_recovery(self) -> None:
         if self._outage and self._outage.kind is not FailureKind.GONE:

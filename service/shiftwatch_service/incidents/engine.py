@@ -15,6 +15,7 @@ from contextlib import suppress
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.timings import Timings
+from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.archive import Archive, load_each
 from shiftwatch_service.incidents.evidence import evidence_in
@@ -39,19 +40,25 @@ _EVENTS_PER_ROUND = 2_000
 _DUE_PER_ROUND = 200
 
 
+def policy_of(config: IncidentsConfig) -> Policy:
+    waits = (config.resolve_after, config.settle_after)
+    timings = Timings(*(None if wait is None else wait.total_seconds() for wait in waits))
+    return Policy(config.min_severity, timings)
+
+
 class IncidentEngine:
     def __init__(
         self, database: Database, settings: ServiceSettings, on_notices: Callable[[], None]
     ) -> None:
-        self._config = config = settings.incidents
-        waits = (config.resolve_after, config.settle_after)
-        timings = Timings(*(None if wait is None else wait.total_seconds() for wait in waits))
-        self._policy = Policy(config.min_severity, timings)
+        self._config, self._policy = settings.incidents, policy_of(settings.incidents)
         self._store, self._log = IncidentStore(database), EventLog(database)
         self._streams, self._catalog = StreamStore(database), Catalog(database)
         self._mutes, self._archive = MuteStore(database), Archive(self._store)
-        self._silences = SilenceSearch(self._streams, self._catalog, settings)
         self._on_notices = on_notices
+        self.follow_rules(settings)
+
+    def follow_rules(self, settings: ServiceSettings) -> None:
+        self._silences = SilenceSearch(self._streams, self._catalog, settings)
 
     async def run(self) -> None:
         while True:

@@ -29,7 +29,7 @@ async def evidence_in(
             if matters and not is_muted(mutes, event, entry.position.milliseconds / 1000):
                 events.append(event)
     definitions = await definitions_of(list({event["stream"] for event in events}), catalog)
-    found = (_from_event(event, definitions.get(event["stream"])) for event in events)
+    found = (evidence_of(event, definitions.get(event["stream"])) for event in events)
     return [each for each in found if each]
 
 
@@ -46,7 +46,7 @@ def place_of(event: Mapping[str, Any]) -> str:
     return place_name(place_labels(event["labels"]))
 
 
-def _from_event(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
+def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
     stream, channel, place = event["stream"], event["channels"][0]["name"], place_of(event)
     text = event["description"].removeprefix(f"{place}: " if place else "")
     if definition and definition.is_histogram and "; " in event["summary"]:

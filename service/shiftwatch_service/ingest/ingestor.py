@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from shiftwatch_service.errors import Problem, unavailable
 from shiftwatch_service.ingest.batches import Batch, Configuration, Outcome, Template
 from shiftwatch_service.ingest.cached_stream import settings_from
 from shiftwatch_service.ingest.engine import Engine
+from shiftwatch_service.ingest.history import Learnt, learn_history
 from shiftwatch_service.ingest.limits import check_labels
 from shiftwatch_service.ingest.ordering import count_late
 from shiftwatch_service.ingest.totals import RequestTotals
@@ -79,6 +81,13 @@ class Ingestor:
         if isinstance(outcome, Problem):
             raise outcome
         return outcome.created
+
+    async def learn_history(self, history: Batch) -> Learnt:
+        """Give a stream, which is made if it is new, the points that came before its own."""
+        [outcome] = await self._engine.run([replace(history, rows=b"")], lambda *_: None)
+        if isinstance(outcome, Problem):
+            raise outcome
+        return await learn_history(self._store, self._engine.executor, history)
 
     async def delete(self, stream: str) -> bool:
         """Returns whether the stream existed."""

@@ -64,9 +64,13 @@ class SampleReceiver:
         self._joins = joins
         self._ingestor = ingestor
         self._identities = identities
+        self._max_samples = settings.max_batch_points
+        self.follow_rules(settings)
+
+    def follow_rules(self, settings: ServiceSettings) -> None:
+        """Route every series afresh. A request that is under way ends with the old rules."""
         max_bytes = settings.cache_bytes // _ROUTES_SHARE_OF_CACHE
         self._router = Router(settings.rules, max_bytes, settings.replica_label)
-        self._max_samples = settings.max_batch_points
 
     def forget(self, streams: Collection[str]) -> None:
         """Free what is remembered of the series of streams that were deleted."""
@@ -116,22 +120,28 @@ class SampleReceiver:
         body_bytes: int,
     ) -> tuple[int, Groups]:
         """The number of samples, and their groups. The samples are freed before any commit."""
-        decoded, routes, contested = await decode(body_bytes, self._route, samples, describe)
+        router = self._router
+        decoded, routes, contested = await decode(
+            body_bytes, self._route, router, samples, describe
+        )
         if contested:
-            chosen = await self._choose_routes(contested, protocol, len(decoded))
+            chosen = await self._choose_routes(router, contested, protocol, len(decoded))
             routes = [
                 chosen.get(key, route) for route, (key, _, _) in zip(routes, decoded, strict=True)
             ]
         return len(decoded), await decode(body_bytes, group_samples, routes, decoded)
 
     def _route(
-        self, samples: Iterable[Sample[_Key]], describe: Callable[[_Key], Series | Refusal]
+        self,
+        router: Router,
+        samples: Iterable[Sample[_Key]],
+        describe: Callable[[_Key], Series | Refusal],
     ) -> tuple[list[Sample[_Key]], list[Route], dict[Hashable, tuple[Contested, int]]]:
         """Decode the samples and find each one's route. That of a contested one is provisional."""
         decoded = list(islice(samples, self._max_samples + 1))
         if len(decoded) > self._max_samples:
             raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
-        known = list(map(self._router.known.get, map(itemgetter(0), decoded)))
+        known = list(map(router.known.get, map(itemgetter(0), decoded)))
         if all(known):
             return decoded, cast("list[Route]", known), {}
         learned: dict[Hashable, Route] = {}
@@ -139,7 +149,7 @@ class SampleReceiver:
         for route, (key, _, _) in zip(known, decoded, strict=True):
             if route or key in learned:
                 continue
-            found, size = self._router.learn(key, describe)
+            found, size = router.learn(key, describe)
             if isinstance(found, Contested):
                 contested[cast("Hashable", key)] = found, size
             learned[key] = found.plain if isinstance(found, Contested) else found
@@ -149,7 +159,11 @@ class SampleReceiver:
         return decoded, routes, contested
 
     async def _choose_routes(
-        self, contested: dict[Hashable, tuple[Contested, int]], protocol: str, samples: int
+        self,
+        router: Router,
+        contested: dict[Hashable, tuple[Contested, int]],
+        protocol: str,
+        samples: int,
     ) -> dict[Hashable, Route]:
         """Ask the store which scope each plain route belongs to, and remember the answers."""
         claims = [
@@ -169,7 +183,7 @@ class SampleReceiver:
         chosen = {}
         for (key, (each, size)), is_first in zip(contested.items(), granted, strict=True):
             chosen[key] = each.plain if is_first else each.scoped
-            self._router.remember(key, chosen[key], size)
+            router.remember(key, chosen[key], size)
         return chosen
 
 

@@ -149,11 +149,13 @@ def describe(key: Key) -> Series | Refusal:
     labels = dict(pairs)
     if len(labels) < len(pairs):
         return Refusal("invalid", "a series has the same label twice")
+    return series_of(labels, kind, unit)
+
+
+def series_of(labels: dict[str, str], kind: Kind | None = None, unit: str = "") -> Series:
     name = labels.get(NAME_LABEL, "")
-    if kind is None:
-        kind = kind_by_name(name)
     is_bucket = name.endswith("_bucket") and ("le" in labels or "vmrange" in labels)
-    return Series(labels, kind, is_bucket, unit=unit)
+    return Series(labels, kind or kind_by_name(name), is_bucket, unit=unit)
 
 
 def describe_distribution(key: DistributionKey) -> Series | Refusal:

@@ -97,6 +97,10 @@ class Contested:
     scoped: Route
 
 
+def rule_for(labels: Mapping[str, str], rules: Sequence[Rule]) -> Rule:
+    return next((rule for rule in rules if rule.takes(labels)), _NO_RULE)
+
+
 def route_series(series: Series, rules: Sequence[Rule], replica_label: str | None = None) -> Route:
     """Apply the first rule that takes a series."""
     if not _fits(without_command_lines(series.labels), MAX_SERIES_LABELS, MAX_SERIES_CHARACTERS):
@@ -104,7 +108,7 @@ def route_series(series: Series, rules: Sequence[Rule], replica_label: str | Non
     labels = {name: value for name, value in series.labels.items() if value}
     if NAME_LABEL not in labels:
         return _NAMELESS
-    rule = next((rule for rule in rules if rule.takes(labels)), _NO_RULE)
+    rule = rule_for(labels, rules)
     if rule.drop:
         return _DROPPED
     is_histogram = series.kind is Kind.HISTOGRAM or (
@@ -153,6 +157,16 @@ def _upper_bound(le: str) -> str:
         return repr(bound) if (bound := float(le)) > -math.inf else ""
     except ValueError:
         return ""
+
+
+def describe_route(route: Route) -> str:
+    if isinstance(route, Refusal):
+        return route.detail or ("dropped" if route is _DROPPED else "a bucket, not watched")
+    if isinstance(route, Stream):
+        return f"{'counter' if route.template.settings.counter else 'gauge'} {route.id}"
+    if route.kind is Kind.HISTOGRAM:
+        return f"a bucket of {route.stream.id}"
+    return f"channel {list(route.rule.join or ())[route.channel]} of {route.stream.id}"
 
 
 def stream_id_of(route: Route) -> str | None:

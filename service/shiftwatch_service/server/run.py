@@ -14,6 +14,7 @@ from pydantic import SecretStr
 from shiftwatch_service.config.redis_url import passwords_in
 from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
 from shiftwatch_service.server.embedded import embedded_server
+from shiftwatch_service.server.reloading import Loader, Reloader, hold_hangups
 from shiftwatch_service.server.supervisor import supervise
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import IncompatibleStoreError, StoreError
@@ -24,29 +25,30 @@ from shiftwatch_service.telemetry.redaction import keep_secret
 log = logging.getLogger(__name__)
 
 
-def run(settings: ServiceSettings) -> None:
-    """Serve until SIGTERM or Ctrl-C."""
+def run(settings: ServiceSettings, load: Loader | None = None) -> None:
+    """Serve until SIGTERM or Ctrl-C. On SIGHUP, `load` gives new rules and sinks."""
     _prepare_process(settings)
+    reloader = Reloader(settings, load)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         listener = stack.enter_context(_bind(settings.host, settings.port))
         _drop_stalled_clients(listener, settings.client_timeout)
-        settings = settings.model_copy(update={"port": listener.getsockname()[1]})
+        reloader.complete(port=listener.getsockname()[1])
         if settings.redis_url is None:
             server = embedded_server(
                 settings.data_dir, settings.fsync, settings.embedded_max_memory
             )
             url = stack.enter_context(server)
-            settings = settings.model_copy(update={"redis_url": SecretStr(url)})
+            reloader.complete(redis_url=SecretStr(url))
             log.info("Started the embedded server", extra={"data_dir": settings.data_dir})
-        asyncio.run(_check_store(settings))
+        asyncio.run(_check_store(reloader.settings))
         log.info("Starting; the first start compiles the detector, which may take a minute")
         if settings.workers == 1:
-            _work(settings, listener)
+            _work(reloader, listener)
         else:
             gc.enable()
             stack.enter_context(shared_across_workers())
-            work = partial(_work_as_child, settings, listener)
-            supervise(work, settings.workers, on_stop=listener.close)
+            work = partial(_work_as_child, reloader, listener)
+            supervise(work, settings.workers, on_stop=listener.close, on_hangup=reloader.reload)
 
 
 def _prepare_process(settings: ServiceSettings) -> None:
@@ -54,6 +56,7 @@ def _prepare_process(settings: ServiceSettings) -> None:
     if settings.redis_url:
         keep_secret(*passwords_in(settings.redis_url.get_secret_value()))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, as Ctrl-C does
+    hold_hangups()
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -88,16 +91,16 @@ async def _check_store(settings: ServiceSettings) -> None:
         await database.close()
 
 
-def _work(settings: ServiceSettings, listener: socket.socket) -> None:
+def _work(reloader: Reloader, listener: socket.socket) -> None:
     from shiftwatch_service.server.worker import (
         run_worker,  # a supervisor need not load the application
     )
 
-    run_worker(settings, listener)
+    run_worker(reloader, listener)
 
 
-def _work_as_child(settings: ServiceSettings, listener: socket.socket) -> None:
-    _prepare_process(settings)
+def _work_as_child(reloader: Reloader, listener: socket.socket) -> None:
+    _prepare_process(reloader.settings)
     with suppress(KeyboardInterrupt):
-        _work(settings, listener)
+        _work(reloader, listener)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -3,29 +3,48 @@
 import logging
 import multiprocessing
 import multiprocessing.connection
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.context import ForkServerContext, SpawnContext
 from multiprocessing.process import BaseProcess
+
+from shiftwatch_service.server.reloading import handle_hangups, hold_hangups
 
 log = logging.getLogger(__name__)
 
 
-def supervise(work: Callable[[], None], count: int, on_stop: Callable[[], None]) -> None:
+def supervise(
+    work: Callable[[], None],
+    count: int,
+    on_stop: Callable[[], None],
+    on_hangup: Callable[[], object],
+) -> None:
     """Run `work` in so many processes, until this one is interrupted.
 
-    A process that a signal ends is replaced, and one that fails stops them all.
+    A process that a signal ends is replaced, and one that fails stops them all. A SIGHUP is
+    passed on to them after `on_hangup`, which prepares `work` for any that start later.
     """
     context = _context()
     workers: list[BaseProcess] = []
+
+    def pass_on(number: int, _: object) -> None:
+        on_hangup()
+        for pid in (each.pid for each in workers if each.pid):
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
+
     try:
         while True:
+            hold_hangups()  # a process inherits this, and so survives one while it starts
             while len(workers) < count:
                 worker = context.Process(target=_work_while_supervised, args=[work])
                 worker.start()
                 workers.append(worker)
+            handle_hangups(lambda number: signal.signal(number, pass_on))
             multiprocessing.connection.wait([each.sentinel for each in workers])
             for ended in [each for each in workers if not each.is_alive()]:
                 workers.remove(ended)

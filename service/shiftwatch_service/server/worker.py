@@ -1,10 +1,12 @@
 """One worker: uvicorn, serving the application on a socket that it is given."""
 
+import asyncio
 import gc
 import logging
 import os
 import socket
 import time
+from functools import partial
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -13,7 +15,10 @@ from shiftwatch_service.api.drain import REQUESTS_SHARE
 from shiftwatch_service.app import create_app
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
+from shiftwatch_service.server.reloading import Reloader, handle_hangups
 from shiftwatch_service.server.websocket_protocol import BudgetedWebSocketProtocol
+from shiftwatch_service.telemetry import metrics
+from shiftwatch_service.telemetry.background import background
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +29,9 @@ _KEEP_ALIVE_SECONDS = 75
 _GC_THRESHOLDS = (50_000, 20, 100)
 
 
-def run_worker(settings: ServiceSettings, listener: socket.socket) -> None:
-    _Server(server_config(create_app(settings), settings), settings).run([listener])
+def run_worker(reloader: Reloader, listener: socket.socket) -> None:
+    settings = reloader.settings
+    _Server(server_config(create_app(settings), settings), reloader).run([listener])
 
 
 def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
@@ -48,9 +54,24 @@ def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, settings: ServiceSettings) -> None:
+    def __init__(self, config: uvicorn.Config, reloader: Reloader) -> None:
         super().__init__(config)
-        self._settings = settings
+        self._reloader, self._settings = reloader, reloader.settings
+
+    async def main_loop(self) -> None:
+        asked, loop = asyncio.Event(), asyncio.get_running_loop()
+        handle_hangups(lambda number: loop.add_signal_handler(number, asked.set))
+        async with background("reload", partial(self._reload_when, asked)):
+            await super().main_loop()
+
+    async def _reload_when(self, asked: asyncio.Event) -> None:
+        while await asked.wait():
+            asked.clear()
+            is_accepted = self._reloader.reload()
+            if is_accepted:
+                await self.lifespan.state["reload"](self._reloader.settings)
+                log.info("Reloaded the rules and sinks", extra={"pid": os.getpid()})
+            metrics.RELOADS.labels("accepted" if is_accepted else "refused").inc()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)

@@ -15,6 +15,7 @@ from shiftwatch_service.store.records import FORMAT
 
 _COMMIT = Script("incidents_commit")
 _DELETE = Script("incidents_delete")
+_NOTICES_PER_READ = 50
 
 
 class Table(StrEnum):
@@ -87,6 +88,19 @@ class IncidentStore:
     async def count(self) -> int:
         [count] = await self._database.each([("ZCARD", self._key("index"))])
         return int(count)
+
+    async def last_notice(self) -> str:
+        """A cursor past every notice so far."""
+        [entries] = await self._database.each(
+            [("XREVRANGE", self._key("notices"), "+", "-", "COUNT", 1)]
+        )
+        return entries[0][0].decode() if entries else "0-0"
+
+    async def notices_after(self, cursor: str) -> list[tuple[str, dict[str, Any]]]:
+        """The next few, each with its cursor."""
+        command = ("XRANGE", self._key("notices"), f"({cursor}", "+", "COUNT", _NOTICES_PER_READ)
+        [entries] = await self._database.each([command])
+        return [(at.decode(), orjson.loads(fields[b"event"])) for at, fields in entries]
 
     async def commit(self, revision: bytes, state: object, update: Update) -> bool:
         """Apply an update whole, unless the engine's state has changed since it was read."""

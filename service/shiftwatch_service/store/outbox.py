@@ -22,6 +22,7 @@ from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.store.database import Call, Database, Script
 from shiftwatch_service.store.dead_letters import LIFETIME_SECONDS, DeadLetters, entry_time
 from shiftwatch_service.store.mutes import MuteStore
+from shiftwatch_service.store.sink_health import SinkHealth
 
 _CLAIM = Script("outbox_claim")
 _UNDELIVERED = Script("outbox_undelivered")
@@ -60,16 +61,20 @@ class Outbox:
 
     def __init__(self, database: Database) -> None:
         self.dead_letters = DeadLetters(database)
+        self.health = SinkHealth(database)
         self.mutes = MuteStore(database)
         self.partitions = range(database.keys.partitions)
         self.notices = 2 * len(self.partitions)
         self._logs = [*self.partitions, self.notices]
         self._database = database
         self._keys = database.keys
-        self._started_ms = int(time.time() * 1000)
+        self.start_new_sinks_now()
         self._lapsed: set[str] = set()
         # A set of the sinks that were forgotten, for as long as their dead letters are kept.
         self._former_sinks = self._keys.shared("former-sinks")
+
+    def start_new_sinks_now(self) -> None:
+        self._started_ms = int(time.time() * 1000)
 
     def logs_for(self, send: str) -> list[int]:
         """The queues of a sink that is sent `events`, or `incidents`."""

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from shiftwatch_service.store.catalog import Catalog, Recent
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import (
@@ -26,6 +27,7 @@ MAX_STREAMS_PER_CALL = 512
 # Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
 # a full write. The sum of the two costs is least near this many.
 MAX_WAITING_ROWS = 24
+_MORE_THAN_ANY_RING = 2**31
 _MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
 
 _COMMIT = Script("commit", uses="ring")
@@ -173,6 +175,9 @@ class StreamStore:
                 if rows and len(rows) % row_size(decoded.dim) == 0:
                     recent[stream] = RecentRows(decoded, rows)
         return recent
+
+    async def whole_ring(self, address: Address) -> Recent | None:
+        return await Catalog(self._database).recent(address.id.decode(), 0, _MORE_THAN_ANY_RING)
 
     async def _read_each(
         self, script: Script, wanted: Sequence[tuple[Address, Argument]], *last_args: Argument

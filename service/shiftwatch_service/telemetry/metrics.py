@@ -41,6 +41,7 @@ _RESPONSE_TIME = _histogram(
 )
 
 EVICTED_STREAMS = _counter("evicted_streams", "Silent streams deleted to make room.")
+RELOADS = _counter("config_reloads", "Reloads of the configuration, by worker.", "result")
 INCIDENT_NOTICES = _counter("incident_notices", "Incidents opened, escalated, resolved.", "type")
 SINK_DELIVERED = _counter("sink_delivered_events", "Events that a sink accepted.", "sink")
 SINK_FILTERED = _counter("sink_filtered_events", "Events that a sink's filter left out.", "sink")

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Header, Query, Response
-from fastapi.responses import StreamingResponse
 from pydantic import StringConstraints
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.server_events import EventStream, encode_messages, opening
 from shiftwatch_service.api.times import parse_time
 from shiftwatch_service.config.selectors import MOST_CHOICES, Selector
 from shiftwatch_service.errors import invalid
@@ -26,10 +26,6 @@ _Match = Annotated[
     tuple[Annotated[str, StringConstraints(max_length=1000)], ...],
     Query(max_length=20, description="A selector, as in rules; repeatable, and any may match."),
 ]
-
-
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
 
 
 def create_router(log: EventLog, feed: Feed) -> APIRouter:
@@ -79,21 +75,15 @@ def create_router(log: EventLog, feed: Feed) -> APIRouter:
             cursor = _parse_cursor(log, after, "after")
         else:
             cursor = await feed.now()
-        headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-        return EventStream(_messages(feed, cursor, stream or None), headers=headers)
+        return EventStream(_messages(feed, cursor, stream or None))
 
     return router
 
 
 async def _messages(feed: Feed, cursor: Cursor, stream: str | None) -> AsyncIterator[bytes]:
-    # With this first id, a browser that reconnects before any event still misses nothing.
-    yield f"retry: 1000\nid: {cursor}\n\n".encode()
+    yield opening(cursor)
     async for page in feed.follow(cursor, stream):
-        messages = []
-        for entry in page:
-            cursor = cursor.past(entry)
-            messages.append(b"id: %b\ndata: %b\n\n" % (str(cursor).encode(), entry.event))
-        yield b"".join(messages) or b": waiting\n\n"
+        yield encode_messages([(cursor := cursor.past(entry), entry.event) for entry in page])
 
 
 def _parse_selector(text: str) -> Selector:

@@ -1,18 +1,27 @@
 """Reading incidents."""
 
+from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter, Path, Query, Response
+import orjson
+from fastapi import APIRouter, Header, Path, Query, Response
 from pydantic import BaseModel, Field
 
 from shiftwatch_service.api import schemas
+from shiftwatch_service.api.drain import Drain
 from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.server_events import EventStream, encode_messages, opening
 from shiftwatch_service.api.times import parse_time
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.incidents.archive import Archive, Search
+from shiftwatch_service.incidents.feed import follow_notices
 from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.store.incidents import IncidentStore
+from shiftwatch_service.store.streams import StreamStore
+
+_CURSOR = r"^([0-9]{1,15}-[0-9]{1,15})?$"
 
 
 class Incident(BaseModel):
@@ -49,7 +58,9 @@ class IncidentPage(BaseModel):
     next: str | None = Field(description="Pass it as `after` for more. Null on the last page.")
 
 
-def create_router(archive: Archive) -> APIRouter:
+def create_router(
+    archive: Archive, store: IncidentStore, streams: StreamStore, drain: Drain
+) -> APIRouter:
     router = APIRouter(tags=["incidents"])
 
     @router.get("/v1/incidents", response_model=IncidentPage, responses=schemas.problems(422, 503))
@@ -77,6 +88,19 @@ def create_router(archive: Archive) -> APIRouter:
         return json_reply({"incidents": incidents, "next": following and str(following)})
 
     @router.get(
+        "/v1/incidents/live", response_class=EventStream, responses=schemas.problems(422, 503)
+    )
+    async def live_incidents(
+        after: Annotated[str, Query(pattern=_CURSOR, description="A notice's id.")] = "",
+        last_event_id: Annotated[
+            str, Header(pattern=_CURSOR, description="Overrides `after`.")
+        ] = "",
+    ) -> Response:
+        """Server-sent events, from now or a cursor: a `type`, a `sequence` and the `incident`."""
+        cursor = last_event_id or after or await store.last_notice()
+        return EventStream(_messages(store, cursor, drain))
+
+    @router.get(
         "/v1/incidents/{id}",
         response_model=IncidentWithPoints,
         responses=schemas.problems(404, 422, 503),
@@ -90,6 +114,12 @@ def create_router(archive: Archive) -> APIRouter:
         )
 
     return router
+
+
+async def _messages(store: IncidentStore, cursor: str, drain: Drain) -> AsyncIterator[bytes]:
+    yield opening(cursor)
+    async for page in follow_notices(store, cursor, drain.stopping):
+        yield encode_messages([(at, orjson.dumps(notice)) for at, notice in page])
 
 
 def _points(record: Record, kept: dict[str, Any]) -> list[dict[str, Any]]:

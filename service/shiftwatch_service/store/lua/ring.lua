@@ -35,7 +35,8 @@ end
 local function write_rows(key, head, waiting, rows)
   local _, next_offset, row_size, history = read_head(head)
   local size, stop = history * row_size, next_offset * row_size
-  if waiting ~= '' then rows = (waiting .. rows):sub(-size) end
+  -- A backfill gives all of a stream's rows again, those that waited among them.
+  if waiting ~= '' then rows = (waiting .. rows):sub(-math.min(size, stop)) end
   if rows == '' then return end
   local first = stop - #rows
   local start = first % size

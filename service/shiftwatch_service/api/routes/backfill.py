@@ -1,0 +1,32 @@
+"""The service's side of `shiftwatch backfill`. Only that command of the same release uses it."""
+
+from collections.abc import Callable
+
+from fastapi import APIRouter, Request, Response
+
+from shiftwatch_service.api.bodies import read_body
+from shiftwatch_service.api.limits import RequestLimits
+from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.config.routing import RoutingConfig
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.past import decode_history
+
+
+def create_router(
+    ingestor: Ingestor, settings: Callable[[], ServiceSettings], limits: RequestLimits
+) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/backfill/configuration")
+    async def configuration() -> Response:
+        """What decides a series' stream and group, as it is now."""
+        routing = RoutingConfig.of(settings()).model_dump(exclude_unset=True, mode="json")
+        return json_reply({"routing": routing, "max_body_bytes": limits.max_body_bytes})
+
+    @router.post("/backfill/history")
+    async def learn_history(request: Request) -> Response:
+        learnt = await ingestor.learn_history(decode_history(await read_body(request, limits)))
+        return json_reply(learnt._asdict())
+
+    return router

@@ -1,0 +1,58 @@
+"""The health of the sinks. Only the operator's file sets them, and their addresses stay secret."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from shiftwatch_service.api.schemas import problems
+from shiftwatch_service.delivery.service import Delivery, SinkStatus
+from shiftwatch_service.delivery.sink import rfc3339
+
+
+class Sink(BaseModel):
+    name: str
+    type: str
+    send: Literal["events", "incidents"]
+    status: Literal["ok", "failing", "unused"] = Field(description="By its last request.")
+    last_success: str | None
+    last_failure: str | None
+    error: str | None = Field(description="Why the last failure was one.")
+    backlog: int = Field(description="What it has yet to receive.")
+    backlog_since: str | None
+    dead_letters: int
+
+
+class SinkList(BaseModel):
+    sinks: list[Sink]
+
+
+def create_router(delivery: Delivery) -> APIRouter:
+    router = APIRouter(tags=["operations"])
+
+    @router.get("/v1/sinks", responses=problems(503))
+    async def list_sinks() -> SinkList:
+        """How delivery to each of this instance's sinks is going."""
+        return SinkList(sinks=list(map(_describe, await delivery.statuses())))
+
+    return router
+
+
+def _describe(status: SinkStatus) -> Sink:
+    config, (succeeded, failed, error), backlog, dead_letters = status
+    return Sink(
+        name=config.name,
+        type="slack" if getattr(config, "format", "") == "slack" else config.type,
+        send=config.send,
+        status="failing" if (failed or 0) > (succeeded or 0) else "ok" if succeeded else "unused",
+        last_success=_text(succeeded),
+        last_failure=_text(failed),
+        error=error,
+        backlog=backlog.events,
+        backlog_since=_text(backlog.oldest),
+        dead_letters=dead_letters,
+    )
+
+
+def _text(time: float | None) -> str | None:
+    return None if time is None else rfc3339(time)

@@ -1,0 +1,1 @@
+"""Reading history from a Prometheus-compatible API, and saying what would have paged."""

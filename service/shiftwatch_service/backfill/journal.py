@@ -1,0 +1,80 @@
+"""What a backfill has done so far, on disk, so that it can resume and its memory stays small."""
+
+import hashlib
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.readings import Points
+from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.store.records import decode_points
+
+# What an older run has read would end too long before the rest.
+_LIFETIME_SECONDS = 86_400
+
+
+@dataclass(slots=True)
+class Entry:
+    """What came of the series that feed one stream.
+
+    Attributes:
+        end: The time of their last point, in Unix seconds.
+        taught: How many streams gained points.
+    """
+
+    key: str
+    samples: int = 0
+    end: float = 0
+    streams: int = 0
+    taught: int = 0
+    evidence: list[Evidence] = field(default_factory=list)
+
+
+class Journal:
+    """A folder with a line for each entry, and the points of the series that have evidence."""
+
+    def __init__(self, parent: Path, *identity: object) -> None:
+        self._folder = parent / _digest(repr(identity))
+        for folder in parent.glob("*"):
+            with suppress(OSError):  # another run may be removing it too
+                if time.time() - folder.stat().st_mtime > _LIFETIME_SECONDS:
+                    shutil.rmtree(folder)
+        self._lines = self._folder / "entries.jsonl"
+
+    def entries(self) -> Iterator[Entry]:
+        with suppress(FileNotFoundError), self._lines.open("rb") as file:
+            for line in file:
+                with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
+                    saved = orjson.loads(line)
+                    yield Entry(**saved | {"evidence": [Evidence(**e) for e in saved["evidence"]]})
+
+    def add(self, entry: Entry, histories: Sequence[Batch]) -> None:
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for history in histories:
+            times, values = decode_points(history.rows, history.dim)
+            for channel in {e.channel for e in entry.evidence if e.series == history.stream}:
+                known = np.isfinite(values[:, channel])
+                points = [times.view(np.int64)[known] / 1e9, values[known, channel]]
+                np.save(self._points_file(history.stream, channel), points)
+        with self._lines.open("ab") as file:
+            file.write(b"\n" + orjson.dumps(entry))
+
+    def points(self, change: Evidence) -> Points:
+        return Points(*np.load(self._points_file(change.series, change.channel), mmap_mode="r"))
+
+    def remove(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _points_file(self, stream: str, channel: int) -> Path:
+        return self._folder / f"{_digest(stream)}-{channel}.npy"
+
+
+def _digest(text: str) -> str:
+    return hashlib.blake2b(text.encode(errors="replace"), digest_size=12).hexdigest()

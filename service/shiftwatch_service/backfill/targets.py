@@ -1,0 +1,54 @@
+"""Where a history goes: to a service, or for a dry run to a detector that is then dropped."""
+
+from dataclasses import asdict
+from typing import Protocol
+
+import shiftwatch as sw
+from shiftwatch_service.client import Client
+from shiftwatch_service.client._connection import Call
+from shiftwatch_service.config.routing import RoutingConfig
+from shiftwatch_service.ingest.batches import Batch, Template
+from shiftwatch_service.ingest.descriptions import as_events
+from shiftwatch_service.ingest.history import Learnt
+from shiftwatch_service.ingest.past import encode_history
+from shiftwatch_service.store.records import Definition, decode_points
+
+
+class Target(Protocol):
+    routing: RoutingConfig
+
+    def learn(self, history: Batch) -> Learnt: ...
+
+
+class Service:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        configuration = client._request(Call("GET", "backfill/configuration"))
+        self.routing = RoutingConfig.model_validate(configuration["routing"])
+        self._max_bytes = configuration["max_body_bytes"]
+
+    def learn(self, history: Batch) -> Learnt:
+        body = encode_history(history, self._max_bytes)
+        return Learnt(**self._client._request(Call("POST", "backfill/history", body=body)))
+
+
+class DryRun:
+    def __init__(self, routing: RoutingConfig) -> None:
+        self.routing = routing
+
+    def learn(self, history: Batch) -> Learnt:
+        definition = definition_of(history)
+        times, values = decode_points(history.rows, history.dim)
+        changes = sw.Detector(**definition.settings).update(values, times)
+        return Learnt(as_events(history.stream, definition, changes), 0)
+
+
+def definition_of(history: Batch) -> Definition:
+    template = history.template or Template(sw.Settings(dim=history.dim))
+    return Definition(
+        "",
+        asdict(template.settings),
+        template.labels,
+        units=template.units,
+        is_histogram=template.is_histogram,
+    )

@@ -1,0 +1,190 @@
+"""Running `shiftwatch backfill`, and telling the user how it goes."""
+
+import json
+import os
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from shiftwatch._stream.settings import season_seconds
+from shiftwatch_service.backfill.journal import Entry, Journal
+from shiftwatch_service.backfill.pages import past_incidents
+from shiftwatch_service.backfill.prometheus import Prometheus, SourceError
+from shiftwatch_service.backfill.run import Backfill
+from shiftwatch_service.backfill.targets import DryRun, Service, Target
+from shiftwatch_service.cli.failure import CommandError, printable, tell
+from shiftwatch_service.cli.progress import long_progress
+from shiftwatch_service.cli.remote import connect, explained
+from shiftwatch_service.config.routing import RoutingConfig
+from shiftwatch_service.config.settings import ConfigurationError
+from shiftwatch_service.delivery.notices import outcome
+from shiftwatch_service.protocols.history import HistoryRouter
+
+_EVERYTHING = '{__name__=~".+"}'
+_NAME_WITH_WILDCARD = re.compile(r"\s*([\w:]*\*[\w:*]*)\s*(?:\{(.*)\})?\s*", re.DOTALL)
+_HEADER = re.compile(r"([A-Za-z0-9_-]+): *([ -~]*)")
+_LABEL = re.compile(r"([^=]+)=(.*)", re.DOTALL)
+_LEARNING_SECONDS = 300  # that the service may take over one stream
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """The command's options. `source` is a URL, a token and headers; `service` the first two."""
+
+    source: tuple[str, str | None, list[str]]
+    selectors: list[str]
+    since: str
+    labels: list[str]
+    service: tuple[str, str | None] | None
+    config: Path | None
+
+
+def run(request: Request, *, as_json: bool) -> None:
+    seconds = _seconds(request.since)
+    selectors = list(map(_as_promql, request.selectors)) or [_EVERYTHING]
+    with ExitStack() as stack, _failures_explained():
+        source = stack.enter_context(_open_source(*request.source))
+        target = _open_target(request, stack)
+        routing, labels = target.routing, _added_labels(source, request.labels)
+        destination = request.service and request.service[0]
+        journal = Journal(
+            _cache(), source.address, selectors, seconds, labels, destination, routing
+        )
+        router = HistoryRouter(routing.rules, routing.replica_label)
+        backfill = Backfill(
+            source, target, router, journal, int(1000 * (time.time() - seconds)), labels
+        )
+
+        if not (plan := backfill.plan(selectors)):
+            raise CommandError(
+                f"no series of the last {request.since} matches, or the rules drop all"
+            )
+        if done := sum(entry.key in plan for entry in journal.entries()):
+            tell(f"Resuming after {done:,} of {len(plan):,} streams.")
+        with long_progress("Reading history", len(plan)) as advance:
+            try:
+                entries = backfill.run(plan, advance)
+            except SourceError as error:
+                raise CommandError(f"{error}. Run this again to resume") from None
+
+    changes = [each for entry in entries for each in entry.evidence]
+    end = max(entry.end for entry in entries)
+    records = past_incidents(changes, journal.points, end, routing.incidents)
+    journal.remove()
+    _report(
+        request, sum(map(len, plan.values())), entries, [each.view() for each in records], as_json
+    )
+    if backfill.refusals:
+        causes = "; ".join(f"{cause} ({n:,})" for cause, n in backfill.refusals.most_common(3))
+        raise CommandError(f"the service refused some streams: {causes}")
+
+
+@contextmanager
+def _failures_explained() -> Iterator[None]:
+    try:
+        with explained():
+            yield
+    except SourceError as error:
+        raise CommandError(str(error)) from None
+
+
+def _seconds(since: str) -> float:
+    with suppress(ValueError):
+        if seconds := season_seconds(since):
+            return seconds
+    raise CommandError(
+        f"--since must be a duration like 12h, 14d or 3w, of at most 366d, not {since!r}"
+    )
+
+
+def _as_promql(selector: str) -> str:
+    """Rules allow a * in a name, and PromQL does not."""
+    if not (parts := _NAME_WITH_WILDCARD.fullmatch(selector)):
+        return selector
+    return f'{{__name__=~"{parts[1].replace("*", ".*")}",{parts[2] or ""}}}'
+
+
+def _pairs(
+    option: str, texts: Sequence[str], form: re.Pattern[str], example: str
+) -> dict[str, str]:
+    found = [pair for text in texts if (pair := form.fullmatch(text))]
+    if len(found) < len(texts):
+        raise CommandError(f"{option} must be like {example}")
+    return {pair[1]: pair[2] for pair in found}
+
+
+def _open_source(url: str, token: str | None, headers: list[str]) -> Prometheus:
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise CommandError("--prometheus-token has spaces, or characters that no token has")
+    pairs = _pairs("--header", headers, _HEADER, "X-Scope-OrgID:team-a")
+    try:
+        return Prometheus(url, token, pairs)
+    except ValueError as error:
+        is_proxy = "PROXY" in str(error)
+        reason = str(error) if is_proxy else "--prometheus must be like http://127.0.0.1:9090"
+        raise CommandError(reason) from None
+
+
+def _open_target(request: Request, stack: ExitStack) -> Target:
+    if request.service:
+        if request.config:
+            raise CommandError("--config goes with --dry-run: a service has its own rules")
+        return Service(stack.enter_context(connect(*request.service, timeout=_LEARNING_SECONDS)))
+    try:
+        return DryRun(
+            RoutingConfig.from_file(request.config) if request.config else RoutingConfig()
+        )
+    except ConfigurationError as error:
+        raise CommandError(str(error)) from None
+
+
+def _added_labels(source: Prometheus, given: Sequence[str]) -> dict[str, str]:
+    """The query API leaves out the external labels, which are part of a stream's identity."""
+    configuration = source.configuration()
+    external = (configuration.get("global") or {}).get("external_labels") or {}
+    labels = {str(name): str(value) for name, value in external.items()}
+    labels |= _pairs("--label", given, _LABEL, "cluster=eu-1")
+    if labels:
+        tell(f"Adding the labels {', '.join(map('='.join, labels.items()))}, as remote write does.")
+    if any(each.get("write_relabel_configs") for each in configuration.get("remote_write") or ()):
+        tell("Note: write_relabel_configs are not applied. --match the series that they keep.")
+    return labels
+
+
+def _cache() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base) / "shiftwatch" / "backfill"
+
+
+def _report(
+    request: Request,
+    series: int,
+    entries: list[Entry],
+    incidents: list[dict[str, Any]],
+    as_json: bool,
+) -> None:
+    samples, streams = sum(e.samples for e in entries), sum(e.streams for e in entries)
+    tell(f"Read {samples:,} samples of {series:,} series, for {streams:,} streams.")
+    if request.service:
+        taught = sum(entry.taught for entry in entries)
+        rest = (
+            f" The other {streams - taught:,} knew it, or have ended." if taught < streams else ""
+        )
+        tell(f"{taught:,} streams have learnt their history, and no one was notified.{rest}")
+    if as_json:
+        for incident in incidents:
+            typer.echo(json.dumps(incident))
+        return
+    count = {0: "Nothing", 1: "1 incident"}.get(len(incidents), f"{len(incidents):,} incidents")
+    typer.echo(f"{count} would have paged in the last {request.since}{':' if incidents else '.'}")
+    for incident in incidents:
+        opened = incident["opened_time"][:16].replace("T", " ")
+        summary = typer.style(printable(" ".join(incident["summary"].split())), bold=True)
+        end = outcome(incident) if incident["resolution"] else "Still open"
+        typer.echo(f"\n{opened}  {summary}\n{'':18}Severity {incident['severity']:,.1f}. {end}.")

@@ -1,0 +1,112 @@
+"""Giving a stream the past that it lacks, while live points go on arriving.
+
+A new detector learns from the history and then from the stream's own points, and replaces the old
+one in a single commit. None of its changes is logged, so no one is notified of the past.
+"""
+
+import secrets
+import time
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+import shiftwatch as sw
+from shiftwatch_service.errors import damaged, invalid, no_such_stream, unavailable
+from shiftwatch_service.ingest.batches import Batch, Event
+from shiftwatch_service.ingest.descriptions import as_events
+from shiftwatch_service.ingest.detection import feed
+from shiftwatch_service.ingest.executor import INLINE_WORK, Executor
+from shiftwatch_service.ingest.ordering import MAX_CLOCK_SKEW
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, as_table, row_size
+from shiftwatch_service.store.streams import Address, Extras, StreamStore, Write
+
+_MAX_ATTEMPTS = 10
+
+
+class Learnt(NamedTuple):
+    """The changes in a history, and the points that the stream has gained, which may be none."""
+
+    events: list[Event]
+    gained: int
+
+
+class _Present(NamedTuple):
+    head: Head
+    rows: bytes  # the whole ring
+    definition: Definition
+
+
+async def learn_history(store: StreamStore, executor: Executor, history: Batch) -> Learnt:
+    """A stream that has already seen as many points as this would give it is left as it is."""
+    address = store.address(history.stream)
+    _check_order(history)
+    first = present = await _read(store, address)
+    if history.dim != first.head.dim:
+        raise invalid("rows", f"the stream has dim {first.head.dim}, and these have {history.dim}")
+
+    detector = sw.Detector(**first.definition.settings)
+    rows = _merged(history, first)
+    changes = await executor.run(feed(detector, rows), INLINE_WORK + 1)
+    events = as_events(history.stream, first.definition, changes)
+    if detector.count <= first.head.next_offset:
+        return Learnt(events, 0)
+
+    for _ in range(_MAX_ATTEMPTS):
+        if not await store.commit([_replacement(address, present, detector, rows)]):
+            return Learnt(events, detector.count - present.head.next_offset)
+        seen, present = present.head.next_offset, await _read(store, address)
+        fresh = as_table(present.rows, history.dim)[::-1][: present.head.next_offset - seen][::-1]
+        is_same = present.definition.incarnation == first.definition.incarnation
+        is_same &= present.definition.settings == first.definition.settings
+        if not (is_same and len(fresh) == present.head.next_offset - seen):
+            break
+        later = fresh[fresh[:, 0] > as_table(rows, history.dim)[-1, 0]].tobytes()
+        await executor.run(feed(detector, later), len(later))
+        rows += later
+    raise unavailable("the stream kept changing while its history was being learnt")
+
+
+def _check_order(history: Batch) -> None:
+    times = as_table(history.rows, history.dim)[:, 0]
+    if (times[1:] <= times[:-1]).any() or times.min(initial=0) == NO_TIME:
+        raise invalid("rows", "their times must rise")
+    if times.max(initial=0) > time.time_ns() + MAX_CLOCK_SKEW:
+        raise invalid("rows", "some are dated in the future; check the clocks")
+
+
+async def _read(store: StreamStore, address: Address) -> _Present:
+    stream = address.id.decode()
+    if (recent := await store.whole_ring(address)) is None:
+        raise no_such_stream(stream)
+    try:
+        return _Present(Head.decode(recent.head), recent.rows, Definition.decode(recent.definition))
+    except DamagedError as error:
+        raise damaged(stream, error) from None
+
+
+def _merged(history: Batch, present: _Present) -> bytes:
+    """The stream's own points, with those of the history that lie before and after them."""
+    past, own = as_table(history.rows, history.dim), as_table(present.rows, history.dim)
+    if not len(own):
+        return history.rows
+    before, after = past[:, 0] < own[:, 0].min(), past[:, 0] > present.head.last_time
+    return np.concatenate([past[before], own, past[after]]).tobytes()
+
+
+def _replacement(address: Address, present: _Present, detector: sw.Detector, rows: bytes) -> Write:
+    """Its new revision makes every worker load the stream afresh."""
+    old = present.head
+    new = old._replace(
+        revision=secrets.token_bytes(8),
+        next_offset=detector.count,
+        checksum=crc32(rows),
+        last_time=int(as_table(rows, old.dim)[-1, 0]),
+        missing=detector.missing,
+        points_needed=detector.points_needed,
+        written=time.time(),
+    )
+    fields = {"checkpoint": HEAD.pack(*new) + detector.to_bytes(), "unmatched": b""}
+    ring = rows[-old.history * row_size(old.dim) :]
+    return Write(address, HEAD.pack(*old), HEAD.pack(*new), ring, Extras(fields))

@@ -1,0 +1,92 @@
+"""Turning whole series from a query API into the batches that remote write would have given."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shiftwatch_service.config.rules import Rule
+from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.past import PastSeries
+from shiftwatch_service.protocols import buckets, join_log
+from shiftwatch_service.protocols.remote_write import series_of
+from shiftwatch_service.protocols.routing import Member, Stream, route_series, stream_id_of
+from shiftwatch_service.protocols.samples import Kind, Totals
+
+# Fewer than the rows that a join lets wait, so that none goes on without its later members.
+_TIMES_PER_ENTRY = 2_000
+
+_Routed = tuple[Any, Sequence[int], Sequence[Any]]  # a route, times and values
+
+
+class HistoryRouter:
+    def __init__(self, rules: Sequence[Rule], replica_label: str | None) -> None:
+        self._rules, self._replica_label = rules, replica_label
+
+    def stream_of(self, labels: Mapping[str, str]) -> str | None:
+        """Series that agree on this must be given to `batches` together. None is not watched."""
+        return stream_id_of(route_series(series_of(dict(labels)), self._rules, self._replica_label))
+
+    def batches(self, series: Sequence[PastSeries]) -> list[Batch]:
+        by_stream: dict[str, list[_Routed]] = defaultdict(list)
+        for each in self._of_fullest_replica(series):
+            for routed in self._routed(each):
+                if (stream := stream_id_of(routed[0])) and len(routed[1]):
+                    by_stream[stream].append(routed)
+        batches = (
+            _plain(group) if isinstance(group[0][0], Stream) else _assembled(group)
+            for group in by_stream.values()
+        )
+        return [batch for batch in batches if batch.rows]
+
+    def _of_fullest_replica(self, series: Sequence[PastSeries]) -> list[PastSeries]:
+        by_replica = defaultdict(list)
+        for each in series:
+            by_replica[each.labels.get(self._replica_label or "")].append(each)
+        return max(by_replica.values(), key=lambda own: sum(map(len, own)), default=[])
+
+    def _routed(self, past: PastSeries) -> Iterator[_Routed]:
+        series, times = series_of(dict(past.labels)), [each.time for each in past.histograms]
+        forms: list[_Routed] = [(series, past.times.tolist(), past.values.tolist())]
+        if past.histograms:
+            totals = [Totals(each.total, each.observations) for each in past.histograms]
+            counts = [buckets.usable(each.buckets) for each in past.histograms]
+            forms += [(replace(series, kind=Kind.MEAN), times, totals)]
+            forms += [(replace(series, kind=Kind.HISTOGRAM), times, counts)]
+        for form, *samples in forms:
+            yield route_series(form, self._rules, self._replica_label), samples[0], samples[1]
+
+
+def _plain(group: Sequence[_Routed]) -> Batch:
+    """A rule that leaves out a label can give one stream several series, one after another."""
+    times, values = (np.concatenate([each[part] for each in group]) for part in (1, 2))
+    times, first = np.unique(times, return_index=True)
+    stream = group[0][0]
+    return Batch.from_arrays(
+        stream.id, values[first, np.newaxis], times.view("M8[ns]"), template=stream.template
+    )
+
+
+def _assembled(group: Sequence[_Routed]) -> Batch:
+    """Replay the log that the service would have kept of a join or a histogram."""
+    member: Member = group[0][0]
+    columns = [np.array(times) for _, times, _ in group]
+    edges = [*np.unique(np.concatenate(columns))[::_TIMES_PER_ENTRY], math.inf]
+    cuts, now, entries = [column.searchsorted(edges) for column in columns], time.time(), []
+    for number in range(len(edges) - 1):
+        parts = [
+            (route, list(zip(times[part], values[part], strict=True)))
+            for (route, times, values), own in zip(group, cuts, strict=True)
+            for part in [slice(own[number], own[number + 1])]
+        ]
+        entries.append(join_log.samples_entry(parts, now, failover=0))
+    log = b"".join([*entries, join_log.tick_entry(now)])
+    rows = join_log.replay(join_log.definition(member), log).rows
+    stream = member.stream
+    values = np.array([row for _, row in rows], float).reshape(-1, stream.template.settings.dim)
+    times = np.array([moment for moment, _ in rows], "M8[ns]")
+    return Batch.from_arrays(stream.id, values, times, template=stream.template)

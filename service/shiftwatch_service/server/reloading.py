@@ -1,0 +1,58 @@
+"""Reading the configuration again on SIGHUP."""
+
+import logging
+import signal
+from collections.abc import Callable
+from typing import TypeAlias
+
+from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
+
+log = logging.getLogger(__name__)
+
+Loader: TypeAlias = Callable[[], ServiceSettings]
+
+SIGHUP: signal.Signals | None = getattr(signal, "SIGHUP", None)  # Windows has none
+_RELOADED = ("rules", "sinks")
+
+
+class Reloader:
+    """It can be pickled, for a worker to go on from what its supervisor has loaded.
+
+    Attributes:
+        settings: Those in force.
+    """
+
+    def __init__(self, settings: ServiceSettings, load: Loader | None) -> None:
+        self.settings = self._as_loaded = settings
+        self._load = load
+
+    def complete(self, **decided: object) -> None:
+        """Note what start-up has decided, such as the port that was free."""
+        self.settings = self.settings.model_copy(update=decided)
+
+    def reload(self) -> bool:
+        """Take new rules and sinks into `settings`. A bad file changes nothing."""
+        try:
+            loaded = self._load() if self._load else self._as_loaded
+        except ConfigurationError as error:
+            log.error("The new configuration is refused, and the old stays", extra={"error": error})
+            return False
+        old, new = dict(self._as_loaded), dict(loaded)
+        if others := [name for name in new if name not in _RELOADED and new[name] != old[name]]:
+            log.warning(
+                "Some changed settings need a restart", extra={"settings": ",".join(others)}
+            )
+        self.complete(**{name: new[name] for name in _RELOADED})
+        return True
+
+
+def hold_hangups() -> None:
+    """Keep a SIGHUP waiting until `handle_hangups`, where it would otherwise end the process."""
+    if SIGHUP:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [SIGHUP])
+
+
+def handle_hangups(install: Callable[[signal.Signals], object]) -> None:
+    if SIGHUP:
+        install(SIGHUP)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [SIGHUP])
