@@ -1,90 +1,88 @@
-"""The list of streams in Chromium, with few streams and with many, and the demo's first change."""
+"""The dashboard in Chromium, with few streams and with many."""
 
 import argparse
 import shutil
 import statistics
 import tempfile
 import time
-from itertools import pairwise
 from pathlib import Path
 
-from playwright.sync_api import Browser, Page
+import numpy as np
+from playwright.sync_api import Browser
 
+from tests.support import remote_write
 from tests.support.browser import DESKTOP, chromium
-from tests.support.servers import LiveService
+from tests.support.servers import LiveService, wait_until
 
 FEW = 200
-ROUNDS = 7
-LIVE_CHANGES = 15
-_LINES_PER_REQUEST = 2000
-_PATIENCE_MS = 120_000
+ROUNDS = 3
+STEPPING_SHARE = 25  # one stream in so many has a change
+_SERIES_PER_REQUEST = 2000
 
-# Does something in the page, and counts the milliseconds until a row has the text. They are
+# Does something in the page, and counts the milliseconds until a part has the text. They are
 # counted there, so that the driver's own delays are left out.
-_TIME_UNTIL_LISTED = """async ([action, text]) => {
+_TIME_UNTIL_SHOWN = """async ([name, text, search]) => {
   const part = (name) => document.querySelector(`[data-part=${name}]`);
-  const start = action === "open" ? 0 : performance.now();
-  if (action === "next") part("next").click();
-  if (action === "search") {
-    part("search").value = text;
+  const start = search ? performance.now() : 0;
+  if (search) {
+    part("search").value = search;
     part("search").dispatchEvent(new Event("input"));
   }
-  while (!part("rows")?.textContent.includes(text)) await new Promise(requestAnimationFrame);
+  while (!part(name)?.textContent.includes(text) || document.querySelector("[aria-busy]")) {
+    await new Promise(requestAnimationFrame);
+  }
   return performance.now() - start;
 }"""
 
 
 def add_streams(service: LiveService, numbers: range) -> None:
-    for first in numbers[::_LINES_PER_REQUEST]:
-        lines = (
-            f"node_{n:06},instance=host-{n % 500},job=node,serial=s{n:06} value=1"
-            for n in range(first, min(first + _LINES_PER_REQUEST, numbers.stop))
-        )
-        service.http.post("/write", content="\n".join(lines)).raise_for_status()
+    rng, now = np.random.default_rng(0), int(time.time())
+
+    def series(number: int) -> tuple:
+        labels = {"instance": f"host-{number // 100}", "job": "node", "serial": f"s{number:06}"}
+        values = np.repeat([100, 300], [100, 10]) if number % STEPPING_SHARE == 0 else np.ones(1)
+        times = 1000 * (now + np.arange(-len(values), 0))
+        samples = zip(times.tolist(), rng.normal(values).tolist(), strict=True)
+        return {"__name__": f"node_{number % 100:03}_bytes", **labels}, list(samples)
+
+    for first in numbers[::_SERIES_PER_REQUEST]:
+        part = range(first, min(first + _SERIES_PER_REQUEST, numbers.stop))
+        remote_write.post(service.http, list(map(series, part))).raise_for_status()
+    wait_until(service.incidents, "an incident")
 
 
-def time_list(browser: Browser, service: LiveService, streams: int) -> dict[str, float]:
-    """Median milliseconds. The search is the worst one: only the last stream matches."""
-    steps = {"open": "node_000000", "next": "node_000051", "search": f"serial=s{streams - 1:06}"}
-    times: dict[str, list[float]] = {action: [] for action in steps}
+def time_pages(browser: Browser, service: LiveService, streams: int) -> dict[str, float]:
+    """Median milliseconds. The searches are the worst ones: a single stream matches."""
+    last = f"s{streams - 1:06}"
+    steps = {
+        "Home": ("#/", "verdict", "open incident", ""),
+        "Changes": ("#/events", "rows", "rose", ""),
+        "Streams": ("#/streams", "rows", "rose", ""),
+        "A search for a label": ("#/streams", "rows", last, f'serial="{last}"'),
+        "A search by a regular expression": ("#/streams", "rows", last, f'serial=~"{last}|x"'),
+    }
+    times: dict[str, list[float]] = {step: [] for step in steps}
     for _ in range(ROUNDS):
-        with browser.new_page(**DESKTOP) as page:
-            page.goto(service.url, wait_until="commit")
-            for action, text in steps.items():
-                times[action].append(page.evaluate(_TIME_UNTIL_LISTED, [action, text]))
-    return {action: statistics.median(each) for action, each in times.items()}
+        for step, (fragment, *awaited) in steps.items():
+            with browser.new_page(**DESKTOP) as page:
+                page.goto(
+                    f"{service.url}/{fragment}", wait_until="load" if awaited[-1] else "commit"
+                )
+                times[step].append(page.evaluate(_TIME_UNTIL_SHOWN, awaited))
+    return {step: statistics.median(each) for step, each in times.items()}
 
 
-def report_list(browser: Browser, directory: Path, many: int) -> None:
+def report(browser: Browser, directory: Path, many: int) -> None:
     with LiveService(directory) as service:
         add_streams(service, range(FEW))
-        small = time_list(browser, service, FEW)
+        small = time_pages(browser, service, FEW)
         add_streams(service, range(FEW, many))
-        total = service.http.get("/v1/streams").json()["total"]
-        large = time_list(browser, service, many)
-    print(f"| The list | {FEW} streams | {total:,} streams | Ratio |\n| --- | --- | --- | --- |")
-    for action, few in small.items():
-        print(f"| {action} | {few:.0f} ms | {large[action]:.0f} ms | {large[action] / few:.1f} |")
-
-
-def wait_for_arrival(page: Page) -> float:
-    page.locator(".feed li.fresh").first.wait_for(timeout=_PATIENCE_MS)
-    page.locator(".feed").evaluate("feed => feed.replaceChildren()")
-    return time.perf_counter()
-
-
-def report_demo(browser: Browser, directory: Path) -> None:
-    with browser.new_page(**DESKTOP) as page:
-        start = time.perf_counter()
-        with LiveService(directory, "--demo") as service:
-            page.goto(service.url)
-            page.locator(".feed li").first.wait_for(timeout=_PATIENCE_MS)
-            first = time.perf_counter() - start
-            wait_for_arrival(page)
-            arrivals = [wait_for_arrival(page) for _ in range(LIVE_CHANGES + 1)]
-    gaps = [after - before for before, after in pairwise(arrivals)]
-    print(f"\nFrom `serve --demo` to a change on the page: {first:.1f} s")
-    print(f"Between changes: median {statistics.median(gaps):.1f} s, longest {max(gaps):.1f} s")
+        large = time_pages(browser, service, many)
+    print(
+        f"| Until it shows | {FEW} streams | {many:,} streams | Ratio |\n| --- | --- | --- | --- |"
+    )
+    for step, few in small.items():
+        print(f"| {step} | {few:,.0f} ms | {large[step]:,.0f} ms | {large[step] / few:.1f} |")
 
 
 def main() -> None:
@@ -93,8 +91,7 @@ def main() -> None:
     parser.add_argument("--chromium", default=shutil.which("chromium"))
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, chromium(options.chromium) as browser:
-        report_list(browser, Path(scratch) / "list", options.streams)
-        report_demo(browser, Path(scratch) / "demo")
+        report(browser, Path(scratch), options.streams)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from shiftwatch_service.api.routes import (
     analysis,
     backfill,
     dashboard,
+    dashboard_data,
     dead_letters,
     docs,
     events,
@@ -138,9 +139,7 @@ class _Parts:
             websocket.create_router(self.ingestor, self.drain, limits),
             streams.create_router(self.ingestor, catalog, self.streams, limits),
             events.create_router(self.events, self.feed),
-            incidents.create_router(
-                self.archive, IncidentStore(self.database), self.streams, self.drain
-            ),
+            incidents.create_router(self.archive, IncidentStore(self.database), self.drain),
             mutes.create_router(self.outbox.mutes, limits),
             analysis.create_router(self.work_queue, limits),
             dead_letters.create_router(self.outbox),
@@ -148,6 +147,7 @@ class _Parts:
             backfill.create_router(self.ingestor, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
+            dashboard_data.create_router(self.events, self.archive, catalog, self.streams),
             metrics.create_router(
                 stream_gauge(self.streams.count),
                 incident_gauge(self.archive.count_open),
@@ -200,5 +200,5 @@ class _Parts:
             ),
         }
         if settings.demo:
-            tasks["demo"] = partial(demo.run, self.ingestor)
+            tasks["demo"] = partial(demo.run, self.ingestor, self.database)
         return tasks

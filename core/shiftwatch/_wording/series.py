@@ -33,7 +33,7 @@ _LABEL = re.compile(r'([^\s,="]+)="((?:\\.|[^"\\])*)"')
 _HOST_AND_PORT = re.compile(r"(?!localhost:)([A-Za-z][\w.-]*):\d+")
 
 # Common series whose names do not say what they are.
-_KNOWN = {
+KNOWN_TITLES = {
     "node_cpu_seconds_total": "CPU time",
     "node_load1": "1-minute load",
     "node_load5": "5-minute load",
@@ -111,7 +111,7 @@ def subject(name: str, labels: Labels, place: Labels) -> str:
             and value not in (name, *place.values())
         }
     )
-    title = _KNOWN.get(name, name)
+    title = KNOWN_TITLES.get(name, name)
     return f"{title} ({telling})" if telling else title
 
 

@@ -1,7 +1,7 @@
-"""Plays the scenarios into the ingest path, in step with the clock.
+"""Plays the demo's story into the ingest path, in step with the clock.
 
-A point's value follows from its timestamp alone. So every worker may run this: what one has
-sent, the others send as duplicates.
+A point's value follows from its timestamp and from when the fault began, on which the workers
+agree. So every worker may run this: what one has sent, the others send as duplicates.
 """
 
 import asyncio
@@ -11,41 +11,47 @@ from contextlib import suppress
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS, Scenario
+from shiftwatch._wording.units import unit_code
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.demo.scenarios import METRICS, Metric
 from shiftwatch_service.errors import Problem
+from shiftwatch_service.ingest import quantiles
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import StoreError
 
-TICK_NANOSECONDS = 100_000_000
+# The demo opens this many seconds into the fault, after so many quiet ones.
+FAULT_AGE, QUIET_SECONDS = 60, 3 * 3600
+# A start within this many seconds of another goes on with its story.
+_SAME_STORY_SECONDS = 900
 _PAUSE_SECONDS = 0.5
 
 
-async def run(ingestor: Ingestor) -> None:
-    sent = 0
+async def run(ingestor: Ingestor, database: Database) -> None:
+    onset = sent = 0
     while True:
-        now = time.time_ns() // TICK_NANOSECONDS
-        if now > sent:
-            batches = [_batch(s, max(sent, first_tick(s, now)), now) for s in SCENARIOS]
-            # While the store is down, the same points are offered again.
-            with suppress(Problem):
-                await ingestor.ingest(batches, protocol="demo")
+        now = int(time.time()) + 1
+        # While the store is down, the same points are offered again.
+        with suppress(Problem, StoreError):
+            onset = onset or await database.agree("demo", now - FAULT_AGE, _SAME_STORY_SECONDS)
+            if now > (start := max(sent, onset - QUIET_SECONDS)):
+                batches = [_batch(metric, start, now, onset) for metric in METRICS]
+                await ingestor.ingest(batches, protocol="demo", replayed=True)
                 sent = now
         await asyncio.sleep(_PAUSE_SECONDS)
 
 
-def first_tick(scenario: Scenario, now: int) -> int:
-    """Go back a cycle or more, which fills the charts and puts changes in the feed at once."""
-    return now - CYCLE - (now - scenario.calm) % CYCLE
-
-
-def _batch(scenario: Scenario, start: int, stop: int) -> Batch:
-    times = (np.arange(start, stop) * TICK_NANOSECONDS).view("datetime64[ns]")
-    names = scenario.channels
-    # The stories repeat, and would soon be too routine to report.
-    settings = sw.Settings(
-        dim=len(names), channels=names, counter=scenario.counter, report_routine=True
+def _batch(metric: Metric, start: int, stop: int, onset: int) -> Batch:
+    is_histogram = metric.name.endswith(quantiles.NAME_SUFFIX)
+    name = metric.name.removesuffix(quantiles.NAME_SUFFIX)
+    channels, is_counter = quantiles.CHANNELS if is_histogram else (name,), name.endswith("_total")
+    template = Template(
+        sw.Settings(dim=len(channels), channels=channels, counter=is_counter),
+        {NAME_LABEL: metric.name, "service": metric.service, "env": "demo"},
+        units=(unit_code(name, is_rate=is_counter),) * len(channels),
+        is_histogram=is_histogram,
     )
-    template = Template(settings, {"source": "demo", **scenario.labels})
-    return Batch.from_arrays(
-        scenario.stream, scenario.values(start, stop), times, template=template
-    )
+    times = np.arange(start, stop).astype("M8[s]").astype("M8[ns]")
+    values = metric.values(start, stop, onset)
+    return Batch.from_arrays(metric.stream, values, times, template=template)

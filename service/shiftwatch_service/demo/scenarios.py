@@ -1,6 +1,6 @@
-"""The demo's streams. Each plays out one story a cycle, with fresh noise every time.
+"""The demo's shop, and its one story: the database's disk turns slow, and checkouts fail.
 
-The stories are staggered, so that one stream or another changes every 80 ticks.
+Time is counted in ticks of a second. `fault` is 1 while the disk is slow, and 0 at other times.
 """
 
 from collections.abc import Callable
@@ -8,107 +8,79 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-CYCLE = 1200
-_TICKS = np.arange(CYCLE)
+FAULT_TICKS = 240
+# Values are drawn for this many ticks at a time, and a counter is reset as often.
+_BLOCK = 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
-    """A stream, and the function that draws one cycle of it: an array for each channel.
+class Metric:
+    """A series of one service. The fault reaches it `delay` ticks after the disk."""
 
-    Attributes:
-        calm: The tick at which its story ends, which is a good place for a detector to start.
-    """
+    service: str
+    name: str
+    draw: Callable[[Generator, Floats], Floats]
+    delay: int = 0
 
-    stream: str
-    channels: tuple[str, ...]
-    labels: dict[str, str]
-    draw: Callable[[np.random.Generator], list[Floats]]
-    calm: int = 0
-    counter: bool = False
+    @property
+    def stream(self) -> str:
+        return f"demo.{self.service}.{self.name}"
 
-    def values(self, start: int, stop: int) -> Floats:
-        """The points of these ticks, the same in every worker and after any restart."""
-        cycles = range(start // CYCLE, (stop - 1) // CYCLE + 1)
-        joined = np.concatenate([_cycle(self, number) for number in cycles])
-        return joined[start % CYCLE :][: stop - start]
+    def values(self, start: int, stop: int, onset: int) -> Floats:
+        """The points of these ticks, of shape (n, d). They are the same in every worker."""
+        blocks = range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
+        joined = np.concatenate([_block(self, number, onset) for number in blocks])
+        return joined[start % _BLOCK :][: stop - start]
 
 
-@lru_cache(maxsize=32)
-def _cycle(scenario: Scenario, number: int) -> Floats:
-    random = np.random.default_rng([number, *scenario.stream.encode()])
-    return np.column_stack(scenario.draw(random)).round(2)
+@lru_cache(maxsize=64)
+def _block(metric: Metric, number: int, onset: int) -> Floats:
+    age = number * _BLOCK + np.arange(_BLOCK) - onset - metric.delay
+    fault = ((age >= 0) & (age < FAULT_TICKS)).astype(np.float64)
+    random = np.random.default_rng([number, *metric.stream.encode()])
+    return metric.draw(random, fault).reshape(_BLOCK, -1)
 
 
-def _during(start: int, stop: int, inside: float, outside: float) -> Floats:
-    return np.where((start <= _TICKS) & (stop > _TICKS), inside, outside).astype(np.float64)
+def _gauge(usual: float, faulty: float, scatter: float) -> Callable[[Generator, Floats], Floats]:
+    def draw(random: Generator, fault: Floats) -> Floats:
+        return (usual + (faulty - usual) * fault) * random.lognormal(0, scatter, _BLOCK)
+
+    return draw
 
 
-def _slow_release(random: np.random.Generator) -> list[Floats]:
-    """A release slows checkout, and is rolled back. The odd spike is no change."""
-    spikes = np.where(random.random(CYCLE) < 0.003, 1.7, 1)
-    return [_during(280, 760, 171, 120) * random.lognormal(0, 0.09, CYCLE) * spikes]
+def _count(usual: float, faulty: float) -> Callable[[Generator, Floats], Floats]:
+    return lambda random, fault: random.poisson(usual + (faulty - usual) * fault).astype(np.float64)
 
 
-def _lost_traffic(random: np.random.Generator) -> list[Floats]:
-    """A third of the requests go elsewhere. The counter's reset at each cycle is no change."""
-    return [np.cumsum(random.poisson(_during(520, 1000, 140, 210))).astype(np.float64)]
+def _counter(usual: float, faulty: float) -> Callable[[Generator, Floats], Floats]:
+    return lambda random, fault: _count(usual, faulty)(random, fault).cumsum()
 
 
-def _failing_provider(random: np.random.Generator) -> list[Floats]:
-    return [random.poisson(_during(120, 440, 14, 4)).astype(np.float64)]
+def _checkout_quantiles(random: Generator, fault: Floats) -> Floats:
+    """Only the few requests that write wait for the disk, so the median holds."""
+    quantiles = _gauge(0.062, 0.063, 0.03), _gauge(0.11, 0.12, 0.04), _gauge(0.18, 0.9, 0.08)
+    return np.column_stack([draw(random, fault) for draw in quantiles])
 
 
-def _busy_database(random: np.random.Generator) -> list[Floats]:
-    """First the CPU stops following the queries, with both as usual; later the disk is slow."""
-    load, own, disk, pool = random.standard_normal((4, CYCLE))
-    link = _during(40, 360, 0, 0.95)
-    return [
-        46 + 6 * (link * load + np.sqrt(1 - link**2) * own),
-        5200 + 480 * load,
-        _during(680, 920, 7.5, 3.2) * np.exp(0.2 * disk),
-        np.rint(84 + 3 * load + 4 * pool),
-    ]
-
-
-def _backlog(random: np.random.Generator) -> list[Floats]:
-    """A consumer falls behind, the queue fills to its cap, and is purged."""
-    depth = np.interp(_TICKS, [200, 600, 1079, 1080], [200, 900, 900, 200])
-    return [np.rint(depth + random.normal(0, 25, CYCLE))]
-
-
-def _lost_workers(random: np.random.Generator) -> list[Floats]:
-    """Four workers become three and then two, before they are replaced."""
-    workers = 4 - _during(200, 600, 1, 0) - _during(360, 600, 1, 0)
-    return [random.normal(140, 6, CYCLE) / workers]
-
-
-def _jitter(random: np.random.Generator) -> list[Floats]:
-    return [random.normal(38, _during(840, 1160, 4, 1.1))]
-
-
-def _steady(random: np.random.Generator) -> list[Floats]:
-    """Heavy-tailed noise in which nothing happens."""
-    return [np.minimum(93 + 0.6 * random.standard_t(4, CYCLE), 100)]
-
-
-SCENARIOS = (
-    Scenario("demo.checkout.latency", ("p50 ms",), {"region": "eu"}, _slow_release, 760),
-    Scenario("demo.api.requests_total", ("requests",), {"region": "us"}, _lost_traffic, 1000, True),
-    Scenario("demo.payments.errors", ("errors",), {"provider": "cards"}, _failing_provider, 440),
-    Scenario(
-        "demo.database",
-        ("cpu %", "queries/s", "disk wait ms", "connections"),
-        {"role": "primary"},
-        _busy_database,
-        920,
-    ),
-    Scenario("demo.queue.depth", ("messages",), {"queue": "emails"}, _backlog, 1080),
-    Scenario("demo.workers.cpu", ("cpu %",), {"pool": "batch"}, _lost_workers, 600),
-    Scenario("demo.edge.round_trip", ("rtt ms",), {"site": "lisbon"}, _jitter, 1160),
-    Scenario("demo.cache.hit_rate", ("hits %",), {"region": "eu"}, _steady),
+METRICS = (
+    Metric("postgres", "disk_write_latency_seconds", _gauge(0.0021, 0.094, 0.12)),
+    Metric("postgres", "waiting_transactions", _count(3, 38), 1),
+    Metric("postgres", "commits_total", _counter(420, 260), 1),
+    Metric("postgres", "memory_bytes", _gauge(11.4e9, 11.4e9, 0.002)),
+    Metric("orders", "pool_connections_in_use", _count(12, 85), 1),
+    Metric("orders", "query_duration_seconds", _gauge(0.014, 0.11, 0.15), 1),
+    Metric("orders", "cpu_utilization", _gauge(0.41, 0.33, 0.06), 2),
+    Metric("checkout", "request_duration_seconds_bucket", _checkout_quantiles, 2),
+    Metric("checkout", "timeouts_total", _counter(2, 22), 3),
+    Metric("checkout", "requests_total", _counter(900, 900)),
+    Metric("storefront", "failed_checkouts_total", _counter(3, 24), 3),
+    Metric("storefront", "page_views_total", _counter(2600, 2600)),
+    Metric("storefront", "sent_bytes_total", _counter(215e6, 215e6)),
+    Metric("search", "query_duration_seconds", _gauge(0.038, 0.038, 0.1)),
+    Metric("search", "cache_hit_ratio", _gauge(0.93, 0.93, 0.006)),
 )

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+from shiftwatch_service.config.search import SeriesSearch
 from shiftwatch_service.incidents.notices import last_notice
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.store.errors import DamagedError
@@ -14,6 +15,7 @@ from shiftwatch_service.store.incidents import IncidentStore, Table
 log = logging.getLogger(__name__)
 
 _PAGE = 500
+_RECORDS_PER_READ = 25
 _Loaded = TypeVar("_Loaded")
 
 
@@ -25,6 +27,7 @@ class Search:
     since: float | None = None
     until: float | None = None
     labels: Sequence[str] = ()
+    series: SeriesSearch = SeriesSearch()  # noqa: RUF009 - any of its series may match
 
     def accepts(self, outline: dict[str, Any]) -> bool:
         end = outline["end"]
@@ -35,6 +38,12 @@ class Search:
             and all(label in outline["labels"] for label in self.labels)
         )
 
+    def accepts_series(self, record: Record) -> bool:
+        """A wide incident lists few of its series, so its groups stand in for the others."""
+        series = [(each.series, each.change["labels"]) for each in record.suspects]
+        groups = [("", {**(record.labels or {}), **group}) for group in record.groups]
+        return any(self.series.matches(*each) for each in [*series, *groups])
+
 
 class Archive:
     def __init__(self, store: IncidentStore) -> None:
@@ -44,14 +53,16 @@ class Archive:
         self, search: Search, after: int | None, limit: int, *, newest_first: bool = False
     ) -> tuple[list[Record], int | None]:
         """Some records, and the number to continue after if there are more."""
-        found: list[tuple[str, int]] = []
-        async for incident, number, outline in self._outlines(after, backwards=newest_first):
-            if search.accepts(outline):
-                found.append((incident, number))
+        found: list[tuple[Record, int]] = []
+        async for numbers in self._matching(
+            search, after, min(limit + 1, _RECORDS_PER_READ), newest_first
+        ):
+            records = await self.records(list(numbers))
+            found += [(r, numbers[r.id]) for r in records.values() if search.accepts_series(r)]
             if len(found) > limit:
                 break
-        records = await self.records([incident for incident, _ in found[:limit]])
-        return list(records.values()), found[limit - 1][1] if len(found) > limit else None
+        following = found[limit - 1][1] if len(found) > limit else None
+        return [record for record, _ in found[:limit]], following
 
     async def records(self, ids: Sequence[str]) -> dict[str, Record]:
         return await load_each(self._store, Table.RECORDS, ids, Record.from_json)
@@ -86,6 +97,19 @@ class Archive:
                 expired.append(incident)
         for first in range(0, len(expired), _PAGE):
             await self._store.delete(expired[first : first + _PAGE])
+
+    async def _matching(
+        self, search: Search, after: int | None, count: int, backwards: bool
+    ) -> AsyncIterator[dict[str, int]]:
+        """The ids and numbers of those whose outlines match, so many at a time."""
+        numbers = {}
+        async for incident, number, outline in self._outlines(after, backwards=backwards):
+            if search.accepts(outline):
+                numbers[incident] = number
+            if len(numbers) == count:
+                yield numbers
+                numbers = {}
+        yield numbers
 
     async def _outlines(
         self, after: int | None = None, *, backwards: bool = False

@@ -5,18 +5,17 @@ from typing import Any
 
 from shiftwatch._incidents.episode import Episode
 from shiftwatch_service.incidents.archive import Archive
+from shiftwatch_service.incidents.charts import KEEPING_SECONDS, extend_kept_points
 from shiftwatch_service.incidents.groups import TrackedGroup
 from shiftwatch_service.incidents.notices import issue, next_notice
-from shiftwatch_service.incidents.points import extend_kept_points
 from shiftwatch_service.incidents.record import Record, began_with
 from shiftwatch_service.store.incidents import Table, Update
 from shiftwatch_service.store.streams import StreamStore
 
 # Other groups can join one of the last so many incidents, for so many seconds by our clock.
 _MOST_JOINABLE, _JOINABLE_SECONDS = 100, 900
-_SERIES_WITH_POINTS = 5
-# Points are added to those kept every so many windows, within these seconds, and for a day.
-_POINTS_WINDOWS, _POINTS_SECONDS, _POINTS_DEADLINE = 5, (5, 900), 86_400
+# Points are added to those kept every so many windows, within these seconds.
+_POINTS_WINDOWS, _POINTS_SECONDS = 5, (5, 900)
 
 
 @dataclass(slots=True)
@@ -101,11 +100,11 @@ class Ledger:
         return new
 
     async def _keep_points(self, record: Record, streams: StreamStore) -> None:
-        leading, kept = record.suspects[:_SERIES_WITH_POINTS], await self._archive.points(record.id)
-        points, is_short = await extend_kept_points(streams, leading, kept)
+        kept = await self._archive.points(record.id)
+        points, is_short = await extend_kept_points(streams, record, kept)
         if points != kept:
             self._update.documents[Table.POINTS, record.id] = points
         fewest, most = _POINTS_SECONDS
         wait = min(max(_POINTS_WINDOWS * record.window, fewest), most)
-        goes_on = is_short and self._now - record.created < _POINTS_DEADLINE
+        goes_on = is_short and self._now - record.created < KEEPING_SECONDS
         record.points_due = self._now + wait if goes_on else None

@@ -1,7 +1,6 @@
 """Read the recent points of the series in an incident."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from shiftwatch_service.store.streams import StreamStore
 _POINTS_CHECKED = 25
 # A series that has had no write for this many intervals, and seconds, is not waited for.
 _LIVE_POINTS, _LIVE_SECONDS = 3, 30
-# What an incident keeps of each series: so many points before its change, and in all.
-_POINTS_BEFORE, _POINTS_KEPT = 120, 300
 _EARLIEST = -(2**63)
 
 
@@ -54,24 +51,12 @@ class RecentPoints:
         return min(live) if live else max(stopped)
 
 
-async def extend_kept_points(
-    store: StreamStore, changes: list[Evidence], kept: dict[str, Any]
-) -> tuple[dict[str, Any], bool]:
-    """The points around each change, continuing those kept so far, and whether more are to come."""
-    since = {each.series: each.start - _POINTS_BEFORE * each.interval for each in changes}
-    found, extended, is_short = await _rows_since(store, since), {}, False
-    for each in changes:
-        old = kept.get(each.series) or {"times": [], "values": []}
-        times, values = _points_of(found.get(each.series), each.channel)
-        is_new = times > max([since[each.series], *old["times"][-1:]])
-        if not (old["times"] or is_new.any()):
-            continue
-        extended[each.series] = {
-            "times": [*old["times"], *times[is_new].tolist()][:_POINTS_KEPT],
-            "values": [*old["values"], *values[is_new].tolist()][:_POINTS_KEPT],
-        }
-        is_short |= len(extended[each.series]["times"]) < _POINTS_KEPT
-    return extended, is_short
+async def points_since(
+    store: StreamStore, changes: Sequence[Evidence], times: dict[str, float]
+) -> list[Points]:
+    """Each change's series, at least as far back as its time in `times` if that is still held."""
+    found = await _rows_since(store, times)
+    return [_points_of(found.get(each.series), each.channel) for each in changes]
 
 
 async def _rows_since(store: StreamStore, times: dict[str, float]) -> dict[str, RecentRows]:

@@ -64,7 +64,11 @@ def unit_of_channel(stream: str, definition: Definition, channel: str) -> str:
     return max(codes if definition.settings["dim"] == 1 else codes[:1], key=len)
 
 
+def channel_names(definition: Definition) -> list[str]:
+    channels, dim = definition.settings["channels"], definition.settings["dim"]
+    return list(channels or ([_UNNAMED] if dim == 1 else [f"channel {n}" for n in range(dim)]))
+
+
 def channel_position(definition: Definition, channel: str) -> int:
-    settings = definition.settings
-    names = settings["channels"] or [f"channel {number}" for number in range(settings["dim"])]
-    return list(names).index(channel) if channel in names else 0
+    names = channel_names(definition)
+    return names.index(channel) if channel in names else 0

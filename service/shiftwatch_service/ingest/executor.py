@@ -1,6 +1,7 @@
 """Running detectors without holding up the event loop, or one another."""
 
 import asyncio
+import math
 import os
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -39,6 +40,12 @@ class Executor:
             if end:
                 return end[0]
             await asyncio.sleep(0)
+
+
+def run_to_end(steps: Steps[Result]) -> Result:
+    while not (end := _run_slice(steps, math.inf)):
+        pass
+    return end[0]
 
 
 def _run_slice(steps: Steps[Result], seconds: float) -> tuple[Result] | None:

@@ -23,10 +23,10 @@ class Key:
     scope: Scope
     digest: bytes = field(repr=False)
 
-    def session(self, expiry: int) -> str:
+    def session(self, expiry: int, *, can_act: bool = False) -> str:
         """Return a cookie's value. Any worker can check it, and it ends when the token does."""
-        signature = hmac.new(self.digest, b"session until %d" % expiry, "sha256")
-        return f"{expiry}.{signature.hexdigest()}"
+        claim = b"%b until %d" % (b"actions" if can_act else b"session", expiry)
+        return f"{expiry}.{hmac.new(self.digest, claim, 'sha256').hexdigest()}"
 
 
 class Keyring:
@@ -51,13 +51,18 @@ class Keyring:
                 found = key
         return found
 
-    def honours(self, session: str, now: float) -> bool:
-        """Tell whether one of the keys signed a session that has not yet ended."""
+    def honours(self, session: str, now: float) -> Scope:
+        """What a session allows: nothing, unless one of the keys signed it and it has not ended."""
         expiry = session.partition(".")[0]
         if not (session.isascii() and expiry.isdigit() and len(expiry) <= _MAX_EXPIRY_DIGITS):
-            return False
-        matches = [hmac.compare_digest(key.session(int(expiry)), session) for key in self._keys]
-        return any(matches) and now < int(expiry)
+            return Scope.NONE
+        scopes = [
+            key.scope if can_act else Scope.READ
+            for key in self._keys
+            for can_act in (False, True)
+            if hmac.compare_digest(key.session(int(expiry), can_act=can_act), session)
+        ]
+        return max(scopes) if scopes and now < int(expiry) else Scope.NONE
 
 
 def _key(scope: Scope, token: str) -> Key:

@@ -1,10 +1,10 @@
 """Finding streams and reading what they show, without their detectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.records import head_of
+from shiftwatch_service.store.records import decode_listing, head_of
 
 _SEARCH = Script("search")
 _RECENT = Script("recent", uses="ring")
@@ -12,6 +12,7 @@ _RECENT = Script("recent", uses="ring")
 # One call holds Redis for a few milliseconds, and one page makes a bounded number of calls.
 _STREAMS_PER_CALL = 4000
 _CALLS_PER_PAGE = 8
+_CANDIDATES_PER_CALL = 250
 
 
 class Overview(NamedTuple):
@@ -33,25 +34,33 @@ class Catalog:
         self._keys = database.keys
 
     async def search(
-        self, words: Sequence[str], labels: Sequence[str], after: str, limit: int
+        self,
+        words: Sequence[str],
+        labels: Sequence[str],
+        after: str,
+        limit: int,
+        accepts: Callable[[str, dict[str, str]], bool] | None = None,
     ) -> tuple[list[str], str | None]:
         """Ids in order, and the id to continue after, or None at the end.
 
         Args:
             words: Each must occur in the id or in a label's `name=value`, in any ASCII case.
             labels: Each is a `name=value` that the stream must have.
+            accepts: A further test, of an id and its labels.
         """
         terms: list[Argument] = [len(words), *words, *(f"\0{label}\0" for label in labels)]
         found: list[str] = []
         # How far each unfinished partition has been searched.
         reached = dict.fromkeys(range(self._keys.partitions), after)
-        for _ in range(_CALLS_PER_PAGE):
+        for attempt in range(_CALLS_PER_PAGE):
+            wanted = max(limit + 1, _CANDIDATES_PER_CALL if accepts and attempt else 0)
             calls = [
-                Call([self._keys.catalog(partition)], [start, limit + 1, _STREAMS_PER_CALL, *terms])
+                Call([self._keys.catalog(partition)], [start, wanted, _STREAMS_PER_CALL, *terms])
                 for partition, start in reached.items()
             ]
             replies = await self._database.run_each(_SEARCH, calls)
-            found += [stream.decode() for streams, _ in replies for stream in streams]
+            listed = (decode_listing(each) for listings, _ in replies for each in listings)
+            found += [stream for stream, own in listed if not accepts or accepts(stream, own)]
             lasts = zip(reached, (last.decode() for _, last in replies), strict=True)
             reached = {partition: last for partition, last in lasts if last}
             horizon = min(reached.values(), default=None)

@@ -118,6 +118,12 @@ class Database:
         """Whether this caller is the first to ask for `key` since its last lease ran out."""
         return bool(await self.run(_LEASE, [key], max(1, round(1000 * seconds))))
 
+    async def agree(self, name: str, proposal: int, seconds: int) -> int:
+        """The first number that any worker has proposed under a name, for so many seconds."""
+        key = self.keys.shared(name)
+        _, agreed = await self.each([("SET", key, proposal, "NX", "EX", seconds), ("GET", key)])
+        return int(agreed or proposal)
+
     async def each(self, commands: Sequence[Sequence[Argument]]) -> list[Any]:
         """Send commands, to any partitions, in one round trip."""
         async with self.session() as redis:

@@ -51,6 +51,15 @@ class Cursor(NamedTuple):
             positions[entry.partition] = max(positions[entry.partition], entry.position)
         return Cursor(tuple(positions))
 
+    def back_to(self, *entries: Entry) -> "Cursor":
+        positions = list(self.positions)
+        for entry in entries:
+            positions[entry.partition] = min(positions[entry.partition], entry.position)
+        return Cursor(tuple(positions))
+
+    def following(self) -> "Cursor":
+        return Cursor(tuple(position.following() for position in self.positions))
+
     def __str__(self) -> str:
         parts = (f"{ms:x}-{n:x}" if n else f"{ms:x}" if ms else "" for ms, n in self.positions)
         return "c" + "_".join(parts)
@@ -94,8 +103,15 @@ class EventLog:
             entries = await self._indexed(stream, "ZREVRANGEBYLEX", bounds, limit)
             return entries[::-1], self.cursor_at().past(*entries)
         end = await self.end()
-        beyond = Cursor(tuple(position.following() for position in end.positions))
-        return (await self._merged(beyond, limit, backwards=True))[::-1], end
+        return (await self.read_back(end.following(), limit))[::-1], end
+
+    async def beyond_end(self) -> Cursor:
+        """A cursor from which `read_back` gives every event so far."""
+        return (await self.end()).following()
+
+    async def read_back(self, before: Cursor, limit: int) -> list[Entry]:
+        """The last events before a cursor, newest first."""
+        return await self._merged(before, limit, backwards=True)
 
     async def unindex_oldest(self, partition: int, keep: int, before_ms: int) -> Position | None:
         """Take a step in expiring a log to `keep` entries, none older than a Unix time.

@@ -152,3 +152,8 @@ def encode_listing(stream: str, labels: Mapping[str, str]) -> str:
     """A stream's member of the catalog: its id and each `name=value`, each ended by NUL."""
     pairs = (f"{name}={value}".replace("\0", " ") for name, value in sorted(labels.items()))
     return "".join(f"{part}\0" for part in (stream, *pairs))
+
+
+def decode_listing(listing: bytes) -> tuple[str, dict[str, str]]:
+    stream, *pairs = listing.decode(errors="replace").split("\0")[:-1]
+    return stream, dict(pair.partition("=")[::2] for pair in pairs)

@@ -59,13 +59,13 @@ def test_from_sign_in_and_the_empty_state_through_an_outage(serve, visit):
     command = page.locator("[data-part=curl] pre").inner_text()
     variables = os.environ | {"SHIFTWATCH_TOKEN": token, "no_proxy": "*"}
     subprocess.run(command, shell=True, check=True, env=variables, capture_output=True)
-    expect(page.locator(".feed li")).to_contain_text(["checkout.latency"])
-    expect(page.locator(".streams tbody tr")).to_contain_text(["rose from"])
+    expect(page.locator(".latest li")).to_contain_text(["checkout.latency"])
+    expect(page.locator(".latest .summary")).to_contain_text(["rose from"])
 
     service.stop()
     expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
     expect(page.locator("#connection")).to_have_text("Disconnected")
-    expect(page.locator(".streams tbody tr")).to_be_visible()
+    expect(page.locator(".latest li")).to_be_visible()
     service.start()
     expect(page.locator("#connection")).to_have_text("Live")
     again = command.replace("checkout.latency", "after.restart")
@@ -79,14 +79,16 @@ def test_from_sign_in_and_the_empty_state_through_an_outage(serve, visit):
 def test_the_list_is_searched_and_paged(live_service, new_stream, visit):
     team = uuid.uuid4().hex
     ids = sorted(new_stream(labels={"team": team}).id for _ in range(53))
-    page = visit(live_service)
-    page.get_by_role("searchbox").fill(f"team={team}")
+    page = visit(live_service, "#/streams")
+    page.get_by_role("searchbox").fill(f'team="{team}"')
     names = page.locator(".streams a.name")
     expect(names).to_have_text(ids[:50])
     expect(page.locator(".streams tbody tr").first).to_contain_text("learning")
     page.get_by_role("button", name="Next").click()
     expect(names).to_have_text(ids[50:])
     page.reload()
+    expect(names).to_have_text(ids[50:])
+    page.go_back()
     expect(names).to_have_text(ids[:50])
     page.get_by_role("searchbox").fill(f"{team} absent")
     expect(page.get_by_text("No stream matches")).to_be_visible()
@@ -94,8 +96,8 @@ def test_the_list_is_searched_and_paged(live_service, new_stream, visit):
 
 def test_a_change_arrives_in_the_feed_and_leads_to_its_explanation(live_service, new_stream, visit):
     stream = new_stream(2, channels=["p50", "p99"]).fill(300)
-    page = visit(live_service, f"#/?search={stream.id}")
-    expect(page.locator(".streams tbody tr")).to_contain_text(["None yet"])
+    page = visit(live_service, f"#/?range=all&search={stream.id}")
+    expect(page.get_by_text("No changes so far.")).to_be_visible()
     first, _ = stream.fill(1000).events
     page.locator(f'.feed a[href="{stream.fragment}?change={first["detected_index"]}"]').click()
 
@@ -166,7 +168,9 @@ def test_names_stay_text_on_every_page(live_service, new_stream, visit):
     stream = new_stream(channels=[MARKUP], labels={MARKUP: MARKUP}).fill(500)
     page = visit(live_service, f"#/?search={stream.id}")
     shown = {
-        f"#/?search={stream.id}": [".streams .chip", ".streams .summary", ".feed"],
+        f"#/?range=all&search={stream.id}": [".latest"],
+        f"#/streams?search={stream.id}": [".streams .chip", ".streams .summary"],
+        f"#/events?range=all&search={stream.id}": [".events .chip", ".events a"],
         stream.fragment: [".chip", "figcaption", ".summary", ".explanation tbody"],
         f"#/streams/{MARKUP}": ["h1"],
     }
@@ -227,11 +231,11 @@ def test_an_ambiguous_file_leads_to_the_option_that_settles_it(live_service, vis
 
 def test_the_keyboard_reaches_a_change_and_zooms_to_it(live_service, new_stream, visit):
     stream = new_stream().fill(1000)
-    page = visit(live_service)
+    page = visit(live_service, "#/streams")
 
     def activate(target):
         expect(target).to_be_visible()
-        for _ in range(12):
+        for _ in range(20):
             page.keyboard.press("Tab")
             if target.evaluate("node => node === document.activeElement"):
                 return page.keyboard.press("Enter")
@@ -258,12 +262,16 @@ def test_the_theme_follows_the_system_until_it_is_switched(live_service, visit):
 def test_no_page_is_wider_than_a_phone(live_service, new_stream, visit):
     long = "x" * 150
     stream = new_stream(2, channels=[long, "b"], labels={"path": long}).fill(500)
-    page = visit(live_service, f"#/?search={stream.id}", **PHONE)
+    page = visit(live_service, f"#/events?range=all&search={stream.id}", **PHONE)
 
     def assert_fits(selector):
         expect(page.locator(selector).first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
+    assert_fits(".events a")
+    page.get_by_role("link", name="Incidents").tap()
+    assert_fits(".latest .summary")
+    page.get_by_role("link", name="Streams").tap()
     assert_fits(".streams .summary")
     page.locator(".streams a.name").tap()
     assert_fits(".explanation")

@@ -2,48 +2,35 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch_service.demo.feeder import TICK_NANOSECONDS, first_tick
-from shiftwatch_service.demo.scenarios import CYCLE, SCENARIOS
+from shiftwatch_service.demo.feeder import QUIET_SECONDS
+from shiftwatch_service.demo.scenarios import FAULT_TICKS, METRICS
+from tests.support.incidents import wait_for
 from tests.support.servers import wait_until
 
 
-def test_the_first_points_bring_changes_and_more_points_follow(make_client):
+def test_it_opens_on_one_incident_across_four_services_and_goes_on(make_client):
     client = make_client(demo=True)
+    [incident] = wait_for(client, 1)
+    assert (incident["status"], incident["group_count"]) == ("open", 4)
+    assert incident["series"][0] == "demo.postgres.disk_write_latency_seconds"
+    assert not any(".search." in stream for stream in incident["series"])
 
-    def streams():
-        return client.get("/v1/streams").json()["streams"]
+    def offset():
+        return client.get(f"/v1/streams/{METRICS[0].stream}").json()["next_offset"]
 
-    wait_until(lambda: len(streams()) == len(SCENARIOS), "the demo's streams")
-    first = {stream["id"]: stream for stream in streams()}
-    assert first["demo.checkout.latency"]["last_change"]
-    assert first["demo.database"]["last_change"]
-    assert first["demo.database"]["dim"] == 4
-    wait_until(lambda: all(s["next_offset"] > first[s["id"]]["next_offset"] for s in streams()))
-
-
-@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.stream)
-def test_a_tick_has_one_value_however_the_ticks_are_cut(scenario):
-    whole = scenario.values(CYCLE - 50, CYCLE + 50)
-    parts = [scenario.values(tick, tick + 20) for tick in range(CYCLE - 50, CYCLE + 50, 20)]
-    np.testing.assert_array_equal(np.concatenate(parts), whole)
-    assert whole.shape == (100, len(scenario.channels))
+    first = offset()
+    wait_until(lambda: offset() > first)
 
 
-def test_changes_keep_coming_though_the_stories_repeat():
-    ticks = [
-        change.detected_index
-        for s in SCENARIOS
-        for change in sw.detect(s.values(0, 8 * CYCLE), counter=s.counter, report_routine=True)
-    ]
-    gaps = np.diff(sorted(tick for tick in ticks if tick > 5 * CYCLE)) * TICK_NANOSECONDS / 1e9
-    assert len(gaps) > 40
-    assert np.quantile(gaps, 0.9) < 10
+def test_a_tick_has_one_value_however_the_ticks_are_cut():
+    for metric in METRICS:
+        parts = [metric.values(tick, tick + 20, 3590) for tick in range(3550, 3650, 20)]
+        np.testing.assert_array_equal(np.concatenate(parts), metric.values(3550, 3650, 3590))
 
 
-@pytest.mark.parametrize("now", [10 * CYCLE, 10 * CYCLE + 759, 10 * CYCLE + 760])
-def test_whenever_the_demo_starts_its_release_is_found_in_the_past(now):
-    latency = SCENARIOS[0]
-    start = first_tick(latency, now)
-    changes = sw.detect(latency.values(start, now), report_routine=True)
-    assert CYCLE <= now - start < 2 * CYCLE
-    assert any(abs((start + change.index) % CYCLE - 280) < 5 for change in changes)
+@pytest.mark.parametrize("onset", [1_800_000_000, 1_800_003_500])
+def test_whenever_it_starts_the_database_recovers(onset):
+    ticks = np.arange(onset - QUIET_SECONDS, onset + 2 * FAULT_TICKS)
+    series = {m.name: m.values(ticks[0], ticks[-1] + 1, onset)[:, 0] for m in METRICS[:4]}
+    [incident] = sw.find_incidents(series, ticks, counters=["commits_total"])
+    assert (incident.start_time.timestamp(), incident.resolution) == (onset, "returned")

@@ -55,3 +55,18 @@ def test_a_browser_gets_the_sign_in_page(guarded, path):
 def test_with_no_tokens_there_is_nothing_to_sign_in_to(client):
     assert client.get("/v1/session").json() == {"auth": False, "scopes": ["read", "write", "admin"]}
     assert "set-cookie" not in client.post("/v1/session").headers
+
+
+@pytest.mark.parametrize(
+    ("token", "query", "from_page", "status"),
+    [
+        ("admin", "?actions=true", True, 404),
+        ("admin", "?actions=true", False, 403),
+        ("admin", "", True, 403),
+        ("write", "?actions=true", True, 403),
+    ],
+)
+def test_only_the_page_acts_and_only_within_its_token(guarded, token, query, from_page, status):
+    guarded.post(f"/v1/session{query}", headers=bearer(token))
+    headers = {"Shiftwatch-Page": "1"} if from_page else {}
+    assert guarded.delete("/v1/streams/absent", headers=headers).status_code == status

@@ -14,6 +14,8 @@ from shiftwatch_service.security.scopes import WEBSOCKET, Scope, scope_needed
 from shiftwatch_service.security.sites import Sites
 
 _ACCESS = "shiftwatch.access"
+# A session changes things only with this header, which no other site's page or form can send.
+_PAGE_HEADER = b"shiftwatch-page"
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,8 +72,8 @@ class AccessControl:
             return Access(key.scope, key)
         # A proxy in front may have put its own credentials in the header, so try the cookie too.
         session = presented_session(headers)
-        if session is not None and self._keyring.honours(session, time.time()):
-            return Access(Scope.READ)
+        if session is not None and (scope := self._keyring.honours(session, time.time())):
+            return Access(scope if _PAGE_HEADER in headers else Scope.READ)
         if token is not None:
             raise unauthorized("the token is not one of this service's")
         raise unauthorized("a token is required; send the header `Authorization: Bearer …`")

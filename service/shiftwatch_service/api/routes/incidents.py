@@ -19,7 +19,6 @@ from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.feed import follow_notices
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.store.incidents import IncidentStore
-from shiftwatch_service.store.streams import StreamStore
 
 _CURSOR = r"^([0-9]{1,15}-[0-9]{1,15})?$"
 
@@ -50,7 +49,7 @@ class KeptPoints(BaseModel):
 
 
 class IncidentWithPoints(Incident):
-    points: list[KeptPoints] = Field(description="Around the changes of its first five series.")
+    points: list[KeptPoints] = Field(description="Around the changes of its first eight series.")
 
 
 class IncidentPage(BaseModel):
@@ -58,9 +57,7 @@ class IncidentPage(BaseModel):
     next: str | None = Field(description="Pass it as `after` for more. Null on the last page.")
 
 
-def create_router(
-    archive: Archive, store: IncidentStore, streams: StreamStore, drain: Drain
-) -> APIRouter:
+def create_router(archive: Archive, store: IncidentStore, drain: Drain) -> APIRouter:
     router = APIRouter(tags=["incidents"])
 
     @router.get("/v1/incidents", response_model=IncidentPage, responses=schemas.problems(422, 503))

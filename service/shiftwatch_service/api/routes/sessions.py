@@ -1,8 +1,9 @@
 """Signing a browser in and out. Pages and EventSource cannot send a token, but send cookies."""
 
 import time
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from shiftwatch_service.api.middleware.access_control import access_of, unauthorized
@@ -28,7 +29,13 @@ async def describe_session(request: Request) -> Session:
 
 
 @router.post(SESSION_PATH, status_code=204)
-async def sign_in(request: Request, response: Response) -> None:
+async def sign_in(
+    request: Request,
+    response: Response,
+    actions: Annotated[
+        bool, Query(description="Let the dashboard use the token's whole scope.")
+    ] = False,
+) -> None:
     """Exchange a token for a cookie, which gives the read scope for 12 hours."""
     access = access_of(request.scope)
     if access is None:
@@ -37,7 +44,7 @@ async def sign_in(request: Request, response: Response) -> None:
         raise unauthorized("signing in takes a token; a session cannot renew itself")
     response.set_cookie(
         SESSION_COOKIE,
-        access.key.session(int(time.time()) + SESSION_SECONDS),
+        access.key.session(int(time.time()) + SESSION_SECONDS, can_act=actions),
         max_age=SESSION_SECONDS,
         httponly=True,
         samesite="lax",  # so that a link in an alert opens its page

@@ -1,27 +1,20 @@
 """Creating, configuring, finding and deleting streams."""
 
-from contextlib import suppress
 from typing import Annotated, Any
 
-import numpy as np
-import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.bodies import parse_json, read_body
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
-from shiftwatch_service.api.timestamps import format_timestamps
+from shiftwatch_service.api.stream_views import DEFAULT_SETTINGS, describe_each
 from shiftwatch_service.errors import invalid, no_such_stream, quote
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.ingest.staleness import find_stale
-from shiftwatch_service.store.catalog import Catalog, Overview
-from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import NO_TIME, Definition, Head
+from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.streams import StreamStore
 
 _MAX_CONFIGURATION_BYTES = 256 * 1024
-_DEFAULT_SETTINGS = schemas.DetectorSettings.model_construct().model_dump()
 _EXAMPLES = {
     "Labels and sensitivity": {"arl": 1_000_000, "min_effect": 0.5, "labels": {"region": "eu"}},
     "Defaults": {},
@@ -80,7 +73,7 @@ def create_router(
     ) -> Response:
         """A page of streams. A search of a very large store may give a short page and a `next`."""
         ids, following = await catalog.search(search.split(), label, after, limit)
-        streams = await _describe_each(store, await catalog.overviews(ids))
+        streams = await describe_each(store, await catalog.overviews(ids))
         return json_reply({"streams": streams, "next": following, "total": await store.count()})
 
     return router
@@ -91,8 +84,8 @@ def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | No
         raise invalid("body", f"must be an object of settings (got {quote(body)})")
     labels = body.pop("labels", None)
     for name in body:
-        if name not in _DEFAULT_SETTINGS:
-            known = ", ".join(_DEFAULT_SETTINGS)
+        if name not in DEFAULT_SETTINGS:
+            known = ", ".join(DEFAULT_SETTINGS)
             raise invalid(name[:100], f"is not a setting; there are {known}, labels")
     if labels is not None and not isinstance(labels, dict):
         raise invalid("labels", f"must be an object (got {quote(labels)})")
@@ -106,36 +99,5 @@ def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | No
 
 async def _look_up(catalog: Catalog, store: StreamStore, stream: str) -> dict[str, Any]:
     if found := await catalog.overviews([stream]):
-        return (await _describe_each(store, found))[0]
+        return (await describe_each(store, found))[0]
     raise no_such_stream(stream)
-
-
-async def _describe_each(store: StreamStore, overviews: list[Overview]) -> list[dict[str, Any]]:
-    heads = {}
-    for overview in overviews:
-        with suppress(DamagedError):
-            heads[overview.stream] = Head.decode(overview.head)
-    stale = await find_stale(store, heads)
-    return [_describe(overview) | {"stale": overview.stream in stale} for overview in overviews]
-
-
-def _describe(overview: Overview) -> dict[str, Any]:
-    try:
-        head, definition = Head.decode(overview.head), Definition.decode(overview.definition)
-    except DamagedError:
-        counts = dict.fromkeys(["next_offset", "points_needed", "missing"], 0)
-        unknown = dict.fromkeys(schemas.Stream.model_fields) | counts
-        return unknown | {"id": overview.stream, "labels": {}, "status": "damaged"}
-    [last_time] = format_timestamps(np.array([head.last_time], "datetime64[ns]"))
-    return {
-        "id": overview.stream,
-        "labels": definition.labels,
-        "dim": head.dim,
-        "settings": {**_DEFAULT_SETTINGS, **definition.settings},  # it may be older than some
-        "next_offset": head.next_offset,
-        "status": "learning" if head.points_needed else "watching",
-        "points_needed": head.points_needed,
-        "missing": head.missing,
-        "last_time": None if head.last_time == NO_TIME else last_time,
-        "last_change": overview.last_change and orjson.Fragment(overview.last_change),
-    }

@@ -6,7 +6,7 @@ async function signIn(token) {
   if (!/^[!-~]+$/.test(token)) return WRONG;
   try {
     const headers = { Authorization: `Bearer ${token}` };
-    const reply = await fetch(SESSION, { method: "POST", headers });
+    const reply = await fetch(`${SESSION}?actions=true`, { method: "POST", headers });
     if (reply.status === 401) return WRONG;
     if (!reply.ok) return (await reply.json()).detail;
     const kept = await fetch(SESSION);

@@ -1,6 +1,10 @@
 // Talks to the service. Addresses are relative, so a proxy may serve it all under a path.
 
-const POLL_TIMEOUT_MS = 10_000;
+const POLL_TIMEOUT_MS = 20_000;
+// A slow refresh is followed by a pause this many times as long, so that open pages cost little.
+const REST = 4;
+// Without it, a session can only read.
+const PAGE_HEADER = { "Shiftwatch-Page": "1" };
 
 export class ApiError extends Error {
   constructor(status, problem) {
@@ -15,11 +19,11 @@ export class ApiError extends Error {
   }
 }
 
-export async function request(path, { query = {}, ...options } = {}) {
+export async function request(path, { query = {}, headers = {}, ...options } = {}) {
   const search = new URLSearchParams(query).toString();
   let response, body;
   try {
-    response = await fetch(search ? `${path}?${search}` : path, { cache: "no-store", ...options });
+    response = await fetch(search ? `${path}?${search}` : path, { cache: "no-store", headers: { ...PAGE_HEADER, ...headers }, ...options });
     const isJson = response.headers.get("content-type")?.includes("json") && response.status !== 204;
     body = isJson ? await response.json() : {};
   } catch (error) {
@@ -32,11 +36,9 @@ export async function request(path, { query = {}, ...options } = {}) {
   return body;
 }
 
-/** Whether the service asks for a token. */
-export const needsToken = request("v1/session").then(
-  (session) => session.auth,
-  () => false,
-);
+/** Whether the service asks for a token (`auth`), and the `scopes` that this browser has. */
+export const session = request("v1/session").catch(() => ({ auth: false, scopes: [] }));
+export const needsToken = session.then(({ auth }) => auth);
 
 /** Show "live", an outage (an ApiError), or with null nothing. */
 export function showConnection(state) {
@@ -55,11 +57,14 @@ export function showConnection(state) {
 }
 
 /** Run `step` now and then every `interval` ms while the tab is visible, until `signal` aborts. */
-export async function poll(signal, interval, step, onError, { reportsConnection = true } = {}) {
-  const report = (state) => reportsConnection && !signal.aborted && showConnection(state);
+export async function poll(signal, interval, step, onError) {
+  const report = (state) => !signal.aborted && showConnection(state);
   while (!signal.aborted) {
+    let pause = interval;
+    const started = performance.now();
     try {
       await step(AbortSignal.any([signal, AbortSignal.timeout(POLL_TIMEOUT_MS)]));
+      pause = Math.max(interval, REST * (performance.now() - started));
       report("live");
     } catch (error) {
       if (signal.aborted) return;
@@ -67,7 +72,7 @@ export async function poll(signal, interval, step, onError, { reportsConnection 
       report(error.isOutage ? error : "live");
       onError(error);
     }
-    await new Promise((resolve) => setTimeout(resolve, interval));
+    await new Promise((resolve) => setTimeout(resolve, pause));
     if (document.hidden) {
       await new Promise((wake) => document.addEventListener("visibilitychange", wake, { once: true }));
     }

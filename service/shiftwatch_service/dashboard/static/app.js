@@ -2,10 +2,24 @@
 
 import { needsToken, request, showConnection } from "./api.js";
 import { element } from "./dom.js";
+import { showEvents } from "./events.js";
 import { refreshAges } from "./format.js";
-import { showOverview } from "./overview.js";
+import { showHome } from "./home.js";
+import { showIncident } from "./incident.js";
+import { showNotifications } from "./notifications.js";
+import { carryScope } from "./scope.js";
 import { showStream } from "./stream.js";
+import { showStreams } from "./streams.js";
 import { showTry } from "./try.js";
+
+// By the first part of the path: the page of the section, and that of one thing in it.
+const SECTIONS = new Map([
+  ["incidents", [showHome, showIncident]],
+  ["events", [showEvents]],
+  ["streams", [showStreams, showStream]],
+  ["notifications", [showNotifications]],
+  ["try", [showTry]],
+]);
 
 const main = document.querySelector("main");
 let current = null;
@@ -22,19 +36,22 @@ function route() {
   const navigated = current !== null;
   current?.abort();
   current = new AbortController();
-  const [path, query] = location.hash.slice(1).split("?");
-  const page = { main, signal: current.signal, query: new URLSearchParams(query) };
-  const stream = path.match(/^\/streams\/(.+)$/);
+  const [, path, query] = location.hash.match(/^#?([^?]*)\??(.*)$/s);
+  const [, first, id] = path.match(/^\/?([^/]*)\/?(.*)$/s);
+  const section = first || "incidents";
+  const page = { main, signal: current.signal, path: path || "/", query: new URLSearchParams(query) };
+  const show = SECTIONS.get(section)?.[id ? 1 : 0];
 
   showConnection(null);
   document.title = "shiftwatch";
+  document.getElementById("dialog").close();
   for (const link of document.querySelectorAll("[data-section]")) {
-    link.ariaCurrent = (link.dataset.section === "try") === (path === "/try") ? "page" : null;
+    link.ariaCurrent = link.dataset.section === section ? "page" : null;
   }
-  if (stream) showStream(page, decode(stream[1]));
-  else if (path === "/try") showTry(page);
-  else if (["", "/", "/streams", "/streams/"].includes(path)) showOverview(page);
+  if (!id) carryScope(page.query);
+  if (show) show(page, decode(id));
   else main.replaceChildren(element("p.card.placeholder", "There is no such page."));
+
   if (navigated) {
     main.focus({ preventScroll: true });
     scrollTo(0, 0);

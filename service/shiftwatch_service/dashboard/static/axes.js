@@ -1,6 +1,6 @@
 // The ranges and labels of a chart's axes.
 
-import { number, whole } from "./format.js";
+import { inUnit, whole } from "./format.js";
 import { colour } from "./marks.js";
 
 const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
@@ -11,7 +11,7 @@ const DAY = 86_400;
 const SPIKES = 0.01;
 
 /** uPlot's options for the two axes. */
-export function axes(timed, timeZone) {
+export function axes(timed, timeZone, unit) {
   const axis = { stroke: () => colour("muted"), font: FONT, ticks: { show: false } };
   const x = {
     grid: { show: false },
@@ -24,7 +24,7 @@ export function axes(timed, timeZone) {
     grid: { stroke: () => colour("grid"), width: 1 },
     size: (plot, labels) => axisWidth(labels),
     space: (plot) => Math.max(18, plot.height / 12),
-    values: (plot, ticks, _axis, _space, step) => ticks.map((tick) => number(tick, step, "compact")),
+    values: (plot, ticks, _axis, _space, step) => ticks.map((tick) => inUnit(tick, unit, step, Math.max(...ticks.map(Math.abs)))),
   };
   return [{ ...axis, ...x }, { ...axis, ...y }];
 }
@@ -44,7 +44,7 @@ export function wholeRange(x) {
 export function paddedRange(low, high) {
   if (low === null) return [0, 1];
   const margin = 0.08 * (high - low) || 0.1 * Math.abs(high) || 1;
-  return [low - margin, high + margin];
+  return [low >= 0 ? Math.max(low - margin, -margin / 4) : low - margin, high + margin];
 }
 
 function axisWidth(labels) {

@@ -2,8 +2,10 @@
 
 import { axes, bulkRange, paddedRange, wholeRange } from "./axes.js";
 import { element } from "./dom.js";
-import { moment, number, whole } from "./format.js";
-import { colour, drawLevels, drawMarks } from "./marks.js";
+import { movingBand } from "./expected.js";
+import { inUnit, moment, whole } from "./format.js";
+import { drawLevels, drawMarks } from "./marks.js";
+import { keepFitted, rates, seriesOptions } from "./plots.js";
 
 const PICK_PIXELS = 24;
 // By the number of channels.
@@ -16,6 +18,8 @@ export class Charts {
   #layout = "";
   #points = null;
   #x = [];
+  // How many of the chart's points are means from the long memory, which come before the stream's own.
+  #remembered = 0;
   #timed = false;
   #range = null;
   #clipped = false;
@@ -24,26 +28,24 @@ export class Charts {
   constructor(parent, signal, options) {
     this.#parent = parent;
     this.#options = options;
-    const observer = new ResizeObserver(() =>
-      requestAnimationFrame(() => {
-        for (const plot of this.#plots) plot.setSize({ width: parent.clientWidth, height: plot.height });
-      }),
-    );
-    observer.observe(parent);
-    addEventListener("themechange", () => this.#redraw(), { signal });
-    signal.addEventListener("abort", () => {
-      observer.disconnect();
-      this.#clear();
-    });
+    keepFitted(parent, signal, () => this.#plots);
   }
 
+  /** A stream's points also have its `memory`, of which the last `span` seconds are drawn. */
   setPoints(points) {
     if (points === this.#points) return;
+    if (points.span !== this.#points?.span) this.zoom(null);
     this.#points = points;
     const seconds = points.timestamps?.map((time) => Date.parse(time) / 1000);
     this.#timed = seconds !== undefined && spreadsOut(seconds);
-    this.#x = this.#timed ? ascending(seconds) : points.values.map((_, i) => points.offset + i);
-    const layout = JSON.stringify([points.channels, points.counter, this.#timed, this.#x.length > 0]);
+    const own = this.#timed ? ascending(seconds) : points.values.map((_, i) => points.offset + i);
+    const memories = (this.#timed && points.memory?.channels) || [];
+    const isShown = (time) => time < own[0] && time >= own.at(-1) - points.span;
+    const earlier = [...new Set(memories.flatMap(({ times }) => times.filter(isShown)))].sort((a, b) => a - b);
+    this.#remembered = earlier.length;
+    this.#x = [...earlier, ...own];
+
+    const layout = JSON.stringify([points.channels, points.counter, points.memory?.units, this.#timed, this.#x.length > 0]);
     if (layout !== this.#layout) {
       this.#layout = layout;
       this.#clear();
@@ -51,31 +53,32 @@ export class Charts {
     }
     if (this.#range && (this.#range[1] <= this.#x[0] || this.#range[0] >= this.#x.at(-1))) this.zoom(null);
     this.#plots.forEach((plot, channel) => {
-      const values = points.values.map((row) => (Array.isArray(row) ? row[channel] : row));
-      plot.setData([this.#x, points.counter ? rates(values, seconds) : values]);
+      const sent = points.values.map((row) => (Array.isArray(row) ? row[channel] : row));
+      const [values, memory] = [points.counter ? rates(sent, seconds) : sent, memories[channel]];
+      const means = meansAt(earlier, memory);
+      const band = (x, y) => (points.memory ? movingBand(x, y, memory?.pattern) : [[], []]);
+      const [before, after] = [band(earlier, means), band(own, values)];
+      plot.setData([this.#x, [...means, ...values], ...[0, 1].map((edge) => [...before[edge], ...after[edge]])]);
     });
   }
 
   setChanges(changes, selected) {
     this.#marks = changes
       .filter((change) => this.holds(change))
-      .map((change) => ({
-        change,
-        began: this.#at(change.index),
-        detected: this.#at(change.detected_index),
-        selected: change === selected,
-      }));
+      .map((change) => ({ change, ...this.#place(change), selected: change === selected }));
     this.#redraw();
   }
 
   /** Whether the change began among the points on the chart. */
   holds(change) {
-    return change.index >= this.#points.offset && change.index < this.#points.offset + this.#x.length;
+    const { began } = this.#place(change);
+    return began >= this.#x[0] && began <= this.#x.at(-1);
   }
 
-  zoomTo({ index, detected_index: detected }) {
-    const margin = Math.max(60, 2 * (detected - index));
-    this.zoom([this.#at(index - margin), this.#at(detected + margin)]);
+  zoomTo(change) {
+    const [first, last] = Object.values(this.#place(change)).map((x) => this.#x.findLastIndex((each) => each <= x));
+    const margin = Math.max(60, 2 * (last - first));
+    this.zoom([this.#x[Math.max(first - margin, 0)], this.#x[Math.min(last + margin, this.#x.length - 1)]]);
     this.#parent.scrollIntoView({ block: "nearest" });
   }
 
@@ -91,8 +94,9 @@ export class Charts {
     this.zoom(this.#range);
   }
 
-  #at(index) {
-    return this.#x[Math.min(Math.max(index - this.#points.offset, 0), this.#x.length - 1)];
+  /** By time where there is one, since a backfill gives a stream's points new indices. */
+  #place({ index, time, detected_index: last, detected_time: lastTime }) {
+    return this.#timed ? { began: Date.parse(time) / 1000, detected: Date.parse(lastTime) / 1000 } : { began: index, detected: last };
   }
 
   #redraw() {
@@ -106,44 +110,44 @@ export class Charts {
   }
 
   #newPlot(channel) {
-    const { channels, counter, timestamps } = this.#points;
+    const { channels, counter, timestamps, memory } = this.#points;
     const { timeZone } = this.#options;
-    const name = channels[channel];
+    const [name, unit] = [channels[channel], memory?.units[channel]];
     const title = counter ? `${name}, per ${timestamps ? "second" : "point"}` : name;
     const readout = element("span.muted");
     const canvas = element("div", { role: "img", ariaLabel: `Chart of ${title}` });
     this.#parent.append(element("figure", element("figcaption", element("strong", title), readout), canvas));
     const options = {
+      ...seriesOptions(),
       width: this.#parent.clientWidth,
       height: Math.min(HEIGHTS[channels.length - 1] ?? HEIGHTS.at(-1), 0.7 * this.#parent.clientWidth),
       padding: [8, 18, 0, 0],
-      legend: { show: false },
       tzDate: (seconds) => (timeZone ? uPlot.tzDate(new Date(seconds * 1000), timeZone) : new Date(seconds * 1000)),
-      cursor: { y: false, sync: { key: "charts" }, drag: { setScale: false }, bind: { dblclick: () => () => this.zoom(null) } },
+      cursor: { y: false, points: { show: false }, sync: { key: "charts" }, drag: { setScale: false }, bind: { dblclick: () => () => this.zoom(null) } },
       scales: {
         x: { time: this.#timed, range: () => this.#range ?? wholeRange(this.#x) },
         y: { range: (plot, low, high) => (this.#clipped ? bulkRange(plot) : paddedRange(low, high)) },
       },
-      axes: axes(this.#timed, timeZone),
-      series: [{}, { stroke: () => colour("line"), width: 1, points: { show: false, filter: lonePoints, size: 4, fill: () => colour("line") } }],
+      axes: axes(this.#timed, timeZone, unit),
       hooks: {
         drawAxes: [(plot) => drawMarks(plot, this.#marks)],
-        draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout)],
-        setCursor: [(plot) => this.#readOut(plot, readout)],
+        draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout, unit)],
+        setCursor: [(plot) => this.#readOut(plot, readout, unit)],
         setSelect: [(plot) => this.#zoomToSelection(plot)],
       },
     };
-    const plot = new uPlot(options, [[], []], canvas);
+    const plot = new uPlot(options, [[], [], [], []], canvas);
     plot.over.addEventListener("click", (event) => this.#pickNear(plot, event.offsetX));
     return plot;
   }
 
-  #readOut(plot, readout) {
+  #readOut(plot, readout, unit) {
     const position = plot.cursor.idx ?? plot.data[1].length - 1;
     const value = plot.data[1][position];
-    const time = this.#points.timestamps?.[position];
-    const place = this.#timed && time ? moment(time, this.#options.timeZone) : `point ${whole(this.#points.offset + position)}`;
-    const text = value == null ? "missing" : number(value, (plot.scales.y.max - plot.scales.y.min) / 30);
+    const x = this.#x[position] ?? 0;
+    const when = this.#timed ? moment(1000 * x, this.#options.timeZone) : `point ${whole(x)}`;
+    const place = position < this.#remembered ? `mean around ${when}` : when;
+    const text = value == null ? "missing" : inUnit(value, unit, (plot.scales.y.max - plot.scales.y.min) / 30);
     readout.textContent = plot.cursor.idx == null ? text : `${place} · ${text}`;
   }
 
@@ -171,21 +175,8 @@ function ascending(seconds) {
   return seconds.map((time) => (latest = Math.max(latest, time)));
 }
 
-/** What the detector watches in a counter. A fall is a reset, and has no rate. */
-function rates(values, seconds) {
-  let last = null;
-  return values.map((value, i) => {
-    if (value === null) return null;
-    const previous = last;
-    last = i;
-    if (previous === null || value < values[previous]) return null;
-    const elapsed = seconds ? seconds[i] - seconds[previous] : 0;
-    return (value - values[previous]) / (elapsed > 0 ? elapsed : i - previous);
-  });
-}
-
-/** A value between two gaps has no line to show it. */
-function lonePoints(plot) {
-  const values = plot.data[1];
-  return values.flatMap((value, i) => (value != null && values[i - 1] == null && values[i + 1] == null ? i : []));
+/** Channels may be remembered at different times. A time that one lacks gets no value and no gap. */
+function meansAt(times, memory) {
+  const means = new Map(memory?.times.map((time, i) => [time, memory.means[i]]));
+  return times.map((time) => means.get(time));
 }

@@ -6,7 +6,7 @@ export function element(selector, ...children) {
   const node = document.createElement(tag);
   node.classList.add(...classes);
   if (children[0]?.constructor === Object) Object.assign(node, children.shift());
-  node.append(...children.flat().filter((child) => child !== null && child !== false));
+  node.append(...children.flat().filter((child) => child || child === 0));
   return node;
 }
 
@@ -32,9 +32,11 @@ export function setChildren(parent, nodes) {
   });
 }
 
-/** Fill `node` with `build()` only if `data` has changed, so that a selection in it survives. */
+/** Fill `node` with `build()` only if `data` has changed, so that a selection in it survives. Returns whether it has. */
 export function redraw(node, data, build) {
   const drawn = JSON.stringify(data);
-  if (node.drawn !== drawn) node.replaceChildren(...build());
+  if (node.drawn === drawn) return false;
+  node.replaceChildren(...build());
   node.drawn = drawn;
+  return true;
 }

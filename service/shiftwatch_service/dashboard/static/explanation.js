@@ -1,7 +1,7 @@
 // Why a change was raised: its times, its size, its terms, and each channel's part.
 
 import { element } from "./dom.js";
-import { counted, moment, number, percent, whole } from "./format.js";
+import { counted, inUnit, moment, number, percent, whole } from "./format.js";
 
 const MOST_CHANNELS = 8;
 const TERMS = {
@@ -10,7 +10,7 @@ const TERMS = {
   shape: "The distribution changed in other ways",
 };
 
-export function explain(change, timeZone) {
+export function explain(change, timeZone, units) {
   const point = `point ${whole(change.index)}`;
   const rows = {
     Began: change.time ? `${moment(change.time, timeZone)}, ${point}` : point,
@@ -22,7 +22,7 @@ export function explain(change, timeZone) {
   return [
     element("dl", Object.entries(rows).flatMap(([name, text]) => [element("dt", name), element("dd", text)])),
     terms(change.terms),
-    channels(change.channels),
+    channels(change.channels, units),
   ];
 }
 
@@ -48,13 +48,13 @@ function terms(shares) {
   );
 }
 
-function channels(all) {
+function channels(all, units) {
   const several = all.length > 1;
   const headings = ["Channel", several && "Share", "Before", "After"].filter(Boolean);
   const rows = all.slice(0, MOST_CHANNELS).map(({ name, share, before, after }) => {
     const step = Math.max(Math.abs(after.median - before.median), before.spread);
     const level = ({ median, spread }) =>
-      element("td", number(median, step), " ", element("span.muted", `±${number(Number(spread.toPrecision(2)))}`));
+      element("td", inUnit(median, units[name], step), " ", element("span.muted", `±${inUnit(Number(spread.toPrecision(2)), units[name])}`));
     return element(
       "tr",
       element("th", { scope: "row" }, name),

@@ -7,7 +7,7 @@ const LOCALE = "en-US";
 const AGES = [["d", 86_400], ["h", 3600], ["min", 60], ["s", 1]];
 
 export const whole = (value) => value.toLocaleString(LOCALE, { maximumFractionDigits: 0 });
-export const counted = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const counted = (value, noun, plural = `${noun}s`) => `${whole(value)} ${value === 1 ? noun : plural}`;
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
 /** Three digits, or as many as it takes to show a difference of `step`. */
@@ -18,6 +18,20 @@ export function number(value, step = value, notation = "standard") {
     maximumSignificantDigits: Math.min(Math.max(needed, 3), 15),
     notation: size && (size < 1e-4 || size >= 1e15) ? "scientific" : notation,
   });
+}
+
+/** "23.2 GB". A unit is the service's sizes and symbols, of which `largest` chooses one. */
+export function inUnit(value, unit, step = value, largest = value) {
+  const hasSymbol = unit && !/^( [mbt]r?illion)?$/.test(unit.scales.at(-1)[1]);
+  if (!hasSymbol) return number(value, step, Math.abs(largest) >= 1e5 ? "compact" : "standard") + (value && unit ? unit.suffix : "");
+  const [size, symbol] = unit.scales.findLast(([size]) => size <= Math.abs(largest) * 1.001) ?? unit.scales[0];
+  return value ? number(value / size, step / size) + symbol + unit.suffix : "0";
+}
+
+export function duration(start, end) {
+  const seconds = Math.max(((end ? Date.parse(end) : Date.now()) - Date.parse(start)) / 1000, 1);
+  const [unit, length] = AGES.find(([, length]) => seconds >= 2 * length) ?? AGES.at(-1);
+  return `${Math.round(seconds / length)} ${unit}`;
 }
 
 export function moment(time, timeZone) {
@@ -48,8 +62,20 @@ export function kindBadge({ kind, direction }) {
   return element(`span.kind.${direction}`, kind, " ", arrow);
 }
 
-/** An event with its unit. A plain stream's id is shown beside it, and so is left out. */
-export function inWords({ description, labels, stream, summary, channels }) {
+export function severity({ severity: value, status }) {
+  const title = "Its evidence, over what an incident needs";
+  return element(`span.severity.${status}`, { title }, `severity ${number(Number(value.toPrecision(2)))}`);
+}
+
+/** An event as the lists show it. A scraped series' id ends in a hash, and its description names it. */
+export function changeLine(event) {
+  const name = !("__name__" in event.labels) && element("span.name", event.stream);
+  return [element("div.line", kindBadge(event), name, age(event.detected_time)), element("div.summary", inWords(event))];
+}
+
+/** An event with its unit. A plain stream's id is shown beside it, and so is left out, as is a `place`. */
+export function inWords({ description: whole, labels, stream, summary, channels }, place = "") {
+  const description = whole?.startsWith(`${place}: `) ? whole.slice(place.length + 2) : whole;
   // Events that the first release logged, and those of a file, have only a summary.
   if (!description) return summary;
   if ("__name__" in labels) return description;
@@ -75,3 +101,5 @@ export const wrappable = (id) => id.split(/(?<=[_.:])/).flatMap((word) => [word,
 export function streamAddress(id, change) {
   return `#/streams/${encodeURIComponent(id)}${change ? `?change=${change.detected_index}` : ""}`;
 }
+
+export const incidentAddress = ({ id }) => `#/incidents/${id}`;

@@ -13,13 +13,15 @@ export class SeriesView {
   #live;
   #timeZone;
   #paused = false;
+  #place = "";
+  #units = {};
   #changes = [];
   #entries = new Map();
   // A change's `detected_index`; null until the reader picks one, and -1 if they closed it.
   #picked;
 
   /** A live view lists the newest change first, in local time. A file keeps its order and UTC. */
-  constructor(parent, signal, { live, selected = null }) {
+  constructor(parent, signal, { live, selected = null, span = "", onSpan }) {
     const parts = (this.#parts = mount(parent, "series"));
     this.#live = live;
     this.#picked = selected;
@@ -31,7 +33,9 @@ export class SeriesView {
     });
     parts.reset.onclick = () => this.#charts.zoom(null);
     parts.clip.onchange = () => this.#charts.clipSpikes(parts.clip.checked);
-    parts.pause.hidden = !live;
+    parts.pause.hidden = parts.expected.hidden = parts.span.hidden = !live;
+    parts.span.value = span;
+    parts.span.onchange = () => onSpan(parts.span.value);
     parts.pause.onclick = () => {
       this.#paused = !this.#paused;
       parts.pause.textContent = this.#paused ? "Resume" : "Pause";
@@ -44,6 +48,8 @@ export class SeriesView {
     const parts = this.#parts;
     const first = this.#entries.size === 0;
     this.#changes = changes;
+    this.#place = points.memory?.place;
+    this.#units = Object.fromEntries(points.channels.map((name, i) => [name, points.memory?.units[i]]));
     this.#charts.setPoints(points);
     parts.noPoints.hidden = points.values.length > 0;
     say(parts.total, changes.length ? whole(changes.length) : "");
@@ -96,7 +102,7 @@ export class SeriesView {
     let when = element("span.muted", `point ${whole(change.index)}`);
     if (this.#live) when = age(change.detected_time);
     else if (change.time) when = element("time", moment(change.time, this.#timeZone));
-    const summary = element("summary", element("div.line", kindBadge(change), when), element("div.summary", inWords(change)));
+    const summary = element("summary", element("div.line", kindBadge(change), when), element("div.summary", inWords(change, this.#place)));
     const entry = element("details", summary);
     summary.onclick = (event) => {
       event.preventDefault();
@@ -108,9 +114,9 @@ export class SeriesView {
   #details(change) {
     return element(
       "div.explanation",
-      explain(change, this.#timeZone),
+      explain(change, this.#timeZone, this.#units),
       element("button", { onclick: () => this.#charts.zoomTo(change) }, "Zoom to this change"),
-      element("p.muted.gone", "This change is older than the points kept for the chart."),
+      element("p.muted.gone", "This change is older than the chart reaches."),
     );
   }
 }

@@ -4,7 +4,7 @@
 -- KEYS: catalog.
 -- ARGV: the id to start after, most matches, most streams to look at, the number of words; then
 --       the words, to find anywhere and in any case; then texts to find exactly.
--- Returns {ids, the last id looked at, or '' if the catalog has no more}.
+-- Returns {listings, the last id looked at, or '' if the catalog has no more}.
 
 local CHUNK = 250
 local after, limit, budget = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
@@ -31,8 +31,8 @@ for _ = 1, math.ceil(budget / CHUNK) do
   local chunk = redis.call('ZRANGE', KEYS[1], '[' .. after .. '\1', '+', 'BYLEX', 'LIMIT', 0, CHUNK)
   for _, listing in ipairs(chunk) do
     if matches(listing) then
-      found[#found + 1] = id_of(listing)
-      if #found == limit then return {found, found[limit]} end
+      found[#found + 1] = listing
+      if #found == limit then return {found, id_of(listing)} end
     end
   end
   if #chunk < CHUNK then return {found, ''} end

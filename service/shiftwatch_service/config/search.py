@@ -1,0 +1,60 @@
+"""What a person types into the dashboard's search: words, label tests and selectors, in any mix."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from shiftwatch._wording.series import KNOWN_TITLES
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.selectors import MOST_CHOICES, Selector
+
+_QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_TERM = re.compile(
+    rf"""(?P<selector> [^\s{{}}"'=,]* \{{ (?: {_QUOTED} | [^"'}}] )* \}} )
+       | (?P<test> [^\s{{}}"'=!~,]+ \s* (?:=~|!~|!=|=) \s* (?:{_QUOTED}) )
+       | (?P<word> [^\s,]+ )""",
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesSearch:
+    """All its parts must hold. A word is looked for in the id, the labels and the plain title."""
+
+    words: tuple[str, ...] = ()
+    selectors: tuple[Selector, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Raises ValueError if a part is begun as a selector and is none."""
+        words, selectors = [], []
+        for term in _TERM.finditer(text):
+            if term["word"] and not re.search(r"""[*{}"]|!=|[=!]~""", term["word"]):
+                words.append(term["word"].lower())
+                continue
+            is_test = term["test"] or (term["word"] and re.match(r"[^{]*[=~]", term["word"]))
+            selectors.append(Selector.parse(f"{{{term[0]}}}" if is_test else term[0]))
+        if not all(each.is_cheap for each in selectors):
+            raise ValueError(
+                f"a pattern may have {MOST_CHOICES} repeats and groups, and no repeated group"
+            )
+        return cls(tuple(words), tuple(selectors))
+
+    def matches(self, stream: str, labels: Mapping[str, str]) -> bool:
+        if self.words:
+            title = KNOWN_TITLES.get(labels.get(NAME_LABEL, ""), "")
+            text = "\0".join([stream, title, *map("=".join, labels.items())]).lower()
+            if not all(word in text for word in self.words):
+                return False
+        return all(each.matches({NAME_LABEL: stream, **labels}) for each in self.selectors)
+
+    @property
+    def certain_words(self) -> list[str]:
+        """Texts that the id or labels of every match hold, by which the store narrows a search."""
+        titles = "\0".join(KNOWN_TITLES.values()).lower()
+        words = [word for word in self.words if word not in titles]
+        for selector in self.selectors:
+            words += selector.name.split("*")
+            words += [value for _, value in selector.exact_labels()]
+        return [word for word in words if word and word.isascii() and word.isprintable()]

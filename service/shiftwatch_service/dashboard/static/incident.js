@@ -1,0 +1,127 @@
+// One incident: its suspects in order, as small charts on one time axis.
+
+import { offerMute, selectorOf } from "./actions.js";
+import { poll, request } from "./api.js";
+import { axes, paddedRange } from "./axes.js";
+import { element, mount, redraw, say } from "./dom.js";
+import { bandBefore } from "./expected.js";
+import { age, counted, duration, inUnit, labelChips, moment, number, severity, streamAddress, whole } from "./format.js";
+import { drawMarks } from "./marks.js";
+import { keepFitted, rates, seriesOptions } from "./plots.js";
+import { address } from "./scope.js";
+
+const REFRESH_MS = 3000;
+const [HEIGHT, ORIGIN_HEIGHT] = [104, 150];
+// A fixed width keeps the charts' time axes in line.
+const Y_AXIS_PIXELS = 78;
+const CONTEXT_MS = 600_000;
+const ENDINGS = { returned: "Back to normal", settled: "The new level held", no_data: "Its series stopped" };
+
+export function showIncident({ main, signal }, id) {
+  const parts = mount(main, "incident");
+  const plots = [];
+  let range = [0, 1];
+
+  async function refresh(signal) {
+    const incident = await request(`dashboard/incidents/${encodeURIComponent(id)}`, { signal });
+    const { charts, suspects } = incident;
+    say(parts.message, "");
+    parts.content.hidden = false;
+    showHeading(parts, incident);
+    range = [Math.min(...charts.map(({ times }) => times[0])), Math.max(...charts.map(({ times }) => times.at(-1)))];
+    const chartOf = ({ stream }) => charts.find((chart) => chart.stream === stream);
+    const drawn = suspects.filter(chartOf);
+    const isNew = redraw(parts.charts, drawn, () => drawn.map((suspect) => suspectRow(incident, suspect, element("div.plot"))));
+    if (isNew) {
+      for (const plot of plots.splice(0)) plot.destroy();
+      plots.push(...drawn.map((suspect, rank) => newPlot(parts.charts.children[rank], chartOf(suspect), rank, () => range)));
+    }
+    drawn.forEach((suspect, rank) => plots[rank].setData(columns(chartOf(suspect))));
+
+    const rest = suspects.filter((suspect) => !chartOf(suspect));
+    redraw(parts.rest, rest, () => rest.map((suspect) => suspectRow(incident, suspect)));
+    const unlisted = incident.series_count - suspects.length;
+    say(parts.unlisted, unlisted > 0 ? `And ${counted(unlisted, "more series", "more series")}.` : "");
+  }
+
+  function fail(error) {
+    if (error.isOutage && !parts.content.hidden) return;
+    parts.content.hidden = true;
+    say(parts.message, error.status === 404 ? "There is no such incident. It may have expired." : error.message);
+  }
+
+  keepFitted(parts.charts, signal, () => plots);
+  poll(signal, REFRESH_MS, refresh, fail);
+}
+
+function showHeading(parts, incident) {
+  const { summary, labels, groups, start_time: start, end_time: end, resolution, suspects } = incident;
+  document.title = `${summary} · shiftwatch`;
+  say(parts.title, summary);
+  parts.state.dataset.status = incident.status;
+  say(parts.state, resolution ? `Resolved. ${ENDINGS[resolution]} after ${duration(start, end)}` : `Open for ${duration(start)}`);
+  redraw(parts.labels, [labels, incident.severity], () => [severity(incident), ...labelChips(labels, 6)]);
+  const places = groups.map((group) => Object.values(group)[0]).filter(Boolean);
+  const unnamed = incident.group_count - Math.min(places.length, 6);
+  const facts = {
+    Began: [moment(start), " (", age(start), ")"],
+    Ended: end && [moment(end)],
+    Series: [whole(incident.series_count)],
+    Where: places.length > 0 && [places.slice(0, 6).join(", "), unnamed > 0 && ` and ${whole(unnamed)} more`],
+  };
+  const shown = Object.entries(facts).filter(([, value]) => value);
+  redraw(parts.facts, [start, end, incident.series_count, places], () => shown.map(([name, value]) => element("div", element("dt", name), element("dd", value))));
+
+  const [origin] = suspects;
+  const shared = Object.keys(labels).length ? selectorOf(labels) : "";
+  const choices = [selectorOf(origin.labels, origin.stream), ...groups.slice(0, 5).filter((group) => Object.keys(group).length).map((group) => selectorOf(group)), shared];
+  offerMute(parts.mute, choices.filter(Boolean));
+  const since = new Date(Date.parse(start) - CONTEXT_MS).toISOString();
+  parts.around.href = address("/events", { since, ...(end && { until: new Date(Date.parse(end) + CONTEXT_MS).toISOString() }) });
+}
+
+function suspectRow({ suspects, changes, group_count: groups }, suspect, plot = null) {
+  const rank = suspects.indexOf(suspect);
+  const change = changes[rank];
+  const text = groups > 1 ? (change?.description ?? `${suspect.place}: ${suspect.text}`) : (change?.description.replace(`${suspect.place}: `, "") ?? suspect.text);
+  const caption = element(
+    "div.caption",
+    element("span.rank", whole(rank + 1)),
+    element(
+      "div",
+      rank === 0 && suspects.length > 1 && element("div.tag", "Likely origin"),
+      element("a", { href: streamAddress(suspect.stream, change) }, text),
+      element("div.muted.readout"),
+    ),
+  );
+  return element("li", caption, plot);
+}
+
+function columns({ times, values: sent, counter, pattern, start }) {
+  const values = counter ? rates(sent, times) : sent;
+  return [times, values, ...bandBefore(start, times, values, pattern)];
+}
+
+function newPlot(row, { unit, start, detected }, rank, range) {
+  const [parent, readout] = [".plot", ".readout"].map((selector) => row.querySelector(selector));
+  const [x, y] = axes(true, undefined, unit);
+  const readOut = ({ cursor, data }) => {
+    const position = cursor.idx ?? data[0].length - 1;
+    const [time, value, low, high] = data.map((column) => column[position]);
+    const expected = low == null ? "" : `, expected ${inUnit(low, unit)}${high > low ? ` to ${inUnit(high, unit)}` : ""}`;
+    readout.textContent = value == null ? "" : `${new Date(1000 * time).toLocaleTimeString("en-GB")}: ${inUnit(value, unit)}${expected}`.replace(/(\d) (?!to)/g, "$1\u00a0");
+  };
+  const options = {
+    ...seriesOptions(),
+    width: parent.clientWidth,
+    height: rank ? HEIGHT : ORIGIN_HEIGHT,
+    padding: [10, 22, 0, 0],
+    cursor: { y: false, points: { show: false }, sync: { key: "incident" }, drag: { x: false, setScale: false } },
+    scales: { x: { range }, y: { range: (plot, low, high) => paddedRange(low, high) } },
+    axes: [x, { ...y, size: Y_AXIS_PIXELS, space: 20 }],
+    hooks: { drawAxes: [(plot) => drawMarks(plot, [{ began: start, detected }])], draw: [readOut], setCursor: [readOut] },
+  };
+  parent.role = "img";
+  parent.ariaLabel = `Chart of suspect ${number(rank + 1)}`;
+  return new uPlot(options, [[], [], [], []], parent);
+}
