@@ -50,7 +50,7 @@ def send_classic(client, scrapes, first=0):
     remote_write.post(client, classic(scrapes, first)).raise_for_status()
 
 
-def send_native(client, scrapes, first=0, *, custom=False):
+def native(scrapes, first=0, *, custom=False):
     bounds, offset = (BOUNDS, 0) if custom else (FINE_BOUNDS, _FIRST_INDEX)
     sums = np.cumsum([each.sum() for each in scrapes])
     samples = []
@@ -60,7 +60,11 @@ def send_native(client, scrapes, first=0, *, custom=False):
             sum(totals), sums[number], buckets=buckets, bounds=BOUNDS if custom else ()
         )
         samples.append((milliseconds(first + number), value))
-    remote_write.post(client, [({"__name__": NAME}, samples)], version=2).raise_for_status()
+    return [({"__name__": NAME}, samples)]
+
+
+def send_native(client, scrapes, first=0, *, custom=False):
+    remote_write.post(client, native(scrapes, first, custom=custom), version=2).raise_for_status()
 
 
 def send_otlp(client, scrapes, first=0, *, exponential=False, delta=False):

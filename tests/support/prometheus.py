@@ -29,7 +29,12 @@ class Prometheus(PrometheusProgram):
                 {"job_name": job, "static_configs": [{"targets": [target] if target else []}]}
             ],
             "remote_write": [
-                {"url": f"{url}/api/v1/write", "queue_config": queue} for url in service_urls
+                {
+                    "url": f"{url}/api/v1/write",
+                    "queue_config": queue,
+                    "send_native_histograms": True,
+                }
+                for url in service_urls
             ],
         }
         directory.mkdir(parents=True, exist_ok=True)

@@ -162,6 +162,10 @@ def _cache() -> Path:
     return Path(base) / "shiftwatch" / "backfill"
 
 
+def _streams(count: int) -> str:
+    return "1 stream" if count == 1 else f"{count:,} streams"
+
+
 def _report(
     request: Request,
     series: int,
@@ -170,13 +174,11 @@ def _report(
     as_json: bool,
 ) -> None:
     samples, streams = sum(e.samples for e in entries), sum(e.streams for e in entries)
-    tell(f"Read {samples:,} samples of {series:,} series, for {streams:,} streams.")
+    tell(f"Read {samples:,} samples of {series:,} series, for {_streams(streams)}.")
     if request.service:
         taught = sum(entry.taught for entry in entries)
-        rest = (
-            f" The other {streams - taught:,} knew it, or have ended." if taught < streams else ""
-        )
-        tell(f"{taught:,} streams have learnt their history, and no one was notified.{rest}")
+        rest = f" The other {streams - taught:,} knew it, or had ended." if taught < streams else ""
+        tell(f"Gave that history to {_streams(taught)}, and notified no one.{rest}")
     if as_json:
         for incident in incidents:
             typer.echo(json.dumps(incident))

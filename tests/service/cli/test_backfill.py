@@ -114,7 +114,7 @@ def test_it_feeds_the_streams_of_remote_write_and_notifies_no_one(backfill, serv
     assert "1 incident would have paged" in outcome.out
     assert "web-2: queue_depth rose from 50 to 45" in outcome.out
     assert "Back to normal" in outcome.out
-    assert f"{STREAMS} streams have learnt their history" in outcome.err
+    assert f"Gave that history to {STREAMS} streams" in outcome.err
     before = offsets(service)
     assert sorted(before.values()) == [COUNT - 1] * 2 + [COUNT] * 8
 
@@ -163,7 +163,7 @@ def test_a_short_history_joins_rows_that_wait_beside_the_head(backfill, service)
 
 def test_a_second_run_changes_nothing_and_says_the_same(backfill, service):
     first, second = (backfill("--url", service.url, "--match", "queue_depth") for _ in range(2))
-    assert "0 streams have learnt" in second.err
+    assert "Gave that history to 0 streams" in second.err
     assert first.out == second.out
     assert list(offsets(service).values()) == [COUNT] * 2
 
@@ -203,6 +203,31 @@ def test_a_real_change_after_a_backfill_is_reported(backfill, service):
     remote_write.post(service.http, [(SERIES[0][0] | {"dc": "eu"}, samples)])
     assert [each["index"] for each in service.events()] == [COUNT]
     wait_until(service.incidents, "an incident")
+
+
+def test_native_histograms_give_the_same_rows_as_when_prometheus_forwards_them(
+    backfill, service, tmp_path
+):
+    def quantiles():
+        return np.array(monitoring.values(service.http, f"{histograms.NAME}_bucket"))
+
+    options = ["--enable-feature=native-histograms", "--web.enable-remote-write-receiver"]
+    with Prometheus(tmp_path, None, service.url, options=options) as source:
+        # It forwards only samples that are dated after it began to read its log.
+        wait_until(lambda: "Replaying WAL" in source.log.partition("Starting WAL watcher")[2])
+        scrapes, start = histograms.latencies(np.random.default_rng(0), [900] * 20), time.time() + 1
+        [(labels, samples)] = histograms.native(scrapes)
+        soon = [(int(1000 * start) + n, value) for n, (_, value) in enumerate(samples)]
+        with httpx.Client(base_url=source.url, trust_env=False) as http:
+            remote_write.post(http, [(labels, soon)]).raise_for_status()
+        wait_until(lambda: len(quantiles()) == 19 and time.time() > start + 0.1, "the samples")
+        forwarded, streams = quantiles(), offsets(service)
+        for stream in streams:
+            service.http.delete(f"/v1/streams/{stream}")
+        assert backfill("--url", service.url, source=source.url).status == 0
+    assert offsets(service) == streams
+    assert quantiles() == pytest.approx(forwarded)
+    assert forwarded[:, 0] == pytest.approx([np.median(each) for each in scrapes[1:]], rel=0.02)
 
 
 def test_bad_options_are_named(backfill, service):
