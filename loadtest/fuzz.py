@@ -12,8 +12,8 @@ from tests.support.tokens import TOKENS
 
 _ROOT = Path(__file__).parents[1]
 _CHECKS = "not_a_server_error,response_schema_conformance"
-# The live feed never ends. Its parameters are those of /v1/events.
-_ENDLESS = "/v1/events/live"
+# The live feeds never end. Their parameters are those of the lists.
+_ENDLESS = "/live$"
 
 
 def fuzz(service: LiveService, *options: str) -> int:
@@ -23,7 +23,7 @@ def fuzz(service: LiveService, *options: str) -> int:
         f"{service.url}/openapi.json",
         f"--header=Authorization: Bearer {TOKENS['admin']}",
         f"--checks={_CHECKS}",
-        f"--exclude-path={_ENDLESS}",
+        f"--exclude-path-regex={_ENDLESS}",
         "--request-timeout=120",
         "--suppress-health-check=all",
         "--generation-database=none",

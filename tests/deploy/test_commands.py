@@ -101,7 +101,7 @@ def test_the_monitoring_profile_is_wired(image, tmp_path, http):
             ]
 
         (alert,) = wait_until(alerts_of_a, "the incident's alert")
-        assert alert["generatorURL"].startswith("http://127.0.0.1:8000/#/streams/a?")
+        assert alert["generatorURL"].startswith("http://127.0.0.1:8000/#/incidents/")
 
         # Here Prometheus calls loopback; in Compose it calls, and so sends, the service's name.
         prometheus_config = (ROOT / "deploy/monitoring/prometheus.yml").read_text()

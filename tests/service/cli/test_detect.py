@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from shiftwatch_service.cli import files
+from shiftwatch_service.cli import progress
 from tests.support.series import expected_events, stepped
 
 VALUES = stepped(1000, 2)
@@ -99,7 +99,7 @@ def test_a_long_file_gets_a_progress_bar_only_on_a_terminal(run, save, monkeypat
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(files, "_LONG", 1000)
+    monkeypatch.setattr(progress, "_LONG", 1000)
     monkeypatch.setattr(sys, "stderr", screen)
     assert run("detect", save(VALUES), "--json").objects
     assert ("Reading" in screen.getvalue()) == ("Detecting" in screen.getvalue()) == terminal

@@ -125,19 +125,20 @@ def test_an_unused_histogram_has_no_stream_and_an_idle_one_has_gaps(client):
 
 def test_a_wrong_date_costs_that_scrape_alone(client):
     scrapes = latencies(np.random.default_rng(8), [800] * 8)
-    series = classic(scrapes)
+    series, before = classic(scrapes), monitoring.refused(client, "future")
     post(client, [(labels, samples[:4]) for labels, samples in series])
     post(client, [(labels, [(milliseconds(10**8), 5)]) for labels, _ in series])
     post(client, [(labels, samples[4:]) for labels, samples in series])
     assert np.isfinite(rows(client)).sum() == 7 * 3
-    assert monitoring.refused(client, "future") == len(series)
+    assert monitoring.refused(client, "future") - before == len(series)
 
 
 def test_one_replica_is_followed_until_it_stops(make_client):
     client, scrapes = make_client(replica_label="replica"), [np.full(600, 0.07)] * 20
+    before = monitoring.refused(client, "replica")
     post(client, classic(scrapes[:6], replica="a"))
     post(client, classic(scrapes, replica="b"))
-    assert monitoring.refused(client, "replica") == 9 * 12
+    assert monitoring.refused(client, "replica") - before == 9 * 12
     assert len(rows(client)) == 5 + 11
 
 

@@ -29,12 +29,13 @@ NEEDS = {
         *("GET /v1/events", "GET /v1/events/live?after=!", "GET /v1/dead-letters"),
         *("POST /v1/tests/two-sample", "POST /v1/tests/normality", "POST /v1/detect"),
         *("GET /v1/incidents", "GET /v1/incidents/s", "GET /v1/mutes"),
-        *("GET /v1/session", "POST /v1/session"),
+        *("GET /v1/incidents/live?after=!", "GET /v1/sinks", "GET /dashboard/activity"),
+        *("GET /v1/session", "POST /v1/session", "GET /backfill/configuration"),
     ],
     "write": [
         *("PUT /v1/streams/s", "POST /v1/streams/s/points", "POST /query"),
         *("POST /api/v1/write", "POST /v1/metrics", "POST /write", "POST /api/v2/write"),
-        "POST /api/v3/write_lp",
+        *("POST /api/v3/write_lp", "POST /backfill/history"),
     ],
     "admin": [
         "POST /v1/mutes",

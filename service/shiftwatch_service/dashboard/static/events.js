@@ -38,7 +38,7 @@ export function showEvents(page) {
   parts.older.onclick = () => turnTo(older);
   parts.newest.onclick = () => turnTo("");
   document.title = "Changes · shiftwatch";
-  scope.follow(REFRESH_MS, refresh, parts.table);
+  scope.follow(REFRESH_MS, refresh, parts.table, parts.pager);
 }
 
 /** The service bounds the work of one search, so a rare match may take several requests. */

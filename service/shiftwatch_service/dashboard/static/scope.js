@@ -15,6 +15,7 @@ export class Scope {
   #page;
   #onChange = () => {};
   #loading = null;
+  #busy = [];
 
   constructor(parent, page) {
     const parts = (this.#parts = mount(parent, "scope"));
@@ -23,6 +24,7 @@ export class Scope {
     parts.search.value = page.query.get("search") ?? "";
     parts.search.oninput = () => {
       this.#loading?.abort();
+      this.#markBusy(true);
       clearTimeout(typing);
       typing = setTimeout(() => page.signal.aborted || this.set({ search: parts.search.value.trim() }), TYPING_MS);
     };
@@ -60,21 +62,30 @@ export class Scope {
     return value === "all" ? "so far" : value === "chosen" ? "in this time" : `in the ${selectedOptions[0].text.toLowerCase()}`;
   }
 
-  /** Run `step` now, every `interval` ms, and at once whenever the scope changes. */
-  follow(interval, step, busy) {
+  /** Run `step` now, every `interval` ms, and at once whenever the scope changes. Until it has, the `busy` parts show the old scope. */
+  follow(interval, step, ...busy) {
+    this.#busy = busy;
     this.#onChange = () => {
       this.#loading?.abort();
       this.#loading = new AbortController();
-      busy.ariaBusy = "true";
+      this.#markBusy(true);
       const refresh = async (signal) => {
         await step(signal);
         say(this.#parts.error, "");
-        busy.ariaBusy = null;
+        this.#markBusy(false);
       };
       const onError = (error) => error.isOutage || say(this.#parts.error, error.message);
       poll(AbortSignal.any([this.#page.signal, this.#loading.signal]), interval, refresh, onError);
     };
     this.#onChange();
+  }
+
+  #markBusy(isBusy) {
+    for (const part of this.#busy) {
+      part.ariaBusy = isBusy ? "true" : null;
+      // A pager's cursors belong to the old scope.
+      if (part.matches(".pager")) part.inert = isBusy;
+    }
   }
 
   get #range() {

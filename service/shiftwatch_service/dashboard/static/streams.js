@@ -36,17 +36,16 @@ export function showStreams(page) {
   }
 
   function turnTo(cursor) {
-    following = null;
     scope.set({ page: cursor }, { remember: true });
     scrollTo(0, 0);
   }
 
   parts.sort.value = scope.get("sort");
   parts.sort.onchange = () => scope.set({ sort: parts.sort.value });
-  parts.next.onclick = () => following && turnTo(following);
+  parts.next.onclick = () => turnTo(following);
   parts.first.onclick = () => turnTo("");
   document.title = "Streams · shiftwatch";
-  scope.follow(REFRESH_MS, refresh, parts.table);
+  scope.follow(REFRESH_MS, refresh, parts.table, parts.pager);
 }
 
 async function fetchPage(ranked, search, cursor, signal) {
