@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from tables import null, thresholds
+from tables import null, scan, thresholds
 
 SEED = 1
 # Each group's program, and the folder of the package that it writes to.
 GROUPS = {
     "two-sample": (null.make_two_sample, null.FOLDER),
     "normality": (null.make_normality, null.FOLDER),
+    "scan": (scan.make, scan.FOLDER),
     "thresholds": (thresholds.make, thresholds.FOLDER),
 }
 

@@ -14,7 +14,7 @@ import pytest
 # Test processes share the cores, on which BLAS's threads would spin. NumPy is not loaded yet.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # `make dev` does not install the benchmarks' peers, so importing one must fail on every machine.
-sys.modules.update(dict.fromkeys(["changepoint_online", "river", "ruptures"]))
+sys.modules.update(dict.fromkeys(["changepoint_online", "otava", "river", "ruptures"]))
 
 
 def _unique():

@@ -4,6 +4,9 @@ from importlib.metadata import version as _version
 
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._incidents import Incident, find_incidents
+from shiftwatch._offline.segment import segment
+from shiftwatch._results.changes import Changes
+from shiftwatch._results.incidents import Incidents
 from shiftwatch._stats.combined import ftfish_test, ftmin_test, wft_test
 from shiftwatch._stats.gpw import gpw_test
 from shiftwatch._stats.gw import gw_test
@@ -19,16 +22,11 @@ from shiftwatch._stats.results import (
     WFTResult,
 )
 from shiftwatch._stats.terms import Terms
-from shiftwatch._stream import (
-    ChangePoint,
-    ChannelChange,
-    Detector,
-    Level,
-    Settings,
-    detect,
-    update_each,
-    warm_up,
-)
+from shiftwatch._stream.detector import Detector, detect
+from shiftwatch._stream.events import ChangePoint, ChannelChange, Level
+from shiftwatch._stream.lockstep import update_each
+from shiftwatch._stream.settings import Settings
+from shiftwatch._stream.warm_up import warm_up
 
 __version__ = _version("shiftwatch")
 # A traceback then shows the name to catch.
@@ -36,6 +34,7 @@ CheckpointError.__module__ = InputError.__module__ = __name__
 
 __all__ = [
     "ChangePoint",
+    "Changes",
     "ChannelChange",
     "CheckpointError",
     "Detector",
@@ -43,6 +42,7 @@ __all__ = [
     "GPWResult",
     "GWResult",
     "Incident",
+    "Incidents",
     "InputError",
     "Level",
     "NormalityResult",
@@ -59,6 +59,7 @@ __all__ = [
     "gw_test",
     "lognormal_parameters",
     "normality_test",
+    "segment",
     "update_each",
     "warm_up",
     "wft_test",

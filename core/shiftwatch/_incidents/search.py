@@ -16,6 +16,7 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.readings import Points, Reader
 from shiftwatch._incidents.words import describe_change, describe_incident
+from shiftwatch._results.incidents import Incidents
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.detector import Detector
@@ -51,6 +52,9 @@ class Incident:
     series: tuple[str, ...]
     changes: tuple[ChangePoint, ...]
 
+    def __repr__(self) -> str:
+        return f"<Incident opened {rfc3339(self.opened_time)}: {self.summary}>"
+
     def to_dict(self) -> dict[str, Any]:
         """The incident as plain data, ready for JSON, with RFC 3339 times."""
         return {
@@ -72,16 +76,16 @@ def find_incidents(
     counters: Collection[str] = (),
     min_severity: float = 1.0,
     **settings: Unpack[Options],
-) -> list[Incident]:
+) -> Incidents:
     """The incidents in a group of series, such as those of one host, in the order of opening.
 
     Each series has a detector of its own. Nothing depends on later points than the ones that a
     service would have seen by then.
 
     Args:
-        series: A mapping from names to values of shape (n,), or a pandas frame. A name may be
-            written as in Prometheus: ``node_cpu_seconds_total{mode="user"}``.
-        timestamps: One for each point, as `Detector.update` takes them, or else a frame's index.
+        series: A mapping from names to values of shape (n,), or a frame. A name may be written
+            as in Prometheus: ``node_cpu_seconds_total{mode="user"}``.
+        timestamps: One for each point, as `Detector.update` takes them, or else a frame's own.
         counters: The names of the series that are cumulative.
         min_severity: An incident needs this many times the usual evidence.
         **settings: For each detector; see `Settings`.
@@ -101,14 +105,15 @@ def find_incidents(
     for name in {"dim", "channels"} & settings.keys():
         raise InputError(name, "does not apply: each series is one channel, with its own name")
     Detector(**settings)
-    columns = _columns(series)
+    frame = frames.read(series, timestamps)
+    columns = _columns(frame.values)
     if isinstance(counters, str):
         raise InputError("counters", f"must be a list of names, not {counters!r}")
     if unknown := [name for name in counters if name not in columns]:
         raise InputError("counters", f"there is no series {unknown[0]!r}")
     if not columns:
-        return []
-    times = _times(frames.own_times(series) if timestamps is None else timestamps, columns)
+        return Incidents()
+    times = _times(frame.times, columns)
     seconds, are_counters = times / 1e9, set(columns if settings.get("counter") else counters)
     changes = [
         evidence
@@ -123,7 +128,7 @@ def find_incidents(
     }
     end = float(seconds.max(initial=0))
     episodes = replay(changes, lambda change: readings[change.series], end, Policy(min_severity))
-    return [_as_incident(episode) for episode in episodes]
+    return Incidents._of(map(_as_incident, episodes), columns, times, are_counters)
 
 
 def replay(
@@ -146,10 +151,10 @@ def replay(
 
 
 def _columns(series: Any) -> dict[str, Floats]:
-    if not callable(getattr(series, "items", None)) or getattr(series, "ndim", 2) != 2:
+    if (pairs := frames.columns(series)) is None:
         raise InputError("series", "must be a mapping from names to values, or a frame")
     columns: dict[str, Floats] = {}
-    for key, values in series.items():
+    for key, values in pairs:
         name = str(key)
         try:
             numbers = as_numbers(values)
@@ -168,7 +173,7 @@ def _times(timestamps: object, columns: Mapping[str, Floats]) -> Integers:
         if length != count:
             raise InputError("series", f"{name!r} has {length} values, and {first!r} has {count}")
     if timestamps is None:
-        raise InputError("timestamps", "are needed, unless the frame's index holds times")
+        raise InputError("timestamps", "are needed, unless the frame holds times")
     times = as_times(timestamps, count)
     if len(missing := np.flatnonzero(times == NO_TIME)):
         raise InputError("timestamps", f"point {missing[0]} has none")

@@ -9,11 +9,10 @@ import numpy as np
 
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.law import Law
+from shiftwatch._stats.permutation import STACK_VALUES
 from shiftwatch._stats.projection import Projector
 from shiftwatch._stats.pvalues import any_of, level_of_each
 
-# Draws are made in stacks of about this many values, which stay in the processor's cache.
-_STACK_VALUES = 100_000
 # Scores this close are one value, reached by two orders of summation.
 _TIE = 1e-9
 # Tied data can give a projection one value in most draws; its scores are then on this scale.
@@ -106,7 +105,7 @@ def null_ratios(
         draw = _permutations(pooled, rng)
     else:
         draw = _simulations(pooled, projector.covariance, rng)
-    stack = max(_STACK_VALUES // (points * (dim + len(projector.extra_directions))), 1)
+    stack = max(STACK_VALUES // (points * (dim + len(projector.extra_directions))), 1)
     ratios = []
     for start in range(0, draws, stack):
         samples = draw(min(stack, draws - start))

@@ -2,19 +2,30 @@
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc, chdtri, ndtr
 
 from shiftwatch._stats import doubts, inputs
-from shiftwatch._stats.distance import Sample, decompose, total
-from shiftwatch._stats.gw import estimate_sigma, two_samples
+from shiftwatch._stats.distance import Sample, decompose, squared_distance, total
+from shiftwatch._stats.gw import estimate_sigma, two_samples, variance_correction
+from shiftwatch._stats.inputs import SMALLEST, Floats
 from shiftwatch._stats.law import log
 from shiftwatch._stats.null import known_sigma_law, wft_law
+from shiftwatch._stats.permutation import Calibration, Draws, recalibrated
 from shiftwatch._stats.pvalues import any_of, f_pvalue, fisher_statistic, level_of_each, t_pvalue
 from shiftwatch._stats.results import FTResult, WFTResult
 
 
-def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
+def ftmin_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    alpha: float = 0.05,
+    *,
+    calibration: Calibration = "gaussian",
+    draws: int = 999,
+    seed: int = 0,
+) -> FTResult:
     """Test two Gaussian samples for equal means and variances, by min(p_t, p_F).
 
     It is at its best when only one of the two differs. Small statistics reject. The arguments
@@ -28,11 +39,11 @@ def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         True
     """
     first, second = two_samples(x, y)
-    alpha = inputs.level(alpha)
+    alpha, by = inputs.level(alpha), Draws.of(calibration, draws, seed)
     p_t, p_f = _t_and_f(first, second)
     statistic = min(p_t, p_f)
     pvalue = any_of(statistic, 2)
-    return FTResult(
+    result = FTResult(
         method="ftmin",
         statistic=statistic,
         pvalue=pvalue,
@@ -42,10 +53,20 @@ def ftmin_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         warnings=doubts.not_gaussian(first),
         t_pvalue=p_t,
         f_pvalue=p_f,
+        calibration="formula",
     )
+    return recalibrated(result, x, y, by, _ftmin_of_stacks, small_rejects=True)
 
 
-def ftfish_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
+def ftfish_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    alpha: float = 0.05,
+    *,
+    calibration: Calibration = "gaussian",
+    draws: int = 999,
+    seed: int = 0,
+) -> FTResult:
     """Test two Gaussian samples for equal means and variances, by −2(log p_t + log p_F).
 
     The statistic is χ²₄ under the null. It is at its best when both differ. The arguments and
@@ -59,11 +80,11 @@ def ftfish_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         True
     """
     first, second = two_samples(x, y)
-    alpha = inputs.level(alpha)
+    alpha, by = inputs.level(alpha), Draws.of(calibration, draws, seed)
     p_t, p_f = _t_and_f(first, second)
     statistic = float(fisher_statistic(p_t, p_f))
     pvalue = float(chdtrc(4, statistic))
-    return FTResult(
+    result = FTResult(
         method="ftfish",
         statistic=statistic,
         pvalue=pvalue,
@@ -73,10 +94,20 @@ def ftfish_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> FTResult:
         warnings=doubts.not_gaussian(first),
         t_pvalue=p_t,
         f_pvalue=p_f,
+        calibration="formula",
     )
+    return recalibrated(result, x, y, by, _ftfish_of_stacks)
 
 
-def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
+def wft_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    alpha: float = 0.05,
+    *,
+    calibration: Calibration = "gaussian",
+    draws: int = 999,
+    seed: int = 0,
+) -> WFTResult:
     """Test whether `y` comes from the same Gaussian law as `x`, by GW, F and t together.
 
     The statistic is −2(log p_GW + log p_F + log p_t), with σ estimated. Unlike GW alone, it
@@ -91,7 +122,7 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
         True
     """
     first, second = two_samples(x, y)
-    alpha = inputs.level(alpha)
+    alpha, by = inputs.level(alpha), Draws.of(calibration, draws, seed)
     terms = decompose(first, second)
     log_ratio = log(total(terms)) - 2 * math.log(estimate_sigma(first))
     p_gw = known_sigma_law(first.size, second.size).lognormal_pvalue(log_ratio)
@@ -100,7 +131,7 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
     law = wft_law(first.size, second.size)
     pvalue = law.pvalue(log(statistic))
     threshold = math.exp(law.log_threshold(alpha))
-    return WFTResult(
+    result = WFTResult(
         method="wft",
         statistic=statistic,
         pvalue=pvalue,
@@ -115,9 +146,35 @@ def wft_test(x: ArrayLike, y: ArrayLike, alpha: float = 0.05) -> WFTResult:
         adjusted_level=float(chdtrc(6, threshold)),
         terms=terms,
     )
+    return recalibrated(result, x, y, by, _wft_of_stacks)
 
 
 def _t_and_f(x: Sample, y: Sample) -> tuple[float, float]:
     sums = x.size * x.spread**2, y.size * y.spread**2
     p_t = t_pvalue(x.size, y.size, x.mean - y.mean, sums[0] + sums[1])
     return float(p_t), float(f_pvalue(x.size, y.size, *sums))
+
+
+def _t_and_f_of_stacks(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    n, m = x.shape[1], y.shape[1]
+    # A split of tied points can leave a sample constant.
+    sums = np.maximum(n * x.var(axis=1), SMALLEST), np.maximum(m * y.var(axis=1), SMALLEST)
+    with np.errstate(over="ignore"):
+        p_t = t_pvalue(n, m, x.mean(axis=1) - y.mean(axis=1), sums[0] + sums[1])
+    return p_t, f_pvalue(n, m, *sums)
+
+
+def _ftmin_of_stacks(x: Floats, y: Floats) -> Floats:
+    return np.asarray(np.minimum(*_t_and_f_of_stacks(x, y)))
+
+
+def _ftfish_of_stacks(x: Floats, y: Floats) -> Floats:
+    return fisher_statistic(*_t_and_f_of_stacks(x, y))
+
+
+def _wft_of_stacks(x: Floats, y: Floats) -> Floats:
+    n, m = x.shape[1], y.shape[1]
+    parts = np.maximum([squared_distance(x, y), x.var(axis=1) * variance_correction(n)], SMALLEST)
+    mu, tau = known_sigma_law(n, m).lognormal_parameters
+    p_gw = ndtr((mu - np.log(parts[0]) + np.log(parts[1])) / tau)
+    return fisher_statistic(p_gw, *_t_and_f_of_stacks(x, y))

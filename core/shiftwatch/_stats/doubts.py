@@ -17,6 +17,7 @@ CLEARLY = 1e-3
 # Rounding to steps of h adds about h²/6 to W. Once nm/(n + m) × (h/σ)² reaches this, a test at
 # the 5% level rejects about 7% of the time.
 _COARSE = 3.0
+_REMEDY = 'calibration="permutation" holds for any law'
 
 
 def unfit_for_gw(views: Sequence[Sample], m: int) -> Warnings:
@@ -31,7 +32,7 @@ def not_gaussian(*views: Sample) -> Warnings:
         return ()
     return (
         f"x is clearly not Gaussian (normality p-value {pvalue:.2g}), but this test assumes "
-        "that it is: its p-value may be far too small",
+        f"that it is: its p-value may be far too small; {_REMEDY}",
     )
 
 
@@ -47,7 +48,8 @@ def _rounding(step: float, n: int, m: int) -> Warnings:
         return ()
     return (
         f"x is not Gaussian but rounded, to steps of {step:.2g} standard deviations, so at these "
-        "sizes the p-value may be too small; FTMIN and FTFISH are not misled by rounding",
+        f"sizes the p-value may be too small; {_REMEDY}, and FTMIN and FTFISH are not misled by "
+        "rounding",
     )
 
 

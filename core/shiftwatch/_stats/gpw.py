@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch._errors import InputError
-from shiftwatch._stats import calibration, covariance, doubts, inputs
-from shiftwatch._stats.calibration import Calibrated
+from shiftwatch._stats import covariance, doubts, inputs
+from shiftwatch._stats.calibration import Calibrated, by_draws, by_table, null_ratios
 from shiftwatch._stats.distance import Sample, decompose, total
 from shiftwatch._stats.inputs import Floats
 from shiftwatch._stats.law import log
 from shiftwatch._stats.null import estimated_sigma_law, known_sigma_law
+from shiftwatch._stats.permutation import Calibration, Draws, break_ties
 from shiftwatch._stats.projection import Projected, Projector
 from shiftwatch._stats.pvalues import any_of
 from shiftwatch._stats.results import GPWResult, Projection
 
-MIN_DRAWS = 19
 # exp() of more than this overflows; W/σ² is reported as at most its value.
 _MAX_LOG = 700.0
 
@@ -35,6 +35,7 @@ def gpw_test(
     random_projections: int = 0,
     draws: int = 999,
     seed: int = 0,
+    calibration: Calibration = "gaussian",
 ) -> GPWResult:
     """Test whether the rows of `y` come from the same Gaussian law as the rows of `x`.
 
@@ -55,6 +56,8 @@ def gpw_test(
             change of covariance that leaves the variance along each eigenvector as it was.
         draws: The number of permutations or simulations, where the table does not apply.
         seed: Seeds the random directions and the draws.
+        calibration: ``"permutation"`` calibrates by permutation in one dimension too, and breaks
+            ties between draws at random. It cannot be combined with `cov_x`.
 
     Raises:
         InputError: A sample or a covariance is not usable, or the samples differ along a
@@ -73,8 +76,10 @@ def gpw_test(
     alpha = inputs.level(alpha)
     normalize_trace = inputs.switch("normalize_trace", normalize_trace)
     extra = inputs.whole_number("random_projections", random_projections, 0)
-    draws = inputs.whole_number("draws", draws, MIN_DRAWS)
-    rng = _generator(inputs.whole_number("seed", seed, 0))
+    by = Draws.of(calibration, draws, seed)
+    draws, rng = by.count, _generator(by.seed)
+    if by.is_permutation and cov_x is not None:
+        raise InputError("cov_x", "is of no use to a permutation test; leave it out")
     known, trace_y = _given_covariances(cov_x, cov_y, x.shape[1])
 
     n, m = len(x), len(y)
@@ -90,13 +95,15 @@ def gpw_test(
     projected = projector(pooled[:n], pooled[n:])
     ratios = projected.log_ratios()
 
-    source = _source(projector, rank)
+    source = "permutation" if by.is_permutation else _source(projector, rank)
     if source == "table":
         law = estimated_sigma_law(n, m) if known is None else known_sigma_law(n, m)
-        calibrated, draws = calibration.by_table(ratios, law, alpha), 0
+        calibrated, draws = by_table(ratios, law, alpha), 0
     else:
-        drawn = calibration.null_ratios(projector, pooled, n, draws, rng)
-        calibrated = calibration.by_draws(ratios, drawn, alpha)
+        rng = by.generator(offsets[:, 0]) if by.is_permutation else rng
+        scores = np.vstack([ratios, null_ratios(projector, pooled, n, draws, rng)])
+        scores = break_ties(scores, rng) if by.is_permutation else scores
+        calibrated = by_draws(scores[0], scores[1:], alpha)
 
     projections = _report(projected, basis, calibrated, alpha)
     best = calibrated.strongest

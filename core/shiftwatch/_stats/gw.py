@@ -4,15 +4,24 @@ import math
 
 from numpy.typing import ArrayLike
 
+from shiftwatch._errors import InputError
 from shiftwatch._stats import doubts, inputs
-from shiftwatch._stats.distance import Sample, decompose, total
+from shiftwatch._stats.distance import Sample, decompose, squared_distance, total
 from shiftwatch._stats.law import log
 from shiftwatch._stats.null import estimated_sigma_law, known_sigma_law
+from shiftwatch._stats.permutation import Calibration, Draws, recalibrated
 from shiftwatch._stats.results import GWResult
 
 
 def gw_test(
-    x: ArrayLike, y: ArrayLike, sigma: float | None = None, alpha: float = 0.05
+    x: ArrayLike,
+    y: ArrayLike,
+    sigma: float | None = None,
+    alpha: float = 0.05,
+    *,
+    calibration: Calibration = "gaussian",
+    draws: int = 999,
+    seed: int = 0,
 ) -> GWResult:
     """Test whether `y` comes from the same Gaussian law as `x`.
 
@@ -25,6 +34,10 @@ def gw_test(
         y: The sample under test, shape (m,), with m in the same range.
         sigma: The standard deviation of `x`'s law. Without it, it is estimated from `x`.
         alpha: The significance level.
+        calibration: With ``"permutation"``, the p-value comes from random splits of the pooled
+            points. It then holds for any law of independent points: skewed, heavy-tailed or tied.
+        draws: The number of those splits.
+        seed: Seeds them.
 
     Raises:
         InputError: A sample is constant, too small, not finite or of the wrong shape.
@@ -43,6 +56,9 @@ def gw_test(
     """
     first, second = two_samples(x, y)
     alpha = inputs.level(alpha)
+    by = Draws.of(calibration, draws, seed)
+    if by.is_permutation and sigma is not None:
+        raise InputError("sigma", "is of no use to a permutation test; leave it out")
     law = fit = known_sigma_law(first.size, second.size)
     if sigma is None:
         law = estimated_sigma_law(first.size, second.size)
@@ -53,7 +69,7 @@ def gw_test(
     log_ratio = log(total(terms)) - 2 * math.log(sigma)
     pvalue = law.pvalue(log_ratio)
     log_threshold = law.log_threshold(alpha)
-    return GWResult(
+    result = GWResult(
         method="gw",
         statistic=total(terms),
         pvalue=pvalue,
@@ -66,6 +82,7 @@ def gw_test(
         sigma=sigma,
         terms=terms,
     )
+    return recalibrated(result, x, y, by, squared_distance)
 
 
 def two_samples(x: ArrayLike, y: ArrayLike) -> tuple[Sample, Sample]:

@@ -46,12 +46,16 @@ class GWResult(Result):
         adjusted_level: The paper's k: `lognormal_pvalue <= k` exactly when `pvalue <= alpha`.
         sigma: The σ that was given, or else its estimate.
         terms: The parts of W.
+        calibration: Where `pvalue` comes from.
+        draws: The number of permutations behind it, or 0.
     """
 
     lognormal_pvalue: float
     adjusted_level: float
     sigma: float
     terms: Terms
+    calibration: Literal["table", "permutation"] = "table"
+    draws: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +65,14 @@ class FTResult(Result):
     Attributes:
         t_pvalue: The two-sided p-value of Student's t-test, on the means.
         f_pvalue: The two-sided p-value of the F-test, on the variances.
+        calibration: Where `pvalue` comes from.
+        draws: The number of permutations behind it, or 0.
     """
 
     t_pvalue: float
     f_pvalue: float
+    calibration: Literal["formula", "table", "permutation"] = "table"
+    draws: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

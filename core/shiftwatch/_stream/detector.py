@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch._errors import InputError
+from shiftwatch._results.changes import Changes
 from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Floats, Integers
@@ -71,17 +72,17 @@ class Detector:
                 dimension, (n,). NaN, None and infinities are missing values: they keep their index.
             timestamps: One for each point, as datetimes, ``datetime64`` or Unix seconds. Times
                 with no zone are UTC. They date the events, and give the time of day and a counter's
-                rate. By default, the times in the index of a pandas frame or series.
+                rate. By default, a frame's own: its column of times, or else its index.
 
         Raises:
             InputError: The values or timestamps are malformed. The detector is unchanged.
         """
-        points = as_points(values, self._settings.dim)
-        if type(values) is not np.ndarray:
+        if type(values) is not np.ndarray and hasattr(values, "to_numpy"):
+            frame, first = frames.read(values, timestamps, self._settings.dim), self.count
             if self._settings.channels:
-                frames.check_column_order(values, self._settings.channels)
-            if timestamps is None:
-                timestamps = frames.own_times(values)
+                frames.check_column_order(frame.values, self._settings.channels)
+            return frame.labelled(self.update(as_numbers(frame.values), frame.times), first)
+        points = as_points(values, self._settings.dim)
         if timestamps is None and len(points):
             self._check_needs_no_times()
         return self._take(points, as_times(timestamps, len(points)))
@@ -215,17 +216,22 @@ def detect(
     *,
     dim: int | None = None,
     **settings: Unpack[Options],
-) -> list[ChangePoint]:
+) -> Changes:
     """The changes in a whole series of shape (n,) or (n, d), as a `Detector` would report them.
 
-    A pandas frame or series gives its own channel names and, from its index, its timestamps,
-    unless they are passed.
+    A pandas or polars frame gives its own channel names and timestamps, unless they are passed.
+    The first points only warm the detector up: `segment` is for a short or a finished series.
 
     Example:
         >>> import shiftwatch as sw
         >>> [change.summary for change in sw.detect([20] * 100 + [30] * 10, channels=["p50"])]
         ['p50 rose from 20 to 30 (+50%)']
     """
+    names = settings.get("channels")
+    frame = frames.read(
+        values, timestamps, dim or (None if names is None else len(listed_names(names)))
+    )
+    values = frame.values
     points = as_numbers(values)
     if points.ndim == 1 and points.size:
         points = points[:, np.newaxis]
@@ -235,4 +241,7 @@ def detect(
         settings["channels"] = frames.own_names(values)
     detector = Detector(dim, **settings)
     frames.check_column_order(values, channel_names(detector.settings))
-    return detector.update(points, frames.own_times(values) if timestamps is None else timestamps)
+    points = as_points(points, detector.settings.dim)
+    times = as_times(frame.times, len(points))
+    changes = detector.update(points, None if frame.times is None else times.view("datetime64[ns]"))
+    return Changes._of(frame.labelled(changes), points, times, channel_names(detector.settings))

@@ -1,6 +1,6 @@
 """What a detector reports."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -54,6 +54,9 @@ class ChangePoint:
         magnitude: The size of the move in widths of the series' usual range, by which incidents
             weigh it. It is 0 for a return, and for a change that moves no level and adds no spread.
         routine: Whether the series has made such changes before. See `Settings.report_routine`.
+        label: The first point's label in a pandas index, so that ``series.loc[change.label]`` is
+            that point. For other input it is `index`, or None from `Detector.update` on plain
+            numbers. It is not part of `to_dict`, or of equality.
     """
 
     index: int
@@ -70,10 +73,16 @@ class ChangePoint:
     novelty: float = 0.0
     magnitude: float = 0.0
     routine: bool = False
+    label: Any = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        time = f" at {rfc3339(self.time)}" if self.time else ""
+        return f"<ChangePoint {self.index}{time}: {self.summary}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The event as plain data, ready for JSON, with RFC 3339 times."""
-        fields = asdict(self)
+        fields = asdict(self if self.label is None else replace(self, label=None))
+        del fields["label"]
         return fields | {
             "time": rfc3339(self.time),
             "detected_time": rfc3339(self.detected_time),

@@ -69,7 +69,7 @@ class Gpw:
         account = self._explain(points, score, projection)
         if account.main.effect < self._settings.min_effect:
             return None
-        return change_point(account, points, self._settings)
+        return change_point(account, points.last, self._settings)
 
     def _test(self, values: Floats, first: Floats, second: Floats) -> tuple[float, Floats]:
         """The largest W over its threshold among the eigenvectors of Σ, and that projection."""

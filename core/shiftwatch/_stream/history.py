@@ -21,6 +21,11 @@ class Stretch:
     def __len__(self) -> int:
         return len(self.indices)
 
+    @property
+    def last(self) -> tuple[int, int]:
+        """The newest point's index and time."""
+        return int(self.indices[-1]), int(self.times[-1])
+
 
 def since(state: State, position: int) -> Stretch:
     """The points from `position` on, or as many of them as the history still holds."""

@@ -7,7 +7,6 @@ import numpy as np
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.contrast import Contrast
 from shiftwatch._stream.events import ChangePoint, ChannelChange, Kind
-from shiftwatch._stream.history import Stretch
 from shiftwatch._stream.points import as_datetime
 from shiftwatch._stream.settings import Settings, channel_names
 from shiftwatch._stream.summary import Circumstances, Facts, Summary
@@ -64,8 +63,8 @@ def most_changed_pair(
     return weights, (float(old[first, second]), float(new[first, second]))
 
 
-def change_point(account: Account, points: Stretch, settings: Settings) -> ChangePoint:
-    """The event for an account, raised at the last of `points`."""
+def change_point(account: Account, detected: tuple[int, int], settings: Settings) -> ChangePoint:
+    """The event for an account. `detected` is the index and the time at which it is raised."""
     names, total, ranking = channel_names(settings), float(account.weights.sum()), account.ranking
     lead = account.contrasts[ranking[0]]
     facts = Facts(account.kind, lead, account.before_and_after, account.circumstances)
@@ -75,8 +74,8 @@ def change_point(account: Account, points: Stretch, settings: Settings) -> Chang
     return ChangePoint(
         index=account.index,
         time=as_datetime(account.time),
-        detected_index=int(points.indices[-1]),
-        detected_time=as_datetime(int(points.times[-1])),
+        detected_index=detected[0],
+        detected_time=as_datetime(detected[1]),
         kind=account.kind,
         direction=facts.direction,
         score=float(account.score),

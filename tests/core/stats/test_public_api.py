@@ -12,10 +12,10 @@ import shiftwatch as sw
 
 TESTS = ["ftfish_test", "ftmin_test", "gpw_test", "gw_test", "normality_test", "wft_test"]
 RESULTS = ["FTResult", "GPWResult", "GWResult", "NormalityResult", "Projection", "Result"]
-DETECTION = ["Detector", "detect", "update_each", "find_incidents"]
+DETECTION = ["Detector", "detect", "update_each", "find_incidents", "segment"]
 STREAMS = [*DETECTION, "ChangePoint", "ChannelChange", "Level", "Settings", "warm_up"]
 OTHERS = [
-    *("CheckpointError", "Incident", "InputError"),
+    *("CheckpointError", "Changes", "Incident", "Incidents", "InputError"),
     *("Terms", "WFTResult", "lognormal_parameters"),
 ]
 

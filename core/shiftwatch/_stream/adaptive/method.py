@@ -49,4 +49,4 @@ class Adaptive:
         points = since(self.state, int(change["position"]) - int(change["reference"]))
         account = explain(self.state, number, change, points)
         change["due"] = UNREPORTED
-        return change_point(account, points, self._settings)
+        return change_point(account, points.last, self._settings)

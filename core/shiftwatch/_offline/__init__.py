@@ -1,0 +1,1 @@
+"""Change points of a finished series. docs/offline.md gives the method."""

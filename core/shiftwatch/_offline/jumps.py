@@ -1,0 +1,36 @@
+"""Steps that ranks cannot prove, as in a short series, but that are plain from their size.
+
+If a share q of successive points differ by g or more, noise keeps m points that far from the m
+before them with a chance below qᵐ at each place.
+"""
+
+import math
+
+import numpy as np
+
+from shiftwatch._offline.scan import SHORTEST
+from shiftwatch._stream.arrays import Floats
+
+# Longer runs than this need no help.
+_LONGEST_RUN = 8
+
+
+def find_jumps(values: Floats, alpha: float) -> dict[int, float]:
+    """Each jump's position and its score, which is at least 1."""
+    n = len(values)
+    moves = np.sort(np.abs(np.diff(values)))
+    scores = np.zeros(n)
+    lows = highs = values  # of the `run` points from each place on
+    for run in range(2, min(_LONGEST_RUN, n // 2) + 1):
+        lows, highs = np.minimum(lows[:-1], lows[1:]), np.maximum(highs[:-1], highs[1:])
+        if run >= SHORTEST:
+            gaps = np.maximum(lows[run:] - highs[:-run], lows[:-run] - highs[run:])
+            places = np.flatnonzero(gaps > 0)
+            shares = 1 - moves.searchsorted(gaps[places]) / len(moves)
+            score = run * np.log(shares) / math.log(alpha / n)
+            scores[places + run] = np.maximum(scores[places + run], score)
+    jumps: dict[int, float] = {}
+    for place in sorted(np.flatnonzero(scores >= 1).tolist(), key=lambda each: -scores[each]):
+        if jumps.keys().isdisjoint(range(place - SHORTEST + 1, place + SHORTEST)):
+            jumps[place] = float(scores[place])
+    return jumps

@@ -1,0 +1,1 @@
+"""The lists that the library returns, with their forms for a notebook."""
