@@ -20,7 +20,8 @@ Floats = NDArray[np.float64]
 # A series' cost cannot be told beforehand: a change costs as much as thousands of quiet points.
 MAX_DETECT_SECONDS = 15
 _SLICE_POINTS = 200
-_GPW_OPTIONS = ("normalize_trace", "random_projections", "draws", "seed")
+_DRAW_OPTIONS = ("draws", "seed")
+_GPW_OPTIONS = ("normalize_trace", "random_projections", *_DRAW_OPTIONS)
 _METHOD_OF_OPTION = {"sigma": "gw"} | dict.fromkeys(("cov_x", "cov_y", *_GPW_OPTIONS), "gpw")
 _COMBINED_TESTS = {"wft": sw.wft_test, "ftmin": sw.ftmin_test, "ftfish": sw.ftfish_test}
 
@@ -36,16 +37,18 @@ def two_sample(
     method = request.method or ("gpw" if x.shape[1] > 1 else "gw")
     for option, owner in _METHOD_OF_OPTION.items():
         default = TwoSampleRequest.model_fields[option].default
-        if method != owner and getattr(request, option) != default:
+        is_shared = option in _DRAW_OPTIONS and request.calibration == "permutation"
+        if method != owner and not is_shared and getattr(request, option) != default:
             raise invalid(option, f"is an option of the method {owner}, not of {method}")
+    _check_work(len(x) + len(y), x.shape[1] if method == "gpw" else 1, request, max_work)
+    names = ("calibration", *(_GPW_OPTIONS if method == "gpw" else _DRAW_OPTIONS))
+    options = {name: getattr(request, name) for name in names}
     if method == "gpw":
-        _check_work(len(x) + len(y), x.shape[1], request, max_work)
-        options = {name: getattr(request, name) for name in _GPW_OPTIONS}
         cov_x, cov_y = covariances.get("cov_x"), covariances.get("cov_y")
         return sw.gpw_test(x, y, cov_x, cov_y, request.alpha, **options).to_dict()
     if method == "gw":
-        return sw.gw_test(x, y, request.sigma, request.alpha).to_dict()
-    return _COMBINED_TESTS[method](x, y, request.alpha).to_dict()
+        return sw.gw_test(x, y, request.sigma, request.alpha, **options).to_dict()
+    return _COMBINED_TESTS[method](x, y, request.alpha, **options).to_dict()
 
 
 def normality(x: Floats, request: NormalityRequest) -> dict[str, Any]:
@@ -74,9 +77,10 @@ def detect(
 
 
 def _check_work(points: int, dim: int, request: TwoSampleRequest, limit: int) -> None:
-    """Refuse a GPW test whose permutations or simulations would sort too many values."""
+    """Refuse a test whose permutations or simulations would sort too many values."""
     estimates = request.cov_x is None or (request.normalize_trace and request.cov_y is None)
-    if dim == 1 or not (estimates or request.random_projections):
+    has_draws = dim > 1 and (estimates or request.random_projections)
+    if not has_draws and request.calibration != "permutation":
         return
     # Finding a draw's eigenvectors costs about as much as 4d more points.
     each = (points + 4 * dim) * (dim + request.random_projections)

@@ -32,6 +32,9 @@ class TwoSampleRequest(BaseModel):
         None, description="By default `gw`, or `gpw` for rows of several values."
     )
     alpha: Alpha = 0.05
+    calibration: Literal["gaussian", "permutation"] = Field(
+        "gaussian", description="`permutation` holds for any law of independent points."
+    )
     sigma: float | None = Field(None, gt=0, description="`gw`: the known σ of `x`.")
     cov_x: Matrix = Field(None, description="`gpw`: the known covariance of `x`.")
     cov_y: Matrix = Field(None, description="`gpw`: the known covariance of `y`.")
@@ -40,6 +43,6 @@ class TwoSampleRequest(BaseModel):
         0, ge=0, le=MAX_RANDOM_PROJECTIONS, description="`gpw`: extra directions to test."
     )
     draws: int = Field(
-        999, ge=MIN_DRAWS, le=MAX_DRAWS, description="`gpw`: permutations or simulations."
+        999, ge=MIN_DRAWS, le=MAX_DRAWS, description="The permutations, or `gpw`'s simulations."
     )
-    seed: int = Field(0, ge=0, description="`gpw`: seeds the directions and the draws.")
+    seed: int = Field(0, ge=0, description="Seeds the draws, and `gpw`'s directions.")

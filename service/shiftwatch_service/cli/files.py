@@ -19,6 +19,7 @@ from shiftwatch_service.reader import (
     ReadError,
     Recording,
     Series,
+    Several,
     read_recording,
     read_series,
 )
@@ -31,13 +32,14 @@ def file_label(name: str) -> str:
 
 
 @contextmanager
-def open_series(name: str, reading: Given) -> Iterator[Series]:
+def open_series(name: str, reading: Given, several: Several = "never") -> Iterator[Series]:
     """Read a path, or standard input for "-"."""
     with ExitStack() as stack:
         with _explained(name):
             file = _open_seekable(name, stack)
             with progress("Reading", file.seek(0, 2)) as advance:
-                series = stack.enter_context(read_series(file, Options(**reading), advance=advance))
+                reader = read_series(file, Options(**reading), advance=advance, several=several)
+                series = stack.enter_context(reader)
         _introduce(name, series)
         yield series
 
@@ -77,7 +79,8 @@ def detector_settings(series: Series, given: Given) -> Given:
     except sw.InputError as error:
         if error.field == "dim":
             raise CommandError(
-                f"the number of columns {error.reason}: choose some with --columns"
+                f"the number of columns {error.reason}: choose some with --columns, "
+                "or watch each by itself with detect --each"
             ) from None
         raise CommandError(f"--{error.field.replace('_', '-')} {error.reason}") from None
     is_duration = isinstance(given.get("season"), str) and given["season"] != "off"

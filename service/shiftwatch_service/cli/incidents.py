@@ -10,7 +10,15 @@ import typer
 from typer import Option
 
 from shiftwatch_service.cli.failure import CommandError, printable, tell
-from shiftwatch_service.cli.options import DETECTOR, READER, AsJson, Given, SeriesFile, with_groups
+from shiftwatch_service.cli.options import (
+    BY,
+    DETECTOR,
+    READER,
+    AsJson,
+    Given,
+    SeriesFile,
+    with_groups,
+)
 
 if TYPE_CHECKING:
     import shiftwatch as sw
@@ -19,7 +27,7 @@ _SERIES_SHOWN = 3
 _ENDS = {"returned": "returned", "settled": "settled", "no_data": "stopped"}
 
 
-@with_groups(settings=DETECTOR, reading={k: v for k, v in READER.items() if k != "order"})
+@with_groups(settings=DETECTOR, reading={k: v for k, v in READER.items() if k != "order"} | BY)
 def incidents(
     file: SeriesFile,
     *,
@@ -42,8 +50,7 @@ def incidents(
     """Find the incidents in a file of many series, taken as one group."""
     import shiftwatch as sw
     from shiftwatch_service.cli.files import file_label, load_recording
-    from shiftwatch_service.cli.incident_plot import draw
-    from shiftwatch_service.cli.plot import check_target
+    from shiftwatch_service.cli.plot import check_target, draw_incidents
 
     if plot:
         check_target(plot)
@@ -66,7 +73,7 @@ def incidents(
     if not (found or as_json):
         typer.echo("No incidents found.")
     if plot:
-        draw(recording, found, set(totals), plot, title=Path(file_label(file)).name)
+        draw_incidents(found, plot, title=Path(file_label(file)).name)
 
 
 def _counters(series: Mapping[str, Any], patterns: list[str] | None) -> list[str]:

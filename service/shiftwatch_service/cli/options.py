@@ -14,7 +14,7 @@ _Command = TypeVar("_Command", bound=Callable[..., None])
 Given = dict[str, Any]
 
 SeriesFile = Annotated[
-    str, Argument(metavar="FILE", help="CSV, TSV, JSON or JSON Lines; - for standard input.")
+    str, Argument(metavar="FILE", help="CSV, TSV, JSON, Parquet or xlsx; - for standard input.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 ServiceUrl = Annotated[
@@ -77,7 +77,9 @@ DETECTOR = {
         float | None, _text("F", "Weight that the baseline keeps at each point.  [default: 0.998]")
     ],
     "window": Annotated[int | None, _text("POINTS", "Window of the gpw method.  [default: 66]")],
-    "alpha": Annotated[float | None, _text("P", "Level of the gpw method.  [default: 0.025]")],
+    "alpha": Annotated[
+        float | None, _text("P", "Level of the gpw method or of --offline.  [default: 0.025, 0.01]")
+    ],
 }
 
 READER = {
@@ -107,6 +109,18 @@ READER = {
         int | None, Option(min=0, max=10**6, metavar="LINES", help="Ignore the first lines.")
     ],
     "encoding": Annotated[str | None, _text("NAME", "The text encoding, such as cp1251.")],
+    "sheet": Annotated[str | None, _text("NAME", "Of a spreadsheet.  [default: the longest]")],
+}
+
+BY = {
+    "by": Annotated[
+        str | None, _text("A,B", "The columns that tell the series of a long file apart, or none.")
+    ],
+}
+REPEATS = {
+    "repeats": Annotated[
+        str | None, _text("COLUMN", "For --offline: what repeats share, like a commit, or none.")
+    ],
 }
 
 

@@ -10,16 +10,21 @@ import typer
 from typer import Argument, Option
 
 from shiftwatch_service.cli.failure import CommandError, printable, tell
-from shiftwatch_service.cli.options import READER, AsJson, Given, with_groups
+from shiftwatch_service.cli.options import BY, READER, AsJson, Given, with_groups
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
     import shiftwatch as sw
+    from shiftwatch_service.reader import Several
+
+    _Samples = dict[str, NDArray[np.float64]]
 
 _Alpha = Annotated[float, Option(metavar="P", help="The significance level.")]
 _MAX_PROJECTIONS_SHOWN = 3
+# Below this size, a log-normal sample often passes the test's own check of normality.
+_FEW_POINTS = 30
 
 
 class TwoSampleMethod(StrEnum):
@@ -30,7 +35,12 @@ class TwoSampleMethod(StrEnum):
     GPW = "gpw"
 
 
-@with_groups(reading=READER)
+class Calibration(StrEnum):
+    GAUSSIAN = "gaussian"
+    PERMUTATION = "permutation"
+
+
+@with_groups(reading=BY | READER)
 def two_sample(
     x: Annotated[str, Argument(metavar="X", help="The file of the reference sample.")],
     y: Annotated[str, Argument(metavar="Y", help="The file of the sample to compare with it.")],
@@ -42,27 +52,57 @@ def two_sample(
     sigma: Annotated[
         float | None, Option(metavar="SD", help="For gw: X's standard deviation, if it is known.")
     ] = None,
+    calibration: Annotated[
+        Calibration, Option(help="Take permutation for skewed or rounded values, such as timings.")
+    ] = Calibration.GAUSSIAN,
+    draws: Annotated[int, Option(metavar="N", help="The number of permutations.")] = 999,
+    seed: Annotated[int, Option(metavar="N", help="Seeds the permutations.")] = 0,
     as_json: AsJson = False,
     reading: Given,
 ) -> None:
     """Test whether two files come from the same distribution."""
-    import shiftwatch as sw
-
     if x == y == "-":
         raise CommandError("only one of X and Y can be standard input")
-    names, first = _read_sample(x, reading)
-    other_names, second = _read_sample(y, reading)
-    second = second[:, _pair_columns(names, other_names)]
+    names, firsts = _read_samples(x, reading, "named")
+    other_names, seconds = _read_samples(y, reading, "named")
+    order = _pair_columns(names, other_names)
     method = method or (TwoSampleMethod.GW if len(names) == 1 else TwoSampleMethod.GPW)
     if sigma is not None and method != TwoSampleMethod.GW:
         raise CommandError("--sigma applies only to --method gw")
-    if method != TwoSampleMethod.GPW:
-        first, second = (_one_column(names, s, f"--method {method}") for s in (first, second))
-    with _naming(x=x, y=y):
-        extra = {} if sigma is None else {"sigma": sigma}
-        result = getattr(sw, f"{method}_test")(first, second, alpha=alpha, **extra)
-    verdict = "The samples differ" if result.reject else "No evidence that the samples differ"
-    _print_result(result, verdict, names, as_json=as_json)
+    options = {"alpha": alpha, "calibration": calibration.value, "draws": draws, "seed": seed}
+    options |= {} if sigma is None else {"sigma": sigma}
+    is_unchecked = False
+    for series in _shared_series(firsts, seconds):
+        first, second = firsts[series], seconds[series][:, order]
+        if method != TwoSampleMethod.GPW:
+            first, second = (_one_column(names, s, f"--method {method}") for s in (first, second))
+        with _naming(series, x=x, y=y):
+            result = _test(method)(first, second, **options)
+        verdict = "The samples differ" if result.reject else "No evidence that the samples differ"
+        _print_result(result, verdict, names, series, as_json=as_json)
+        is_assumed = result.calibration != "permutation" and not result.warnings
+        is_unchecked |= is_assumed and result.reject and len(first) < _FEW_POINTS
+    if is_unchecked:
+        tell(
+            "Note: So few points cannot show that X is Gaussian, as the test assumes; "
+            "--calibration permutation assumes nothing."
+        )
+
+
+def _test(method: TwoSampleMethod) -> Any:
+    import shiftwatch as sw
+
+    return getattr(sw, f"{method}_test")
+
+
+def _shared_series(firsts: "_Samples", seconds: "_Samples") -> list[str]:
+    from shiftwatch_service.reader.options import quote
+
+    if not (shared := [name for name in firsts if name in seconds]):
+        raise CommandError("X and Y have no series in common: pick one with --where")
+    for name in sorted(firsts.keys() ^ seconds.keys()):
+        tell(f"Note: Left out {quote(name)}, which only {'X' if name in firsts else 'Y'} has.")
+    return shared
 
 
 @with_groups(reading=READER)
@@ -76,25 +116,28 @@ def normality(
     """Test whether a file's values are Gaussian."""
     import shiftwatch as sw
 
-    names, sample = _read_sample(x, reading)
-    with _naming(x=x):
-        result = sw.normality_test(_one_column(names, sample, "the test"), alpha=alpha)
+    names, samples = _read_samples(x, reading, "never")
+    with _naming("", x=x):
+        result = sw.normality_test(
+            _one_column(names, samples.popitem()[1], "the test"), alpha=alpha
+        )
     verdict = "The sample is not Gaussian" if result.reject else "The sample may be Gaussian"
-    _print_result(result, verdict, names, as_json=as_json)
+    _print_result(result, verdict, names, "", as_json=as_json)
 
 
-def _read_sample(file: str, reading: Given) -> "tuple[list[str], NDArray[np.float64]]":
+def _read_samples(file: str, reading: Given, several: "Several") -> "tuple[list[str], _Samples]":
+    """The names of the columns, and each series' complete rows."""
     import numpy as np
 
     from shiftwatch_service.cli.files import open_series
 
     # The order of a sample does not matter, so rows out of time order are no reason to stop.
-    with open_series(file, {"order": "file", **reading}) as series:
-        values = series.block(0, len(series)).values
-    complete = ~np.isnan(values).any(axis=1)
-    if not complete.all():
-        tell(f"Note: Left out the rows with a missing value: {(~complete).sum():,}.")
-    return series.channels, values[complete]
+    with open_series(file, {"order": "file", **reading}, several) as series:
+        samples = {part.name: part.block(0, len(part)).values for part in series.parts()}
+    complete = {name: rows[~np.isnan(rows).any(axis=1)] for name, rows in samples.items()}
+    if left_out := len(series) - sum(map(len, complete.values())):
+        tell(f"Note: Left out the rows with a missing value: {left_out:,}.")
+    return series.channels, complete
 
 
 def _pair_columns(names: list[str], others: list[str]) -> list[int]:
@@ -121,7 +164,7 @@ def _one_column(
 
 
 @contextmanager
-def _naming(**files: str) -> Iterator[None]:
+def _naming(series: str, **files: str) -> Iterator[None]:
     """Report a refused argument by its file or its option."""
     import shiftwatch as sw
     from shiftwatch_service.cli.files import file_label
@@ -129,16 +172,21 @@ def _naming(**files: str) -> Iterator[None]:
     try:
         yield
     except sw.InputError as error:
-        subjects = {"alpha": "--alpha", "sigma": "--sigma"}
-        subjects |= {field: f"{file_label(name)}:" for field, name in files.items()}
+        subjects = {name: f"--{name}" for name in ("alpha", "sigma", "draws", "seed")}
+        subjects |= {
+            field: f"{file_label(name)}: {series}".strip() for field, name in files.items()
+        }
         raise CommandError(f"{subjects.get(error.field, error.field)} {error.reason}") from None
 
 
-def _print_result(result: "sw.Result", verdict: str, names: list[str], *, as_json: bool) -> None:
+def _print_result(
+    result: "sw.Result", verdict: str, names: list[str], series: str, *, as_json: bool
+) -> None:
     fields = result.to_dict()
     if as_json:
-        typer.echo(json.dumps(fields))
+        typer.echo(json.dumps({"series": series} | fields if series else fields))
         return
+    verdict = f"{printable(series)}: {verdict}" if series else verdict
     typer.secho(f"{verdict} (p = {result.pvalue:.3g}, alpha = {result.alpha:g}).", bold=True)
     projections = sorted(fields.pop("projections", ()), key=lambda each: each["pvalue"])
     for name, value in fields.items():
@@ -149,7 +197,9 @@ def _print_result(result: "sw.Result", verdict: str, names: list[str], *, as_jso
         along = " ".join(f"{weight:+.2f} {name}" for weight, name in weights[:3])
         typer.echo(printable(f"  {'projection':<28}p = {projection['pvalue']:.3g} along {along}"))
     for warning in result.warnings:
-        tell(f"Warning: {warning}")
+        tell(
+            f"Warning: {warning}".replace('calibration="permutation"', "--calibration permutation")
+        )
 
 
 def _show(value: Any) -> str:

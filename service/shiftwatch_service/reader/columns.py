@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from shiftwatch_service.reader import times
 from shiftwatch_service.reader.cells import Kind
+from shiftwatch_service.reader.keys import REPEAT_NAME, REVISION_NAME, SERIES_NAME
 from shiftwatch_service.reader.numbers import NumberFormat, is_truth
 from shiftwatch_service.reader.options import Options, ReadError, quote
 from shiftwatch_service.reader.survey import Column
@@ -90,12 +91,19 @@ def named_values(columns: list[Column], options: Options) -> list[Column]:
     return list(dict.fromkeys(find_column(columns, name, "columns") for name in names))
 
 
-def find_values(columns: list[Column], clock: Clock | None, notes: Notes) -> list[Column]:
+def named_keys(columns: list[Column], names: str | None, option: str) -> list[Column]:
+    """The columns of --by or --repeats."""
+    if names is None or names.lower() == "none":
+        return []
+    return list(dict.fromkeys(find_column(columns, name, option) for name in names.split(",")))
+
+
+def find_values(columns: list[Column], clock: Clock | None) -> list[Column]:
     """Take every column of numbers that measures something."""
     others = [column for column in columns if not (clock and column in clock.columns)]
     values = [column for column in others if column.kind == Kind.NUMBER]
     if len(values) > 1:
-        values = [c for c in values if not _describes_rows(c)] or values[-1:]
+        values = [c for c in values if not describes_rows(c)] or values[-1:]
     values = values or [c for c in others if c.sample and all(map(is_truth, c.sample))]
     if not values:
         found = [f"{quote(c.name)} {_holds(c)}" for c in others[:5]] or ["it has only times"]
@@ -104,11 +112,6 @@ def find_values(columns: list[Column], clock: Clock | None, notes: Notes) -> lis
             "pass --delimiter or --skip",
             "delimiter",
         )
-    unused = [c for c in others if c not in values and (c.heading or c.kind != Kind.EMPTY)]
-    if unused:
-        notes.add(
-            f"Left out {listing(unused)}, which did not look like measurements; --columns chooses."
-        )
     return values
 
 
@@ -116,11 +119,15 @@ def _holds(column: Column) -> str:
     return f"holds {quote(column.sample[0])}" if column.sample else "is empty"
 
 
-def _describes_rows(column: Column) -> bool:
+def describes_rows(column: Column) -> bool:
     """Whether both its name and its numbers are those of a key, a 0/1 label or a row counter."""
     name, sample = column.heading.lower(), column.sample_numbers()
     if sample and _KEY_NAME.fullmatch(name):
         return all(number.is_integer() for number in sample)
+    # Under such a name, fractions or numbers that never come again may be measurements.
+    if sample and any(each.fullmatch(name) for each in (SERIES_NAME, REVISION_NAME, REPEAT_NAME)):
+        is_counting = column.steps() == {1} or 2 * len(set(sample)) <= len(sample)
+        return is_counting and all(number.is_integer() for number in sample)
     if sample and _LABEL_NAME.fullmatch(name):
         return set(sample) <= {0, 1}
     steps = column.steps()

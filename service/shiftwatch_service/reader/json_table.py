@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from shiftwatch_service.reader import prometheus
+from shiftwatch_service.reader import benchmarks, prometheus
 from shiftwatch_service.reader.cells import Kind, kind_of
 from shiftwatch_service.reader.json_values import JsonValues
 from shiftwatch_service.reader.options import ReadError, quote
@@ -60,6 +60,8 @@ def _document_table(document: dict[str, Any]) -> Table:
     """Find the series in a single object."""
     if prometheus.is_query_reply(document) or prometheus.is_query_error(document):
         return prometheus.query_table([document])
+    if benchmarks.is_report(document):
+        return benchmarks.report_table([document])
     arrays = _arrays(document)
     objects = {key: value for key, value in document.items() if isinstance(value, dict) and value}
     if not arrays and len(document) > 1 and all(map(_is_row_key, document)):
@@ -132,6 +134,8 @@ def _records_table(records: Callable[[], Iterable[Any]]) -> Table:
     head = list(islice(records(), 2))
     if not head:
         raise ReadError("the JSON holds no points")
+    if benchmarks.is_report(head[0]):
+        return benchmarks.report_table(list(records()))
     if prometheus.is_query_reply(head[0]):
         return prometheus.query_table(list(records()))
     if prometheus.is_query_series(head[0]):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from shiftwatch_service.reader import single_column
 from shiftwatch_service.reader.cells import Kind, kind_of, kind_of_column
 from shiftwatch_service.reader.columns import names_a_time
 from shiftwatch_service.reader.options import Options, ReadError, quote
@@ -66,7 +67,7 @@ def find_layout(numbered: list[tuple[int, str]], options: Options) -> Layout:
     ]
     if not rows:
         raise ReadError("the file is empty")
-    return _find_header(rows, delimiter, options.header)
+    return _find_header(rows, delimiter, options)
 
 
 def _given_delimiter(given: str | None) -> str | None:
@@ -120,7 +121,8 @@ def _commas_are_decimal(lines: list[str], options: Options) -> bool:
     )
 
 
-def _find_header(rows: list[Row], delimiter: str, has_header: bool | None) -> Layout:
+def _find_header(rows: list[Row], delimiter: str, options: Options) -> Layout:
+    has_header = options.header
     body = [cells for _, cells in rows[len(rows) // 2 :][-40:]]
     width = Counter(len(cells) for cells in body).most_common(1)[0][0]
     if width > MAX_COLUMNS:
@@ -131,6 +133,9 @@ def _find_header(rows: list[Row], delimiter: str, has_header: bool | None) -> La
         first = 1
     if first >= len(rows):
         raise ReadError("the file has a header but no rows of data")
+    # A wider heading has columns that are empty in the rows seen.
+    if kinds == [Kind.NUMBER] and (not first or len(rows[first - 1][1]) == 1):
+        return _single_column(rows, first, delimiter, options)
     chosen = None if has_header is False else _choose_header(rows[:first], width)
     # A row under the header that holds numbers is a damaged point, not a row of units.
     while chosen and rows[first - 1] is not chosen and _holds_number(rows[first - 1]):
@@ -144,6 +149,15 @@ def _find_header(rows: list[Row], delimiter: str, has_header: bool | None) -> La
     start = chosen[0] + 1 if chosen and chosen is rows[first - 1] else rows[first][0]
     skipped = [row for row in rows[:first] if row is not chosen]
     return Layout(delimiter, header, len(header) if header else width, start, skipped)
+
+
+def _single_column(rows: list[Row], first: int, delimiter: str, options: Options) -> Layout:
+    chosen, first = single_column.find_heading(rows[:first], options)
+    if chosen:
+        single_column.check_first_value(rows[first], options)
+    header = [" ".join(chosen[1]).strip().removeprefix("#").strip()] if chosen else None
+    start = chosen[0] + 1 if chosen and chosen is rows[first - 1] else rows[first][0]
+    return Layout(delimiter, header, 1, start, [row for row in rows[:first] if row is not chosen])
 
 
 def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:

@@ -22,6 +22,9 @@ class Options:
     header: bool | None = None
     skip: int = 0
     encoding: str | None = None
+    sheet: str | None = None
+    by: str | None = None
+    repeats: str | None = None
 
 
 class ReadError(ValueError):

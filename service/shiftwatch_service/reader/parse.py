@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch_service.reader.cells import Kind
-from shiftwatch_service.reader.columns import find_clock, find_column, find_values, named_values
+from shiftwatch_service.reader.columns import (
+    find_clock,
+    find_column,
+    find_values,
+    listing,
+    named_keys,
+    named_values,
+)
 from shiftwatch_service.reader.numbers import CellError, NumberFormat, decimal_marks, split_unit
 from shiftwatch_service.reader.options import Options, ReadError, TooLargeError, quote
 from shiftwatch_service.reader.survey import Column
@@ -29,15 +36,7 @@ class Chunk:
 class Parser:
     """Knows which columns of a table hold the times and the values, and how each is written."""
 
-    def __init__(
-        self,
-        table: Table,
-        options: Options,
-        notes: Notes,
-        max_cells: int | None,
-        *,
-        is_keyed: bool = False,
-    ):
+    def __init__(self, table: Table, options: Options, notes: Notes, max_cells: int | None):
         self._table = table
         self._max_cells = max_cells
         missing = frozenset(word.strip().lower() for word in options.missing)
@@ -46,17 +45,31 @@ class Parser:
         ]
         self._where = [self._condition(text) for text in options.where]
         values = named_values(self.columns, options)
-        first = self._survey()
-        self.clock = find_clock(self.columns, values, options, notes)
-        self.keys = self._key_columns() if is_keyed else []
-        others = [column for column in self.columns if column not in self.keys]
-        self.values = values or find_values(others, self.clock, notes)
+        self.by = named_keys(self.columns, options.by, "by")
+        self.repeats = named_keys(self.columns, options.repeats, "repeats")
+        keys = [*self.by, *self.repeats]
+        self._first = self._survey()
+        self.clock = find_clock(self.columns, [*values, *self.by], options, notes)
+        free = [column for column in self.columns if column not in keys]
+        self.values = values or find_values(free, self.clock)
+        taken = [*self.values, *(self.clock.columns if self.clock else [])]
+        self.others = [column for column in free if column not in taken]
+        self._chose_values = not values
         marks = {column.decimal for column in self.values if column.decimal}
         self._formats = [
             column.number_format(options.decimal, marks, notes) for column in self.values
         ]
-        if not self.keys:
-            self._warn_of_several_series(first, notes)
+
+    def note_unused(self, keys: Sequence[Column], notes: Notes) -> None:
+        """Say which columns were left out, and if one of them may be a key after all."""
+        unused = [c for c in self.others if c not in keys and (c.heading or c.kind != Kind.EMPTY)]
+        if unused and self._chose_values:
+            notes.add(
+                f"Left out {listing(unused)}, which did not look like measurements; "
+                "--columns chooses."
+            )
+        if not keys:
+            self._warn_of_several_series(self._first, notes)
 
     def chunks(self, notes: Notes) -> Iterator[Chunk]:
         rows = self._table.rows(notes)
@@ -126,11 +139,6 @@ class Parser:
         for position, _ in self._where:
             self.columns[position].kind = Kind.TEXT  # A key, even where it is a number.
         return first
-
-    def _key_columns(self) -> list[Column]:
-        """The columns of text, which in a long file say which series a row belongs to."""
-        taken = self.clock.columns if self.clock else []
-        return [each for each in self.columns if each.kind == Kind.TEXT and each not in taken]
 
     def _warn_of_several_series(self, chunk: Chunk, notes: Notes) -> None:
         """A file with a row for each host and time would be read as one jumping series."""

@@ -6,9 +6,10 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch_service.reader.cells import Kind
+from shiftwatch_service.reader.formats import open_table
 from shiftwatch_service.reader.options import Options, ReadError, count, quote
 from shiftwatch_service.reader.parse import Parser
-from shiftwatch_service.reader.series import open_table
 from shiftwatch_service.reader.table import Notes
 
 _NAME_COLUMNS = {"__name__", "name", "metric", "series", "measurement", "_field"}
@@ -32,14 +33,16 @@ class Recording:
 def read_recording(file: IO[bytes], options: Options) -> Recording:
     """Read a seekable file, or raise `ReadError`. Its columns of text tell its series apart."""
     notes = Notes()
-    table = open_table(file, options, notes)
-    parser = Parser(table, options, notes, None, is_keyed=True)
+    table, options = open_table(file, options, notes)
+    parser = Parser(table, options, notes, None)
+    by = parser.by or [column for column in parser.others if column.kind == Kind.TEXT]
+    parser.note_unused(by, notes)
     if parser.clock is None or not parser.clock.dated:
         raise ReadError("incidents need a column of dates and times: name it with --time", "time")
     keys: dict[_Key, int] = {}
     parts = []
     for chunk in parser.chunks(notes):
-        cells = zip(chunk.rows, *(chunk.cells[each.position] for each in parser.keys), strict=True)
+        cells = zip(chunk.rows, *(chunk.cells[each.position] for each in by), strict=True)
         codes = [keys.setdefault(tuple(map(str.strip, key)), len(keys)) for _, *key in cells]
         parts.append((chunk.rows, parser.parse_times(chunk), codes, parser.parse_values(chunk)))
     rows, stamps, owners, values = map(np.concatenate, zip(*parts, strict=True))
@@ -47,7 +50,7 @@ def read_recording(file: IO[bytes], options: Options) -> Recording:
     # Where no two rows share a time, text is a remark, unless the rows of its values alternate.
     switches = np.count_nonzero(np.diff(owners[stamps.argsort()]))
     is_remark = len(keys) > len(stamps) / 2 or 2 * switches < len(stamps)
-    if parser.keys and len(times) == len(stamps) and is_remark:
+    if by and not parser.by and len(times) == len(stamps) and is_remark:
         notes.add("Columns of text were left out, as they do not tell series apart.")
         keys, owners = {(): 0}, np.zeros_like(owners)
     _check_repeats(slots * len(keys) + owners, rows, table.unit)
@@ -57,7 +60,7 @@ def read_recording(file: IO[bytes], options: Options) -> Recording:
     grid[owners, :, slots] = values
     series: dict[str, NDArray[np.float64]] = {}
     for key, columns in zip(keys, grid, strict=True):
-        labels = dict(zip((each.name for each in parser.keys), key, strict=False))
+        labels = dict(zip((each.name for each in by), key, strict=False))
         for column, own in zip(parser.values, columns, strict=True):
             name = _name(column.name, labels, is_only_column=len(columns) == 1)
             if series.setdefault(name, own) is not own:

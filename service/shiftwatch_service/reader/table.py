@@ -41,6 +41,7 @@ class Table:
         unit: What a row's number counts, for messages.
         delimiter: What separates the cells, or None for JSON.
         notes: What was skipped or assumed in finding the table.
+        defaults: The options that the format implies, unless the user gives others.
     """
 
     names: list[str]
@@ -48,3 +49,4 @@ class Table:
     unit: str = "line"
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    defaults: dict[str, str] = field(default_factory=dict)

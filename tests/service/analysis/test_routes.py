@@ -24,12 +24,15 @@ def as_json(result):
 def test_the_tests_answer_as_the_library_does(client):
     flat, rows = {"x": X, "y": Y}, {"x": ROWS_X, "y": ROWS_Y}
     options = {"normalize_trace": False, "random_projections": 2, "draws": 99, "seed": 7}
+    permuted = {"calibration": "permutation", "draws": 99, "seed": 7}
     cases = [
         (flat, sw.gw_test(X, Y)),
         (flat | {"method": "gw", "sigma": 2, "alpha": 1e-6}, sw.gw_test(X, Y, 2, 1e-6)),
         (flat | {"method": "wft", "sigma": None}, sw.wft_test(X, Y)),
         (flat | {"method": "ftmin", "alpha": 0.5}, sw.ftmin_test(X, Y, 0.5)),
         (flat | {"method": "ftfish"}, sw.ftfish_test(X, Y)),
+        (flat | permuted, sw.gw_test(X, Y, **permuted)),
+        (flat | permuted | {"method": "ftmin"}, sw.ftmin_test(X, Y, **permuted)),
         (rows, sw.gpw_test(ROWS_X, ROWS_Y)),
         (rows | {"cov_x": EYE, "cov_y": EYE}, sw.gpw_test(ROWS_X, ROWS_Y, EYE, EYE)),
         (rows | {"method": "gpw"} | options, sw.gpw_test(ROWS_X, ROWS_Y, **options)),
@@ -114,6 +117,8 @@ def test_work_is_bounded_only_where_there_are_draws(make_client):
     assert client.post(TWO_SAMPLE, json=rows | {"draws": 203}).json()["draws"] == 203
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE}).status_code == 422
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE, "cov_y": EYE}).json()["draws"] == 0
+    permuted = {"x": X, "y": Y, "calibration": "permutation", "draws": 99_999}
+    assert client.post(TWO_SAMPLE, json=permuted).json()["code"] == "too_much_work"
 
 
 def test_detection_stops_when_its_time_is_spent(client, monkeypatch):

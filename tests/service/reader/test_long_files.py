@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from shiftwatch_service.reader import Options, read_series, series
+from shiftwatch_service.reader import Options, loading, read_series
 from shiftwatch_service.reader.json_values import JsonValues
 from tests.support.reading import read
 
@@ -29,7 +29,7 @@ def test_a_long_file_is_reversed_whole(form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_memory_does_not_grow_with_the_file(form, tmp_path, monkeypatch):
-    monkeypatch.setattr(series, "_IN_MEMORY", 1)
+    monkeypatch.setattr(loading, "_IN_MEMORY", 1)
     monkeypatch.setattr("shiftwatch_service.reader.parse._CHUNK_CELLS", 1000)
 
     def peak(count):
