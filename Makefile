@@ -33,8 +33,10 @@ lint: dev
 
 dev: .venv/.dev
 
+# Otava's own pins conflict with the lock. Its analysis needs only NumPy and SciPy.
 benchmark-tools: .venv/.dev
 	$(INSTALL) --group benchmarks
+	$(INSTALL) --no-deps apache-otava==0.8.0
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
