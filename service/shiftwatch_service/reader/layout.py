@@ -134,8 +134,9 @@ def _find_header(rows: list[Row], delimiter: str, options: Options) -> Layout:
     if first >= len(rows):
         raise ReadError("the file has a header but no rows of data")
     # A wider heading has columns that are empty in the rows seen.
-    if kinds == [Kind.NUMBER] and (not first or len(rows[first - 1][1]) == 1):
-        return _single_column(rows, first, delimiter, options)
+    has_one_heading = not first or not any(rows[first - 1][1][1:])
+    if kinds == [Kind.NUMBER] + [Kind.EMPTY] * (width - 1) and has_one_heading:
+        return _single_column(rows, first, width, delimiter, options)
     chosen = None if has_header is False else _choose_header(rows[:first], width)
     # A row under the header that holds numbers is a damaged point, not a row of units.
     while chosen and rows[first - 1] is not chosen and _holds_number(rows[first - 1]):
@@ -151,13 +152,18 @@ def _find_header(rows: list[Row], delimiter: str, options: Options) -> Layout:
     return Layout(delimiter, header, len(header) if header else width, start, skipped)
 
 
-def _single_column(rows: list[Row], first: int, delimiter: str, options: Options) -> Layout:
+def _single_column(
+    rows: list[Row], first: int, width: int, delimiter: str, options: Options
+) -> Layout:
+    """`width` is over 1 if the lines end with a delimiter."""
     chosen, first = single_column.find_heading(rows[:first], options)
+    header = None
     if chosen:
         single_column.check_first_value(rows[first], options)
-    header = [" ".join(chosen[1]).strip().removeprefix("#").strip()] if chosen else None
+        header = [" ".join(chosen[1]).strip().removeprefix("#").strip()] + [""] * (width - 1)
     start = chosen[0] + 1 if chosen and chosen is rows[first - 1] else rows[first][0]
-    return Layout(delimiter, header, 1, start, [row for row in rows[:first] if row is not chosen])
+    skipped = [row for row in rows[:first] if row is not chosen]
+    return Layout(delimiter, header, width, start, skipped)
 
 
 def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:

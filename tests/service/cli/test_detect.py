@@ -57,7 +57,10 @@ def test_a_routine_change_is_marked(run, save):
 
 def test_a_short_file_says_how_many_points_are_missing(run):
     outcome = run("detect", "-", stdin=b"1\n2\n3\n")
-    assert (outcome.status, outcome.out) == (0, "The series is too short to watch: try --offline.\n")
+    assert (outcome.status, outcome.out) == (
+        0,
+        "The series is too short to watch: try --offline.\n",
+    )
     assert "more points are needed" in outcome.err
 
 

@@ -90,8 +90,10 @@ NUMBERS = "".join(f"{number}.5\n" for number in range(20))
         "Report: January\nlatency\nmilliseconds",
     ],
 )
-def test_one_column_is_read_as_the_clean_file_is(top):
-    with read_series(io.BytesIO(f"{top}\n{NUMBERS}".encode()), Options()) as series:
+@pytest.mark.parametrize("end", ["\n", ",\n", ";;\n"])
+def test_one_column_is_read_as_the_clean_file_is(top, end):
+    text = f"{top}\n{NUMBERS}".replace("\n", end)
+    with read_series(io.BytesIO(text.encode()), Options()) as series:
         assert (series.channels, len(series)) == (["latency"], 20)
 
 
@@ -106,11 +108,13 @@ def test_one_column_is_read_as_the_clean_file_is(top):
         ("12.5x", "12.5x"),
     ],
 )
-def test_a_first_cell_that_may_be_a_point_is_refused_until_it_is_settled(top, cell):
+@pytest.mark.parametrize("end", ["\n", ",\n"])
+def test_a_first_cell_that_may_be_a_point_is_refused_until_it_is_settled(top, cell, end):
+    text = f"{top}\n{NUMBERS}".replace("\n", end)
     with pytest.raises(ReadError) as caught:
-        read(f"{top}\n{NUMBERS}")
+        read(text)
     assert f"line {len(top.splitlines())}: {cell!r}" in str(caught.value)
-    values = read(f"{top}\n{NUMBERS}", missing=(cell,)).values
+    values = read(text, missing=(cell,)).values
     assert (len(values), np.isnan(values[0, 0])) == (21, True)
 
 
