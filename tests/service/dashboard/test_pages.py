@@ -80,8 +80,9 @@ def test_the_list_is_searched_and_paged(live_service, new_stream, visit):
     team = uuid.uuid4().hex
     ids = sorted(new_stream(labels={"team": team}).id for _ in range(53))
     page = visit(live_service, "#/streams")
-    page.get_by_role("searchbox").fill(f'team="{team}"')
     names = page.locator(".streams a.name")
+    expect(names).to_have_count(50)  # so that the pager of the whole list is there to be pressed
+    page.get_by_role("searchbox").fill(f'team="{team}"')
     expect(names).to_have_text(ids[:50])
     expect(page.locator(".streams tbody tr").first).to_contain_text("learning")
     page.get_by_role("button", name="Next").click()

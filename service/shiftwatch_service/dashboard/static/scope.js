@@ -84,7 +84,7 @@ export class Scope {
     for (const part of this.#busy) {
       part.ariaBusy = isBusy ? "true" : null;
       // A pager's cursors belong to the old scope.
-      if (part.matches(".pager")) part.inert = isBusy;
+      if (part.dataset.part === "pager") part.inert = isBusy;
     }
   }
 
