@@ -1,23 +1,23 @@
 """The CPU time of this checkout's service against that of another, such as the last release.
 
-    git worktree add /tmp/before COMMIT && python -m loadtest.baseline /tmp/before
-
-Both run on this checkout's library, so that only the service differs.
+git worktree add /tmp/before COMMIT && python -m loadtest.baseline /tmp/before
 """
 
 import argparse
 import asyncio
+import os
 from pathlib import Path
 
 import numpy as np
 import uvloop
 
 from loadtest import measure
+from loadtest.sources import Noise
 from loadtest.speed import WORKLOADS, Tally
 from loadtest.workloads import RemoteWrite
 from tests.support.servers import LiveService, RedisServer
 
-# Short rounds, so that both services meet the same noise. CPU time is counted in ticks of 10 ms.
+# Short rounds, so that both services meet the same noise.
 ROUND_SECONDS = 0.25
 _RESAMPLES = 2000
 
@@ -27,7 +27,7 @@ async def compare(
 ) -> None:
     workload = WORKLOADS[name]
     before, ours = (
-        Tally(server, [workload.make_sender(n) for n in range(workload.connections)])
+        Tally(server, [workload.make_sender(n, Noise) for n in range(workload.connections)])
         for server in (other, service)
     )
     rounds = []
@@ -69,7 +69,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=20, help="for each service and workload")
     parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
     options = parser.parse_args()
-    env = {"PYTHONPATH": str((options.checkout / "service").resolve(strict=True))}
+    folders = ((options.checkout / each).resolve(strict=True) for each in ("core", "service"))
+    env = {"PYTHONPATH": os.pathsep.join(map(str, folders))}
     with (
         measure.scratch_redis() as (directory, redis),
         LiveService(directory / "other", env=env, redis_url=redis.url, key_prefix="a") as other,

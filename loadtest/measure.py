@@ -1,7 +1,6 @@
-"""Driving senders, reading a process's costs from /proc, and printing the results."""
+"""Driving senders, reading a process's costs, and printing the results."""
 
 import asyncio
-import os
 import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
@@ -12,6 +11,8 @@ import numpy as np
 
 from loadtest.workloads import Sender
 from tests.support.servers import Process, RedisServer
+
+_SCHEDULER_CLOCK = 2
 
 
 @contextmanager
@@ -69,8 +70,8 @@ async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> n
 
 
 def cpu_seconds(server: Process) -> float:
-    user, system = Path(f"/proc/{server.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    """Linux names a process's CPU clock by its id. /proc counts only in ticks of 10 ms."""
+    return time.clock_gettime(~server.pid << 3 | _SCHEDULER_CLOCK)
 
 
 def print_header(*columns: str) -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from shiftwatch_service.store.database import Script
 
-_COMMIT = Script("commit", uses="ring").sha.encode()
+_COMMIT = Script("commit", uses="pages").sha.encode()
 _CHUNK = 1 << 16
 
 

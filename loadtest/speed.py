@@ -5,6 +5,7 @@ import asyncio
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -12,6 +13,7 @@ import numpy as np
 import uvloop
 
 from loadtest import measure
+from loadtest.sources import MakeSource, Mix, Noise
 from loadtest.workloads import RemoteWrite, Rest, Sender, Socket
 from tests.support.servers import LiveService, Process, RedisServer, free_port
 
@@ -21,19 +23,21 @@ OPEN_LOOP_SHARE = 0.5  # of the throughput just measured
 
 @dataclass(frozen=True)
 class Workload:
-    make_sender: Callable[[int], Sender]
+    make_sender: Callable[[int, MakeSource], Sender]
     connections: int
     points: int  # in a request
     target: float  # the least share of the floor's throughput
 
 
 WORKLOADS = {
-    "rest-1": Workload(lambda n: Rest(n, 1), 8, 1, 0.5),
-    "ws-1": Workload(lambda n: Socket(range(n, n + 1), 1), 8, 1, 0.5),
-    "ws-1-ahead-100": Workload(lambda n: Socket(range(100 + n, 300, 2), 1), 2, 100, 0.5),
-    "rest-1000": Workload(lambda n: Rest(n, 1000), 8, 1000, 0.4),
-    "ws-1000": Workload(lambda n: Socket(range(n, n + 1), 1000), 8, 1000, 0.4),
-    "remote-write-500": Workload(lambda n: RemoteWrite(range(n, n + 1)), 8, 500, 0.25),
+    "rest-1": Workload(lambda n, _: Rest(n, 1), 8, 1, 0.5),
+    "ws-1": Workload(lambda n, _: Socket(range(n, n + 1), 1), 8, 1, 0.5),
+    "ws-1-ahead-100": Workload(lambda n, _: Socket(range(100 + n, 300, 2), 1), 2, 100, 0.5),
+    "rest-1000": Workload(lambda n, _: Rest(n, 1000), 8, 1000, 0.4),
+    "ws-1000": Workload(lambda n, _: Socket(range(n, n + 1), 1000), 8, 1000, 0.4),
+    "remote-write-500": Workload(
+        lambda n, source: RemoteWrite(range(n, n + 1), source), 8, 500, 0.25
+    ),
 }
 
 
@@ -80,12 +84,17 @@ class Tally:
 
 
 async def compare(
-    name: str, floor: Floor, service: LiveService, redis: RedisServer, seconds: float
+    name: str,
+    floor: Floor,
+    service: LiveService,
+    redis: RedisServer,
+    source: MakeSource,
+    seconds: float,
 ) -> bool:
     """Print a workload's row, and return whether it met its target."""
     workload = WORKLOADS[name]
     base, ours = (
-        Tally(server, [workload.make_sender(n) for n in range(workload.connections)])
+        Tally(server, [workload.make_sender(n, source) for n in range(workload.connections)])
         for server in (floor, service)
     )
     async with (
@@ -112,7 +121,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10, help="for each measurement")
     parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--data", type=Path, help="send the mix by remote write, and not noise")
     options = parser.parse_args()
+    source = partial(Mix, options.data) if options.data else Noise
     with (
         measure.scratch_redis() as (directory, redis),
         Floor(directory, redis.url) as floor,
@@ -123,7 +134,10 @@ def main() -> None:
             *("Share of floor", "Target", "p50, ms", "p99, ms"),
             *("Floor CPU + Redis, µs", "Worker CPU + Redis, µs"),
         )
-        met = [uvloop.run(compare(n, floor, service, redis, options.seconds)) for n in options.only]
+        met = [
+            uvloop.run(compare(n, floor, service, redis, source, options.seconds))
+            for n in options.only
+        ]
     sys.exit(not all(met))
 
 

@@ -1,6 +1,6 @@
 """Senders that cost little, so that the server is what gets measured.
 
-Each has one connection and streams of its own, and sends Gaussian noise.
+Each has one connection and streams of its own.
 """
 
 import asyncio
@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from websockets.asyncio.client import ClientConnection, connect
 
+from loadtest.sources import MakeSource, Noise
 from tests.support import remote_write
 
 SCRAPE_SECONDS = 15
@@ -102,20 +103,26 @@ class Socket(Sender):
 
 
 class Scrapes:
-    """Remote-write bodies for successive scrapes of one target, patched into one encoding."""
+    """Remote-write bodies for successive scrapes of one target, patched into one encoding.
 
-    def __init__(self, target: int, series: int) -> None:
+    Attributes:
+        shift: What is added to each gauge's value, and to each counter's increase.
+    """
+
+    def __init__(self, target: int, series: int, make_source: MakeSource) -> None:
+        self.shift = 0.0
+        self._source = make_source(target, series)
+        self._is_counter, self._added = np.c_[self._source.is_counter], 0.0
         self._labels = [
             {
-                "__name__": f"node_gauge_{number % 50}",
-                "device": f"nvme{number // 50}n1",
+                "__name__": f"node_metric_{number % 56}{'_total' * is_counter}",
+                "device": f"nvme{number // 56}n1",
                 "instance": f"host-{target}.example.net:9100",
                 "job": "node",
                 "region": "eu-west-1",
             }
-            for number in range(series)
+            for number, is_counter in enumerate(self._source.is_counter)
         ]
-        self._rng = np.random.default_rng(target)
         self._times = itertools.count(_FIRST_SCRAPE_MS, 1000 * SCRAPE_SECONDS)
         self._encodings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -124,7 +131,11 @@ class Scrapes:
         if samples not in self._encodings:
             self._encodings = {samples: self._encode(samples)}
         message, places = self._encodings[samples]
-        values = self._rng.normal(100, 5, places.shape[:2])
+        values = self._source.take(samples)
+        if self.shift:
+            added = self._added + self.shift * np.arange(1, samples + 1)
+            values += np.where(self._is_counter, added, self.shift)
+            self._added = added[-1]
         times = b"".join(remote_write.varint(next(self._times)) for _ in range(samples))
         # A sample is its value's 8 bytes, a tag, and a time that takes 6 bytes until 2109.
         message[places + np.arange(8)] = values[..., np.newaxis].view(np.uint8)
@@ -144,16 +155,21 @@ class Scrapes:
 class RemoteWrite(HttpSender):
     """Sends for some targets in turn, one request for each."""
 
-    def __init__(self, targets: range, series: int = 500) -> None:
-        self._targets = [Scrapes(target, series) for target in targets]
-        self._target_cycle = itertools.cycle(self._targets)
+    def __init__(self, targets: range, make_source: MakeSource = Noise, series: int = 500) -> None:
+        self.targets = [Scrapes(target, series, make_source) for target in targets]
+        self._target_cycle = itertools.cycle(self.targets)
 
     async def send(self) -> None:
         await self._write(next(self._target_cycle).body())
 
+    async def scrape(self) -> None:
+        """Give every series one point."""
+        for target in self.targets:
+            await self._write(target.body())
+
     async def fill(self, points: int, step: int = 150) -> None:
         """Give every series at least so many points, quickly."""
-        for target in self._targets:
+        for target in self.targets:
             for _ in range(0, points, step):
                 await self._write(target.body(step))
 

@@ -165,6 +165,7 @@ class _Parts:
             stack.push_async_callback(self.database.close)
             stack.callback(self.ingestor.close)
             await stack.enter_async_context(self.delivery)
+            stack.push_async_callback(self._write_checkpoints)
             for name, work in self._background_tasks().items():
                 await stack.enter_async_context(background(name, work))
             yield {
@@ -180,6 +181,10 @@ class _Parts:
         self.receiver.follow_rules(settings)
         self.incidents.follow_rules(settings)
         await self.delivery.replace_sinks(settings.sinks)
+
+    async def _write_checkpoints(self) -> None:
+        if seconds := self.drain.seconds_left:
+            await self.ingestor.write_checkpoints(seconds)
 
     def _background_tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
         settings, interval = self.settings, self.settings.sweep_interval.total_seconds()

@@ -18,7 +18,7 @@ from tests.support.servers import LiveService, RedisServer
 
 DIRECTORY = Path(__file__).parents[1] / "service" / "store"
 SETTINGS = {"key_prefix": "fixture", "partitions": 2, "history": 100}
-# It comes a point at a time by remote write, so its last rows wait beside its head.
+# It comes a point at a time by remote write, so its last points wait beside its head.
 SCRAPED = Series({"__name__": "load", "job": "node"})
 # Each stream's configuration, and the number of its points that were sent: most stop so shortly
 # before a change that only a detector with its saved baseline can find it.
@@ -67,6 +67,8 @@ def _commands(client, key):
             yield [b"SET", key, client.get(key)]
         case b"hash":
             yield from ([b"HSET", key, *item] for item in client.hgetall(key).items())
+        case b"list":
+            yield [b"RPUSH", key, *client.lrange(key, 0, -1)]
         case b"zset":
             yield from ([b"ZADD", key, b"0", member] for member in client.zrange(key, 0, -1))
         case b"stream":

@@ -3,8 +3,9 @@
     "SWDT" | format: u16 | settings | contents | arrays | CRC-32 of all those: u32
 
 Numbers are little-endian. The settings are JSON and the contents are JSON compressed by zlib, each
-after its length as a u32. The contents give each array's name, shape and type, with the name and
-offset of every field, so a release reads what it knows by name. Thresholds are not saved.
+after its length as a u32. The contents give each array's name, shape, type and offset, with the
+name and offset of every field, so a release reads what it knows by name. The arrays are one
+Zstandard frame, in which times, indices and running sums are differences. Thresholds are not saved.
 
 Beside the lasting facts are arrays that only spare a restore the work of deriving them. They are
 used if the contents are exactly this release's, and else derived again.
@@ -13,18 +14,22 @@ used if the contents are exactly this release's, and else derived again.
 import json
 import struct
 import zlib
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
+import cramjam
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from numpy.typing import NDArray
 
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stream import format_1
-from shiftwatch._stream.kernel.state import Shape, State, allocate
-from shiftwatch._stream.layout import LEARNT, derive_again, learnt, shape_of
+from shiftwatch._stream.arrays import Bytes
+from shiftwatch._stream.kernel.state import State
+from shiftwatch._stream.layout import derive_again, learnt, plan_for
+from shiftwatch._stream.memory import Place, Plan
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.settings import Settings
 
@@ -34,13 +39,31 @@ _HEADER = struct.Struct("<4sHI")
 _NUMBER = struct.Struct("<I")
 _SETTING_NAMES = [field.name for field in fields(Settings)]
 _DERIVED = ("tracks", "baseline", "blocks", "waiting")
-_compress, _decompress = lru_cache(64)(zlib.compress), lru_cache(64)(zlib.decompress)
+# The arrays, and their fields, in which each number is saved as its difference from the one before.
+_DIFFERENCED = {
+    "indices": (),
+    "times": (),
+    "reading_times": (),
+    "bucket_stamps": ("index", "time"),
+    "tracks": ("total_before", "squares_before"),
+}
+_ZSTD_LEVEL = 1
+_MALFORMED = (LookupError, TypeError, ValueError, struct.error)
+_SETTINGS_CACHED = 4096  # each metric has its own, as they name the channels
 
 
 def save(settings: Settings, state: State) -> bytes:
     """The bytes of a detector."""
-    body = b"".join([_head(settings), *(_memory(array).data for array in learnt(state))])
+    block = learnt(state).copy()
+    for array in _differenced(_places(plan_for(settings)), block):
+        array[..., 1:] = array[..., 1:] - array[..., :-1]
+    body = _head(settings) + bytes(cramjam.zstd.compress(block.data, _ZSTD_LEVEL))
     return body + _NUMBER.pack(zlib.crc32(body))
+
+
+def is_current(settings: Settings, data: bytes) -> bool:
+    """Whether saved bytes have these settings and this release's layout, and so open as is."""
+    return data.startswith(_head(settings))
 
 
 def read_settings(data: bytes) -> tuple[Settings, int, memoryview]:
@@ -69,34 +92,44 @@ def read_state(settings: Settings, version: int, data: memoryview, method: Metho
         if version == 1:
             format_1.read_state(settings, data, method)
             return
-        end = _NUMBER.size + _NUMBER.unpack_from(data)[0]
-        contents = _decompress(bytes(data[_NUMBER.size : end]))
-        if contents == _contents(settings):
-            _read_whole(data[end:], method.state)
+        end, plan = _NUMBER.size + _NUMBER.unpack_from(data)[0], plan_for(settings)
+        contents = bytes(data[_NUMBER.size : end])
+        if contents == _contents(plan):
+            _unpack(data[end:], _places(plan), learnt(method.state))
         else:
-            _read_by_name(json.loads(contents), data[end:], method.state)
-    except (IndexError, TypeError, ValueError, struct.error, zlib.error):
+            _read_by_name(json.loads(zlib.decompress(contents)), data[end:], method.state)
+    except (*_MALFORMED, zlib.error, cramjam.DecompressionError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
 
 
-def _read_whole(data: memoryview, state: State) -> None:
-    for array in learnt(state):
-        _memory(array)[:] = np.frombuffer(data, np.uint8, array.nbytes)
-        data = data[array.nbytes :]
+def _unpack(data: memoryview, places: Mapping[str, Place], block: Bytes) -> None:
+    if cramjam.zstd.decompress_into(data, block.data) != len(block):
+        raise ValueError
+    for array in _differenced(places, block):
+        np.add.accumulate(array, axis=-1, dtype=array.dtype, out=array)
+
+
+def _differenced(places: Mapping[str, Place], block: Bytes) -> list[NDArray[Any]]:
+    found = []
+    for name in _DIFFERENCED.keys() & places.keys():
+        array = places[name].view(block)
+        found += [array[field] for field in _DIFFERENCED[name]] or [array]
+    return found
 
 
 def _read_by_name(contents: dict[str, Any], data: memoryview, state: State) -> None:
     """Take the lasting facts from arrays that another release laid out."""
-    offset = 0
-    for name, (description, shape) in contents.items():
-        saved = np.ndarray(shape, _dtype(description), data, offset)
-        offset += saved.nbytes
-        if name in LEARNT and name not in _DERIVED:
-            array = getattr(state, name)
-            for field in set(saved.dtype.names or ()) & set(array.dtype.names or ()):
-                array[field] = saved[field]
-            if not array.dtype.names:
-                array[...] = saved
+    places = {
+        name: Place(shape, _dtype(description), offset)
+        for name, (description, shape, offset) in contents["arrays"].items()
+    }
+    _unpack(data, places, block := np.empty(contents["size"], np.uint8))
+    for name in places.keys() & set(State._fields) - {"config", *_DERIVED}:
+        saved, array = places[name].view(block), getattr(state, name)
+        for field in set(saved.dtype.names or ()) & set(array.dtype.names or ()):
+            array[field] = saved[field]
+        if not array.dtype.names:
+            array[...] = saved
     derive_again(state)
 
 
@@ -105,29 +138,38 @@ def _dtype(description: Any) -> np.dtype[Any]:
     return descr_to_dtype(description if is_plain else [tuple(field) for field in description])
 
 
-def _memory(array: NDArray[Any]) -> NDArray[np.uint8]:
-    return array.reshape(-1).view(np.uint8)
-
-
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_SETTINGS_CACHED)
 def _parse_settings(text: bytes) -> Settings:
     return Settings(**json.loads(text))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_SETTINGS_CACHED)
 def _head(settings: Settings) -> bytes:
     """All that comes before the arrays."""
-    text = json.dumps({name: getattr(settings, name) for name in _SETTING_NAMES}).encode()
-    contents = _compress(_contents(settings))
+    values = {name: getattr(settings, name) for name in _SETTING_NAMES}
+    text, contents = _json(values), _contents(plan_for(settings))
     return _HEADER.pack(_MAGIC, FORMAT, len(text)) + text + _NUMBER.pack(len(contents)) + contents
 
 
-def _contents(settings: Settings) -> bytes:
-    return _contents_of(shape_of(settings))
+@lru_cache(maxsize=32)
+def _places(plan: Plan) -> dict[str, Place]:
+    """Of the arrays that are saved, within what `learnt` gives."""
+    start = plan.places["config"].dtype.itemsize
+    return {
+        name: place._replace(offset=place.offset - start)
+        for name, place in plan.places.items()
+        if name != "config"
+    }
 
 
-@lru_cache(maxsize=64)
-def _contents_of(shape: Shape) -> bytes:
-    arrays = zip(LEARNT, learnt(allocate(shape)), strict=True)
-    contents = {name: (dtype_to_descr(array.dtype), array.shape) for name, array in arrays}
-    return json.dumps(contents, separators=(",", ":")).encode()
+@lru_cache(maxsize=32)
+def _contents(plan: Plan) -> bytes:
+    arrays = {
+        name: (dtype_to_descr(place.dtype), place.shape, place.offset)
+        for name, place in _places(plan).items()
+    }
+    return zlib.compress(_json({"size": len(learnt(plan.new_state())), "arrays": arrays}), 9)
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()

@@ -1,7 +1,7 @@
 """The public detector."""
 
+import struct
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -14,9 +14,9 @@ from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.gpw import Gpw
-from shiftwatch._stream.kernel.lockstep import locate
 from shiftwatch._stream.kernel.state import WARM_UP
-from shiftwatch._stream.layout import clear, configure
+from shiftwatch._stream.layout import clear, configure, plan_for
+from shiftwatch._stream.memory import block_of
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.points import as_numbers, as_points, as_times
 from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
@@ -63,6 +63,9 @@ class Detector:
         )
         self._stream = self._method.state.stream[0]
         configure(self._method.state, settings)
+        # This detector's row in the table that `update_each` works through.
+        start = struct.pack("=qq", settings.dim, settings.method == "adaptive")
+        self._location = start + plan_for(settings).locate(self._method.state)
 
     def update(self, values: ArrayLike | None, timestamps: object = None) -> list[ChangePoint]:
         """Take in one point or many, and return the changes that they reveal.
@@ -175,7 +178,7 @@ class Detector:
     @property
     def nbytes(self) -> int:
         """The memory that the detector's arrays take. It is fixed by the settings."""
-        return sum(array.nbytes for array in self._method.state)
+        return block_of(self._method.state).nbytes
 
     def to_bytes(self) -> bytes:
         """Save the detector, in a versioned format that later releases will read."""
@@ -193,11 +196,6 @@ class Detector:
         detector._start(settings)
         checkpoint.read_state(settings, version, rest, detector._method)
         return detector
-
-    @cached_property
-    def _location(self) -> bytes:
-        """This detector's row in the table that `update_each` works through."""
-        return locate(self._method.state, self._settings.dim, self._settings.method == "adaptive")
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         # Copies must not share the arrays, or lose the views into them.

@@ -1,6 +1,6 @@
 """What a detector reports."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -81,13 +81,30 @@ class ChangePoint:
 
     def to_dict(self) -> dict[str, Any]:
         """The event as plain data, ready for JSON, with RFC 3339 times."""
-        fields = asdict(self if self.label is None else replace(self, label=None))
-        del fields["label"]
-        return fields | {
+        terms = self.terms
+        return {
+            "index": self.index,
             "time": rfc3339(self.time),
+            "detected_index": self.detected_index,
             "detected_time": rfc3339(self.detected_time),
+            "kind": self.kind,
+            "direction": self.direction,
+            "score": self.score,
+            "effect": self.effect,
+            "terms": {"mean": terms.mean, "size": terms.size, "shape": terms.shape},
+            "channels": [
+                {
+                    "name": each.name,
+                    "share": each.share,
+                    "before": {"median": each.before.median, "spread": each.before.spread},
+                    "after": {"median": each.after.median, "spread": each.after.spread},
+                }
+                for each in self.channels
+            ],
             "summary": str(self.summary),
-            "channels": list(fields["channels"]),
+            "novelty": self.novelty,
+            "magnitude": self.magnitude,
+            "routine": self.routine,
         }
 
 

@@ -2,14 +2,12 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
-from numpy.typing import NDArray
-
-from shiftwatch._stream.kernel.state import LONGEST_WINDOW, WARM_UP, Cycle, Shape, State, allocate
+from shiftwatch._stream.arrays import Bytes
+from shiftwatch._stream.kernel.state import LONGEST_WINDOW, WARM_UP, Cycle, Shape, State
+from shiftwatch._stream.memory import Plan, block_of, plan_of
 from shiftwatch._stream.settings import DAY, Settings, season_seconds
 
-LEARNT = [name for name in State._fields if name != "config"]
 _SECOND = 10**9  # nanoseconds
 _BINS_A_DAY = 48
 # A short season in points is stored as several periods to a cycle, as a level is measured over one.
@@ -20,20 +18,23 @@ _BINS_KEPT = 1_152  # four cycles of 288
 _LARGEST_VALUES = {"adaptive": 1e290, "gpw": 1e100}
 
 
+def plan_for(settings: Settings) -> Plan:
+    return plan_of(_shape_of(settings))
+
+
 def new_state(settings: Settings) -> State:
     """The state of a detector that has seen nothing."""
-    return allocate(shape_of(settings))
+    return plan_for(settings).new_state()
 
 
-def learnt(state: State) -> list[NDArray[Any]]:
-    """All of a state's arrays but `config`, which follows from the settings."""
-    return [getattr(state, name) for name in LEARNT]
+def learnt(state: State) -> Bytes:
+    """The memory of all of a state's arrays but the first, `config`, which the settings give."""
+    return block_of(state)[state.config.nbytes :]
 
 
 def clear(state: State, settings: Settings) -> None:
     """Forget everything, in place."""
-    for array, blank in zip(learnt(state), learnt(new_state(settings)), strict=True):
-        array[...] = blank
+    learnt(state)[:] = learnt(new_state(settings))
 
 
 def derive_again(state: State) -> None:
@@ -52,7 +53,7 @@ def configure(state: State, settings: Settings) -> None:
     config["largest_value"] = _LARGEST_VALUES[settings.method]
 
 
-def shape_of(settings: Settings) -> Shape:
+def _shape_of(settings: Settings) -> Shape:
     """The sizes that the settings call for."""
     if settings.method == "gpw":
         history, baseline = 2 * settings.window + 1, 0

@@ -142,7 +142,7 @@ class Retry(Enum):
 
     CONFLICT = auto()  # another worker wrote to the stream first
     UNVERIFIED = auto()  # the answer rests on cached state, and no commit has confirmed that
-    NEEDS_RECENT_TIMES = auto()  # it is out of order, and the stream's ring must tell why
+    NEEDS_RECENT_TIMES = auto()  # it is out of order, and the stream's last points must tell why
     DEFERRED = auto()  # the stream could not be opened yet
 
 

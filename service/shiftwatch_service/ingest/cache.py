@@ -38,7 +38,7 @@ class StreamCache:
             # Two requests had a copy of one stream, as happens after a wait for its lock timed out.
             for stream_id in streams:
                 self._newcomers.pop(stream_id, None)
-            self._free = self._max_bytes - sum(each.nbytes for each in self._all())
+            self._free = self._max_bytes - sum(each.nbytes for each in self.streams())
         for stream_id in newcomers:
             if stream_id in streams and random.random() >= _NEWCOMER_SHARE:
                 self._newcomers[stream_id] = self._streams.pop(stream_id)
@@ -47,9 +47,9 @@ class StreamCache:
 
     def written_before(self, moment: float) -> list[CachedStream]:
         """The streams whose last commit, as far as this worker knows, was before a Unix time."""
-        return [stream for stream in self._all() if stream.written < moment]
+        return [stream for stream in self.streams() if stream.written < moment]
 
-    def _all(self) -> Iterable[CachedStream]:
+    def streams(self) -> Iterable[CachedStream]:
         return chain(self._streams.values(), self._newcomers.values())
 
     def _evict(self) -> None:

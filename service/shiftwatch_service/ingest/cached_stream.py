@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import lru_cache
 from typing import Any, Self
 from zlib import crc32
 
@@ -28,6 +27,7 @@ from shiftwatch_service.ingest.gaps import fill_idle_intervals, fill_resets
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.ingest.replicas import may_take_over
 from shiftwatch_service.ingest.timing import PAUSES_ALIVE, Timing
+from shiftwatch_service.store.pages import PageWriter, last_rows
 from shiftwatch_service.store.records import (
     HEAD,
     HEAD_POSITION,
@@ -37,11 +37,11 @@ from shiftwatch_service.store.records import (
     RecentTimes,
     as_table,
     encode_listing,
+    interned,
     row_size,
     time_of_row,
 )
 from shiftwatch_service.store.streams import (
-    MAX_WAITING_ROWS,
     Address,
     Extras,
     ShortWrite,
@@ -53,7 +53,10 @@ from shiftwatch_service.store.streams import (
 OVERHEAD_BYTES = 7000
 _BYTES_PER_LABEL = 150  # beside its text
 _encode_head, _decode_head, _decode_position = HEAD.pack, HEAD.unpack, HEAD_POSITION.unpack
-_NOTHING_STORED = Stored(b"", b"")
+_NOTHING_STORED = Stored(b"", ())
+_BYTE = [bytes([number]) for number in range(256)]
+# Replaying this many real points costs about as much as writing a checkpoint.
+_POINTS_WORTH_A_CHECKPOINT = 32
 _NO_FIELDS: Mapping[str, bytes] = {}
 
 
@@ -73,10 +76,12 @@ class CachedStream:
 
     __slots__ = (
         "_checkpoint_phase",
+        "_checkpointed",
         "_definition",
         "_fields",
         "_live_until",
         "_needs_checkpoint",
+        "_page",
         "_recovered",
         "_replica",
         "_template",
@@ -107,7 +112,9 @@ class CachedStream:
         self.reads_left = 0
         self.head, self.dim = HEAD.pack(*head), head.dim
         # Streams that began together should not all write their checkpoints together.
-        self._checkpoint_phase = _interned((crc32(address.id) >> 8) % head.history)
+        self._checkpoint_phase = interned((crc32(address.id) >> 8) % head.history)
+        self._checkpointed = head.next_offset
+        self._page = PageWriter()
         self._definition = definition
         self.nbytes = self._measure()
         self.interval = 0
@@ -209,7 +216,7 @@ class CachedStream:
         if not (keeps_pace and self.interval):
             self._note_pace(receipt, timing, last_time, written)
         elif receipt.last_time - last_time != self.interval:
-            self.interval = _interned(receipt.last_time - last_time)
+            self.interval = interned(receipt.last_time - last_time)
         if needed or receipt.events:
             needed = self.detector.points_needed
         if self.is_redefined:  # a new revision makes every other worker load the stream afresh
@@ -228,29 +235,58 @@ class CachedStream:
             needed,
             now,
         )
-        if count > history:
-            rows = rows[-history * (len(rows) // count) :]
-        # One checkpoint in each turn of the ring keeps every point since it in the ring.
-        checkpoint_is_due = (next_offset + self._checkpoint_phase) % history < count
-        if not (checkpoint_is_due or receipt.events or self.is_redefined or self._fields):
-            if count == 1 == dim and next_offset % MAX_WAITING_ROWS:
-                return self.address, expected + rows + self.head
-            return Write(self.address, expected, self.head, rows)
-        expected = b"" if self.is_new else expected
-        extras = self._extras(checkpoint_is_due, receipt.events)
-        return Write(self.address, expected, self.head, rows, extras)
+        page = self._page
+        if count == 1:
+            points = page.add_row(rows)
+        else:
+            points = page.add_rows(rows[-history * row_size(dim) :], dim)
+        # One checkpoint in each `history` points keeps every point since it in the store.
+        if (next_offset + self._checkpoint_phase) % history < count:
+            self._needs_checkpoint = True
+        extras = None
+        if self._needs_checkpoint or receipt.events or self.is_redefined or self._fields:
+            expected = b"" if self.is_new else expected
+            extras = self._extras(receipt.events)
+        elif page.room >= 0:
+            size = _BYTE[len(points) + HEAD.size]
+            return self.address, b"".join(
+                (self.address.sized_id, expected, size, points, self.head)
+            )
+        if points:
+            page.close()
+        return Write(self.address, expected, self.head, points, extras)
 
-    def note_interval(self, rows: bytes, last_time: int) -> None:
+    @property
+    def points_to_replay(self) -> int:
+        """Those since its checkpoint, or 0 if they are too few to be worth another."""
+        points = self.next_offset - self._checkpointed
+        return points if points >= _POINTS_WORTH_A_CHECKPOINT else 0
+
+    def plan_checkpoint(self) -> None:
+        self._needs_checkpoint = True
+
+    def checkpoint(self) -> Write:
+        """A write that leaves the head as it is, and so disturbs no other worker."""
+        self.plan_checkpoint()
+        return Write(self.address, self.head, self.head, b"", self._extras(()))
+
+    def move_to(self, stored: Stored, rows: bytes) -> None:
+        """Take up the stored head, once the detector has been given the rows that lead to it."""
+        self._note_interval(rows or last_rows(stored.pages, self.dim, 2), self.last_time)
+        self.head, self.sum_start = stored.head, stored.sum_start
+        self._page = PageWriter(stored.open_page_bytes if stored.open_page_bytes >= 0 else None)
+
+    def _note_interval(self, rows: bytes, last_time: int) -> None:
         """Learn the interval from points that follow one at `last_time`."""
         if rows:
             size = row_size(self.dim)
             before = time_of_row(rows, -2 * size) if len(rows) > size else last_time
             interval = 0 if before == NO_TIME else max(0, time_of_row(rows, -size) - before)
-            self.interval = _interned(interval)
+            self.interval = interned(interval)
 
     def _note_pace(self, receipt: Receipt, timing: Timing, last_time: int, written: float) -> None:
         """Store `live_until` for a sender whose batches are further apart than its points."""
-        self.note_interval(receipt.rows, last_time)
+        self._note_interval(receipt.rows, last_time)
         span = receipt.last_time - time_of_row(receipt.rows, 0) if receipt.rows else 0
         pause = max(span / 1e9, 0 if self.is_new else timing.now - written)
         is_long = pause > max(timing.long_pause, PAUSES_ALIVE * self.interval / 1e9)
@@ -272,9 +308,10 @@ class CachedStream:
         if only_logged or self._recovered:
             self.is_redefined = self._needs_checkpoint = True
 
-    def _extras(self, checkpoint_is_due: bool, events: Sequence[Event]) -> Extras:
+    def _extras(self, events: Sequence[Event]) -> Extras:
         extras = Extras(dict(self._fields), events=[orjson.dumps(event) for event in events])
-        if checkpoint_is_due or self._needs_checkpoint:
+        if self._needs_checkpoint:
+            self._checkpointed = self.next_offset
             extras.fields |= self._unmatched.fields_to_save(self.next_offset)
             extras.fields["checkpoint"] = self.head + self.detector.to_bytes()
         self.nbytes = self._measure()
@@ -288,7 +325,7 @@ class CachedStream:
     def _measure(self) -> int:
         labels = self._definition.labels.items()
         label_bytes = sum(_BYTES_PER_LABEL + len(name) + len(value) for name, value in labels)
-        return _interned(self.detector.nbytes + OVERHEAD_BYTES + label_bytes)
+        return interned(self.detector.nbytes + OVERHEAD_BYTES + label_bytes)
 
     def _follow(self, template: Template | None) -> None:
         """Take up a template's tuning when it changes, so that it does not undo a later PUT."""
@@ -349,9 +386,3 @@ def settings_from(given: Mapping[str, Any], default_dim: int = 1) -> sw.Settings
     channels = given.get("channels")
     dim = len(channels) if channels and isinstance(channels, list) else default_dim
     return sw.Settings(**{"dim": dim, **given})
-
-
-@lru_cache(maxsize=4096)
-def _interned(number: int) -> int:
-    """One object for a number that many streams hold, which then stays in the CPU's cache."""
-    return number

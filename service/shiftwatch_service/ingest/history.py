@@ -19,6 +19,7 @@ from shiftwatch_service.ingest.detection import feed
 from shiftwatch_service.ingest.executor import INLINE_WORK, Executor
 from shiftwatch_service.ingest.ordering import MAX_CLOCK_SKEW
 from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.pages import plain_page
 from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, as_table, row_size
 from shiftwatch_service.store.streams import Address, Extras, StreamStore, Write
 
@@ -34,7 +35,7 @@ class Learnt(NamedTuple):
 
 class _Present(NamedTuple):
     head: Head
-    rows: bytes  # the whole ring
+    rows: bytes  # all that are kept
     definition: Definition
 
 
@@ -78,7 +79,7 @@ def _check_order(history: Batch) -> None:
 
 async def _read(store: StreamStore, address: Address) -> _Present:
     stream = address.id.decode()
-    if (recent := await store.whole_ring(address)) is None:
+    if (recent := await store.whole_history(address)) is None:
         raise no_such_stream(stream)
     try:
         return _Present(Head.decode(recent.head), recent.rows, Definition.decode(recent.definition))
@@ -108,5 +109,5 @@ def _replacement(address: Address, present: _Present, detector: sw.Detector, row
         written=time.time(),
     )
     fields = {"checkpoint": HEAD.pack(*new) + detector.to_bytes(), "unmatched": b""}
-    ring = rows[-old.history * row_size(old.dim) :]
-    return Write(address, HEAD.pack(*old), HEAD.pack(*new), ring, Extras(fields))
+    page = plain_page(rows[-old.history * row_size(old.dim) :])
+    return Write(address, HEAD.pack(*old), HEAD.pack(*new), page, Extras(fields))

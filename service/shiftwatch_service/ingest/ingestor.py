@@ -16,6 +16,7 @@ from shiftwatch_service.ingest.engine import Engine
 from shiftwatch_service.ingest.history import Learnt, learn_history
 from shiftwatch_service.ingest.limits import check_labels
 from shiftwatch_service.ingest.ordering import count_late
+from shiftwatch_service.ingest.shutdown import write_checkpoints
 from shiftwatch_service.ingest.totals import RequestTotals
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.records import NO_RECENT_TIMES
@@ -41,6 +42,10 @@ class Ingestor:
 
     def close(self) -> None:
         self._engine.executor.close()
+
+    async def write_checkpoints(self, seconds: float) -> None:
+        """Spend up to so long on making the next start quick."""
+        await write_checkpoints(self._engine.cache, self._store, seconds)
 
     async def ingest(
         self, batches: Sequence[Batch], *, protocol: str, replayed: bool = False

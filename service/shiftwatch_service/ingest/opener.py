@@ -1,7 +1,7 @@
 """Opening streams: bringing cached ones up to date, loading others, and creating the rest."""
 
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from functools import cache
 from typing import TypeAlias
 
@@ -11,15 +11,17 @@ from shiftwatch_service.errors import Problem, damaged
 from shiftwatch_service.ingest.batches import Batch, Outcome, Receipt, Retry, Template
 from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.deduplication import offset_gap
+from shiftwatch_service.ingest.detection import feed_each
 from shiftwatch_service.ingest.eviction import Evictor
 from shiftwatch_service.ingest.executor import Executor, Steps
 from shiftwatch_service.ingest.limits import StreamQuota, check_new_stream
-from shiftwatch_service.ingest.replay import catch_up, restore
+from shiftwatch_service.ingest.replay import catch_up, lacking_rows, restore
 from shiftwatch_service.ingest.upgrades import UpgradeGrace
 from shiftwatch_service.ingest.working_memory import WorkingMemory, expected_bytes
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
-from shiftwatch_service.store.records import NO_TIME, Head
+from shiftwatch_service.store.records import HEAD_POSITION, NO_TIME, Head
 from shiftwatch_service.store.streams import Stored, StreamStore
+from shiftwatch_service.telemetry import metrics
 
 # A stream, or else what becomes of its batch.
 Opened: TypeAlias = CachedStream | Outcome | Retry
@@ -70,43 +72,40 @@ class StreamOpener:
 
         def refresh_all() -> Steps[list[Opened | None]]:
             loaded: list[Opened | None] = []
+            behind: dict[int, tuple[CachedStream, Stored]] = {}
             for batch, stream in zip(batches, cached, strict=True):
                 if (key := batch.stream.encode()) not in found:
                     loaded.append(None)
-                elif stored := found.pop(key):
-                    loaded.append(
-                        (yield from self._refresh(batch.stream, stream, stored, contended))
-                    )
-                else:
+                elif not (stored := found.pop(key)):
                     loaded.append(Retry.DEFERRED)
-                yield
+                elif stream and stored.head == stream.head:
+                    stream.reads_left = max(0, stream.reads_left - 1)
+                    loaded.append(stream)
+                elif stream and stored.definition is None:
+                    behind[len(loaded)] = stream, stored
+                    loaded.append(stream)
+                else:
+                    loaded.append((yield from self._restore(batch.stream, stored, contended)))
+                    yield
+            for at, failure in (yield from _catch_up_all(behind)).items():
+                loaded[at] = failure
             return loaded
 
         work = sum(
-            len(stored.rows) // 8 + _WORK_TO_OPEN_A_STREAM * (stored.definition is not None)
-            for stored in filter(None, found.values())
+            _work_to_load(stream, found.get(address.id))
+            for stream, (address, _) in zip(cached, known, strict=True)
         )
         return await self._executor.run(refresh_all(), work)
 
-    def _refresh(
-        self, stream_id: str, stream: CachedStream | None, stored: Stored, contended: bool
-    ) -> Steps[Opened]:
+    def _restore(self, stream_id: str, stored: Stored, contended: bool) -> Steps[Opened]:
+        metrics.CACHE_MISSES.inc()
         try:
-            if stream and stored.head == stream.head:
-                stream.reads_left = max(0, stream.reads_left - 1)
-            elif stream is None or stored.definition is not None:
-                stream = yield from restore(self._store.address(stream_id), stored)
-                stream.reads_left = (
-                    _READS_AFTER_CONTENTION if contended else _READS_AFTER_FIRST_LOAD
-                )
-            elif (yield from catch_up(stream, stored)):
-                stream.reads_left = _READS_AFTER_CONTENTION
-            else:  # the store has another past than ours, so load it whole on the next attempt
-                return Retry.CONFLICT
+            stream = yield from restore(self._store.address(stream_id), stored)
         except NewerFormatError as error:
             return self._upgrade_grace.refusal(stream_id, error, Head.decode(stored.head).written)
         except DamagedError as error:
             return damaged(stream_id, error)
+        stream.reads_left = _READS_AFTER_CONTENTION if contended else _READS_AFTER_FIRST_LOAD
         return stream
 
     def _template(self, batch: Batch) -> Template | Outcome:
@@ -137,6 +136,33 @@ class StreamOpener:
                 yield
             streams.append(each)
         return streams
+
+
+def _work_to_load(stream: CachedStream | None, stored: Stored | None) -> int:
+    if stored is None or not stored.pages:
+        return 0
+    if stream is None or stored.definition is not None:
+        return _WORK_TO_OPEN_A_STREAM + sum(map(len, stored.pages)) // 8
+    lacking: int = HEAD_POSITION.unpack(stored.head)[0] - stream.next_offset
+    return lacking * stream.dim
+
+
+def _catch_up_all(behind: Mapping[int, tuple[CachedStream, Stored]]) -> Steps[dict[int, Retry]]:
+    """Replay what other workers committed. A stream that fails is loaded whole the next time."""
+    failed, lacking = dict.fromkeys(behind, Retry.CONFLICT), {}
+    for at, (stream, stored) in behind.items():
+        with suppress(DamagedError):
+            if rows := lacking_rows(stream, stored):
+                lacking[at] = rows
+        yield
+    found = yield from feed_each([behind[at][0].detector for at in lacking], [*lacking.values()])
+    for position, (at, rows) in enumerate(lacking.items()):
+        stream, stored = behind[at]
+        with suppress(DamagedError):
+            catch_up(stream, stored, rows, found.get(position, ()))
+            stream.reads_left = _READS_AFTER_CONTENTION
+            del failed[at]
+    return failed
 
 
 @cache

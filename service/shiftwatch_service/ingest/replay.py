@@ -2,15 +2,18 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 
 import orjson
 
 import shiftwatch as sw
+from shiftwatch._stream.checkpoint import is_current
 from shiftwatch_service.ingest.cached_stream import CachedStream
 from shiftwatch_service.ingest.detection import feed
 from shiftwatch_service.ingest.executor import Steps
 from shiftwatch_service.ingest.reconciliation import Change, still_findable
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
+from shiftwatch_service.store.pages import last_rows
 from shiftwatch_service.store.records import HEAD, NO_TIME, Definition, Head, row_size
 from shiftwatch_service.store.streams import Address, Stored
 
@@ -34,29 +37,34 @@ def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
         raise kind(f"its checkpoint cannot be opened: {error}") from None
     stream = CachedStream(address, definition, detector, start, stored)
     # A detector converted from another release's checkpoint may not know what that had reported.
-    earlier = [each for each in _logged(stored) if each.detected < start.next_offset]
-    if (
-        earlier := still_findable(earlier, head.next_offset)
-    ) and detector.to_bytes() != saved_detector:
-        stream.reconcile(earlier, [])
-    if detector.settings.dim != head.dim or not (yield from catch_up(stream, stored)):
+    if not is_current(detector.settings, saved_detector):
+        earlier = [each for each in _logged(stored) if each.detected < start.next_offset]
+        stream.reconcile(still_findable(earlier, head.next_offset), [])
+    if detector.settings.dim != head.dim or (rows := lacking_rows(stream, stored)) is None:
         raise DamagedError("its stored points do not continue its checkpoint")
+    catch_up(stream, stored, rows, (yield from feed(detector, rows)))
+    if stream.points_to_replay:  # a stream that was not cached may well not be the next time
+        stream.plan_checkpoint()
     return stream
 
 
-def catch_up(stream: CachedStream, stored: Stored) -> Steps[bool]:
-    """Replay points that were committed elsewhere. False if they do not continue the stream's."""
+def lacking_rows(stream: CachedStream, stored: Stored) -> bytes | None:
+    """The points that were committed elsewhere, or None if they do not continue the stream's."""
     ours, theirs = Head.decode(stream.head), Head.decode(stored.head)
-    expected_bytes = (theirs.next_offset - ours.next_offset) * row_size(ours.dim)
-    checksum = zlib.crc32(stored.rows, ours.checksum)
-    if len(stored.rows) != expected_bytes or checksum != theirs.checksum:
-        return False
-    found = yield from feed(stream.detector, stored.rows)
-    stream.note_interval(stored.rows, ours.last_time)
-    stream.head, stream.sum_start = stored.head, stored.sum_start
+    count = theirs.next_offset - ours.next_offset
+    rows = last_rows(stored.pages, ours.dim, count)
+    is_whole = len(rows) == count * row_size(ours.dim)
+    return rows if is_whole and zlib.crc32(rows, ours.checksum) == theirs.checksum else None
+
+
+def catch_up(
+    stream: CachedStream, stored: Stored, rows: bytes, found: Sequence[sw.ChangePoint]
+) -> None:
+    """Move to the stored head, once the detector has taken `rows` and `found` changes in them."""
+    start = stream.head
+    stream.move_to(stored, rows)
     if found or stored.events:
-        _compare_with_log(stream, found, stored, ours)
-    return True
+        _compare_with_log(stream, found, stored, Head.decode(start))
 
 
 def _is_newer(definition: Definition, saved_detector: bytes) -> bool:
@@ -74,7 +82,7 @@ def _is_newer(definition: Definition, saved_detector: bytes) -> bool:
 
 
 def _compare_with_log(
-    stream: CachedStream, found: list[sw.ChangePoint], stored: Stored, start: Head
+    stream: CachedStream, found: Sequence[sw.ChangePoint], stored: Stored, start: Head
 ) -> None:
     known = _logged(stored)
     if stored.log_complete_since_ms > 1000 * start.written:

@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import socket
-import time
 from functools import partial
 
 import uvicorn
@@ -85,9 +84,8 @@ class _Server(uvicorn.Server):
         log.info("Stopping", extra={"pid": os.getpid()})
         for server in self.servers:
             server.close()
-        seconds = REQUESTS_SHARE * self._settings.drain_timeout.total_seconds()
-        deadline = time.monotonic() + seconds
-        await self.lifespan.state["drain"].run(seconds)
+        drain = self.lifespan.state["drain"]
+        await drain.run(REQUESTS_SHARE * self._settings.drain_timeout.total_seconds())
         # Uvicorn then cancels the requests that are left. It takes a float, though typed as an int.
-        self.config.timeout_graceful_shutdown = max(0, deadline - time.monotonic())  # type: ignore[assignment]
+        self.config.timeout_graceful_shutdown = drain.seconds_left
         await super().shutdown(sockets)

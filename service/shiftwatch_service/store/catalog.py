@@ -1,13 +1,16 @@
 """Finding streams and reading what they show, without their detectors."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.records import decode_listing, head_of
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.pages import last_rows
+from shiftwatch_service.store.records import Head, decode_listing, head_of
 
 _SEARCH = Script("search")
-_RECENT = Script("recent", uses="ring")
+_RECENT = Script("recent", uses="pages")
 
 # One call holds Redis for a few milliseconds, and one page makes a bounded number of calls.
 _STREAMS_PER_CALL = 4000
@@ -96,4 +99,11 @@ class Catalog:
             keys.state(partition, stream),
         ]
         reply = await self._database.run(_RECENT, names, stream, offset, limit)
-        return Recent(*reply) if reply else None
+        if not reply:
+            return None
+        encoded, pages, definition = reply
+        rows = b""
+        with suppress(DamagedError):  # the caller says so, when it decodes the head
+            head = Head.decode(encoded)
+            rows = last_rows(pages, head.dim, min(head.next_offset - offset, limit, head.history))
+        return Recent(encoded, rows, definition)

@@ -49,7 +49,7 @@ class GroupCommitter:
             task.add_done_callback(self._sending.discard)
         group.writes |= by_id
         for write in writes:
-            group.row_bytes += 0 if isinstance(write, tuple) else len(write.rows)
+            group.row_bytes += 0 if isinstance(write, tuple) else len(write.points)
         group.waiters.append(waiter := asyncio.get_running_loop().create_future())
         conflicts: set[bytes] = await waiter
         return conflicts.intersection(by_id)

@@ -22,7 +22,7 @@ class Keys:
         return f"{self.prefix}:{name}"
 
     def heads(self, partition: int) -> str:
-        """Hash from each stream's id to its entry: any waiting rows, and then its head."""
+        """Hash from each stream's id to its entry: any open page, and then its head."""
         return self.within(partition, "heads")
 
     def catalog(self, partition: int) -> str:
@@ -54,5 +54,5 @@ class Keys:
         return self.within(partition, f"state:{stream}")
 
     def points(self, partition: int, stream: str) -> str:
-        """String that holds a stream's recent points as a ring."""
+        """List of the pages that hold a stream's recent points."""
         return self.within(partition, f"points:{stream}")

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ FORMAT = 2
 NO_TIME = -(2**63)
 _NANOSECONDS = np.dtype("datetime64[ns]")
 
-# The fields of `Head`. ring.lua reads the first four.
+# The fields of `Head`. pages.lua reads the first four.
 HEAD = struct.Struct("<8sqHIIqqId")
 # Its `next_offset` and `last_time` alone.
 HEAD_POSITION = struct.Struct("<8xq10xq20x")
@@ -28,9 +29,9 @@ class Head(NamedTuple):
 
     Attributes:
         revision: Random, and new whenever the stream is created or configured.
-        history: The number of points in the stream's ring.
+        history: The number of its last points that the stream keeps.
         checksum: CRC-32 of all the points so far. It tells apart two pasts of equal length, which
-            can arise when Redis loses its last writes, and shows damage to the ring.
+            can arise when Redis loses its last writes, and shows damage to the points.
         last_time: The latest timestamp, in nanoseconds, or `NO_TIME`.
         written: When the last commit was, in Unix seconds.
     """
@@ -109,6 +110,12 @@ class Definition:
             return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError):
             raise DamagedError("its definition is damaged") from None
+
+
+@lru_cache(maxsize=4096)
+def interned(number: int) -> int:
+    """One object for a number that many streams hold, which then stays in the CPU's cache."""
+    return number
 
 
 def row_size(dim: int) -> int:

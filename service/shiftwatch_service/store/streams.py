@@ -9,9 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from shiftwatch_service.store.catalog import Catalog, Recent
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.pages import last_rows
 from shiftwatch_service.store.records import (
     HEAD,
     Head,
@@ -22,17 +25,15 @@ from shiftwatch_service.store.records import (
     row_size,
 )
 
-# Lua's `unpack` fails near 8,000 items, and a commit unpacks two for each stream.
+# Lua's `unpack` fails near 8,000 items, and a commit unpacks three for each stream.
 MAX_STREAMS_PER_CALL = 512
-# Redis copies the rows that wait beside a head with each new one, and moving them to the ring takes
-# a full write. The sum of the two costs is least near this many.
-MAX_WAITING_ROWS = 24
-_MORE_THAN_ANY_RING = 2**31
+_FEWEST_RECENT_ROWS = 16  # as in times.lua
+_MORE_THAN_ANY_HISTORY = 2**31
 _MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
 
-_COMMIT = Script("commit", uses="ring")
-_LOAD = Script("load", uses="ring")
-_TIMES = Script("times", uses="ring")
+_COMMIT = Script("commit", uses="pages")
+_LOAD = Script("load", uses="pages")
+_TIMES = Script("times", uses="pages")
 _DELETE = Script("delete")
 _RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
 
@@ -49,10 +50,13 @@ class Address:
 
 
 class Stored(NamedTuple):
-    """What a worker lacked of a stream. Without a definition, `rows` continue from its own head.
+    """What a worker lacked of a stream.
 
     Attributes:
-        events: Newest first, those detected in `rows`, and the one before them.
+        pages: The points since the checkpoint or, with no definition, since the worker's own head.
+            They may begin earlier.
+        open_page_bytes: Negative if the stream has no closed page.
+        events: Newest first, those detected in these points, and the one before them.
         log_complete_since_ms: Events stored before this Unix time may have expired.
         unmatched: See `UnmatchedChanges`. It goes with the checkpoint.
         replica: The one of a sender's replicas that the stream follows.
@@ -60,7 +64,8 @@ class Stored(NamedTuple):
     """
 
     head: bytes
-    rows: bytes
+    pages: Sequence[bytes]
+    open_page_bytes: int = -1
     events: Sequence[bytes] = ()
     log_complete_since_ms: int = 0
     encoded_sum_start: bytes = b""
@@ -94,19 +99,18 @@ class Extras:
 class Write:
     """A change to one stream, which applies only if the stream's head is still `expected`.
 
-    An empty `expected` creates the stream.
+    An empty `expected` creates the stream. `points` are encoded, and any close the open page.
     """
 
     address: Address
     expected: bytes
     head: bytes
-    rows: bytes
+    points: bytes
     extras: Extras | None = None
 
 
-# A write of one more number and nothing else, which costs Redis half as much: the stream, and its
-# expected head, row and new head, joined. It is a plain pair because a scrape makes hundreds. A
-# stream's rows wait beside its head until a `Write`, which must come every `MAX_WAITING_ROWS`.
+# A write that only adds to the open page, which costs Redis half as much: the stream, and its step
+# as commit.lua describes it. It is a plain pair because a scrape makes hundreds.
 ShortWrite: TypeAlias = tuple[Address, bytes]
 
 
@@ -156,28 +160,30 @@ class StreamStore:
 
         Streams that do not exist, or whose head is damaged, are left out.
         """
-        recent = {}
-        for stream, (head, rows, live_until) in (await self._read_each(_TIMES, wanted)).items():
-            with suppress(DamagedError):
-                decoded = Head.decode(head)
-                is_whole = len(rows) % row_size(decoded.dim) == 0
-                times = as_table(rows if is_whole else b"", decoded.dim)[:, 0].copy()
-                first_offset = decoded.next_offset - len(times)
-                recent[stream] = RecentTimes(head, times, first_offset, float(live_until))
-        return recent
+        return {
+            stream: RecentTimes(HEAD.pack(*head), times, head.next_offset - len(times), live_until)
+            for stream, ((head, rows), live_until) in (await self._recent(wanted)).items()
+            for times in [as_table(rows, head.dim)[:, 0].copy()]
+        }
 
     async def recent_rows(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentRows]:
         """The same points as `recent_times` gives, whole."""
-        recent = {}
-        for stream, (head, rows, _) in (await self._read_each(_TIMES, wanted)).items():
-            with suppress(DamagedError):
-                decoded = Head.decode(head)
-                if rows and len(rows) % row_size(decoded.dim) == 0:
-                    recent[stream] = RecentRows(decoded, rows)
-        return recent
+        found = await self._recent(wanted)
+        return {stream: recent for stream, (recent, _) in found.items() if recent.rows}
 
-    async def whole_ring(self, address: Address) -> Recent | None:
-        return await Catalog(self._database).recent(address.id.decode(), 0, _MORE_THAN_ANY_RING)
+    async def _recent(
+        self, wanted: Sequence[tuple[Address, int]]
+    ) -> dict[bytes, tuple[RecentRows, float]]:
+        since, found = {address.id: time for address, time in wanted}, {}
+        for stream, (encoded, pages, live_until) in (await self._read_each(_TIMES, wanted)).items():
+            with suppress(DamagedError):
+                head = Head.decode(encoded)
+                rows = _rows_since(pages, head, since[stream])
+                found[stream] = RecentRows(head, rows), float(live_until)
+        return found
+
+    async def whole_history(self, address: Address) -> Recent | None:
+        return await Catalog(self._database).recent(address.id.decode(), 0, _MORE_THAN_ANY_HISTORY)
 
     async def _read_each(
         self, script: Script, wanted: Sequence[tuple[Address, Argument]], *last_args: Argument
@@ -221,12 +227,12 @@ class StreamStore:
         """Apply writes to distinct streams. Returns the ids of those that met another head."""
         if not writes:
             return set()
-        short: dict[int, list[bytes]] = defaultdict(list)  # ids and steps, in turn
+        short: dict[int, list[bytes]] = defaultdict(list)
         full: dict[int, list[Write]] = defaultdict(list)
         for write in writes:
             if isinstance(write, tuple):
                 address, step = write
-                short[address.partition] += address.sized_id, step
+                short[address.partition].append(step)
             else:
                 full[write.address.partition].append(write)
         calls = [self._commit_call(each, short[each], full[each]) for each in {*short, *full}]
@@ -235,17 +241,13 @@ class StreamStore:
     def _commit_call(self, partition: int, short: list[bytes], full: list[Write]) -> Call:
         """The client spends more on an argument than on its bytes, so records are joined."""
         shared_keys = self._partition_keys[partition]
-        args: list[Argument] = [
-            b"".join(short[::2]),
-            b"".join(short[1::2]),
-            len(full),
-        ]
+        args: list[Argument] = [len(short), b"".join(short), len(full)]
         if not full:
             return Call(shared_keys[:1], args)
         keys = [*shared_keys, *[write.address.points for write in full]]
         records = [
-            _RECORD_START.pack(each.expected, each.head, len(each.rows))
-            + each.rows
+            _RECORD_START.pack(each.expected, each.head, len(each.points))
+            + each.points
             + each.address.sized_id
             for each in full
         ]
@@ -297,6 +299,17 @@ class StreamStore:
         return Call(
             [heads, catalog, event_index, address.points, address.state], [address.id, expected]
         )
+
+
+def _rows_since(pages: Sequence[bytes], head: Head, time: int) -> bytes:
+    """From the last point before a time, but not fewer than usual. Damaged pages give none."""
+    try:
+        rows = last_rows(pages, head.dim, head.history)
+    except DamagedError:
+        return b""
+    times = as_table(rows, head.dim)[:, 0]
+    first = min(int(np.flatnonzero(times < time).max(initial=0)), len(times) - _FEWEST_RECENT_ROWS)
+    return rows[max(first, 0) * row_size(head.dim) :]
 
 
 def _last_written(head: bytes) -> float:

@@ -40,6 +40,7 @@ _RESPONSE_TIME = _histogram(
     "http_request_duration_seconds", "Time until a response starts.", "route", _REQUEST_SECONDS
 )
 
+CACHE_MISSES = _counter("cache_misses", "Streams that a worker rebuilt from the store.")
 EVICTED_STREAMS = _counter("evicted_streams", "Silent streams deleted to make room.")
 RELOADS = _counter("config_reloads", "Reloads of the configuration, by worker.", "result")
 INCIDENT_NOTICES = _counter("incident_notices", "Incidents opened, escalated, resolved.", "type")

@@ -5,6 +5,7 @@ import json
 import struct
 import zlib
 
+import cramjam
 import numpy as np
 import pytest
 
@@ -61,9 +62,12 @@ def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
     data = detector.to_bytes()[:-4]
     start = 14 + struct.unpack_from("<I", data, 6)[0]
     end = start + struct.unpack_from("<I", data, start - 4)[0]
-    contents = {"unknown": ["<f8", [2]]} | json.loads(zlib.decompress(data[start:end]))
+    contents = json.loads(zlib.decompress(data[start:end]))
+    moved = {name: [*rest, at + 16] for name, (*rest, at) in contents["arrays"].items()}
+    contents = {"size": contents["size"] + 16, "arrays": moved | {"unknown": ["<f8", [2], 0]}}
     packed = zlib.compress(json.dumps(contents).encode())
-    other = data[: start - 4] + struct.pack("<I", len(packed)) + packed + bytes(16) + data[end:]
+    arrays = bytes(cramjam.zstd.compress(bytes(16) + bytes(cramjam.zstd.decompress(data[end:]))))
+    other = data[: start - 4] + struct.pack("<I", len(packed)) + packed + arrays
     [change] = sw.Detector.from_bytes(sealed(other)).update(VALUES[591:])
     assert (change.index, change.detected_index) == (600, 604)
 

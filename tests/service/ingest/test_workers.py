@@ -12,8 +12,9 @@ import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.events import EventLog
-from shiftwatch_service.store.records import HEAD
+from shiftwatch_service.store.records import HEAD, decode_points
 from shiftwatch_service.store.streams import StreamStore
+from shiftwatch_service.telemetry import metrics
 from tests.support.series import as_detected, expected_events, seconds, stepped
 
 pytestmark = pytest.mark.anyio
@@ -181,7 +182,8 @@ DAMAGE = {
     "lost checkpoint": ("checkpoint", lambda data: b"", "do not continue"),
     "garbled definition": ("definition", lambda data: data[5:], "definition is damaged"),
     "newer definition": ("definition", lambda d: d.replace(b'"format":2', b'"format":3'), "newer"),
-    "garbled points": ("points", lambda data: bytes(len(data)), "do not continue"),
+    "garbled points": ("points", lambda data: data[:-1] + b"?", "do not continue"),
+    "cut points": ("points", lambda data: data[:-1], "points are damaged"),
     "garbled head": ("head", lambda data: b"?", "head is damaged"),
 }
 
@@ -193,11 +195,11 @@ async def test_damage_is_an_error_for_that_stream_alone(
     values, keys = stepped(300), database.keys
     partition = keys.partition_of("s")
     neighbour = next(f"n{n}" for n in range(99) if keys.partition_of(f"n{n}") == partition)
-    for stream, cut in itertools.product(["s", neighbour], [(0, 248), (248, 250), (250, 252)]):
+    for stream, cut in itertools.product(["s", neighbour], [(0, 250), (250, 262), (262, 264)]):
         await send(worker(), values, *cut, stream=stream)
     with redis_server.client() as redis:
         if part == "points":
-            redis.set(key := keys.points(partition, "s"), spoil(redis.get(key)))
+            redis.lset(key := keys.points(partition, "s"), -1, spoil(redis.lindex(key, -1)))
         else:
             key, field = (
                 (keys.heads(partition), "s")
@@ -207,7 +209,7 @@ async def test_damage_is_an_error_for_that_stream_alone(
             redis.hset(key, field, spoil(redis.hget(key, field)))
 
     ingestor = worker(upgrade_grace=0)
-    batches = [Batch.from_arrays(stream, values[252:], offset=252) for stream in ("s", neighbour)]
+    batches = [Batch.from_arrays(stream, values[264:], offset=264) for stream in ("s", neighbour)]
     refusal, receipt = await ingestor.ingest(batches, protocol="rest")
     assert (refusal.status, refusal.code, receipt.next_offset) == (409, "damaged", 300)
     assert cause in refusal.detail
@@ -215,14 +217,66 @@ async def test_damage_is_an_error_for_that_stream_alone(
     assert (await send(ingestor, values, 0, 300)).accepted == 300
 
 
-async def test_a_full_stream_takes_little_beyond_its_detector_and_points(
-    database, worker, redis_server
-):
-    ingestor, values, most = worker(history=1000), stepped(2200, every=9999), 0
+@pytest.mark.parametrize(("scale", "most_bytes"), [(1, 30_000), (0, 8_000)])
+async def test_a_full_stream_takes_little_room(database, worker, redis_server, scale, most_bytes):
+    ingestor, values, most = worker(history=1000), scale * stepped(3300, every=9999), 0
     with redis_server.client() as redis:
         for at in range(0, len(values), 11):
             await send(ingestor, values, at, at + 11)
             keys = redis.keys(f"{database.keys.prefix}:*")
             most = max(most, sum(redis.memory_usage(key, samples=0) for key in keys))
-    contents = len(sw.Detector().to_bytes()) + 16 * 1000
-    assert contents < most <= contents + 4_000
+    assert most_bytes / 2 < most <= most_bytes
+
+
+def misses():
+    return metrics.REGISTRY.get_sample_value("shiftwatch_cache_misses_total")
+
+
+async def test_after_a_worker_has_stopped_the_next_replays_nothing(database, worker):
+    values, store = stepped(900), StreamStore(database)
+    first, bystander = worker(history=1000), worker(history=1000)
+    for at in range(390):
+        await send(first, values, at, at + 1)
+    await first.write_checkpoints(seconds=60)
+    [stored] = (await store.load([(store.address("s"), b"")])).values()
+    assert stored.checkpoint.startswith(stored.head)
+
+    before = misses()
+    for at in range(390, len(values)):
+        await send(bystander, values, at, at + 1)
+    assert misses() == before + 1
+    assert await logged(database) == expected_events(values) != []
+
+
+async def test_the_checkpoint_of_a_worker_that_stops_disturbs_no_other(database, worker):
+    values, leaving, staying = stepped(900), worker(history=1000), worker(history=1000)
+    for at in range(100):
+        await send(staying, values, at, at + 1)
+    for extra in (0, 1):  # the second time, the worker that stops is behind
+        await send(leaving, values, 0, 100 + 50 * extra)  # all duplicates: it only reads
+        await send(staying, values, 100, 100 + 51 * extra)
+        before = misses()
+        await leaving.write_checkpoints(seconds=60)
+        for at in range(100 + 51 * extra, 150 + 50 * extra):
+            await send(staying, values, at, at + 1)
+        assert misses() == before
+    await send(worker(), values, 200, len(values))
+    assert await logged(database) == expected_events(values) != []
+    kept = await Catalog(database).recent("s", 0, 1000)
+    np.testing.assert_array_equal(decode_points(kept.rows, 1)[1], values)
+
+
+async def test_series_with_a_few_points_each_get_their_own_events(database, worker):
+    rng, table, workers = np.random.default_rng(0), stepped(500, 40), [worker(), worker()]
+    sent, moments = np.zeros(40, int), times(500)
+    while sent.min() < 500:
+        ends = np.minimum(sent + rng.choice([1, 1, 2, 3, 6], 40), 500)
+        batches = [
+            Batch.from_arrays(f"s{n}", table[first:last, n : n + 1], moments[first:last])
+            for n, (first, last) in enumerate(zip(sent, ends, strict=True))
+            if first < last
+        ]
+        await workers[rng.integers(2)].ingest(batches, protocol="rest")
+        sent = ends
+    for number, series in enumerate(table.T):
+        assert await logged(database, f"s{number}") == expected_events(series) != []

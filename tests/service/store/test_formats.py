@@ -31,6 +31,10 @@ def test_a_stored_state_opens_and_its_streams_go_on(make_client, tmp_path, versi
             own = [event for event in events if event["stream"] == stream["id"]]
             assert client.get("/v1/events", params={"stream": stream["id"]}).json()["events"] == own
 
+            for sent in range(stream["next_offset"] + 1, stream["next_offset"] + 4):
+                client.post(f"{url}/points", json=body(values, sent - 1, sent)).raise_for_status()
+                kept = client.get(f"{url}/points").json()
+                assert kept["values"] == body(values[:sent][-100:])["values"]
             reply = client.post(f"{url}/points", json=body(values, sent - 1)).json()
             assert (reply["duplicates"], reply["next_offset"]) == (1, len(values))
             fall = min(reply["events"], key=lambda event: abs(event["index"] - 800))

@@ -2,13 +2,14 @@
 
 import json
 import math
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
 
+@lru_cache(maxsize=256)
 def threshold(arl: float, dim: int) -> float:
     """Interpolate the simulated thresholds in log `dim`, and extend them in log `arl`."""
     rows = _table()["dimensions"]

@@ -21,12 +21,6 @@ from shiftwatch._stream.kernel.state import State
 DIM, SCREENED, _ARRAYS = range(3)
 
 
-def locate(state: State, dim: int, screened: bool) -> bytes:
-    """A row of int64 that describes a state, for as long as its arrays live."""
-    numbers = [number for array in state for number in (array.ctypes.data, *array.shape)]
-    return np.array([dim, screened, *numbers], np.int64).tobytes()
-
-
 @entry
 def screen_each(like: State, locations: Integers, points: Floats, times: Integers) -> Integers:
     """Give point i to the state at row i of `locations`. Returns the rows that need a closer look.
@@ -45,7 +39,7 @@ def screen_each(like: State, locations: Integers, points: Floats, times: Integer
 
 
 def _type_state_at(_: object, state_type: Any, location_type: Any) -> tuple[Any, Any]:
-    """The inverse of `locate`: a state whose C-contiguous arrays borrow the memory described."""
+    """The inverse of `Plan.locate`: a state whose arrays borrow the memory described."""
 
     def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
         location = context.make_array(location_type)(context, builder, arguments[1]).data

@@ -2,26 +2,27 @@
 -- Commit one write to each of several streams. Each write happens whole, and only if its stream's
 -- head is the one expected. When memory is full, Redis refuses the whole script.
 --
--- A short write adds one number and nothing else. Its row waits in front of the head until a full
--- write moves it to the ring, so a partition's short writes take two commands between them.
+-- A short write adds points to the open page and nothing else, so a partition's short writes take
+-- two commands between them. A full write that has points closes the page.
 --
 -- For each partition in turn (in a cluster, just one):
 -- KEYS: heads. If there are full writes, also catalog, events and event index; each one's points;
 --   and the state of those with extras.
--- ARGV: the ids of the short writes, each after its length; their steps, joined; the number of full
---   writes. If there are any, also their records, joined; the number of arguments left; the extras.
---   A step is the expected head, the row and the new head.
+-- ARGV: the number of short writes; their steps, joined; the number of full writes. If there are
+--   any, also their records, joined; the number of arguments left; the extras.
+--   A step is the id after its length, the expected head, and after one length the encoded points
+--   and the new head.
 --   A record is the expected head (zeros if the stream should not exist), the new head, and the
---   rows and the id, each after its length.
+--   encoded points and the id, each after its length.
 --   Extras are a write's position, a listing ('' if it is unchanged), a number of fields of the
 --   state, their names and values, a number of events, and the events.
 -- Returns the ids of the streams whose head was another.
 
-local SHORT_ROW_SIZE = 16
-local STEP = string.format('c%dc%d', HEAD_SIZE, SHORT_ROW_SIZE + HEAD_SIZE)
-local STEP_SIZE = struct.size(STEP)
+local STEP = string.format('Bc0c%dBc0', HEAD_SIZE)
 local RECORD = string.format('<c%dc%dI4c0I1c0', HEAD_SIZE, HEAD_SIZE)
 local NO_HEAD = string.rep('\0', HEAD_SIZE)
+-- Old pages go once they reach this share of the history, so that one command takes several.
+local TRIM_SHARE = 0.1
 
 local keys_taken, args_taken, conflicts = 0, 0, {}
 
@@ -55,19 +56,51 @@ local function write_event(events, event_index, id, state, event)
   redis.call('HSET', state, 'last_change', event)
 end
 
-local function commit_short_writes(heads, sized_ids, steps)
-  local count = #steps / STEP_SIZE
-  local ids = {struct.unpack(string.rep('Bc0', count), sized_ids)}
-  local entries = redis.call('HMGET', heads, unpack(ids, 1, count))
-  local parts = {struct.unpack(string.rep(STEP, count), steps)}
+local function trim_pages(key, oldest, head)
+  local _, next_offset, _, history = read_head(head)
+  local first, expired = next_offset - history, 1
+  if end_of(oldest) > first - TRIM_SHARE * history then return end
+  while end_of(redis.call('LINDEX', key, expired)) <= first do expired = expired + 1 end
+  redis.call('LTRIM', key, expired, -1)
+end
+
+-- Close the open page, with `points` added to it or, if they are plain, as a page of their own.
+local function write_pages(key, old_head, head, open, points)
+  local _, old_offset = read_head(old_head)
+  local _, next_offset, row_size, history = read_head(head)
+  local is_plain, oldest = points:sub(1, 1) == PLAIN, redis.pcall('LINDEX', key, 0)
+  local pages = {}
+  if is_plain and #points > math.min(next_offset, history) * row_size then
+    oldest = nil  -- these are all the points that are kept, as after a backfill
+  elseif type(oldest) ~= 'string' then
+    oldest = nil
+    if old_offset > 0 then
+      local ring = read_ring(key, old_head, open, math.min(old_offset, history))
+      pages[1] = struct.pack(END, old_offset) .. ring
+    end
+  elseif not is_plain then
+    points = open .. points
+  elseif open ~= '' then
+    pages[1] = struct.pack(END, old_offset) .. open
+  end
+  pages[#pages + 1] = struct.pack(END, next_offset) .. points
+  if not oldest then redis.call('DEL', key) end
+  redis.call('RPUSH', key, unpack(pages))
+  if oldest then trim_pages(key, oldest, head) end
+end
+
+local function commit_short_writes(heads, count, steps)
+  local parts, ids = {struct.unpack(string.rep(STEP, count), steps)}, {}
+  for i = 1, count do ids[i] = parts[3 * i - 2] end
+  local entries = redis.call('HMGET', heads, unpack(ids))
   -- The arguments of HSET overwrite the parts that have been read, so that no table has to grow.
   local replacements, filled = parts, 0
   local find, sub = string.find, string.sub  -- locals are faster
   for i = 1, count do
-    local entry, expected, row_and_head = entries[i], parts[2 * i - 1], parts[2 * i]
+    local entry, expected, points_and_head = entries[i], parts[3 * i - 1], parts[3 * i]
     if entry and find(entry, expected, -HEAD_SIZE, true) then
       replacements[filled + 1] = ids[i]
-      replacements[filled + 2] = sub(entry, 1, -HEAD_SIZE - 1) .. row_and_head
+      replacements[filled + 2] = sub(entry, 1, -HEAD_SIZE - 1) .. points_and_head
       filled = filled + 2
     else
       conflicts[#conflicts + 1] = ids[i]
@@ -80,21 +113,24 @@ local function commit_full_writes(heads, count)
   local catalog, events, event_index = next_key(), next_key(), next_key()
   local records, extra_args = next_arg(), tonumber(next_arg())
 
-  local expected, new_heads, rows, ids, at = {}, {}, {}, {}, 1
+  local expected, new_heads, points, ids, at = {}, {}, {}, {}, 1
   for i = 1, count do
-    expected[i], new_heads[i], rows[i], ids[i], at = struct.unpack(RECORD, records, at)
+    expected[i], new_heads[i], points[i], ids[i], at = struct.unpack(RECORD, records, at)
   end
 
   local current = redis.call('HMGET', heads, unpack(ids))
   local committed, replacements = {}, {}
   for i = 1, count do
-    local points = next_key()
-    local head, waiting = split_entry(current[i] or NO_HEAD)
+    local key = next_key()
+    local head, open = split_entry(current[i] or NO_HEAD)
     committed[i] = head == expected[i]
     if committed[i] then
-      write_rows(points, new_heads[i], waiting, rows[i])
+      if points[i] ~= '' then
+        write_pages(key, head, new_heads[i], open, points[i])
+        open = ''
+      end
       replacements[#replacements + 1] = ids[i]
-      replacements[#replacements + 1] = new_heads[i]
+      replacements[#replacements + 1] = open .. new_heads[i]
     else
       conflicts[#conflicts + 1] = ids[i]
     end
@@ -119,8 +155,8 @@ local function commit_full_writes(heads, count)
 end
 
 while args_taken < #ARGV do
-  local heads, sized_ids, steps, full_writes = next_key(), next_arg(), next_arg(), next_arg()
-  if steps ~= '' then commit_short_writes(heads, sized_ids, steps) end
+  local heads, short_writes, steps, full_writes = next_key(), next_arg(), next_arg(), next_arg()
+  if steps ~= '' then commit_short_writes(heads, tonumber(short_writes), steps) end
   if full_writes ~= '0' then commit_full_writes(heads, tonumber(full_writes)) end
 end
 return conflicts

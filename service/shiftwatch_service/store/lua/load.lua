@@ -54,27 +54,31 @@ local function events_since(id, state, offset)
   return #events > 0 and events or {last}, log_complete_since()
 end
 
-local function changes_since(id, points, state, head, waiting, offset)
+local function changes_since(id, points, state, head, open, offset)
   local events, complete_since = events_since(id, state, offset)
+  local _, next_offset = read_head(head)
+  -- With no points to replay, the last two give the stream's interval.
+  local first = offset < next_offset and offset or next_offset - 2
+  local pages, open_size = read_pages(points, head, open, first)
   local sum_start = redis.call('HGET', state, 'sum_start') or ''
-  return {head, read_rows(points, head, waiting, offset), events, complete_since, sum_start}
+  return {head, pages, open_size, events, complete_since, sum_start}
 end
 
 local function load_stream(id, known, points, state)
   local entry = redis.call('HGET', heads, id)
   if not entry then return {} end
-  local head, waiting = split_entry(entry)
-  if head == known or #head ~= HEAD_SIZE then return {head, ''} end
+  local head, open = split_entry(entry)
+  if head == known or #head ~= HEAD_SIZE then return {head, {}} end
   if can_catch_up(known, head) then
     local _, first = read_head(known)
-    return changes_since(id, points, state, head, waiting, first)
+    return changes_since(id, points, state, head, open, first)
   end
   local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched', 'replica',
     'live_until')
   -- A checkpoint begins with the head at which it was taken.
   local checkpoint = fields[2]
   local first = checkpoint and #checkpoint >= HEAD_SIZE and select(2, read_head(checkpoint)) or 0
-  local reply = changes_since(id, points, state, head, waiting, first)
+  local reply = changes_since(id, points, state, head, open, first)
   for _, field in ipairs(fields) do reply[#reply + 1] = field or '' end
   return reply
 end
@@ -83,6 +87,7 @@ local replies, room = {}, tonumber(ARGV[#ARGV])
 for i = 1, (#ARGV - 1) / 2 do
   local points, state = KEYS[SHARED_KEYS + 2 * i - 1], KEYS[SHARED_KEYS + 2 * i]
   replies[i] = room > 0 and load_stream(ARGV[2 * i - 1], ARGV[2 * i], points, state) or {0}
-  room = room - #(replies[i][2] or '') - #(replies[i][7] or '')
+  room = room - #(replies[i][8] or '')
+  for _, page in ipairs(replies[i][2] or {}) do room = room - #page end
 end
 return replies

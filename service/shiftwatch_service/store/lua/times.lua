@@ -3,26 +3,31 @@
 --
 -- KEYS: heads, catalog, events, event index; then each stream's points and state.
 -- ARGV: for each stream, its id and that time in nanoseconds.
--- Returns for each stream {head, rows, live_until}, or {} if it does not exist.
+-- Returns for each stream {head, pages, live_until}, or {} if it does not exist.
 
 local SHARED_KEYS = 4
 local FEWEST_ROWS = 16
 
-local function last_rows(id, since, points, state)
-  local head, waiting = split_entry(redis.call('HGET', KEYS[1], id) or '')
+-- Every page begins with a byte and a whole time.
+local function reaches(pages, time)
+  return #pages == 0 or #pages[1] < 9 or struct.unpack('<i8', pages[1], 2) < time
+end
+
+local function last_pages(id, since, points, state)
+  local head, open = split_entry(redis.call('HGET', KEYS[1], id) or '')
   if #head ~= HEAD_SIZE then return {} end
-  local _, next_offset, row_size = read_head(head)
-  local count, rows = FEWEST_ROWS / 4
+  local _, next_offset, _, history = read_head(head)
+  local count, pages = FEWEST_ROWS / 4
   repeat
     count = count * 4
-    rows = read_rows(points, head, waiting, math.max(next_offset - count, 0))
-  until #rows < count * row_size or struct.unpack('<i8', rows) < since
-  return {head, rows, redis.call('HGET', state, 'live_until') or '0'}
+    pages = read_pages(points, head, open, next_offset - count)
+  until count >= math.min(next_offset, history) or reaches(pages, since)
+  return {head, pages, redis.call('HGET', state, 'live_until') or '0'}
 end
 
 local replies = {}
 for i = 1, #ARGV / 2 do
   local points, state = KEYS[SHARED_KEYS + 2 * i - 1], KEYS[SHARED_KEYS + 2 * i]
-  replies[i] = last_rows(ARGV[2 * i - 1], tonumber(ARGV[2 * i]), points, state)
+  replies[i] = last_pages(ARGV[2 * i - 1], tonumber(ARGV[2 * i]), points, state)
 end
 return replies

@@ -1,0 +1,184 @@
+"""What real series, a restart, a small cache, a second worker and a storm of changes cost.
+
+Each figure is a ratio to steady scrapes in the same run. Incidents are on.
+"""
+
+import argparse
+import asyncio
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import uvloop
+
+from loadtest import measure
+from loadtest.sources import MakeSource, Mix, Noise
+from loadtest.workloads import RemoteWrite
+from tests.support.servers import LiveService, RedisServer
+
+TARGETS, SERIES_PER_TARGET = 4, 500
+SERIES = TARGETS * SERIES_PER_TARGET
+FILL = 2_100  # points: two turns of the history
+ROUNDS, SCRAPES_PER_ROUND = 10, 24
+CACHED_SHARE = 0.8
+_IDLE_SHARE = 0.1  # of a core
+
+
+class Fleet:
+    """Senders, and the service that they send to, with its own part of the store."""
+
+    def __init__(self, directory: Path, redis: RedisServer, make_source: MakeSource) -> None:
+        self.redis = redis
+        self.senders = [RemoteWrite(range(n, n + 1), make_source) for n in range(TARGETS)]
+        self._directory, self._started = directory, 0
+
+    @contextmanager
+    def worker(self, **settings: object) -> Iterator[LiveService]:
+        self._started += 1
+        directory, prefix = self._directory / str(self._started), self._directory.name
+        with LiveService(
+            directory, redis_url=self.redis.url, key_prefix=prefix, redis_timeout=60, **settings
+        ) as service:
+            yield service
+
+    def fill(self, service: LiveService) -> None:
+        async def send() -> None:
+            async with measure.connected(self.senders, service.port):
+                await asyncio.gather(*(sender.fill(FILL) for sender in self.senders))
+
+        uvloop.run(send())
+        _wait_until_idle(service)
+
+    def scrape(self, services: Sequence[LiveService], scrapes: int) -> np.ndarray:
+        """Give scrapes to the services in turn. Returns all their CPU seconds for each."""
+
+        async def send() -> list[float]:
+            clock = [_cpu(services)]
+            for service in services:
+                async with measure.connected(self.senders, service.port):
+                    for _ in range(scrapes if len(services) == 1 else 1):
+                        await asyncio.gather(*(sender.scrape() for sender in self.senders))
+                        clock.append(_cpu(services))
+            return clock
+
+        turns = 1 if len(services) == 1 else scrapes // len(services)
+        return np.concatenate([np.diff(uvloop.run(send())) for _ in range(turns)])
+
+    def cost(self, services: Sequence[LiveService], scrapes: int = SCRAPES_PER_ROUND) -> float:
+        """The mean CPU seconds of a scrape."""
+        return float(self.scrape(services, scrapes).mean())
+
+
+def _cpu(services: Sequence[LiveService]) -> float:
+    return sum(map(measure.cpu_seconds, services))
+
+
+def _wait_until_idle(service: LiveService) -> None:
+    """Incidents are worked out after the replies."""
+    while True:
+        before = measure.cpu_seconds(service)
+        time.sleep(1)
+        if measure.cpu_seconds(service) - before < _IDLE_SHARE:
+            return
+
+
+def _log_bytes(redis: RedisServer) -> int:
+    with redis.client() as client:
+        client.config_set("auto-aof-rewrite-percentage", 0)
+        while client.info("persistence")["aof_rewrite_in_progress"]:
+            time.sleep(0.1)
+        return int(client.info("persistence")["aof_current_size"])
+
+
+def _report(measured: str, cost: float, steady: float) -> None:
+    measure.print_row([measured, f"{cost / steady:.2f}", f"{1e6 * cost / SERIES:.1f}"])
+
+
+def steady(mix: Fleet, service: LiveService, noise: Fleet) -> None:
+    with noise.worker() as other:
+        noise.fill(other)
+        costs, logged, redis_cpu = np.zeros(2), 0, 0.0
+        for _ in range(ROUNDS):  # in turn, so that both meet the same machine
+            costs[0] += noise.cost([other]) / ROUNDS
+            logged -= _log_bytes(mix.redis)
+            redis_cpu -= measure.cpu_seconds(mix.redis)
+            costs[1] += mix.cost([service]) / ROUNDS
+            redis_cpu += measure.cpu_seconds(mix.redis)
+            logged += _log_bytes(mix.redis)
+    scrapes = ROUNDS * SCRAPES_PER_ROUND
+    _report("A steady scrape of noise", costs[0], costs[0])
+    _report("A steady scrape of the mix, over that", costs[1], costs[0])
+    _report("Redis's part of it, over the worker's", redis_cpu / scrapes, costs[1])
+    measure.print_row(["Bytes in Redis's log for a sample", f"{logged / scrapes / SERIES:.0f}", ""])
+
+
+def restart(mix: Fleet, service: LiveService) -> None:
+    for name, end in {"a crash": service.kill, "a restart": service.stop}.items():
+        usual = mix.cost([service], 4 * SCRAPES_PER_ROUND)
+        end()
+        service.start()
+        _report(f"The first scrape after {name}", mix.cost([service], 1), usual)
+
+
+def small_cache(mix: Fleet, service: LiveService) -> None:
+    usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+    size = int(CACHED_SHARE * SERIES * 45_000)
+    with mix.worker(cache_bytes=size) as small:
+        mix.scrape([small], 8)
+        _report(f"A cache for {CACHED_SHARE:.0%} of the series", mix.cost([small]), usual)
+    mix.scrape([service], SCRAPES_PER_ROUND)
+
+
+def two_workers(mix: Fleet, service: LiveService) -> None:
+    usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+    with mix.worker() as second:
+        mix.scrape([second, service], 6)
+        cost = mix.cost([second, service], 2 * SCRAPES_PER_ROUND)
+        _report("Two workers that take scrapes in turn", cost, usual)
+        memory = 1 + second.resident_bytes() / service.resident_bytes()
+        measure.print_row(["Their memory", f"{memory:.2f}", ""])
+    mix.scrape([service], SCRAPES_PER_ROUND)
+
+
+def storm(mix: Fleet, service: LiveService) -> None:
+    usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+    _wait_until_idle(service)
+    for sender in mix.senders:
+        sender.targets[0].shift = 1e7
+    before, costs = measure.cpu_seconds(service), mix.scrape([service], 5)
+    _report(f"The scrape in which {SERIES:,} series change", costs.max(), usual)
+    _wait_until_idle(service)
+    rest = measure.cpu_seconds(service) - before - costs.sum()
+    _report("Their incidents, after the reply", rest, usual)
+
+
+def main() -> None:
+    experiments = {
+        "restart": restart,
+        "small-cache": small_cache,
+        "two-workers": two_workers,
+        "storm": storm,
+    }
+    names = ["steady", *experiments]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the folder of the recordings")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    options = parser.parse_args()
+    with ExitStack() as stack:
+        directory, redis = stack.enter_context(measure.scratch_redis())
+        mix = Fleet(directory / "mix", redis, partial(Mix, options.data))
+        service = stack.enter_context(mix.worker())
+        mix.fill(service)
+        measure.print_header(f"{SERIES:,} series", "Ratio", "Worker CPU, µs a sample")
+        if "steady" in options.only:
+            steady(mix, service, Fleet(directory / "noise", redis, Noise))
+        for name, experiment in experiments.items():
+            if name in options.only:
+                experiment(mix, service)
+
+
+if __name__ == "__main__":
+    main()
