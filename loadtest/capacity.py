@@ -1,23 +1,28 @@
-"""Many series through one worker at a fixed scrape interval: what they cost, and if it keeps up."""
+"""Many series of the mix through one worker every 15 s: what they cost, and if it keeps up."""
 
 import argparse
 import asyncio
+import itertools
 import statistics
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import uvloop
 
 from loadtest import measure
-from loadtest.workloads import SCRAPE_SECONDS, RemoteWrite
-from tests.support.servers import LiveService, RedisServer, wait_until
+from loadtest.sources import MakeSource, Mix
+from loadtest.workloads import SCRAPE_SECONDS, RemoteWrite, Scrapes
+from tests.support.servers import LiveService, RedisServer
 
 SERIES_PER_REQUEST = 500
 CONNECTIONS = 4
-FULL = 1050  # points: a whole history and a checkpoint
-REDIS_BYTES_TARGET = 40_000
-READY_SECONDS_TARGET = 3
+FILL, FILL_STEP = 300, 50  # points
+CHURN = 0.05  # the share of the targets that are replaced at each scrape
+# Churn needs streams to expire within the run, and not after days.
+EXPIRY = {"stream_idle_expiry": 90, "sweep_interval": 30}
 
 
 def _report(measured: str, value: str) -> None:
@@ -26,33 +31,35 @@ def _report(measured: str, value: str) -> None:
 
 async def _fill(senders: list[RemoteWrite], service: LiveService) -> None:
     async with measure.connected(senders, service.port):
-        await asyncio.gather(*(sender.fill(FULL) for sender in senders))
+        for _ in range(FILL // FILL_STEP):
+            await asyncio.gather(*(sender.fill(FILL_STEP, FILL_STEP) for sender in senders))
+        await asyncio.gather(*(sender.scrape() for sender in senders))
 
 
-async def _scrape(
-    senders: list[RemoteWrite], service: LiveService, series: int, intervals: int
-) -> np.ndarray:
-    rate = series / SERIES_PER_REQUEST / SCRAPE_SECONDS
-    async with measure.connected(senders, service.port):
-        return await measure.open_loop(senders, rate, intervals * SCRAPE_SECONDS)
+def _scrape(senders: list[RemoteWrite], service: LiveService, intervals: int) -> np.ndarray:
+    """Returns the latencies."""
+
+    async def send() -> np.ndarray:
+        rate = sum(len(sender.targets) for sender in senders) / SCRAPE_SECONDS
+        async with measure.connected(senders, service.port):
+            return await measure.open_loop(senders, rate, intervals * SCRAPE_SECONDS)
+
+    return uvloop.run(send())
 
 
 def _report_scrapes(
-    name: str,
-    senders: list[RemoteWrite],
-    servers: tuple[LiveService, RedisServer],
-    series: int,
-    intervals: int,
+    name: str, senders: list[RemoteWrite], service: LiveService, redis: RedisServer, intervals: int
 ) -> bool:
     """Returns whether the worker kept up: no request was answered a whole interval late."""
-    before = [measure.cpu_seconds(server) for server in servers]
-    latencies = uvloop.run(_scrape(senders, servers[0], series, intervals))
+    servers = {"worker": service, "Redis": redis}
+    before = {owner: measure.cpu_seconds(server) for owner, server in servers.items()}
+    latencies = _scrape(senders, service, intervals)
     quantiles = 1000 * np.quantile(latencies, [0.5, 0.99, 1])
     _report(f"{name}: latency p50, p99, max", ", ".join(f"{ms:,.0f}" for ms in quantiles) + " ms")
-    for owner, server, start in zip(("worker", "Redis"), servers, before, strict=True):
-        cpu = (measure.cpu_seconds(server) - start) / intervals
-        share = f"{cpu / SCRAPE_SECONDS:.1%} of a core"
-        _report(f"{name}: {owner} CPU", f"{1e6 * cpu / series:,.1f} µs a point, {share}")
+    for owner, server in servers.items():
+        cpu = measure.cpu_seconds(server) - before[owner]
+        each = 1e6 * cpu / len(latencies) / SERIES_PER_REQUEST
+        _report(f"{name}: {owner} CPU", f"{each:,.1f} µs a point, {cpu / intervals:.2f} s a scrape")
     return bool(latencies.max() < SCRAPE_SECONDS)
 
 
@@ -63,68 +70,65 @@ def _report_listing(service: LiveService) -> None:
         _report(f"Stream list, {name}", f"{1000 * seconds:,.0f} ms")
 
 
-def _redis_bytes(redis: RedisServer) -> int:
+def _memory(service: LiveService, redis: RedisServer) -> np.ndarray:
     with redis.client() as client:
-        wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"], seconds=600)
-        return int(client.info("memory")["used_memory"])
+        return np.array([service.resident_bytes(), client.info("memory")["used_memory"]])
 
 
-def _seconds_to_ready(service: LiveService) -> float:
-    service.stop()
-    started = time.perf_counter()
-    service.start()
-    return time.perf_counter() - started
-
-
-def _report_alternation(
-    senders: list[RemoteWrite], services: list[LiveService], redis: RedisServer, series: int
+def _report_churn(
+    senders: list[RemoteWrite],
+    service: LiveService,
+    redis: RedisServer,
+    source: MakeSource,
+    intervals: int,
 ) -> None:
-    """Give each scrape to the instance that did not have the one before."""
-    first, second = services
-    for service in (second, first, second):  # until both have learnt to expect it
-        uvloop.run(_scrape(senders, service, series, 1))
-    _report_scrapes("Two instances in turn", senders, (first, redis), series, 1)
+    """The same targets are replaced again and again, as the pods of one deployment are."""
+    places = [(each.targets, at) for each in senders for at in range(len(each.targets))]
+    numbers = itertools.count(len(places))
+    for interval in range(1, intervals + 1):
+        for targets, at in places[:: round(1 / CHURN)]:
+            targets[at] = Scrapes(next(numbers), SERIES_PER_REQUEST, source)
+        latency = _scrape(senders, service, 1).max()
+        streams = service.http.get("/v1/streams", params={"limit": 1}).json()["total"]
+        worker, store = _memory(service, redis) / 1e6
+        sizes = f"worker {worker:,.0f} MB, Redis {store:,.0f} MB"
+        _report(f"Churn, scrape {interval}", f"{streams:,} streams, {sizes}, {latency:.1f} s")
 
 
-def run(series: int, intervals: int, cache_bytes: str | None, alternate: bool) -> bool:
+def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
     targets = series // SERIES_PER_REQUEST
-    senders = [RemoteWrite(range(n, targets, CONNECTIONS)) for n in range(CONNECTIONS)]
+    senders = [RemoteWrite(range(n, targets, CONNECTIONS), source) for n in range(CONNECTIONS)]
     with measure.scratch_redis() as (directory, redis):
-        with LiveService(directory / "embedded") as service:
-            ready = statistics.median(_seconds_to_ready(service) for _ in range(3))
-        _report("Start to ready, with the embedded server", f"{ready:.1f} s")
-
-        settings = {"max_streams": series, "cache_bytes": cache_bytes, "redis_timeout": 60}
-        with LiveService(directory, redis_url=redis.url, **settings) as service:
-            empty_worker, empty_redis = service.resident_bytes(), _redis_bytes(redis)
+        settings = {"max_streams": 2 * series, "cache_bytes": 100_000 * series}
+        start = partial(LiveService, directory, redis_url=redis.url, redis_timeout=60, **settings)
+        with start(**EXPIRY) as service:
+            empty = _memory(service, redis)
             uvloop.run(_fill(senders, service))
-            stream_bytes = (_redis_bytes(redis) - empty_redis) / series
-            _report("Redis memory of a full stream", f"{stream_bytes / 1000:.1f} KB")
-            kept_up = _report_scrapes("Steady", senders, (service, redis), series, intervals)
-            grown = service.resident_bytes() - empty_worker
-            memory = f"{empty_worker / 1e6:,.0f} MB + {grown / 1e6:,.0f} MB"
-            _report("Worker memory", f"{memory}, or {grown / series / 1000:.1f} KB a stream")
+            kept_up = _report_scrapes("Steady", senders, service, redis, intervals)
+            sizes = zip(("Worker", "Redis"), empty, _memory(service, redis) - empty, strict=True)
+            for owner, base, grown in sizes:
+                each = f"{grown / series / 1000:.1f} KB a stream"
+                _report(f"{owner} memory", f"{base / 1e6:,.0f} MB + {grown / 1e6:,.0f} MB, {each}")
             _report_listing(service)
-            restart = _seconds_to_ready(service)
-            _report("Start to ready, on the full store", f"{restart:.1f} s")
-            _report_scrapes("First scrape after a restart", senders, (service, redis), series, 1)
-            if alternate:
-                with LiveService(directory / "second", redis_url=redis.url, **settings) as second:
-                    _report_alternation(senders, [service, second], redis, series)
-    return kept_up and stream_bytes <= REDIS_BYTES_TARGET and ready <= READY_SECONDS_TARGET
+            _report_churn(senders, service, redis, source, churn)
+            stopping = time.perf_counter()
+        with start() as service:
+            _report("From SIGTERM to ready again", f"{time.perf_counter() - stopping:.1f} s")
+            _report_scrapes("First scrape after that", senders, service, redis, 1)
+    return kept_up
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=50_000, help="a multiple of 2,000")
-    parser.add_argument("--intervals", type=int, default=6, help="scrapes to measure")
-    parser.add_argument("--cache-bytes", help="the service's setting, such as 256MiB")
-    parser.add_argument("--alternate", action="store_true", help="also try two instances in turn")
+    parser.add_argument("--data", type=Path, required=True, help="the folder of the recordings")
+    parser.add_argument("--series", type=int, default=100_000, help="a multiple of 2,000")
+    parser.add_argument("--intervals", type=int, default=4, help="steady scrapes to measure")
+    parser.add_argument("--churn", type=int, default=18, help="scrapes with churn after those")
     options = parser.parse_args()
     if options.series <= 0 or options.series % (SERIES_PER_REQUEST * CONNECTIONS):
         parser.error("--series must be a multiple of 2,000")
     measure.print_header(f"{options.series:,} series every {SCRAPE_SECONDS} s", "Measured")
-    sys.exit(not run(options.series, options.intervals, options.cache_bytes, options.alternate))
+    sys.exit(not run(options.series, partial(Mix, options.data), options.intervals, options.churn))
 
 
 if __name__ == "__main__":

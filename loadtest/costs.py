@@ -5,6 +5,7 @@ Each figure is a ratio to steady scrapes in the same run. Incidents are on.
 
 import argparse
 import asyncio
+import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,9 +15,11 @@ from pathlib import Path
 import numpy as np
 import uvloop
 
+import shiftwatch as sw
 from loadtest import measure
 from loadtest.sources import MakeSource, Mix, Noise
 from loadtest.workloads import RemoteWrite
+from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 from tests.support.servers import LiveService, RedisServer
 
 TARGETS, SERIES_PER_TARGET = 4, 500
@@ -24,6 +27,7 @@ SERIES = TARGETS * SERIES_PER_TARGET
 FILL = 2_100  # points: two turns of the history
 ROUNDS, SCRAPES_PER_ROUND = 10, 24
 CACHED_SHARE = 0.8
+_LABEL_BYTES = 900  # as the cache counts those of one series here
 _IDLE_SHARE = 0.1  # of a core
 
 
@@ -93,6 +97,12 @@ def _log_bytes(redis: RedisServer) -> int:
         return int(client.info("persistence")["aof_current_size"])
 
 
+def _misses(service: LiveService) -> float:
+    return float(
+        re.findall(r"\nshiftwatch_cache_misses_total (.+)", service.http.get("/metrics").text)[0]
+    )
+
+
 def _report(measured: str, cost: float, steady: float) -> None:
     measure.print_row([measured, f"{cost / steady:.2f}", f"{1e6 * cost / SERIES:.1f}"])
 
@@ -125,10 +135,12 @@ def restart(mix: Fleet, service: LiveService) -> None:
 
 def small_cache(mix: Fleet, service: LiveService) -> None:
     usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
-    size = int(CACHED_SHARE * SERIES * 45_000)
+    size = int(CACHED_SHARE * SERIES * (sw.Detector().nbytes + OVERHEAD_BYTES + _LABEL_BYTES))
     with mix.worker(cache_bytes=size) as small:
         mix.scrape([small], 8)
-        _report(f"A cache for {CACHED_SHARE:.0%} of the series", mix.cost([small]), usual)
+        before, scrapes = _misses(small), 3 * SCRAPES_PER_ROUND
+        _report(f"A cache for {CACHED_SHARE:.0%} of the series", mix.cost([small], scrapes), usual)
+        measure.print_row(["Its misses", f"{(_misses(small) - before) / scrapes / SERIES:.2f}", ""])
     mix.scrape([service], SCRAPES_PER_ROUND)
 
 

@@ -157,10 +157,10 @@ class RemoteWrite(HttpSender):
 
     def __init__(self, targets: range, make_source: MakeSource = Noise, series: int = 500) -> None:
         self.targets = [Scrapes(target, series, make_source) for target in targets]
-        self._target_cycle = itertools.cycle(self.targets)
+        self._turns = itertools.cycle(range(len(targets)))
 
     async def send(self) -> None:
-        await self._write(next(self._target_cycle).body())
+        await self._write(self.targets[next(self._turns)].body())
 
     async def scrape(self) -> None:
         """Give every series one point."""

@@ -71,7 +71,11 @@ local function load_stream(id, known, points, state)
   if head == known or #head ~= HEAD_SIZE then return {head, {}} end
   if can_catch_up(known, head) then
     local _, first = read_head(known)
-    return changes_since(id, points, state, head, open, first)
+    local reply = changes_since(id, points, state, head, open, first)
+    -- The worker has seen an event from before these points, so one alone tells it nothing.
+    local events, complete_since = reply[4], reply[5]
+    if complete_since == 0 and events[1] and is_before(events[1], first) then reply[4] = {} end
+    return reply
   end
   local fields = redis.call('HMGET', state, 'definition', 'checkpoint', 'unmatched', 'replica',
     'live_until')
