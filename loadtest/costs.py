@@ -20,7 +20,7 @@ from loadtest import measure
 from loadtest.sources import MakeSource, Mix, Noise
 from loadtest.workloads import RemoteWrite
 from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
-from tests.support.servers import LiveService, RedisServer
+from tests.support.servers import LiveService, RedisServer, wait_until
 
 TARGETS, SERIES_PER_TARGET = 4, 500
 SERIES = TARGETS * SERIES_PER_TARGET
@@ -145,13 +145,31 @@ def small_cache(mix: Fleet, service: LiveService) -> None:
 
 
 def two_workers(mix: Fleet, service: LiveService) -> None:
+    """Each request has a new connection, which either worker may take."""
+    found = []
+    for workers in (1, 2):
+        with mix.worker(workers=workers) as instance:
+            wait_until(lambda: len(instance.ready_workers()) == workers)  # noqa: B023
+            empty = measure.memory_bytes(instance)
+            costs = [mix.cost([instance], 1) for _ in range(4 * SCRAPES_PER_ROUND)]
+            full = measure.memory_bytes(instance)
+            found.append((float(np.mean(costs[SCRAPES_PER_ROUND:])), full, full - empty))
+    one, two = np.array(found)
+    _report("Two workers of one instance, over one", two[0], one[0])
+    measure.print_row(["Their memory, and its growth with the series", *_ratios(two[1:] / one[1:])])
+    mix.scrape([service], SCRAPES_PER_ROUND)
+
+
+def _ratios(numbers: np.ndarray) -> list[str]:
+    return [", ".join(f"{each:.2f}" for each in numbers), ""]
+
+
+def two_instances(mix: Fleet, service: LiveService) -> None:
     usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
     with mix.worker() as second:
         mix.scrape([second, service], 6)
         cost = mix.cost([second, service], 2 * SCRAPES_PER_ROUND)
-        _report("Two workers that take scrapes in turn", cost, usual)
-        memory = 1 + second.resident_bytes() / service.resident_bytes()
-        measure.print_row(["Their memory", f"{memory:.2f}", ""])
+        _report("Two instances that take scrapes in turn", cost, usual)
     mix.scrape([service], SCRAPES_PER_ROUND)
 
 
@@ -172,6 +190,7 @@ def main() -> None:
         "restart": restart,
         "small-cache": small_cache,
         "two-workers": two_workers,
+        "two-instances": two_instances,
         "storm": storm,
     }
     names = ["steady", *experiments]

@@ -1,6 +1,7 @@
 """Driving senders, reading a process's costs, and printing the results."""
 
 import asyncio
+import re
 import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from loadtest.workloads import Sender
-from tests.support.servers import Process, RedisServer
+from tests.support.servers import LiveService, Process, RedisServer
 
 _SCHEDULER_CLOCK = 2
 
@@ -71,7 +72,21 @@ async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> n
 
 def cpu_seconds(server: Process) -> float:
     """Linux names a process's CPU clock by its id. /proc counts only in ticks of 10 ms."""
-    return time.clock_gettime(~server.pid << 3 | _SCHEDULER_CLOCK)
+    return sum(time.clock_gettime(~pid << 3 | _SCHEDULER_CLOCK) for pid in _family(server))
+
+
+def memory_bytes(server: Process) -> int:
+    """Pages that its processes share count once."""
+    reports = (Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in _family(server))
+    return sum(1024 * int(re.findall(r"\nPss:\s+(\d+)", each)[0]) for each in reports)
+
+
+def _family(server: Process) -> list[int]:
+    """A service's process and those below it. Redis's children come and go, and are left out."""
+    pids = [server.pid]
+    for pid in pids if isinstance(server, LiveService) else ():
+        pids += map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    return pids
 
 
 def print_header(*columns: str) -> None:

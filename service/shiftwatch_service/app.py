@@ -49,6 +49,7 @@ from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.engine import IncidentEngine
 from shiftwatch_service.incidents.retention import expire_incidents
 from shiftwatch_service.ingest.expiry import expire_streams, release_memory_forever
+from shiftwatch_service.ingest.forwarding import Forwarder, Siblings
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.protocols.joins import Joins
 from shiftwatch_service.protocols.receiver import SampleReceiver
@@ -74,9 +75,9 @@ Points can also be sent over the WebSocket at `/v1/ws`: each text message is the
 """
 
 
-def create_app(settings: ServiceSettings) -> FastAPI:
+def create_app(settings: ServiceSettings, *, _siblings: Siblings | None = None) -> FastAPI:
     """Build the application. It connects when it starts, and Redis may be down when it does."""
-    parts, keyring = _Parts(settings), Keyring(settings)
+    parts, keyring = _Parts(settings, _siblings), Keyring(settings)
     # FastAPI's own docs page would run a CDN's script with this origin's rights.
     app = FastAPIOffline(
         title="shiftwatch",
@@ -107,7 +108,7 @@ def create_app(settings: ServiceSettings) -> FastAPI:
 class _Parts:
     """The parts of one worker."""
 
-    def __init__(self, settings: ServiceSettings) -> None:
+    def __init__(self, settings: ServiceSettings, siblings: Siblings | None) -> None:
         self.settings = settings
         self.budget = MemoryBudget(settings.max_pending_bytes)
         self.drain = Drain()
@@ -125,9 +126,12 @@ class _Parts:
         on_notices = partial(self.delivery.wake, self.outbox.notices)
         self.incidents = IncidentEngine(database, settings, on_notices)
         self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
-        self.joins = Joins(JoinStore(database), self.ingestor, settings)
+        # Another worker may wait that long for Redis, after as long for its streams' locks.
+        patience = 2 * settings.redis_timeout.total_seconds()
+        self.forwarder = Forwarder(self.ingestor, siblings, patience)
+        self.joins = Joins(JoinStore(database), self.forwarder, settings)
         identities = IdentityStore(database)
-        self.receiver = SampleReceiver(self.ingestor, self.joins, identities, settings)
+        self.receiver = SampleReceiver(self.forwarder, self.joins, identities, settings)
         self.work_queue = WorkQueue(int(MEMORY_SHARE * settings.max_pending_bytes))
 
     def routers(self) -> list[APIRouter]:
@@ -166,6 +170,7 @@ class _Parts:
             stack.callback(self.ingestor.close)
             await stack.enter_async_context(self.delivery)
             stack.push_async_callback(self._write_checkpoints)
+            await stack.enter_async_context(self.forwarder.listening())
             for name, work in self._background_tasks().items():
                 await stack.enter_async_context(background(name, work))
             yield {

@@ -44,6 +44,9 @@ class Problem(Exception):  # noqa: N818 - the name that RFC 9457 uses
         self.members = members
         super().__init__(self.detail)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.status, self.code, self.detail), self.__dict__
+
     @classmethod
     def from_input_error(cls, error: sw.InputError) -> "Problem":
         return invalid(error.field, error.reason)

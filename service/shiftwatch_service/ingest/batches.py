@@ -1,5 +1,6 @@
 """What every protocol hands to ingestion, and what it gets back."""
 
+import hashlib
 import re
 import time
 from collections.abc import Mapping, Sequence
@@ -49,6 +50,15 @@ class Template:
     units: tuple[str, ...] = ()
     stale_after: float | None = None
     is_histogram: bool = False
+    _digest: bytes = field(default=b"", init=False, repr=False, compare=False)
+
+    @property
+    def digest(self) -> bytes:
+        """Equal for the templates that different workers make of one series."""
+        if not self._digest:
+            digest = hashlib.blake2b(repr(self).encode(), digest_size=8).digest()
+            object.__setattr__(self, "_digest", digest)
+        return self._digest
 
 
 @dataclass(slots=True)

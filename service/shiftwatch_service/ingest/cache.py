@@ -29,6 +29,10 @@ class StreamCache:
         self._free += sum([stream.nbytes for stream in streams if stream])
         return streams
 
+    def get(self, stream_id: str) -> CachedStream | None:
+        """Only to look at."""
+        return self._streams.get(stream_id) or self._newcomers.get(stream_id)
+
     def put_all(self, streams: Mapping[str, CachedStream], newcomers: Iterable[str] = ()) -> None:
         """Put streams in as the most recent, except for most of those that were not here before."""
         expected = len(self._streams) + len(streams)

@@ -68,6 +68,7 @@ class CachedStream:
             which in a scrape costs less than fetching an object for each from main memory.
         interval: The nanoseconds between its last two points, or 0 if that is not known.
         sum_start: The start time that came with its last running total, or 0.
+        template: The last that came with a batch.
         is_new: Whether the stream has yet to yield the write that creates it.
         is_redefined: Whether it has a change other than points that no write holds yet.
         nbytes: About how much memory this took at its last checkpoint or redefinition.
@@ -84,7 +85,6 @@ class CachedStream:
         "_page",
         "_recovered",
         "_replica",
-        "_template",
         "_unmatched",
         "address",
         "detector",
@@ -96,6 +96,7 @@ class CachedStream:
         "nbytes",
         "reads_left",
         "sum_start",
+        "template",
     )
 
     def __init__(
@@ -125,7 +126,7 @@ class CachedStream:
         self._needs_checkpoint = False
         self._unmatched = UnmatchedChanges(detector.settings, stored.unmatched)
         self._recovered: Sequence[Event] = ()  # found by a replay, and not in the log yet
-        self._template: Template | None = None  # the last that came with a batch
+        self.template: Template | None = None
 
     @classmethod
     def create(cls, address: Address, template: Template, history: int) -> Self:
@@ -159,7 +160,7 @@ class CachedStream:
     ) -> Outcome | Retry:
         """Choose the batch's new points, and take up its template. A refusal changes nothing."""
         try:
-            if batch.template is not self._template or batch.starts:
+            if batch.template is not self.template or batch.starts:
                 return self._select_with_template(batch, timing, recent)
             next_offset, last_time = _decode_position(self.head)
             return select_new(batch, self.dim, next_offset, last_time, timing.horizon, recent)
@@ -332,7 +333,7 @@ class CachedStream:
         if template and template.configuration:
             self._configure(template.configuration)
             return
-        self._template = template
+        self.template = template
         if template and template.replica and template.replica != self._replica:
             self._replica, self.is_redefined = template.replica, True
             self._fields = {**self._fields, "replica": template.replica.encode()}

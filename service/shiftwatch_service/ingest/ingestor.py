@@ -73,6 +73,10 @@ class Ingestor:
             totals.record()
         return outcomes
 
+    def templates(self, streams: Sequence[str]) -> list[Template | None]:
+        """The last that came with a batch, for those of the streams that are cached."""
+        return [each.template if each else None for each in map(self._engine.cache.get, streams)]
+
     async def configure(
         self, stream: str, settings: Mapping[str, Any], labels: Mapping[str, str] | None
     ) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Batch, Skipped
-from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.forwarding import Forwarder
 from shiftwatch_service.ingest.upgrades import UpgradeGrace
 from shiftwatch_service.protocols import join_log
 from shiftwatch_service.protocols.alignment import Skip
@@ -43,7 +43,7 @@ _INLINE_BYTES = 256 * 1024  # Longer logs are replayed off the event loop.
 
 
 class Joins:
-    def __init__(self, store: JoinStore, ingestor: Ingestor, settings: ServiceSettings) -> None:
+    def __init__(self, store: JoinStore, ingestor: Forwarder, settings: ServiceSettings) -> None:
         self._store = store
         self._ingestor = ingestor
         self._failover = round(settings.replica_failover.total_seconds() * 1e9)

@@ -11,7 +11,7 @@ from typing import TypeVar, TypeVarTuple, cast
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem, too_large, unavailable
 from shiftwatch_service.ingest.batches import Skipped
-from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.forwarding import Forwarder
 from shiftwatch_service.protocols.grouping import Groups, group_samples
 from shiftwatch_service.protocols.joins import Joins
 from shiftwatch_service.protocols.routing import (
@@ -59,7 +59,11 @@ class SampleReceiver:
     """Takes the samples of any monitoring protocol to their streams."""
 
     def __init__(
-        self, ingestor: Ingestor, joins: Joins, identities: IdentityStore, settings: ServiceSettings
+        self,
+        ingestor: Forwarder,
+        joins: Joins,
+        identities: IdentityStore,
+        settings: ServiceSettings,
     ) -> None:
         self._joins = joins
         self._ingestor = ingestor

@@ -13,6 +13,7 @@ from starlette.types import ASGIApp
 from shiftwatch_service.api.drain import REQUESTS_SHARE
 from shiftwatch_service.app import create_app
 from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.ingest.forwarding import Siblings
 from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
 from shiftwatch_service.server.reloading import Reloader, handle_hangups
 from shiftwatch_service.server.websocket_protocol import BudgetedWebSocketProtocol
@@ -28,9 +29,11 @@ _KEEP_ALIVE_SECONDS = 75
 _GC_THRESHOLDS = (50_000, 20, 100)
 
 
-def run_worker(reloader: Reloader, listener: socket.socket) -> None:
+def run_worker(reloader: Reloader, listener: socket.socket, siblings: Siblings | None) -> None:
     settings = reloader.settings
-    _Server(server_config(create_app(settings), settings), reloader).run([listener])
+    _Server(server_config(create_app(settings, _siblings=siblings), settings), reloader).run(
+        [listener]
+    )
 
 
 def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:
