@@ -30,10 +30,15 @@ def _report(measured: str, value: str) -> None:
 
 
 async def _fill(senders: list[RemoteWrite], service: LiveService) -> None:
+    targets = [target for sender in senders for target in sender.targets]
+    for target in targets:
+        target.set_clock(scrapes_ago=FILL + 1)
     async with measure.connected(senders, service.port):
         for _ in range(FILL // FILL_STEP):
             await asyncio.gather(*(sender.fill(FILL_STEP, FILL_STEP) for sender in senders))
         await asyncio.gather(*(sender.scrape() for sender in senders))
+    for target in targets:
+        target.set_clock()
 
 
 def _scrape(senders: list[RemoteWrite], service: LiveService, intervals: int) -> np.ndarray:
@@ -88,6 +93,7 @@ def _report_churn(
     for interval in range(1, intervals + 1):
         for targets, at in places[:: round(1 / CHURN)]:
             targets[at] = Scrapes(next(numbers), SERIES_PER_REQUEST, source)
+            targets[at].set_clock()
         latency = _scrape(senders, service, 1).max()
         streams = service.http.get("/v1/streams", params={"limit": 1}).json()["total"]
         worker, store = _memory(service, redis) / 1e6

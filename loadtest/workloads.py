@@ -7,6 +7,7 @@ import asyncio
 import itertools
 import re
 import struct
+import time
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -125,6 +126,11 @@ class Scrapes:
         ]
         self._times = itertools.count(_FIRST_SCRAPE_MS, 1000 * SCRAPE_SECONDS)
         self._encodings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def set_clock(self, scrapes_ago: int = 0) -> None:
+        """Date the next scrape from the present."""
+        first = round(1000 * (time.time() - scrapes_ago * SCRAPE_SECONDS))
+        self._times = itertools.count(first, 1000 * SCRAPE_SECONDS)
 
     def body(self, samples: int = 1) -> bytes:
         """The next `samples` scrapes of every series."""

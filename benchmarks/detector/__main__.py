@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks import command
 from benchmarks.detector import (
     changes,
+    dependent_noise,
     false_alarms,
     fleet,
     peers,
@@ -19,6 +20,7 @@ GENERATED = {
     "false-alarms": false_alarms.run,
     "early-false-alarms": false_alarms.early_at_the_default,
     "peer-false-alarms": false_alarms.beside_peers,
+    "dependent-noise": dependent_noise.run,
     "delays": partial(changes.delays, peers=peers.at_usual_settings()),
     "segmentation": changes.segmentation,
     "explanations": changes.explanations,
@@ -31,6 +33,7 @@ RECORDED = {
     "real-data": real_data.run,
     "peer-real-data": real_data.of_peers,
     "real-speed": speed.on_real_data,
+    "point-speed": speed.point_by_point,
 }
 
 

@@ -13,6 +13,7 @@ from benchmarks.report import Report
 
 BATCH = 1_000
 POINTS = 1_000_000
+_POINTS_OF_EACH = 4_000
 
 
 def run(report: Report) -> None:
@@ -56,6 +57,39 @@ def on_real_data(report: Report, folder: Path) -> None:
         rows.append([name, _ratio(report, 1e-6 / ours), _ratio(report, adwin / ours, least=0.1)])
     header = ["", "million points a second", "over ADWIN's (target: at least 0.1)"]
     report.table(f"Speed on real series in batches of {BATCH:,}: median (range)", header, rows)
+
+
+def point_by_point(report: Report, folder: Path) -> None:
+    """A call for each point, and a call for a point of each series. ADWIN knows only the first."""
+    sw.warm_up()
+    table = np.array([each.values[:_POINTS_OF_EACH] for each in fleet.columns(folder, "asd")])
+    rounds = [
+        [_one_at_a_time(table), _together(table), np.mean([_adwin(np.c_[row]) for row in table])]
+        for _ in report.progress(range(report.runs(9)), "Speed")
+    ]
+    single, together, adwin = np.array(rounds).T
+    rows = [
+        [name, _ratio(report, 1e-6 / seconds), _ratio(report, adwin / seconds)]
+        for name, seconds in {"update": single, "update_each": together}.items()
+    ]
+    header = ["", "million points a second", "over ADWIN's"]
+    report.table(f"Speed on {len(table)} series of asd, a point at a time", header, rows)
+
+
+def _one_at_a_time(table: Series) -> float:
+    start = time.thread_time()
+    for row in table.tolist():
+        update = sw.Detector().update
+        for number in row:
+            update(number)
+    return (time.thread_time() - start) / table.size
+
+
+def _together(table: Series) -> float:
+    detectors, start = [sw.Detector() for _ in table], time.thread_time()
+    for column in table.T.copy():
+        sw.update_each(detectors, column)
+    return (time.thread_time() - start) / table.size
 
 
 def _ratio(report: Report, values: Series, least: float = 0, most: float = np.inf) -> str:

@@ -16,6 +16,8 @@ from shiftwatch_service.incidents.points import RecentPoints
 _STOPPED_POINTS, _STOPPED_SECONDS = 10, 600
 _MOST_CHECKS = 200  # in one round, so that no group holds up the others
 _POLL_SECONDS = (1, 300)
+# A series whose last point is within this many intervals of our clock is sent as it happens.
+_LIVE_POINTS = 3
 # A resolved incident still gathers the changes of slower senders for this long.
 _LINGER_SECONDS, _MOST_LINGERING = 300, 20
 _FORGET_SECONDS = 30 * 86_400
@@ -134,15 +136,17 @@ class TrackedGroup:
             if (check := next(checks, None)) is None or check.time >= limit:
                 return wait
             await points.fetch(check.changes, check.time)
-            if (ahead := check.time - points.reached(check.changes, clock.now)) <= 0:
+            reached = points.reached(check.changes, clock.now)
+            if (ahead := check.time - reached) <= 0:
                 self.group.make(check, points.read, policy)
             elif _has_stopped(check, points, clock):
                 self.group.give_up(check)
             else:
                 waiting.append(check.subject)
-                # A replay runs ahead of our clock, so a group that is active is looked at sooner.
-                sooner = (clock.now - self.last_change) / 4
-                wait = min(wait, max(min(ahead, sooner), _POLL_SECONDS[0]), _POLL_SECONDS[1])
+                # A replay runs faster than our clock, so while it is active we look sooner.
+                if abs(clock.now - reached) > _LIVE_POINTS * check.changes[0].interval:
+                    ahead = min(ahead, (clock.now - self.last_change) / 4)
+                wait = min(wait, max(ahead, _POLL_SECONDS[0]), _POLL_SECONDS[1])
         return 0
 
     async def _check_silences(self, points: RecentPoints, policy: Policy, now: float) -> float:
