@@ -32,7 +32,7 @@ class Plan:
     """
 
     def __init__(self, shape: Shape) -> None:
-        arrays = allocate(shape)
+        arrays = cast("tuple[NDArray[Any], ...]", allocate(shape))
         offsets = [0, *accumulate(-(-each.nbytes // _ALIGNMENT) * _ALIGNMENT for each in arrays)]
         self.places = {
             name: Place(array.shape, array.dtype, offset)
