@@ -97,10 +97,9 @@ def _log_bytes(redis: RedisServer) -> int:
         return int(client.info("persistence")["aof_current_size"])
 
 
-def _misses(service: LiveService) -> float:
-    return float(
-        re.findall(r"\nshiftwatch_cache_misses_total (.+)", service.http.get("/metrics").text)[0]
-    )
+def _counted(service: LiveService, name: str) -> float:
+    text = service.http.get("/metrics").text
+    return sum(map(float, re.findall(rf"\nshiftwatch_{name}_total\S* (.+)", text)))
 
 
 def _report(measured: str, cost: float, steady: float) -> None:
@@ -134,14 +133,18 @@ def restart(mix: Fleet, service: LiveService) -> None:
 
 
 def small_cache(mix: Fleet, service: LiveService) -> None:
-    usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+    """The machine's speed drifts, so the whole cache is measured before and after."""
     size = int(CACHED_SHARE * SERIES * (sw.Detector().nbytes + OVERHEAD_BYTES + _LABEL_BYTES))
+    scrapes = 3 * SCRAPES_PER_ROUND
     with mix.worker(cache_bytes=size) as small:
+        usual = mix.cost([service], scrapes) / 2
         mix.scrape([small], 8)
-        before, scrapes = _misses(small), 3 * SCRAPES_PER_ROUND
-        _report(f"A cache for {CACHED_SHARE:.0%} of the series", mix.cost([small], scrapes), usual)
-        measure.print_row(["Its misses", f"{(_misses(small) - before) / scrapes / SERIES:.2f}", ""])
+        before, cost = _counted(small, "cache_misses"), mix.cost([small], scrapes)
+        misses = (_counted(small, "cache_misses") - before) / scrapes / SERIES
     mix.scrape([service], SCRAPES_PER_ROUND)
+    usual += mix.cost([service], scrapes) / 2
+    _report(f"A cache for {CACHED_SHARE:.0%} of the series", cost, usual)
+    measure.print_row(["Its misses", f"{misses:.2f}", ""])
 
 
 def two_workers(mix: Fleet, service: LiveService) -> None:
@@ -178,10 +181,12 @@ def storm(mix: Fleet, service: LiveService) -> None:
     _wait_until_idle(service)
     for sender in mix.senders:
         sender.targets[0].shift = 1e7
+    events = _counted(service, "events")
     before, costs = measure.cpu_seconds(service), mix.scrape([service], 5)
     _report(f"The scrape in which {SERIES:,} series change", costs.max(), usual)
     _wait_until_idle(service)
     rest = measure.cpu_seconds(service) - before - costs.sum()
+    measure.print_row(["Their events", f"{_counted(service, 'events') - events:,.0f}", ""])
     _report("Their incidents, after the reply", rest, usual)
 
 

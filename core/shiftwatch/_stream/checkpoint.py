@@ -4,8 +4,8 @@
 
 Numbers are little-endian. The settings are JSON and the contents are JSON compressed by zlib, each
 after its length as a u32. The contents give each array's name, shape, type and offset, with the
-name and offset of every field, so a release reads what it knows by name. The arrays are one
-Zstandard frame, in which times, indices and running sums are differences. Thresholds are not saved.
+name and offset of every field, so a release reads what it knows by name. The arrays are one LZ4
+block after its size, with times, indices and running sums as differences. Thresholds are not saved.
 
 Beside the lasting facts are arrays that only spare a restore the work of deriving them. They are
 used if the contents are exactly this release's, and else derived again.
@@ -47,7 +47,6 @@ _DIFFERENCED = {
     "bucket_stamps": ("index", "time"),
     "tracks": ("total_before", "squares_before"),
 }
-_ZSTD_LEVEL = 1
 _MALFORMED = (LookupError, TypeError, ValueError, struct.error)
 _SETTINGS_CACHED = 4096  # each metric has its own, as they name the channels
 
@@ -57,7 +56,7 @@ def save(settings: Settings, state: State) -> bytes:
     block = learnt(state).copy()
     for array in _differenced(_places(plan_for(settings)), block):
         array[..., 1:] = array[..., 1:] - array[..., :-1]
-    body = _head(settings) + bytes(cramjam.zstd.compress(block.data, _ZSTD_LEVEL))
+    body = _head(settings) + bytes(cramjam.lz4.compress_block(block.data))
     return body + _NUMBER.pack(zlib.crc32(body))
 
 
@@ -103,8 +102,7 @@ def read_state(settings: Settings, version: int, data: memoryview, method: Metho
 
 
 def _unpack(data: memoryview, places: Mapping[str, Place], block: Bytes) -> None:
-    if cramjam.zstd.decompress_into(data, block.data) != len(block):
-        raise ValueError
+    block.data[:] = memoryview(cramjam.lz4.decompress_block(data))  # sizes must agree
     for array in _differenced(places, block):
         np.add.accumulate(array, axis=-1, dtype=array.dtype, out=array)
 

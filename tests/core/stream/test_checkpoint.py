@@ -5,9 +5,9 @@ import json
 import struct
 import zlib
 
-import cramjam
 import numpy as np
 import pytest
+from cramjam import lz4
 
 import shiftwatch as sw
 from tests.support import saved_detectors
@@ -66,7 +66,7 @@ def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
     moved = {name: [*rest, at + 16] for name, (*rest, at) in contents["arrays"].items()}
     contents = {"size": contents["size"] + 16, "arrays": moved | {"unknown": ["<f8", [2], 0]}}
     packed = zlib.compress(json.dumps(contents).encode())
-    arrays = bytes(cramjam.zstd.compress(bytes(16) + bytes(cramjam.zstd.decompress(data[end:]))))
+    arrays = bytes(lz4.compress_block(bytes(16) + bytes(lz4.decompress_block(data[end:]))))
     other = data[: start - 4] + struct.pack("<I", len(packed)) + packed + arrays
     [change] = sw.Detector.from_bytes(sealed(other)).update(VALUES[591:])
     assert (change.index, change.detected_index) == (600, 604)

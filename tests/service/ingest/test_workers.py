@@ -217,7 +217,7 @@ async def test_damage_is_an_error_for_that_stream_alone(
     assert (await send(ingestor, values, 0, 300)).accepted == 300
 
 
-@pytest.mark.parametrize(("scale", "most_bytes"), [(1, 30_000), (0, 8_000)])
+@pytest.mark.parametrize(("scale", "most_bytes"), [(1, 30_000), (0, 9_000)])
 async def test_a_full_stream_takes_little_room(database, worker, redis_server, scale, most_bytes):
     ingestor, values, most = worker(history=1000), scale * stepped(3300, every=9999), 0
     with redis_server.client() as redis:
