@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -136,34 +136,29 @@ def _find_header(rows: list[Row], delimiter: str, options: Options) -> Layout:
     # A wider heading has columns that are empty in the rows seen.
     has_one_heading = not first or not any(rows[first - 1][1][1:])
     if kinds == [Kind.NUMBER] + [Kind.EMPTY] * (width - 1) and has_one_heading:
-        return _single_column(rows, first, width, delimiter, options)
-    chosen = None if has_header is False else _choose_header(rows[:first], width)
-    # A row under the header that holds numbers is a damaged point, not a row of units.
-    while chosen and rows[first - 1] is not chosen and _holds_number(rows[first - 1]):
-        first -= 1
-    header = None
-    if chosen:
-        header = [name.strip() for name in chosen[1]]
-        header[0] = header[0].removeprefix("#").strip()
-        if len(header) == width - 1 and [row[0] for _, row in rows[first:][:2]] == ["1", "2"]:
+        chosen, first = single_column.find_heading(rows[:first], options)
+        header = None
+        if chosen:
+            single_column.check_first_value(rows[first], options)
+            # The width is over 1 if the lines end with a delimiter.
+            header = _names([" ".join(chosen[1])]) + [""] * (width - 1)
+    else:
+        chosen = None if has_header is False else _choose_header(rows[:first], width)
+        # A row under the header that holds numbers is a damaged point, not a row of units.
+        while chosen and rows[first - 1] is not chosen and _holds_number(rows[first - 1]):
+            first -= 1
+        header = _names(chosen[1]) if chosen else None
+        is_numbered = [row[0] for _, row in rows[first:][:2]] == ["1", "2"]
+        if header and len(header) == width - 1 and is_numbered:
             header.insert(0, "")  # R gives its row numbers no heading.
     start = chosen[0] + 1 if chosen and chosen is rows[first - 1] else rows[first][0]
     skipped = [row for row in rows[:first] if row is not chosen]
     return Layout(delimiter, header, len(header) if header else width, start, skipped)
 
 
-def _single_column(
-    rows: list[Row], first: int, width: int, delimiter: str, options: Options
-) -> Layout:
-    """`width` is over 1 if the lines end with a delimiter."""
-    chosen, first = single_column.find_heading(rows[:first], options)
-    header = None
-    if chosen:
-        single_column.check_first_value(rows[first], options)
-        header = [" ".join(chosen[1]).strip().removeprefix("#").strip()] + [""] * (width - 1)
-    start = chosen[0] + 1 if chosen and chosen is rows[first - 1] else rows[first][0]
-    skipped = [row for row in rows[:first] if row is not chosen]
-    return Layout(delimiter, header, width, start, skipped)
+def _names(cells: Sequence[str]) -> list[str]:
+    first, *others = (cell.strip() for cell in cells)
+    return [first.removeprefix("#").strip(), *others]
 
 
 def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
