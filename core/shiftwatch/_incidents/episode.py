@@ -15,7 +15,7 @@ _MOST_READ = 12
 # is, and less than this share of its weight is still away.
 _LEFT = 1 / 3
 # A series is moving on if it has gone this many times as far as when it was last weighed.
-_FURTHER = 1.5
+FURTHER = 1.5
 # A later change is much worse if it outweighs all before by this, which is 2.7 times the move, or
 # if it multiplies the severity by that.
 _WORSE_WEIGHT, _WORSE_SEVERITY = 1.0, 2.0
@@ -32,17 +32,18 @@ class Episode:
     """An incident's state. Times are Unix seconds, by its series' own clock.
 
     Attributes:
-        bar: The evidence that its group needed when it opened, which is a severity of 1.
+        threshold: The evidence that its group needed when it opened, which is a severity of 1.
         suspects: Each series' weightiest change, the likeliest origin first.
         left_out: How many changes did not fit among the suspects.
         announced: The severity and the largest weight when it opened, or last escalated.
-        moved: When it last grew.
+        pause: How long its origin had been back from the last incident, if it is flapping.
+        moved: When it last grew, or one of its leads failed again.
         checked: When its series were last read.
         returned: Since when they have been back, if they are.
     """
 
     id: str
-    bar: float
+    threshold: float
     interval: float
     opened: float
     suspects: list[Evidence] = field(default_factory=list)
@@ -50,6 +51,7 @@ class Episode:
     severity: float = 0.0
     announced: tuple[float, float] = (0.0, 0.0)
     escalations: int = 0
+    pause: float = 0.0
     moved: float
     checked: float
     returned: float | None = None
@@ -57,12 +59,12 @@ class Episode:
     resolution: Resolution | None = None
 
     @classmethod
-    def open(cls, group: str, changes: list[Evidence], bar: float, time: float) -> "Episode":
+    def open(cls, group: str, changes: list[Evidence], threshold: float, time: float) -> "Episode":
         first = ranked(changes)[0]
         origin = f"{group} {first.series} {time!r}".encode(errors="replace")
         episode = cls(
             id=hashlib.blake2b(origin, digest_size=16).hexdigest(),
-            bar=bar,
+            threshold=threshold,
             interval=first.interval,
             opened=time,
             moved=time,
@@ -96,10 +98,11 @@ class Episode:
     def gather(self, changes: list[Evidence]) -> None:
         """Take in changes. Those that began after it opened may escalate it."""
         known = {each.series: each for each in self.suspects}
+        self.moved = max([self.moved, *(each.detected for each in self._relapses(changes))])
         gathered = ranked([*self.suspects, *(_from_first_level(c, known) for c in changes)])
         self.suspects = gathered[:MOST_SUSPECTS]
         self.left_out += len(gathered) - len(self.suspects)
-        self.severity = max(self.severity, total_weight(self.suspects) / self.bar)
+        self.severity = max(self.severity, total_weight(self.suspects) / self.threshold)
         severity, weight = self.announced
         is_worse = self.severity >= _WORSE_SEVERITY * severity or (
             self.origin.weight >= weight + _WORSE_WEIGHT
@@ -109,6 +112,16 @@ class Episode:
             self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
         if is_worse or not later:
             self.announced = self.severity, self.origin.weight
+
+    def _relapses(self, changes: list[Evidence]) -> list[Evidence]:
+        """Those in which a lead has gone the same way again, or further."""
+        moves = {each.series: each.move for each in self.leads} if self.suspects else {}
+        return [
+            each
+            for each in changes
+            if each.began_to_matter > self.opened and each.excursion != "point"
+            if each.series in moves and (each.move > 0) == (moves[each.series] > 0)
+        ]
 
     def check(self, read: Reader, timings: Timings) -> None:
         """Read the series at `next_check`, and resolve if they are back or have settled."""
@@ -123,17 +136,24 @@ class Episode:
             self.returned = None
         elif self.returned is None:
             self.returned = time - (LEVEL_POINTS - 1) * self.interval
-        if self.origin.is_trend and (share := shares[0] or 0) >= _FURTHER:
+        if self.origin.is_trend and (share := shares[0] or 0) >= FURTHER:
             self.gather([self.origin.gone_on(share, time)])
             self.moved = time
 
-        # What took long to build up must hold as long, or it may just be moving slowly.
-        building = self.moved - self.origin.start if self.origin.is_trend else 0
+        # What took long to build up must hold as long, or it may just be moving or flapping slowly.
+        building = self.moved - (self.origin.start if self.origin.is_trend else self.opened)
         if self.returned is not None:
-            if time - self.returned >= timings.calming(self.interval):
+            if time - self.returned >= timings.calming(self.interval, self.pause):
                 self.resolve(Resolution.RETURNED, self.returned)
         elif time - self.moved >= max(timings.settling(self.interval), building):
             self.resolve(Resolution.NO_DATA if shares[0] is None else Resolution.SETTLED, time)
+
+    def give_up(self) -> None:
+        """Resolve it, because its series have stopped."""
+        if self.returned is None:
+            self.resolve(Resolution.NO_DATA, self.checked)
+        else:
+            self.resolve(Resolution.RETURNED, self.returned)
 
     def resolve(self, resolution: Resolution, time: float) -> None:
         self.resolution, self.end = resolution, time

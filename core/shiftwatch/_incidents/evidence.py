@@ -1,4 +1,4 @@
-"""Weigh changes, and add up those that come together."""
+"""Weigh changes and excursions, and add up those that come together."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,20 +12,24 @@ from shiftwatch._stream.contrast import LARGEST_RATIO
 LEAST_WEIGHT = 0.05
 # Changes that begin together, with weights this close, are taken for copies of one signal.
 _COPY_SHARE = 0.97
+# One point by itself may be a stray. It has this share of the weight, up to that much, so it takes
+# several series at once.
+_LONE_SHARE, _MOST_LONE_WEIGHT = 0.1, 0.2
 _INTERVAL_WITHOUT_CLOCK = 1.0  # for points that share the time of their batch
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Evidence:
-    """One change, as an incident sees it. Times are Unix seconds, by the series' own clock.
+    """One change or excursion, as an incident sees it. Times are Unix seconds, by its own clock.
 
     Attributes:
         series: Tells the series from all others.
         channel: The position of the channel that changed most.
         interval: The seconds from one point to the next.
         history: How long the series had been watched when the change was detected.
+        excursion: The test that found it, if it is an excursion.
         before, move: The level that it left, and how far it went; or else the same of its spread.
-        reached: Where a trend stood when it was last weighed, if that was after it was detected.
+        reached: Where a trend stood when it was last weighed.
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
         change: Whatever the caller wants back with the incident.
@@ -38,6 +42,7 @@ class Evidence:
     detected: float
     interval: float
     history: float
+    excursion: str = ""
     is_trend: bool = False
     is_spread: bool = False
     before: float
@@ -50,13 +55,21 @@ class Evidence:
 
     @classmethod
     def from_event(cls, event: Mapping[str, Any], **fields: Any) -> Self | None:
-        """From a `ChangePoint.to_dict()`. A routine change is no evidence, nor one without time."""
+        """From a `ChangePoint.to_dict()`. A routine change is no evidence, nor one without time.
+
+        Nor is a trend in the detector, which is found while it is small. If it goes on to leave the
+        series' range, that is an excursion.
+        """
+        excursion, is_trend = event.get("excursion", ""), event["kind"] == "trend"
         if event.get("routine") or not (event.get("magnitude") and event["time"]):
+            return None
+        if is_trend and not excursion:
             return None
         start = datetime.fromisoformat(event["time"]).timestamp()
         detected = datetime.fromisoformat(event["detected_time"]).timestamp()
         points = max(event["detected_index"] - event["index"], 1)
-        interval = max(detected - start, 0) / points or _INTERVAL_WITHOUT_CLOCK
+        interval = event.get("interval") or max(detected - start, 0) / points
+        interval = interval or _INTERVAL_WITHOUT_CLOCK
         before, after = event["channels"][0]["before"], event["channels"][0]["after"]
         # Rare events that grow common move the spread, and leave the median where it was.
         is_spread = event["kind"] == "spread" or before["median"] == after["median"]
@@ -68,22 +81,28 @@ class Evidence:
             detected=detected,
             interval=interval,
             history=interval * event["detected_index"],
-            is_trend=event["kind"] == "trend" and not is_spread,
+            excursion=excursion,
+            is_trend=is_trend,
             is_spread=is_spread,
             before=before[measure],
             move=after[measure] - before[measure],
             magnitude=event["magnitude"],
+            reached=after[measure] if is_trend else None,
             **fields,
         )
 
     @property
     def weight(self) -> float:
         """About the logarithm of the magnitude, so that no one series outweighs all others."""
+        if self.excursion == "point":
+            return min(_LONE_SHARE * math.log(self.magnitude), _MOST_LONE_WEIGHT)
+        if self.excursion:  # its magnitude is over the series' extremes, and so at least 1
+            return math.log(self.magnitude)
         return math.log(math.hypot(1, self.magnitude))
 
     @property
     def began_to_matter(self) -> float:
-        """Its start or, for a trend that has been weighed again, the time of that."""
+        """Its start or, for a trend, the time at which it was last weighed."""
         return self.start if self.reached is None else self.detected
 
     def gone_on(self, share: float, time: float) -> Self:
@@ -111,6 +130,8 @@ def total_weight(changes: Iterable[Evidence]) -> float:
     total = 0.0
     least_counted: dict[float, float] = {}  # by start
     for each in ranked(changes):
-        if each.weight < _COPY_SHARE * least_counted.get(each.start, math.inf):
+        if each.excursion == "point":  # these all weigh about the same
+            total += each.weight
+        elif each.weight < _COPY_SHARE * least_counted.get(each.start, math.inf):
             total, least_counted[each.start] = total + each.weight, each.weight
     return total

@@ -7,9 +7,10 @@ import numpy as np
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.kernel.extremes import mean_points
 
 # A level is the median of this many values, which ignores a spike. A spread needs more.
-LEVEL_POINTS = 5
+LEVEL_POINTS = 3
 _SPREAD_POINTS = 20
 
 
@@ -24,12 +25,19 @@ class Points(NamedTuple):
 Reader = Callable[[Evidence], Points]
 
 
+def points_read(change: Evidence) -> int:
+    """How many points show where a change's series stands."""
+    if change.excursion == "mean" and not change.is_trend:
+        return round(mean_points(change.interval))
+    return _SPREAD_POINTS if change.is_spread else LEVEL_POINTS
+
+
 def share_left(change: Evidence, points: Points, time: float) -> float | None:
     """The series' distance from its old level at a time, over its move. None if it has stopped.
 
     If the points begin after that time, the first of them stand in.
     """
-    count = _SPREAD_POINTS if change.is_spread else LEVEL_POINTS
+    count = points_read(change)
     end = max(int(points.times.searchsorted(time + change.interval / 2)), count + 1)
     times, values = points.times[max(end - count - 1, 0) : end], points.values[:end][-count - 1 :]
     if len(times) == 0 or times[-1] < time - _SPREAD_POINTS * change.interval:
@@ -47,4 +55,6 @@ def share_left(change: Evidence, points: Points, time: float) -> float | None:
     level = known[len(known) // 2]
     if change.is_spread:  # in units of the move, in which no square overflows
         return float(np.std((np.array(known) - level) / change.move)) - change.before / change.move
+    if count > LEVEL_POINTS:  # rare events leave the median where it was
+        level = sum(value / len(known) for value in known)
     return float((level - change.before) / change.move)

@@ -19,7 +19,7 @@ from shiftwatch._incidents.words import describe_change, describe_incident
 from shiftwatch._results.incidents import Incidents
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.detector import Detector
+from shiftwatch._stream.detector import Detector, ExcursionDetector
 from shiftwatch._stream.events import ChangePoint, rfc3339
 from shiftwatch._stream.kernel.state import NO_TIME
 from shiftwatch._stream.points import as_numbers, as_times
@@ -40,7 +40,7 @@ class Incident:
         severity: Its evidence, over what its group needs for an incident.
         summary: The likeliest origin, in one sentence.
         series: The names of up to 100 series, the likeliest origin first.
-        changes: The main change of each, in that order.
+        changes: The main change or excursion of each, in that order.
     """
 
     start_time: datetime
@@ -127,19 +127,19 @@ def find_incidents(
         for known in [np.isfinite(values)]
     }
     end = float(seconds.max(initial=0))
-    episodes = replay(changes, lambda change: readings[change.series], end, Policy(min_severity))
+    episodes = replay(Group(""), changes, lambda change: readings[change.series], end, Policy(min_severity))
     return Incidents._of(map(_as_incident, episodes), columns, times, are_counters)
 
 
 def replay(
-    changes: list[Evidence], read: Reader, end: float, policy: Policy, name: str = ""
+    group: Group, changes: list[Evidence], read: Reader, end: float, policy: Policy
 ) -> list[Episode]:
-    """Give a group its changes and make its checks, in the order of time."""
-    group, resolved = Group(name), []
+    """Give a group its evidence and run its checks, in the order of time."""
+    resolved: list[Episode] = []
 
     def check_before(time: float) -> None:
-        while (checks := group.checks) and checks[0].time < time:
-            group.make(checks[0], read, policy)
+        while (due := group.next_checks) and due[0].next_check < time:
+            group.run_check(due[0], read, policy)
         resolved.extend(group.take_resolved())
 
     ordered = sorted(changes, key=lambda each: each.detected)
@@ -186,7 +186,7 @@ def _evidence(
     name: str, values: Floats, times: Integers, is_counter: bool, settings: Options
 ) -> list[Evidence]:
     own: Options = {"channels": [name[:MAX_NAME_LENGTH] or "value"], "counter": is_counter}
-    changes = Detector(**(settings | own)).update(values, times.view("datetime64[ns]"))
+    changes = ExcursionDetector(**(settings | own)).update(values, times.view("datetime64[ns]"))
     metric, labels = parse_series(name)
     subjects, found = [subject(metric, labels, place_labels(labels))], []
     for change in changes:

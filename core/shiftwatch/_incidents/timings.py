@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 # Changes that are detected within this many intervals are weighed together.
 WINDOW_POINTS = 6
-_CALM_POINTS = 30
+# Series that fail again within this long of their recovery are flapping.
+RELAPSE_SECONDS = 3_600
+# Thirty intervals, but no more than an hour if that is enough points to show a level.
+_CALM_SECONDS, _CALM_POINTS = 3_600, (5, 30)
 # Three hours, but enough points to show a level, and no more than replace a detector's baseline.
 _SETTLING_SECONDS, _SETTLING_POINTS = 10_800, (36, 500)
 
@@ -21,8 +24,12 @@ class Timings:
     resolve_after: float | None = None
     settle_after: float | None = None
 
-    def calming(self, interval: float) -> float:
-        return _CALM_POINTS * interval if self.resolve_after is None else self.resolve_after
+    def calming(self, interval: float, pause: float) -> float:
+        """`pause` is how long the series had been back before they failed again, if they had."""
+        if self.resolve_after is not None:
+            return self.resolve_after
+        fewest, most = _CALM_POINTS
+        return max(min(max(_CALM_SECONDS, fewest * interval), most * interval), 2 * pause)
 
     def settling(self, interval: float) -> float:
         if self.settle_after is not None:

@@ -90,6 +90,7 @@ def read_state(settings: Settings, version: int, data: memoryview, method: Metho
     try:
         if version == 1:
             format_1.read_state(settings, data, method)
+            method.state.stream["excursion_due"] = -1
             return
         end, plan = _NUMBER.size + _NUMBER.unpack_from(data)[0], plan_for(settings)
         contents = bytes(data[_NUMBER.size : end])

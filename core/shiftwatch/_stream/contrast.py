@@ -9,6 +9,7 @@ from shiftwatch._stats.terms import Terms
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Level
 from shiftwatch._stream.examination.samples import compare_sorted, despike
+from shiftwatch._stream.kernel.excursions import LEAST_FIRST_VALUE, first_value_share
 
 # The effect or novelty of a change from a constant, which has no spread to measure it in.
 LARGEST_RATIO = 1_000.0
@@ -16,7 +17,7 @@ LARGEST_RATIO = 1_000.0
 # A short past proves little, so the share grows by `_YOUNG_POINTS` over the number of its points.
 _LEAST_WIDTH = 0.01
 _YOUNG_POINTS = 10
-_SHARE_OF_NEW_LEVEL = 0.1  # stands in for the level of a series that was at 0
+_SHARE_OF_NEW_LEVEL = 0.1  # stands in for the level of a series that was near 0
 # One old outage widens the whole range for weeks, and must not hide the next.
 _WHOLE_RANGE_WEIGHT = 0.25
 
@@ -60,6 +61,8 @@ class Past:
         old, new = map(abs, contrast.means)
         level = old + _SHARE_OF_NEW_LEVEL * max(new, distance)
         least += (_LEAST_WIDTH + _YOUNG_POINTS / (self.points + 1)) * level
+        if self.level == self.usual_width == 0:
+            least += LEAST_FIRST_VALUE + distance * first_value_share(self.points + 1)
         usual, whole = self.usual_width + least, max(self.whole_width, self.usual_width) + least
         return _ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
 

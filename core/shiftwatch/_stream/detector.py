@@ -13,6 +13,7 @@ from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.excursions import Excursion, explain_excursion
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.state import WARM_UP
 from shiftwatch._stream.layout import clear, configure, plan_for
@@ -94,15 +95,20 @@ class Detector:
         changes = []
         row = 0
         while (row := self._method.advance(points, times, row)) >= 0:
-            if change := self._inspect():
-                changes.append(change)
+            changes += self._inspect()
         return changes
 
-    def _inspect(self) -> ChangePoint | None:
+    def _inspect(self) -> list[ChangePoint]:
         if self._settings.counter and self._stream["unit_changed"]:
             self._start_over()
-            return None
-        return self._method.inspect()
+            return []
+        due, self._stream["excursion_due"] = int(self._stream["excursion_due"]), -1
+        excursion = self._excursion_at(due) if due >= 0 else None
+        return [each for each in (excursion, self._method.inspect()) if each]
+
+    def _excursion_at(self, due: int) -> Excursion | None:
+        """A plain detector reports lasting changes only."""
+        return None
 
     def _start_over(self) -> None:
         """Learn a counter again from its last readings, because its rate has a new unit."""
@@ -206,6 +212,13 @@ class Detector:
         return (
             f"<Detector {settings.method}, dim {settings.dim}, {self.status}, {self.count} points>"
         )
+
+
+class ExcursionDetector(Detector):
+    """Gives its excursions among its changes, as incidents need. It saves the same bytes."""
+
+    def _excursion_at(self, due: int) -> Excursion | None:
+        return explain_excursion(self._method.state, due, self._settings)
 
 
 def detect(

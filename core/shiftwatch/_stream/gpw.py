@@ -55,8 +55,12 @@ class Gpw:
         row = 0
         while row >= 0:
             row = self.advance(points, times, row)
+        self.state.stream["has_stopped"] = False
 
     def inspect(self) -> ChangePoint | None:
+        if not self.state.stream["has_stopped"][0]:
+            return None
+        self.state.stream["has_stopped"] = False
         # This method needs no axes of its own, so their array keeps Σ from one window to the next.
         earlier_covariance = self.state.axes.copy()
         self.state.axes[:] = self.state.covariance

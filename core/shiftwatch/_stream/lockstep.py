@@ -37,6 +37,13 @@ def update_each(
         ...         print(position, change.index)
         1 100
     """
+    return {row: found[-1] for row, found in findings_of_each(detectors, values, timestamps).items()}
+
+
+def findings_of_each(
+    detectors: Sequence[Detector], values: ArrayLike, timestamps: object
+) -> dict[int, list[ChangePoint]]:
+    """As `update_each`, for detectors to which one point may reveal an excursion and a change."""
     detectors = list(detectors)  # these references keep every located array alive
     locations = _locations(detectors)
     points = as_points(values, int(locations[0, DIM]) if detectors else 1)
@@ -53,7 +60,7 @@ def update_each(
     for row in np.flatnonzero(locations[:, SCREENED] == 0).tolist():
         if detectors[row]._method.advance(points[row : row + 1], times[row : row + 1], 0) >= 0:
             stopped.append(row)
-    return {row: change for row in sorted(stopped) if (change := detectors[row]._inspect())}
+    return {row: found for row in sorted(stopped) if (found := detectors[row]._inspect())}
 
 
 def _locations(detectors: list[Detector]) -> Integers:

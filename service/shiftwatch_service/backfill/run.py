@@ -101,9 +101,7 @@ class Backfill:
                 continue
             definition = definition_of(history)
             changes = filter(None, (evidence_of(event, definition) for event in learnt.events))
-            entry.evidence += [
-                each for each in changes if each.is_trend or each.weight >= LEAST_WEIGHT
-            ]
+            entry.evidence += [each for each in changes if each.weight >= LEAST_WEIGHT]
             entry.end = max(entry.end, as_table(history.rows, history.dim).item(-1, 0) / 1e9)
             entry.streams, entry.taught = entry.streams + 1, entry.taught + (learnt.gained > 0)
         return entry, histories

@@ -4,9 +4,11 @@ from dataclasses import asdict
 from typing import Protocol
 
 import shiftwatch as sw
+from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch_service.client import Client
 from shiftwatch_service.client._connection import Call
 from shiftwatch_service.config.routing import RoutingConfig
+from shiftwatch_service.incidents.teaching import MOST_TAUGHT_AT_ONCE, PAST_GROUPS, PastGroup
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.descriptions import as_events
 from shiftwatch_service.ingest.history import Learnt
@@ -18,6 +20,8 @@ class Target(Protocol):
     routing: RoutingConfig
 
     def learn(self, history: Batch) -> Learnt: ...
+
+    def learn_thresholds(self, groups: list[PastGroup]) -> None: ...
 
 
 class Service:
@@ -31,6 +35,11 @@ class Service:
         body = encode_history(history, self._max_bytes)
         return Learnt(**self._client._request(Call("POST", "backfill/history", body=body)))
 
+    def learn_thresholds(self, groups: list[PastGroup]) -> None:
+        for first in range(0, len(groups), MOST_TAUGHT_AT_ONCE):
+            body = PAST_GROUPS.dump_json(groups[first : first + MOST_TAUGHT_AT_ONCE])
+            self._client._request(Call("POST", "backfill/thresholds", body=body))
+
 
 class DryRun:
     def __init__(self, routing: RoutingConfig) -> None:
@@ -39,8 +48,11 @@ class DryRun:
     def learn(self, history: Batch) -> Learnt:
         definition = definition_of(history)
         times, values = decode_points(history.rows, history.dim)
-        changes = sw.Detector(**definition.settings).update(values, times)
+        changes = ExcursionDetector(**definition.settings).update(values, times)
         return Learnt(as_events(history.stream, definition, changes), 0)
+
+    def learn_thresholds(self, groups: list[PastGroup]) -> None:
+        """A dry run keeps nothing."""
 
 
 def definition_of(history: Batch) -> Definition:

@@ -72,10 +72,11 @@ def run(request: Request, *, as_json: bool) -> None:
                 entries = backfill.run(plan, advance)
             except SourceError as error:
                 raise CommandError(f"{error}. Run this again to resume") from None
+        changes = [each for entry in entries for each in entry.evidence]
+        end = max(entry.end for entry in entries)
+        records, groups = past_incidents(changes, journal.points, end, routing.incidents)
+        target.learn_thresholds(groups)
 
-    changes = [each for entry in entries for each in entry.evidence]
-    end = max(entry.end for entry in entries)
-    records = past_incidents(changes, journal.points, end, routing.incidents)
     journal.remove()
     _report(
         request, sum(map(len, plan.values())), entries, [each.view() for each in records], as_json

@@ -41,6 +41,9 @@ class Event(Change):
     stream: str
     labels: dict[str, str]
     description: NotRequired[str]
+    # Only the excursions among an incident's changes have these.
+    excursion: NotRequired[Literal["point", "run", "mean", "missed"]]
+    interval: NotRequired[float]
 
 
 class Receipt(TypedDict):

@@ -1,7 +1,7 @@
-"""The loop that takes events to their groups, and their incidents to the store.
+"""The loop that takes events and excursions to their groups, and their incidents to the store.
 
 Workers take turns at rounds. A round reads the state that it needs, and commits all that it changed
-together with its place in the event log, provided that no other round was committed meanwhile. So a
+together with its places in the two logs, provided that no other round was committed meanwhile. So a
 worker can be killed at any moment, and each event still counts once.
 """
 
@@ -27,7 +27,7 @@ from shiftwatch_service.incidents.silences import SilenceSearch
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import NewerFormatError, StoreError
-from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.events import EventLog, ExcursionLog
 from shiftwatch_service.store.incidents import IncidentStore, Table, Update
 from shiftwatch_service.store.mutes import MuteStore
 from shiftwatch_service.store.streams import StreamStore
@@ -52,6 +52,7 @@ class IncidentEngine:
     ) -> None:
         self._config, self._policy = settings.incidents, policy_of(settings.incidents)
         self._store, self._log = IncidentStore(database), EventLog(database)
+        self._excursions = ExcursionLog(database)
         self._streams, self._catalog = StreamStore(database), Catalog(database)
         self._mutes, self._archive = MuteStore(database), Archive(self._store)
         self._on_notices = on_notices
@@ -74,21 +75,24 @@ class IncidentEngine:
         clock = Clock(time.time(), self._streams.seconds_available)
         revision, saved = await self._store.engine_state()
         state = EngineState(**saved)
-        cursor = self._log.parse_cursor(state.cursor) if state.cursor else self._log.cursor_at()
+        cursor, excursion_cursor = map(self._log.resume, (state.cursor, state.excursion_cursor))
+        # In this order, no change is read without the excursion that came before it.
         entries = await self._log.read(cursor, _EVENTS_PER_ROUND)
+        excursions = await self._excursions.read(excursion_cursor, _EVENTS_PER_ROUND)
         due = await self._store.due(clock.now, _DUE_PER_ROUND)
         is_search_due = self._silences.is_due(state.searched or 0, clock.now)
-        if not (entries or due or is_search_due):
+        if not (entries or excursions or due or is_search_due):
             return False
 
         mutes, silences = await self._mutes.all(), []
-        changes = await evidence_in(entries, mutes, self._catalog)
+        changes = await evidence_in([*excursions, *entries], mutes, self._catalog)
         if is_search_due:
             # The first search looks at no past, in which streams may have ended long ago.
             last_search = state.searched or clock.now - clock.seconds_available
             silences = await self._silences.find(last_search, clock.now, mutes)
             state.searched = clock.now
         state.cursor, update = str(cursor.past(*entries)), Update()
+        state.excursion_cursor = str(excursion_cursor.past(*excursions))
         ledger = Ledger(self._archive, state, update, clock.now)
         due_groups = [name for table, name in due if table is Table.GROUPS]
         await self._advance_groups(changes, silences, due_groups, ledger, update, clock)
@@ -99,7 +103,13 @@ class IncidentEngine:
         if not await self._store.commit(revision, state, update):
             return False
         self._report(update)
-        return len(entries) == _EVENTS_PER_ROUND or len(due) == _DUE_PER_ROUND
+        return _EVENTS_PER_ROUND in (len(entries), len(excursions)) or len(due) == _DUE_PER_ROUND
+
+    async def expire_excursions(self, partition: int) -> None:
+        """Those that a round has taken in are needed no more."""
+        with suppress(NewerFormatError):
+            state = EngineState(**(await self._store.engine_state())[1])
+            await self._excursions.trim(partition, self._excursions.resume(state.excursion_cursor))
 
     async def _advance_groups(
         self,

@@ -1,4 +1,4 @@
-"""Turn entries of the event log into evidence."""
+"""Turn entries of the logs of events and excursions into evidence."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -25,7 +25,7 @@ async def evidence_in(
         with suppress(ValueError, TypeError, LookupError):  # a damaged event is no evidence
             event = orjson.loads(entry.event)
             bare = Evidence.from_event(event, series=entry.stream, text="")
-            matters = bare and (bare.is_trend or bare.weight >= LEAST_WEIGHT)
+            matters = bare and bare.weight >= LEAST_WEIGHT
             if matters and not is_muted(mutes, event, entry.position.milliseconds / 1000):
                 events.append(event)
     definitions = await definitions_of(list({event["stream"] for event in events}), catalog)

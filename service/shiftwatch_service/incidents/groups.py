@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, Self
 
-from shiftwatch._incidents.bar import Bar
 from shiftwatch._incidents.episode import Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.group import Check, Group, Policy
+from shiftwatch._incidents.group import Ending, Group, Policy
+from shiftwatch._incidents.threshold import Threshold
+from shiftwatch_service.incidents.format_2 import from_format_2
 from shiftwatch_service.incidents.points import RecentPoints
 
 # A check whose series have had no write for this many intervals, and seconds, is given up.
@@ -67,14 +68,15 @@ class TrackedGroup:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
+        if "bar" in saved["group"]:
+            saved = from_format_2(saved)
         state = saved["group"]
         group = Group(
             name=state["name"],
-            bar=Bar(**state["bar"]),
+            threshold=Threshold(**state["threshold"]),
             recent=[Evidence(**each) for each in state["recent"]],
-            burst=tuple(state["burst"]),
-            trends=[Evidence(**each) for each in state["trends"]],
             episodes=list(map(_episode_from_json, state["episodes"])),
+            ended={series: Ending(**each) for series, each in state["ended"].items()},
         )
         silences = list(map(_episode_from_json, saved["silences"]))
         links = {name: Link(**link) for name, link in saved["links"].items()}
@@ -105,7 +107,7 @@ class TrackedGroup:
         return due if (due := self.last_change + _FORGET_SECONDS) > clock.now else None
 
     def add_silences(self, silences: list[Evidence], now: float) -> None:
-        """A rule asked for these to be an incident, so they need no bar."""
+        """A rule asked for these to be an incident, so they need no threshold."""
         self.last_change = now
         if episode := next((each for each in self.silences if each.resolution is None), None):
             episode.gather(silences)
@@ -129,22 +131,22 @@ class TrackedGroup:
         self, limit: float, points: RecentPoints, policy: Policy, clock: Clock
     ) -> float:
         """Make the checks before a time. Returns the seconds after which to look again."""
-        waiting: list[Episode | Evidence] = []
+        waiting: list[Episode] = []
         wait = math.inf
         for _ in range(_MOST_CHECKS):
-            checks = (each for each in self.group.checks if each.subject not in waiting)
-            if (check := next(checks, None)) is None or check.time >= limit:
+            episode = next((each for each in self.group.next_checks if each not in waiting), None)
+            if episode is None or episode.next_check >= limit:
                 return wait
-            await points.fetch(check.changes, check.time)
-            reached = points.reached(check.changes, clock.now)
-            if (ahead := check.time - reached) <= 0:
-                self.group.make(check, points.read, policy)
-            elif _has_stopped(check, points, clock):
-                self.group.give_up(check)
+            await points.fetch(episode.read, episode.next_check)
+            reached = points.reached(episode.read, clock.now)
+            if (ahead := episode.next_check - reached) <= 0:
+                self.group.run_check(episode, points.read, policy)
+            elif _has_stopped(episode, points, clock):
+                episode.give_up()
             else:
-                waiting.append(check.subject)
+                waiting.append(episode)
                 # A replay runs faster than our clock, so while it is active we look sooner.
-                if abs(clock.now - reached) > _LIVE_POINTS * check.changes[0].interval:
+                if abs(clock.now - reached) > _LIVE_POINTS * episode.origin.interval:
                     ahead = min(ahead, (clock.now - self.last_change) / 4)
                 wait = min(wait, max(ahead, _POLL_SECONDS[0]), _POLL_SECONDS[1])
         return 0
@@ -169,10 +171,10 @@ class TrackedGroup:
         return wait
 
 
-def _has_stopped(check: Check, points: RecentPoints, clock: Clock) -> bool:
-    if not (written := points.last_written(check.changes)):
+def _has_stopped(episode: Episode, points: RecentPoints, clock: Clock) -> bool:
+    if not (written := points.last_written(episode.read)):
         return True
-    allowed = max(_STOPPED_POINTS * check.changes[0].interval, _STOPPED_SECONDS)
+    allowed = max(_STOPPED_POINTS * episode.origin.interval, _STOPPED_SECONDS)
     return clock.now - max(written) > allowed and clock.seconds_available > _STOPPED_SECONDS
 
 

@@ -23,13 +23,14 @@ class EngineState:
     """What the engine keeps beside groups and records.
 
     Attributes:
-        cursor: How far the event log has been read.
+        cursor, excursion_cursor: How far the logs of events and of excursions have been read.
         searched: When silent streams were last looked for.
         count: The incidents so far, which numbers them.
         joinable: The id, creation, start, opening and window of the latest.
     """
 
     cursor: str = ""
+    excursion_cursor: str = ""
     searched: float | None = None
     count: int = 0
     joinable: list[list[Any]] = field(default_factory=list)

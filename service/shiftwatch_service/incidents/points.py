@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.readings import Points
+from shiftwatch._incidents.readings import Points, points_read
 from shiftwatch_service.store.records import RecentRows, decode_points
 from shiftwatch_service.store.streams import StreamStore
 
-# A check reads this many intervals back.
-_POINTS_CHECKED = 25
+# A check reads this many intervals more than it needs, for gaps and for a counter's first reading.
+_SPARE_POINTS = 22
 # A series that has had no write for this many intervals, and seconds, is not waited for.
 _LIVE_POINTS, _LIVE_SECONDS = 3, 30
 _EARLIEST = -(2**63)
@@ -26,7 +26,7 @@ class RecentPoints:
     async def fetch(self, changes: Iterable[Evidence], time: float) -> None:
         """Get what a check at a time needs, and all that has come since."""
         wanted = {
-            each.series: time - _POINTS_CHECKED * each.interval
+            each.series: time - (points_read(each) + _SPARE_POINTS) * each.interval
             for each in changes
             if each.series not in self._rows
         }

@@ -133,6 +133,7 @@ class Receipt:
         rows: The accepted points.
         next_offset, last_time: Where the stream stands after them.
         skipped: The numbers of points that are neither accepted nor duplicates, by reason.
+        excursions: Those in the accepted points. They are for incidents, and are no events.
         created: Whether the stream did not exist before.
     """
 
@@ -144,6 +145,7 @@ class Receipt:
     duplicates: int = 0
     skipped: Mapping[Skipped, int] | None = None
     events: Sequence[Event] = ()
+    excursions: Sequence[Event] = ()
     created: bool = False
 
 

@@ -9,6 +9,7 @@ from zlib import crc32
 import orjson
 
 import shiftwatch as sw
+from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import (
@@ -23,6 +24,7 @@ from shiftwatch_service.ingest.batches import (
 )
 from shiftwatch_service.ingest.deduplication import select_new
 from shiftwatch_service.ingest.descriptions import as_events
+from shiftwatch_service.ingest.detection import changes_in, excursions_in
 from shiftwatch_service.ingest.gaps import fill_idle_intervals, fill_resets
 from shiftwatch_service.ingest.reconciliation import Change, UnmatchedChanges
 from shiftwatch_service.ingest.replicas import may_take_over
@@ -137,7 +139,7 @@ class CachedStream:
             dict(template.labels),
             is_histogram=template.is_histogram,
         )
-        detector = sw.Detector(**settings)
+        detector = ExcursionDetector(**settings)
         head = Head(b"", 0, settings["dim"], history, 0, NO_TIME, 0, detector.points_needed, 0)
         stream = cls(address, definition, detector, head)
         stream.is_new = stream.is_redefined = True
@@ -245,9 +247,11 @@ class CachedStream:
         if (next_offset + self._checkpoint_phase) % history < count:
             self._needs_checkpoint = True
         extras = None
-        if self._needs_checkpoint or receipt.events or self.is_redefined or self._fields:
+        has_found = receipt.events or receipt.excursions
+        if self._needs_checkpoint or has_found or self.is_redefined or self._fields:
             expected = b"" if self.is_new else expected
             extras = self._extras(receipt.events)
+            extras.excursions = [orjson.dumps(each) for each in receipt.excursions]
         elif page.room >= 0:
             size = _BYTE[len(points) + HEAD.size]
             return self.address, b"".join(
@@ -295,7 +299,13 @@ class CachedStream:
             self._live_until = timing.now + (PAUSES_ALIVE + 1) * pause  # so as to write it seldom
             self._fields = {**self._fields, "live_until": b"%.3f" % self._live_until}
 
-    def events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
+    def report(self, receipt: Receipt, found: Sequence[sw.ChangePoint]) -> None:
+        """Put into a receipt what the detector found in its points."""
+        stream = self.address.id.decode()
+        receipt.events = self._events_for(changes_in(found))
+        receipt.excursions = as_events(stream, self._definition, excursions_in(found))
+
+    def _events_for(self, changes: Sequence[sw.ChangePoint]) -> list[Event]:
         """The events for those of the detector's changes that are not in the log already."""
         events = as_events(self.address.id.decode(), self._definition, changes)
         return [event for event in events if not self._unmatched.take_match(Change.of(event))]
@@ -305,7 +315,7 @@ class CachedStream:
     ) -> None:
         """Take in where a replay and the log differ. The next write makes that permanent."""
         self._unmatched.add(only_logged)
-        self._recovered = [*self._recovered, *self.events_for(only_found)]
+        self._recovered = [*self._recovered, *self._events_for(only_found)]
         if only_logged or self._recovered:
             self.is_redefined = self._needs_checkpoint = True
 

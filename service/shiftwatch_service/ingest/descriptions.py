@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import shiftwatch as sw
 from shiftwatch._incidents.words import describe_change, with_place
+from shiftwatch._stream.excursions import Excursion
 from shiftwatch._wording.series import parse_series, place_labels, place_name, subject
 from shiftwatch._wording.units import unit_code, unit_of
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
@@ -26,6 +27,7 @@ def as_events(
 def _event(stream: str, definition: Definition, change: sw.ChangePoint) -> Event:
     """Its id depends only on the stream and the change, so a resent batch gives the same."""
     origin = f"{stream} {definition.incarnation} {change.index} {change.detected_index}"
+    origin += " excursion" if isinstance(change, Excursion) else ""
     event_id = hashlib.blake2b(origin.encode(), digest_size=16).hexdigest()
     labels = without_command_lines(definition.labels)  # an old stream may have them
     event = {"id": event_id, "stream": stream, "labels": labels} | change.to_dict()

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import count
 
 import shiftwatch as sw
+from shiftwatch._stream.excursions import Excursion
+from shiftwatch._stream.lockstep import findings_of_each
 from shiftwatch_service.ingest.executor import Steps
 from shiftwatch_service.store.records import SINGLE_ROW, decode_points, row_size
 
@@ -30,15 +32,15 @@ def feed(detector: sw.Detector, rows: bytes) -> Steps[list[sw.ChangePoint]]:
 def feed_each(
     detectors: Sequence[sw.Detector], rows: Sequence[bytes]
 ) -> Steps[dict[int, list[sw.ChangePoint]]]:
-    """Give each detector its rows. Returns the changes, by the position of their detector."""
+    """Give each detector its rows. Returns what they found, by the position of their detector."""
     found: dict[int, list[sw.ChangePoint]] = defaultdict(list)
     for start in range(0, len(rows), _DETECTORS_PER_STEP):
         part = slice(start, start + _DETECTORS_PER_STEP)
         positions = range(len(rows))[part]
         # Single numbers, as in a scrape, cost far less when many detectors take them in one call.
         if len(positions) > 1 and set(map(len, rows[part])) == {SINGLE_ROW.size}:
-            for at, change in _update_each(detectors[part], rows[part]).items():
-                found[start + at].append(change)
+            for at, own in _update_each(detectors[part], rows[part]).items():
+                found[start + at] += own
             yield
             continue
         short = [at for at in positions if _is_short(detectors[at], rows[at])]
@@ -51,10 +53,18 @@ def feed_each(
             if not (together := [at for at in together if len(rows[at]) >= end]):
                 break
             single_rows = [rows[at][end - SINGLE_ROW.size : end] for at in together]
-            for at, change in _update_each([detectors[at] for at in together], single_rows).items():
-                found[together[at]].append(change)
+            for at, own in _update_each([detectors[at] for at in together], single_rows).items():
+                found[together[at]] += own
             yield
     return found
+
+
+def changes_in(found: Sequence[sw.ChangePoint]) -> list[sw.ChangePoint]:
+    return [each for each in found if not isinstance(each, Excursion)]
+
+
+def excursions_in(found: Sequence[sw.ChangePoint]) -> list[Excursion]:
+    return [each for each in found if isinstance(each, Excursion)]
 
 
 def _is_short(detector: sw.Detector, rows: bytes) -> bool:
@@ -63,6 +73,6 @@ def _is_short(detector: sw.Detector, rows: bytes) -> bool:
 
 def _update_each(
     detectors: Sequence[sw.Detector], rows: Sequence[bytes]
-) -> dict[int, sw.ChangePoint]:
+) -> dict[int, list[sw.ChangePoint]]:
     timestamps, values = decode_points(b"".join(rows), 1)
-    return sw.update_each(detectors, values, timestamps)
+    return findings_of_each(detectors, values, timestamps)

@@ -173,7 +173,7 @@ class Engine:
     async def _detect(
         self, streams: list[CachedStream], receipts: list[Receipt], rows: list[bytes]
     ) -> None:
-        """Give each detector its receipt's rows, and put the events in the receipts."""
+        """Give each detector its receipt's rows, and put what it finds in the receipts."""
         work = len(rows)
         if sum(map(len, rows)) > SINGLE_ROW.size * len(rows):
             work = sum(
@@ -181,8 +181,8 @@ class Engine:
                 for stream, receipt in zip(streams, receipts, strict=True)
             )
         steps = feed_each([stream.detector for stream in streams], rows)
-        for at, changes in (await self.executor.run(steps, work)).items():
-            receipts[at].events = streams[at].events_for(changes)
+        for at, found in (await self.executor.run(steps, work)).items():
+            streams[at].report(receipts[at], found)
 
 
 def _separate_writes(

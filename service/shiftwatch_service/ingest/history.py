@@ -12,6 +12,7 @@ from zlib import crc32
 import numpy as np
 
 import shiftwatch as sw
+from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch_service.errors import damaged, invalid, no_such_stream, unavailable
 from shiftwatch_service.ingest.batches import Batch, Event
 from shiftwatch_service.ingest.descriptions import as_events
@@ -27,7 +28,7 @@ _MAX_ATTEMPTS = 10
 
 
 class Learnt(NamedTuple):
-    """The changes in a history, and the points that the stream has gained, which may be none."""
+    """A history's changes and excursions, and the points that the stream has gained, if any."""
 
     events: list[Event]
     gained: int
@@ -47,7 +48,7 @@ async def learn_history(store: StreamStore, executor: Executor, history: Batch) 
     if history.dim != first.head.dim:
         raise invalid("rows", f"the stream has dim {first.head.dim}, and these have {history.dim}")
 
-    detector = sw.Detector(**first.definition.settings)
+    detector = ExcursionDetector(**first.definition.settings)
     rows = _merged(history, first)
     changes = await executor.run(feed(detector, rows), INLINE_WORK + 1)
     events = as_events(history.stream, first.definition, changes)

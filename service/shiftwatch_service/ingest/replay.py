@@ -8,8 +8,9 @@ import orjson
 
 import shiftwatch as sw
 from shiftwatch._stream.checkpoint import is_current
+from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch_service.ingest.cached_stream import CachedStream
-from shiftwatch_service.ingest.detection import feed
+from shiftwatch_service.ingest.detection import changes_in, feed
 from shiftwatch_service.ingest.executor import Steps
 from shiftwatch_service.ingest.reconciliation import Change, still_findable
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -28,10 +29,10 @@ def restore(address: Address, stored: Stored) -> Steps[CachedStream]:
     try:
         if stored.checkpoint:
             start = Head.decode(stored.checkpoint[: HEAD.size])
-            detector = sw.Detector.from_bytes(saved_detector)
+            detector = ExcursionDetector.from_bytes(saved_detector)
         else:
             start = head._replace(next_offset=0, checksum=0, last_time=NO_TIME, written=0)
-            detector = sw.Detector(**definition.settings)
+            detector = ExcursionDetector(**definition.settings)
     except (sw.CheckpointError, sw.InputError, TypeError) as error:
         kind = NewerFormatError if _is_newer(definition, saved_detector) else DamagedError
         raise kind(f"its checkpoint cannot be opened: {error}") from None
@@ -60,8 +61,11 @@ def lacking_rows(stream: CachedStream, stored: Stored) -> bytes | None:
 def catch_up(
     stream: CachedStream, stored: Stored, rows: bytes, found: Sequence[sw.ChangePoint]
 ) -> None:
-    """Move to the stored head, once the detector has taken `rows` and `found` changes in them."""
-    start = stream.head
+    """Move to the stored head, once the detector has taken `rows` and `found` changes in them.
+
+    Their excursions were logged by the commits that stored them.
+    """
+    start, found = stream.head, changes_in(found)
     stream.move_to(stored, rows)
     if found or stored.events:
         _compare_with_log(stream, found, stored, Head.decode(start))

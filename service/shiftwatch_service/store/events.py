@@ -1,7 +1,7 @@
-"""Reading the event log, which is one Redis Stream for each partition."""
+"""Reading the logs of events and of excursions. Each is one Redis Stream for each partition."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -65,15 +65,18 @@ class Cursor(NamedTuple):
         return "c" + "_".join(parts)
 
 
-class EventLog:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._keys = database.keys
+class _Log:
+    def __init__(self, database: Database, key: Callable[[int], str]) -> None:
+        self._database, self._key = database, key
         self._partitions = range(database.keys.partitions)
 
     def cursor_at(self, milliseconds: int = 0) -> Cursor:
         """A cursor at a Unix time, or before every event."""
         return Cursor((Position(milliseconds),) * len(self._partitions))
+
+    def resume(self, text: str) -> Cursor:
+        """A saved cursor, or one before every entry if none has been saved yet."""
+        return self.parse_cursor(text) if text else self.cursor_at()
 
     def parse_cursor(self, text: str) -> Cursor:
         parts = text[1:].split("_")
@@ -81,6 +84,51 @@ class EventLog:
         if not (text.startswith("c") and len(found) == len(parts) == len(self._partitions)):
             raise InvalidCursorError("is not a cursor that this service gave out")
         return Cursor(tuple(Position(*(int(n, 16) for n in each.groups("0"))) for each in found))
+
+    async def _merged(self, start: Cursor, limit: int, *, backwards: bool) -> list[Entry]:
+        """The entries of all partitions that come next on one side of a cursor, nearest first."""
+        command, far_end = ("XREVRANGE", "-") if backwards else ("XRANGE", "+")
+        # Events are usually spread evenly, so ask each partition for little more than its share.
+        share = min(limit, 2 * limit // len(self._partitions) + 20)
+        positions = list(start.positions)
+        found: list[Entry] = []
+        while len(found) < limit:
+            commands = [
+                (command, self._key(partition), f"({position}", far_end, "COUNT", share)
+                for partition, position in enumerate(positions)
+            ]
+            pages = list(map(_entries, self._partitions, await self._database.each(commands)))
+            ends_of_full_pages = {page[-1] for page in pages if len(page) == share}
+            for entry in sorted(chain(*pages), reverse=backwards):
+                found.append(entry)
+                positions[entry.partition] = entry.position
+                if entry in ends_of_full_pages:  # that partition may have more that come first
+                    break
+            if not ends_of_full_pages:
+                break
+        return found[:limit]
+
+
+class ExcursionLog(_Log):
+    """Only the incident engine reads it."""
+
+    def __init__(self, database: Database) -> None:
+        super().__init__(database, database.keys.excursions)
+
+    async def read(self, after: Cursor, limit: int) -> list[Entry]:
+        """The first excursions after a cursor, oldest first. Fewer than `limit` means no more."""
+        return await self._merged(after, limit, backwards=False)
+
+    async def trim(self, partition: int, read: Cursor) -> None:
+        """Drop a partition's entries from before the last that has been read."""
+        last = str(read.positions[partition])
+        await self._database.each([("XTRIM", self._key(partition), "MINID", last)])
+
+
+class EventLog(_Log):
+    def __init__(self, database: Database) -> None:
+        super().__init__(database, database.keys.events)
+        self._keys = database.keys
 
     async def end(self) -> Cursor:
         """A cursor past every event so far."""
@@ -134,29 +182,6 @@ class EventLog:
         members = (entry.position.member(entry.stream) for entry in due)
         await self._database.each([("ZREM", self._keys.event_index(partition), *members)])
         return due[-1].position.following()
-
-    async def _merged(self, start: Cursor, limit: int, *, backwards: bool) -> list[Entry]:
-        """The entries of all partitions that come next on one side of a cursor, nearest first."""
-        command, far_end = ("XREVRANGE", "-") if backwards else ("XRANGE", "+")
-        # Events are usually spread evenly, so ask each partition for little more than its share.
-        share = min(limit, 2 * limit // len(self._partitions) + 20)
-        positions = list(start.positions)
-        found: list[Entry] = []
-        while len(found) < limit:
-            commands = [
-                (command, self._keys.events(partition), f"({position}", far_end, "COUNT", share)
-                for partition, position in enumerate(positions)
-            ]
-            pages = list(map(_entries, self._partitions, await self._database.each(commands)))
-            ends_of_full_pages = {page[-1] for page in pages if len(page) == share}
-            for entry in sorted(chain(*pages), reverse=backwards):
-                found.append(entry)
-                positions[entry.partition] = entry.position
-                if entry in ends_of_full_pages:  # that partition may have more that come first
-                    break
-            if not ends_of_full_pages:
-                break
-        return found[:limit]
 
     async def _indexed(
         self, stream: str, command: str, bounds: tuple[str, str], limit: int

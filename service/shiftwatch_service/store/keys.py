@@ -33,6 +33,10 @@ class Keys:
         """Redis Stream whose entries have the fields `stream` (an id) and `event` (JSON)."""
         return self.within(partition, "events")
 
+    def excursions(self, partition: int) -> str:
+        """Redis Stream like `events`, of the excursions that incidents have yet to take in."""
+        return self.within(partition, "excursions")
+
     def event_index(self, partition: int) -> str:
         """Sorted set of a stream's id followed by an entry id, for each entry of `events`."""
         return self.within(partition, "event-index")

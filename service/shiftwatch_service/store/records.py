@@ -1,4 +1,4 @@
-"""Format 2 of what is stored for a stream. docs/storage.md describes it."""
+"""Format 3 of what is stored for a stream. docs/storage.md describes it."""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
-FORMAT = 2
+FORMAT = 3
 NO_TIME = -(2**63)
 _NANOSECONDS = np.dtype("datetime64[ns]")
 

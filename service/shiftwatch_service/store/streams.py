@@ -93,6 +93,7 @@ class Extras:
     fields: dict[str, bytes] = field(default_factory=dict)
     listing: str = ""
     events: Sequence[bytes] = ()
+    excursions: Sequence[bytes] = ()
 
 
 @dataclass(slots=True)
@@ -244,7 +245,8 @@ class StreamStore:
         args: list[Argument] = [len(short), b"".join(short), len(full)]
         if not full:
             return Call(shared_keys[:1], args)
-        keys = [*shared_keys, *[write.address.points for write in full]]
+        keys = [*shared_keys, self._keys.excursions(partition).encode()]
+        keys += [write.address.points for write in full]
         records = [
             _RECORD_START.pack(each.expected, each.head, len(each.points))
             + each.points
@@ -258,6 +260,7 @@ class StreamStore:
                 extras += (position, extra.listing, len(extra.fields))
                 extras += [part for item in extra.fields.items() for part in item]
                 extras += (len(extra.events), *extra.events)
+                extras += (len(extra.excursions), *extra.excursions)
         return Call(keys, [*args, b"".join(records), len(extras), *extras])
 
     async def delete(self, stream: str) -> bool:

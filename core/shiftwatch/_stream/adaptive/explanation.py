@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shiftwatch._stream.adaptive.magnitude import magnitude_of_level, past_of
+from shiftwatch._stream.adaptive.magnitude import magnitude_of_level, past_of, pattern_leeway
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.contrast import Contrast, Past, contrast, novelty, present
 from shiftwatch._stream.events import Kind
@@ -31,6 +31,7 @@ from shiftwatch._stream.summary import Circumstances
 
 # Means that are this many standard errors apart have moved.
 _CLEAR_SHIFT = 3.0
+_LEAST_NOVELTY = 0.1
 
 
 def explain(state: State, lead: int, change: Record, points: Stretch) -> Account:
@@ -50,6 +51,12 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
     latest = samples[lead][1][-LOCAL_VALUES:] if change["kind"] == TREND else samples[lead][1]
     kind = _kind(change, main, samples[lead][0])
     past = past_of(state, lead, change, points.values[lead, :start])
+    newness = novelty(float(stream["past_low"]), float(stream["past_high"]), latest)
+    # A sawtooth's drop returns too: it undoes the slope before it, and reaches nothing new.
+    undoes_slope = np.sign(change["old_slope"]) * change["size"] < 0 and newness < _LEAST_NOVELTY
+    magnitude = 0.0
+    if past and not (change["is_return"] or (undoes_slope and kind == "level")):
+        magnitude = _magnitude(kind, past, main, latest, pattern_leeway(state.channels[lead]))
     return Account(
         kind=kind,
         index=int(change["index"]),
@@ -60,17 +67,17 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
         main=main,
         before_and_after=before_and_after,
         circumstances=_circumstances(state, lead, change, points, start),
-        novelty=novelty(float(stream["past_low"]), float(stream["past_high"]), latest),
-        magnitude=_magnitude(kind, past, main, latest) if past and not change["is_return"] else 0.0,
+        novelty=newness,
+        magnitude=magnitude,
         routine=bool(change["due"] == AS_ROUTINE),
     )
 
 
-def _magnitude(kind: Kind, past: Past, main: Contrast, latest: Floats) -> float:
+def _magnitude(kind: Kind, past: Past, main: Contrast, latest: Floats, leeway: float) -> float:
     if kind in ("level", "trend"):
-        return magnitude_of_level(past, main, latest)
+        return magnitude_of_level(past, main, latest, leeway)
     growth = max(main.after.spread - main.before.spread, 0.0)
-    return past.measure(growth, main) if kind == "spread" else 0.0
+    return past.measure(growth, main, leeway) if kind == "spread" else 0.0
 
 
 def _correlation(

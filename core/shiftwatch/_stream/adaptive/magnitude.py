@@ -9,6 +9,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.contrast import Contrast, Past, present
+from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
 
 # With this many buckets of 256 points, those describe the past, and else the ones of 32.
@@ -17,6 +18,7 @@ _ENOUGH_BUCKETS = 8
 _RISES = 2
 # A series of zeros has no range. If its new values are mere blips, their scatter stands in for one.
 _SHARE_OF_SCATTER = 0.25
+_SHARE_OF_PATTERN = 0.01
 
 
 def past_of(state: State, number: int, change: Record, points_before: Floats) -> Past | None:
@@ -41,15 +43,23 @@ def past_of(state: State, number: int, change: Record, points_before: Floats) ->
     )
 
 
-def magnitude_of_level(past: Past, contrast: Contrast, latest: Floats) -> float:
+def magnitude_of_level(past: Past, contrast: Contrast, latest: Floats, leeway: float) -> float:
     """A move counts only as far as it takes the series away from its usual level."""
     move = contrast.means[1] - contrast.means[0]
     if past.only_climbs and move > 0:
         return 0.0
     latest = present(latest)
     distance = abs(_middle(latest[:, np.newaxis])[0] - past.level) if len(latest) else math.inf
-    least = _SHARE_OF_SCATTER * contrast.after.spread + _quantum(contrast)
+    least = _SHARE_OF_SCATTER * contrast.after.spread + _quantum(contrast) + leeway
     return past.measure(min(abs(move), distance), contrast, least)
+
+
+def pattern_leeway(channel: Record) -> float:
+    """How far a channel may miss its pattern: by a little, and near a jump by all of that."""
+    if channel["pattern"] == NO_PATTERN:
+        return 0.0
+    jump = channel["edge_high"] - channel["edge_low"]
+    return float(_SHARE_OF_PATTERN * channel["pattern_range"] + jump)
 
 
 def _quantum(contrast: Contrast) -> float:

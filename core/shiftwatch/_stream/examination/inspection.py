@@ -37,7 +37,7 @@ from shiftwatch._stream.kernel.windows import rest
 def watch(state: State, points: Floats, times: Integers, row: int, examine: bool) -> int:
     """Screen points from `row` on, and inspect each stop, beginning with any that is waiting.
 
-    Returns the row after one that has a change to report or a counter to start over, or else −1.
+    Returns the row after one that has something to report or a counter to start over, or else −1.
     """
     state = borrowed(state)  # the caller keeps it alive
     stream = state.stream[0]
@@ -45,7 +45,7 @@ def watch(state: State, points: Floats, times: Integers, row: int, examine: bool
         if stream.has_stopped and examine:
             _inspect(state)
         stream.has_stopped = False
-        if stream.due >= 0 or stream.unit_changed:
+        if stream.due >= 0 or stream.unit_changed or (examine and stream.excursion_due >= 0):
             break
         row = screen(state, points, times, row)
     return row

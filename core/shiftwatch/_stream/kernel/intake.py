@@ -1,11 +1,12 @@
-"""Take a point into the history: missing values, the clock, counters and patterns."""
+"""Take a point into the history: missing values, the clock, counters, patterns, excursions."""
 
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers, Record
-from shiftwatch._stream.kernel.compiler import inlined_step, step
+from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
+from shiftwatch._stream.kernel.excursions import Point, follow_excursions
 from shiftwatch._stream.kernel.patterns import add_to_bin, expectation, locate_in_cycle
-from shiftwatch._stream.kernel.state import EXPECTATIONS_KEPT, NO_TIME, WARM_UP, State
+from shiftwatch._stream.kernel.state import EXPECTATIONS_KEPT, NO_TIME, WARM_UP, State, index_at
 
 # A point that repeats the last timestamp adds 3 to `repeats`, and any other takes 1 away. The
 # stream has no clock from when that reaches the first of these, until it is back at 0.
@@ -24,7 +25,7 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
     place, is_learnt = locate_in_cycle(state, clock)
     # One slot of the history is always spare, so an empty point overwrites nothing in use.
     slot = stream.newest + 1 if stream.newest + 1 < len(state.indices) else 0
-    usable = False
+    usable, stream.excursion_due = False, -1
     for number in range(len(state.channels)):
         channel, value = state.channels[number], points[row, number]
         if config.counter:
@@ -32,6 +33,7 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
             state.reading_times[stream.count % WARM_UP] = time
         if np.isfinite(value):
             value = min(max(value, -config.largest_value), config.largest_value)
+            state.extremes[number].has_fractions |= value != np.floor(value)
             if config.counter:
                 value = _rate(channel, value, stream.count, clock)
         else:
@@ -42,7 +44,9 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
         expected = expectation(state, number, place, value)
         state.values[number, slot] = value - expected
         state.expected[number, stream.stored % EXPECTATIONS_KEPT] = expected
-        usable |= not np.isnan(value - expected)
+        if not np.isnan(value - expected):
+            usable = True
+            _look_for_excursion(state, number, (stream.count, time, clock, value, expected))
     if usable:
         state.indices[slot] = stream.count
         state.times[slot] = time
@@ -50,6 +54,32 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
         stream.stored += 1
     stream.count += 1
     return usable
+
+
+@step
+def _look_for_excursion(state: State, number: int, point: Point) -> None:
+    """Make a channel's excursion the one that is due, unless another channel's is further out."""
+    stream, memory, sides = state.stream[0], state.extremes[number], state.sides[number]
+    if memory.points == 0 and stream.stored > 0:
+        _learn_extremes_of_history(state, number, point[-1])
+    side = follow_excursions(state.config[0], state.channels[number], memory, sides, point)
+    due = stream.excursion_due
+    if side >= 0 and (due < 0 or sides[side].ratio > state.sides[due // 2, due % 2].ratio):
+        stream.excursion_due = 2 * number + side
+
+
+@rare_step
+def _learn_extremes_of_history(state: State, number: int, expected: float) -> None:
+    """A detector that an earlier release saved has a history, and knows no extremes."""
+    config, stream, history = state.config[0], state.stream[0], len(state.indices)
+    memory, sides = state.extremes[number], state.sides[number]
+    for position in range(max(stream.stored - history + 1, 0), stream.stored):
+        slot = position % history
+        time, value = state.times[slot], state.values[number, slot] + expected
+        clock = NO_TIME if stream.clockless else time
+        if not np.isnan(value):
+            point = index_at(state, slot), time, clock, value, expected
+            follow_excursions(config, state.channels[number], memory, sides, point)
 
 
 @step

@@ -22,10 +22,11 @@ def fill_window(state: State, points: Floats, times: Integers, row: int, window:
         point = state.values[:, stream.newest]
         if _has_gap(point):
             # The test projects whole points, so this one leaves the history again.
-            stream.newest, stream.stored = newest, stream.stored - 1
+            stream.newest, stream.stored, stream.excursion_due = newest, stream.stored - 1, -1
             continue
         _learn_moments(state, point)
-        if stream.stored % window == 0:
+        stream.has_stopped = stream.stored % window == 0
+        if stream.has_stopped or stream.excursion_due >= 0:
             return current + 1
     return -1
 

@@ -7,6 +7,7 @@ from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, interpolate
 from shiftwatch._stream.kernel.ranks import interdecile_range
+from shiftwatch._stream.kernel.schedule import compare_with_past_cycles
 from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN, State
 
 # An edge is a move of more than this share of the pattern's range from one bin to the next. It must
@@ -116,6 +117,8 @@ def _advance_to(state: State, number: int) -> None:
         channel.bin_mean, channel.bin_points = 0.0, 0
         for skipped in range(stream.bin + 1, min(number, stream.bin + 1 + kept)):
             ring[skipped % kept] = np.nan
+        if state.config[0].by_clock:
+            compare_with_past_cycles(state.extremes[each], ring, number, bins)
         if ends_cycle:
             begin_cycle(state, each, number - number % bins, number)
         if channel.pattern != NO_PATTERN:

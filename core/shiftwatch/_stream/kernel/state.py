@@ -23,6 +23,8 @@ SCALE_WIDTHS = np.array([1, 32, 256, 2_048])
 BUCKETS_KEPT = 48
 CHANGES_KEPT = 20
 EXPECTATIONS_KEPT = 64
+PEAK_BLOCKS = 16
+EXCURSIONS_KEPT = 12
 
 # What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
 MEAN, SIZE, SHAPE, JUMP = range(4)
@@ -32,6 +34,9 @@ NO_CHANGE, LEVEL, TREND, SPREAD, RESHAPE, CORRELATION = range(6)
 OPEN, FADED, UNDONE = range(1, 4)
 # How a change has been reported so far, or is about to be.
 UNREPORTED, AS_ROUTINE, AS_NEWS = range(3)
+# The sides of a channel, and the tests that find an excursion on one.
+UP, DOWN = range(2)
+LONE_POINT, RUN, STRAYED_MEAN, MISSED_PEAK = range(4)
 NO_ALARM = -1
 NO_TIME = np.iinfo(np.int64).min  # the same bits as NumPy's NaT
 
@@ -73,6 +78,7 @@ STREAM = _record(
     reported_at=("<i8", 3),  # the position of the last change that was reported in each way
     has_stopped="?",  # the screen waits for an inspection
     due="<i8",  # the place in the flattened change logs of a change to report, or −1
+    excursion_due="<i8",  # the same in the flattened sides, of an excursion
     alarm_track="<i8",
     alarm_term="<i8",
     alarm_window="<i8",
@@ -169,6 +175,75 @@ CHANGE = _record(
     due="i1",  # how it is waiting to be reported
 )
 
+# What the excursions of a channel are measured from. Levels are less what the pattern expects.
+EXTREMES = _record(
+    points="<i8",
+    # The usual seconds between points, and their sum so far.
+    interval="<f8",
+    age="<f8",
+    last_time="<i8",
+    previous_index="<i8",
+    previous_time="<i8",
+    has_fractions="?",
+    has_negative="?",
+    has_fallen="?",
+    # The latest point: as it came, and the scales that it is judged by.
+    last_value="<f8",
+    latest=("<f8", 3),  # newest first
+    pattern="<i8",
+    expected="<f8",
+    pattern_range="<f8",
+    unit="<f8",
+    near_zero="<f8",
+    least_move="<f8",
+    # The level, the means of which it is the median, and the part being filled.
+    level="<f8",
+    parts=("<f8", 5),
+    part_count="<i8",
+    part_sum="<f8",
+    part_points="<i8",
+    mean="<f8",
+    clipped_mean="<f8",
+    mean_weight="<f8",  # of the latest point
+    # The blocks that are full, their length in points, and those in the one being filled.
+    blocks="<i8",
+    block_length="<i8",
+    block_points="<i8",
+    # At the first point of a bin: the peak that was due some bins ago, and the one that came.
+    peak_due="<f8",
+    peak_seen="<f8",
+)
+
+# A channel's extremes in one direction, times its sign, and its excursions in that direction.
+SIDE = _record(
+    # What is ordinary, each with its peak in every block.
+    spike="<f8",  # the distance of one point from the level
+    spike_peaks=("<f8", PEAK_BLOCKS),
+    edge="<f8",  # the running mean
+    mean_peaks=("<f8", PEAK_BLOCKS),
+    common="<f8",  # the lesser of two values in a row, in most blocks
+    pair_peaks=("<f8", PEAK_BLOCKS),
+    shortfall="<f8",  # of a peak that was due
+    shortfall_peaks=("<f8", PEAK_BLOCKS),
+    outage_at="<i8",  # the number of points at the last that was in an outage
+    # Since when the running mean has been beyond its edge.
+    points_outside="<i8",
+    left_index="<i8",
+    left_time="<i8",
+    # The latest excursion. Its levels are as they were sent, without the sign.
+    in_run="?",
+    kind="i1",
+    start_index="<i8",
+    start_time="<i8",
+    before="<f8",
+    after="<f8",
+    ratio="<f8",  # when it was last reported
+    # Rings of the starts of earlier ones, in Unix seconds, and of their sizes.
+    past_times=("<i8", EXCURSIONS_KEPT),
+    past_sizes=("<f8", EXCURSIONS_KEPT),
+    past_count="<i8",
+)
+
 # These are packed, to keep the state small.
 BUCKET = np.dtype([("low", "<f8"), ("mean", "<f8"), ("high", "<f8"), ("score", "i1")])
 STAMP = np.dtype([("index", "<i8"), ("time", "<i8")])
@@ -201,6 +276,8 @@ class State(NamedTuple):
     mean: Floats  # (d,)
     covariance: Floats  # (d, d)
     axes: Floats  # (d, d) a row for each
+    extremes: Records  # (d,)
+    sides: Records  # (d, 2)
 
 
 @step
@@ -265,14 +342,17 @@ def allocate(shape: Shape) -> State:
         mean=np.zeros(dim),
         covariance=np.zeros((dim, dim)),
         axes=np.eye(dim),
+        extremes=np.zeros(dim, EXTREMES),
+        sides=np.zeros((dim, 2), SIDE),
     )
     config, stream = state.config[0], state.stream[0]
     config["counter"] = counter
     config["by_clock"], config["period"], config["slack"], config["bins"] = cycle[:4]
     stream["newest"], stream["visit_at"] = history - 1, WARM_UP
     stream["last_time"] = stream["origin"] = NO_TIME
-    stream["reported_at"], stream["due"] = -history, -1
+    stream["reported_at"], stream["due"], stream["excursion_due"] = -history, -1, -1
     state.channels["reading"] = state.channels["pattern_levels"] = np.nan
     state.channels["refit_at"] = WARM_UP
     state.regimes["noise"] = np.nan
+    state.extremes["last_time"], state.extremes["peak_due"] = NO_TIME, np.nan
     return state

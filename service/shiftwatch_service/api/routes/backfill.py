@@ -9,12 +9,14 @@ from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.config.routing import RoutingConfig
 from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.incidents.teaching import decode_past_groups, teach_thresholds
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.ingest.past import decode_history
+from shiftwatch_service.store.incidents import IncidentStore
 
 
 def create_router(
-    ingestor: Ingestor, settings: Callable[[], ServiceSettings], limits: RequestLimits
+    ingestor: Ingestor, incidents: IncidentStore, settings: Callable[[], ServiceSettings], limits: RequestLimits
 ) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
@@ -28,5 +30,10 @@ def create_router(
     async def learn_history(request: Request) -> Response:
         learnt = await ingestor.learn_history(decode_history(await read_body(request, limits)))
         return json_reply(learnt._asdict())
+
+    @router.post("/backfill/thresholds")
+    async def learn_thresholds(request: Request) -> Response:
+        await teach_thresholds(incidents, decode_past_groups(await read_body(request, limits)))
+        return json_reply({})
 
     return router

@@ -23,6 +23,15 @@ from shiftwatch_service.store.incidents import IncidentStore
 _CURSOR = r"^([0-9]{1,15}-[0-9]{1,15})?$"
 
 
+class Evidence(schemas.Event):
+    """An event, or an excursion in the form of one."""
+
+    excursion: Literal["point", "run", "mean", "missed"] | None = Field(
+        None, description="The test that found an excursion. An event lacks it."
+    )
+    interval: float | None = Field(None, description="An excursion's seconds between points.")
+
+
 class Incident(BaseModel):
     id: str
     status: Literal["open", "resolved"]
@@ -38,7 +47,7 @@ class Incident(BaseModel):
     groups: list[dict[str, str]] = Field(description="The labels of up to 200 of its groups.")
     series_count: int
     series: list[str] = Field(description="Up to 100 streams, the likeliest origin first.")
-    changes: list[schemas.Event] = Field(description="The main change of each, in that order.")
+    changes: list[Evidence] = Field(description="The main change or excursion of each, in order.")
 
 
 class KeptPoints(BaseModel):

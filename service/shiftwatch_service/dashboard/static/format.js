@@ -98,8 +98,9 @@ export function labelChips(labels, most = Infinity) {
 /** A long id wraps between its words. */
 export const wrappable = (id) => id.split(/(?<=[_.:])/).flatMap((word) => [word, element("wbr")]);
 
+/** An excursion is no event, so a stream's page cannot select one. */
 export function streamAddress(id, change) {
-  return `#/streams/${encodeURIComponent(id)}${change ? `?change=${change.detected_index}` : ""}`;
+  return `#/streams/${encodeURIComponent(id)}${change && !change.excursion ? `?change=${change.detected_index}` : ""}`;
 }
 
 export const incidentAddress = ({ id }) => `#/incidents/${id}`;

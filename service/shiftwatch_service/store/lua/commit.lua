@@ -6,8 +6,8 @@
 -- two commands between them. A full write that has points closes the page.
 --
 -- For each partition in turn (in a cluster, just one):
--- KEYS: heads. If there are full writes, also catalog, events and event index; each one's points;
---   and the state of those with extras.
+-- KEYS: heads. If there are full writes, also catalog, events, event index and excursions; each
+--   one's points; and the state of those with extras.
 -- ARGV: the number of short writes; their steps, joined; the number of full writes. If there are
 --   any, also their records, joined; the number of arguments left; the extras.
 --   A step is the id after its length, the expected head, and after one length the encoded points
@@ -15,7 +15,7 @@
 --   A record is the expected head (zeros if the stream should not exist), the new head, and the
 --   encoded points and the id, each after its length.
 --   Extras are a write's position, a listing ('' if it is unchanged), a number of fields of the
---   state, their names and values, a number of events, and the events.
+--   state, their names and values, a number of events, the events, and the same of excursions.
 -- Returns the ids of the streams whose head was another.
 
 local STEP = string.format('Bc0c%dBc0', HEAD_SIZE)
@@ -110,7 +110,7 @@ local function commit_short_writes(heads, count, steps)
 end
 
 local function commit_full_writes(heads, count)
-  local catalog, events, event_index = next_key(), next_key(), next_key()
+  local catalog, events, event_index, excursions = next_key(), next_key(), next_key(), next_key()
   local records, extra_args = next_arg(), tonumber(next_arg())
 
   local expected, new_heads, points, ids, at = {}, {}, {}, {}, 1
@@ -148,6 +148,10 @@ local function commit_full_writes(heads, count)
     for _ = 1, tonumber(next_arg()) do
       local event = next_arg()
       if committed[i] then write_event(events, event_index, ids[i], state, event) end
+    end
+    for _ = 1, tonumber(next_arg()) do
+      local event = next_arg()
+      if committed[i] then redis.call('XADD', excursions, '*', 'stream', ids[i], 'event', event) end
     end
   end
 

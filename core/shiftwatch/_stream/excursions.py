@@ -1,0 +1,117 @@
+"""Excursions: what a detector finds beside its changes, for incidents alone."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.contrast import LARGEST_RATIO, Contrast, contrast, novelty, present
+from shiftwatch._stream.events import ChangePoint, Level
+from shiftwatch._stream.history import Stretch, since
+from shiftwatch._stream.kernel.state import LONE_POINT, MISSED_PEAK, RUN, STRAYED_MEAN, State
+from shiftwatch._stream.report import Account, change_point
+from shiftwatch._stream.settings import Settings
+from shiftwatch._stream.summary import Circumstances
+
+Test = Literal["point", "run", "mean", "missed"]
+
+_TESTS: dict[int, Test] = {
+    LONE_POINT: "point",
+    RUN: "run",
+    STRAYED_MEAN: "mean",
+    MISSED_PEAK: "missed",
+}
+_POINTS_BEFORE = 60
+_FEWEST_FOR_A_SLOPE = 16
+# A series has stayed where it was if its own move is less than this share of the excursion.
+_STAYED_SHARE = 0.25
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Excursion(ChangePoint):
+    """A series is far from anything that it ordinarily does, whether or not that lasts.
+
+    Attributes:
+        excursion: The test that found it.
+        interval: The usual seconds from one point to the next.
+    """
+
+    excursion: Test
+    interval: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return ChangePoint.to_dict(self) | {"excursion": self.excursion, "interval": self.interval}
+
+
+def explain_excursion(state: State, due: int, settings: Settings) -> Excursion | None:
+    """The excursion at a place in the flattened sides, unless it is below `min_effect`."""
+    lead, side = due // 2, state.sides.reshape(-1)[due]
+    stream, interval = state.stream[0], float(state.extremes["interval"][lead])
+    length = int(stream["count"] - side["start_index"])
+    points = since(state, int(stream["stored"]) - length - _POINTS_BEFORE)
+    start = min(int(points.indices.searchsorted(side["start_index"])), len(points) - 1)
+    contrasts = [
+        contrast(values[:start], values[start:], expected[start:])
+        for values, expected in zip(points.values, points.expected, strict=True)
+    ]
+    values, before, after = points.values[lead], float(side["before"]), float(side["after"])
+    has_pattern, slope = bool(state.extremes["pattern"][lead]), 0.0
+    if side["kind"] == STRAYED_MEAN and not has_pattern:
+        slope = _slope(present(values[start:]), (after - before) / length)
+        # The running mean lags behind a step.
+        after = after if slope else float(present(values[start:]).mean())
+    contrasts[lead] = main = _between(contrasts[lead], before, after)
+    if main.effect < settings.min_effect:
+        return None
+    stayed = side["kind"] == MISSED_PEAK or _has_stayed(points, lead, start, side)
+    known, ratio = present(values[:start]), min(float(side["ratio"]), LARGEST_RATIO)
+    account = Account(
+        kind="trend" if slope else "level",
+        index=int(side["start_index"]),
+        time=int(side["start_time"]),
+        score=ratio,
+        contrasts=contrasts,
+        weights=np.eye(len(contrasts))[lead],
+        main=main,
+        before_and_after=(0.0, slope),
+        circumstances=Circumstances(
+            stayed=bool(stayed),
+            interval=0.0 if stream["clockless"] else interval,
+            duration=length * interval,
+        ),
+        novelty=novelty(known.min(initial=np.inf), known.max(initial=-np.inf), values[start:]),
+        magnitude=ratio,
+    )
+    change = change_point(account, points.last, settings)
+    shared = {each.name: getattr(change, each.name) for each in fields(change)}
+    return Excursion(**shared, excursion=_TESTS[int(side["kind"])], interval=interval)
+
+
+def _slope(values: Floats, whole_way: float) -> float:
+    """The slope for a point, if that explains most of the one that goes the whole way; else 0."""
+    if len(values) < _FEWEST_FOR_A_SLOPE:
+        return 0.0
+    first, second = np.array_split(values, 2)
+    slope = float(second.mean() - first.mean()) / (len(values) / 2)
+    return slope if slope / whole_way > 0.5 else 0.0
+
+
+def _between(measured: Contrast, before: float, after: float) -> Contrast:
+    """A contrast with the levels that the excursion was judged by."""
+    return replace(
+        measured,
+        before=Level(before, measured.before.spread),
+        after=Level(after, measured.after.spread),
+        means=(before, after),
+        distance=abs(after - before),
+    )
+
+
+def _has_stayed(points: Stretch, lead: int, start: int, side: Record) -> bool:
+    """Whether it was the pattern that moved, and not the values."""
+    as_sent = present((points.values[lead] + points.expected[lead])[:start])
+    if not len(as_sent) or not points.expected[lead, -1]:
+        return False
+    earlier = np.median(as_sent[-_FEWEST_FOR_A_SLOPE:])
+    return bool((side["after"] - earlier) / (side["after"] - side["before"]) < _STAYED_SHARE)

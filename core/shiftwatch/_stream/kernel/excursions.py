@@ -1,0 +1,262 @@
+"""Ask of each point whether its channel is now far from anything that it ordinarily does.
+
+Each test gives a distance beyond the levels that the channel has held, over its own extremes. Above
+1, that ratio is an excursion. Nothing that the detector makes of the same points can undo it.
+"""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Record, Records
+from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.extremes import (
+    DAY,
+    LEAST_SHARE,
+    NEAR_ZERO,
+    distance,
+    follow_interval,
+    follow_mean,
+    learn,
+    take_value,
+)
+from shiftwatch._stream.kernel.schedule import is_scheduled, remember
+from shiftwatch._stream.kernel.state import (
+    DOWN,
+    LONE_POINT,
+    MISSED_PEAK,
+    PROFILE_MARGIN,
+    RUN,
+    STRAYED_MEAN,
+    UP,
+    WARM_UP,
+)
+
+# An index, a time, that time again if it is a clock's, a value, and what was expected of it.
+Point = tuple[int, int, int, float, float]
+
+# An excursion is reported from this ratio, and again whenever that has grown by this factor.
+_GROWTH = 1.1
+_LEAST_LONE_RATIO = 3.0
+# Points in and around a run of this ratio are not learnt as spikes.
+_OUTAGE_RATIO, _OUTAGE_MARGIN = 1.5, 3
+# Few points show little of the tail: with this many, the spikes count double.
+_YOUNG_POINTS = 50
+# A series of zeros has no scale. A rise must be above this, unless it is a count, and its ratio
+# cannot pass that, or one for each `_ZEROS_TO_TRUST` zeros.
+LEAST_FIRST_VALUE, _LARGEST_FIRST_RATIO, _ZEROS_TO_TRUST = 0.02, 32, 100
+# A mean must leave the range of those held by this share of its width.
+_WIDTH_SHARE = 0.5
+# Until this age, a series may have shown only part of its daily swing, however flat it looks.
+_SWING_SECONDS, _LEAST_SWING = 2 * DAY, 0.001
+# The share of its level by which a daily wave can move in a second.
+_WAVE_PACE = 2 * np.pi / DAY
+# A daily peak may fall short by this share.
+_PEAK_SHARE = 0.5
+
+
+@rare_step
+def follow_excursions(
+    config: Record,
+    channel: Record,
+    memory: Record,
+    sides: Records,
+    point: Point,
+) -> int:
+    """Judge a point and learn from it. Returns the side that has an excursion to report, or −1."""
+    index, time, clock, value, expected = point
+    follow_interval(memory, clock)
+    take_value(memory, sides, channel, value, expected)
+    memory.unit = _unit(memory, sides, config.counter)
+    highest = max(memory.level, sides[UP].edge) + _reach(memory, sides[UP])
+    follow_mean(memory, -max(-memory.level, sides[DOWN].edge) - _reach(memory, sides[DOWN]), highest)
+    due = -1
+    for number in range(len(sides)):
+        if _follow_side(config, memory, sides, number, index, time):
+            due = number
+    memory.peak_due, memory.previous_index, memory.previous_time = np.nan, index, time
+    learn(memory, sides)
+    return due
+
+
+@step
+def _follow_side(
+    config: Record, memory: Record, sides: Records, number: int, index: int, time: int
+) -> bool:
+    side, sign = sides[number], 1 if number == UP else -1
+    value, level = sign * memory.latest[0], memory.level + memory.expected
+    pair = min(value, sign * memory.latest[1])
+    side.points_outside = side.points_outside + 1 if sign * memory.mean > side.edge else 0
+    if side.points_outside == 1:
+        side.left_index, side.left_time = index, time
+    run = _point_ratio(memory, sides, number, pair)
+    mean = _mean_ratio(memory, sides, number, config.counter)
+    missed = _missed_ratio(memory, sides) if number == DOWN else 0.0
+    _learn_peaks(memory, side, sign, pair, run)
+    only_climbs = number == UP and not memory.has_fallen and _width(sides) > 0
+    if memory.points <= WARM_UP or only_climbs:  # as a clock or a running total does
+        return False
+
+    was_in_run, side.in_run = side.in_run, run > 1
+    if run > 1:
+        if not was_in_run:
+            _begin(side, RUN, memory.previous_index, memory.previous_time, level)
+        return _is_news(config, side, sign, sign * pair + memory.expected, run)
+    if missed > 1:
+        ago = (PROFILE_MARGIN + 1) * (config.period // config.bins)
+        first = max(index - int(ago / 1e9 / memory.interval), 0)
+        _begin(side, MISSED_PEAK, first, time - ago, memory.peak_due)
+        return _is_news(config, side, sign, memory.peak_seen, missed)
+    if mean > 1 and value > side.edge:  # a mean that is on its way back is no news
+        if side.kind != STRAYED_MEAN or side.start_index != side.left_index:
+            middle = sides[UP].edge / 2 - sides[DOWN].edge / 2
+            _begin(side, STRAYED_MEAN, side.left_index, side.left_time, middle + memory.expected)
+        return _is_news(config, side, sign, memory.clipped_mean + memory.expected, mean)
+    lone = _point_ratio(memory, sides, number, value)
+    if lone < _LEAST_LONE_RATIO:
+        return False
+    _begin(side, LONE_POINT, index, time, level)
+    return _is_news(config, side, sign, memory.last_value, lone)
+
+
+@step
+def _point_ratio(memory: Record, sides: Records, number: int, value: float) -> float:
+    """A value's distance beyond the levels held, over the channel's ordinary spikes."""
+    side, sign = sides[number], 1 if number == UP else -1
+    start = max(sign * memory.level, sign * memory.clipped_mean, side.edge)
+    if value <= max(start, side.common):
+        return 0.0
+    offset = memory.unit + memory.near_zero
+    far = distance(memory, sign, start, value, offset)
+    common = distance(memory, sign, start, side.common, offset)
+    reach = max(_reach(memory, side), common + memory.least_move + memory.unit) + memory.near_zero
+    if memory.age < DAY:  # the mean lags behind a daily wave, whose pace is not known yet
+        lag = memory.interval / memory.mean_weight
+        reach += _WAVE_PACE * lag * abs(memory.level + memory.expected)
+    return float(far / (reach + far * _stand_in_share(memory, sides, number)))
+
+
+@step
+def _mean_ratio(memory: Record, sides: Records, number: int, is_counter: bool) -> float:
+    """The running mean's distance beyond the means held, over the width of their range.
+
+    This adds up what no single point shows: rare events, a silence among small counts, a slow leak.
+    """
+    side, sign = sides[number], 1 if number == UP else -1
+    mean, weight = min(sign * memory.mean, sign * memory.clipped_mean), memory.mean_weight
+    if mean <= side.edge:
+        return 0.0
+    level, misfit = abs(memory.level + memory.expected), LEAST_SHARE * memory.pattern_range
+    far = distance(memory, sign, side.edge, mean, weight * memory.unit + misfit + memory.near_zero)
+    spike = _reach(memory, side)
+    spike = min(spike, level) if number == DOWN and not memory.has_negative else spike
+    reach = _WIDTH_SHARE * _width(sides) + memory.least_move + misfit + weight * spike
+    reach += np.sqrt(weight * memory.unit * abs(sign * side.edge + memory.expected))  # Poisson's
+    share = _stand_in_share(memory, sides, number)
+    if (share > 0 or _width(sides) == 0) and (memory.has_fractions or not is_counter):
+        reach += memory.unit / 2  # a gauge that stays one higher has moved only once
+    if memory.age < _SWING_SECONDS:
+        reach += _unseen_swing(memory, sides, number, mean)
+    return float(far / (reach + far * share))
+
+
+@step
+def _unseen_swing(memory: Record, sides: Records, number: int, mean: float) -> float:
+    """How far the part of a daily wave that a young series has not shown yet may take its mean.
+
+    Near its crest, a wave's swing grows with the square of the time.
+    """
+    side, sign = sides[number], 1 if number == UP else -1
+    noise = 2 * np.sqrt(memory.mean_weight) * sides[UP].spike
+    seen = _WIDTH_SHARE * max(_width(sides) - noise, 0.0)
+    seen += _LEAST_SWING * abs(memory.level + memory.expected)
+    level = max(abs(sign * mean + memory.expected), abs(sign * side.edge + memory.expected))
+    seconds = (side.points_outside + 1 / memory.mean_weight) * memory.interval
+    return float(min(((_SWING_SECONDS / memory.age) ** 2 - 1) * seen, _WAVE_PACE * seconds * level))
+
+
+@step
+def _missed_ratio(memory: Record, sides: Records) -> float:
+    """How far a peak that was due fell short, over its ordinary shortfall."""
+    due, side = memory.peak_due, sides[DOWN]
+    if memory.has_negative or not due > memory.peak_seen:
+        return 0.0
+    start, end = memory.expected - due, memory.expected - memory.peak_seen
+    far = distance(memory, plain_int(-1), start, end, memory.unit + NEAR_ZERO * due)
+    side.shortfall_peaks[memory.blocks] = max(side.shortfall_peaks[memory.blocks], far)
+    return float(far / (side.shortfall + _PEAK_SHARE * due + sides[UP].spike + memory.unit))
+
+
+@step
+def _learn_peaks(memory: Record, side: Record, sign: int, pair: float, run: float) -> None:
+    """A spike is learnt two points late, once it has proved not to be the start of an outage."""
+    block = memory.blocks
+    if run > _OUTAGE_RATIO and memory.points > WARM_UP:
+        side.outage_at = memory.points
+    if side.outage_at == 0 or memory.points - side.outage_at > _OUTAGE_MARGIN:
+        offset = memory.unit + memory.near_zero
+        spike = distance(memory, sign, sign * memory.level, sign * memory.latest[2], offset)
+        side.spike_peaks[block] = max(side.spike_peaks[block], spike)
+    side.mean_peaks[block] = max(side.mean_peaks[block], sign * memory.mean)
+    side.pair_peaks[block] = max(side.pair_peaks[block], pair)
+
+
+@step
+def _begin(side: Record, kind: int, index: int, time: int, before: float) -> None:
+    side.kind, side.start_index, side.start_time = kind, index, time
+    side.before, side.ratio = before, 1.0
+
+
+@rare_step
+def _is_news(config: Record, side: Record, sign: int, after: float, ratio: float) -> bool:
+    """Whether an excursion has gone further than was reported, and is not on a schedule."""
+    is_minor = sign * (after - side.before) <= config.min_change * abs(side.before)
+    if is_minor or ratio <= _GROWTH * side.ratio:
+        return False
+    side.after, side.ratio = after, ratio
+    if side.kind != LONE_POINT:
+        remember(side)
+    return not is_scheduled(side)
+
+
+@step
+def _reach(memory: Record, side: Record) -> float:
+    """How far from its level a single point ordinarily goes."""
+    caution = 1 + (_YOUNG_POINTS / memory.points) ** 2
+    return float(caution * side.spike + memory.least_move + memory.unit)
+
+
+@step
+def _unit(memory: Record, sides: Records, is_counter: bool) -> float:
+    """The least step that means anything: one event, for a count."""
+    if memory.last_value == 0 and memory.level > 0 and sides[UP].spike + sides[DOWN].spike == 0:
+        return 0.0  # a flag that goes down has not just lost one
+    if not memory.has_fractions:
+        return float(1 / memory.interval) if is_counter else 1.0
+    return LEAST_FIRST_VALUE if _rests_at_zero(memory, sides) else 0.0
+
+
+@step
+def _stand_in_share(memory: Record, sides: Records, number: int) -> float:
+    """The share of its own size that stands in for the range of a move away from zero."""
+    if not _rests_at_zero(memory, sides) or (number == DOWN and not memory.has_negative):
+        return 0.0
+    return _first_value_share(memory.points)
+
+
+def first_value_share(zeros: int) -> float:
+    """One over the largest ratio that a first value can have, after so many zeros."""
+    return 1 / _LARGEST_FIRST_RATIO + _ZEROS_TO_TRUST / zeros
+
+
+_first_value_share = step(first_value_share)
+
+
+@step
+def _rests_at_zero(memory: Record, sides: Records) -> bool:
+    is_zero = memory.level == 0 or sides[UP].common == sides[DOWN].common == 0
+    return bool(is_zero and memory.expected == 0)
+
+
+@step
+def _width(sides: Records) -> float:
+    """Of the range of the means held."""
+    return float(max(sides[UP].edge + sides[DOWN].edge, 0.0))

@@ -1,0 +1,197 @@
+"""Learn how far a channel ordinarily goes, up and down. Excursions are measured against that.
+
+Its past is up to 16 blocks, which double in length until they are about a day. Each block keeps its
+peaks, and what is ordinary is what several blocks have reached. So one outage changes nothing.
+
+All values are less what the pattern expects. A side holds them times its sign, so that on both
+sides further out is higher.
+"""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Record, Records
+from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.profiles import NO_PATTERN
+from shiftwatch._stream.kernel.state import NO_TIME, PEAK_BLOCKS, UP
+
+DAY = 86_400.0
+# What this many blocks have reached is ordinary, so the fourth outage is still an outage.
+_ORDINARY_BLOCKS = 4
+_SHORTEST_BLOCK = 4
+# Blocks stop doubling at this many points, once they also last about a day: over 1/√2 of one.
+_FULL_BLOCK_POINTS, _FULL_BLOCK_SECONDS = 64, 0.7 * DAY
+# The level is the median of the means of five parts of this many points.
+_PART_POINTS = 12
+# The running mean spans 20 minutes, within these numbers of points.
+_MEAN_SECONDS, _FEWEST_MEAN_POINTS, _MOST_MEAN_POINTS = 1_200.0, 8.0, 256.0
+_INTERVAL_POINTS = 8
+# Moves within this share of the level do not matter. A short past proves little, so the share
+# grows by `_YOUNG_POINTS` over the number of its points.
+LEAST_SHARE, _YOUNG_POINTS = 0.03, 5
+# A fall's ratio is taken above this share of the level, which keeps a fall to zero finite.
+NEAR_ZERO = 0.002
+
+
+@step
+def take_value(
+    memory: Record, sides: Records, channel: Record, value: float, expected: float
+) -> None:
+    """Note a value, and the scales by which it is judged."""
+    if memory.points == 0:
+        _begin(memory, sides, value - expected)
+    elif channel.pattern != memory.pattern:
+        _shift(memory, memory.expected - expected)
+    has_pattern = channel.pattern != NO_PATTERN
+    if has_pattern and channel.edge_high > channel.edge_low:
+        # A jump in the pattern may come early, late or in part, so near one all between is expected.
+        expected = min(max(value - memory.level, channel.edge_low), channel.edge_high)
+    memory.has_fallen |= memory.points > 0 and value < memory.last_value
+    memory.has_negative |= value < 0
+    memory.points, memory.last_value = memory.points + 1, value
+    memory.pattern, memory.expected = channel.pattern, expected
+    memory.pattern_range = channel.pattern_range if has_pattern else 0.0
+    latest = memory.latest
+    latest[2], latest[1], latest[0] = latest[1], latest[0], value - expected
+    level = abs(memory.level + expected)
+    memory.near_zero = NEAR_ZERO * (level + memory.pattern_range)
+    memory.least_move = (LEAST_SHARE + _YOUNG_POINTS / memory.points) * level
+
+
+@step
+def follow_interval(memory: Record, clock: int) -> None:
+    """Keep the usual seconds between points, and their sum. Without a clock, a point is a second."""
+    gap = (clock // 1000 - memory.last_time // 1000) / 1e6
+    if clock == NO_TIME or memory.last_time == NO_TIME:
+        memory.interval = 1.0
+    elif gap > 0:
+        is_known = memory.points >= _INTERVAL_POINTS
+        gap = min(gap, 2 * memory.interval) if is_known else gap  # a pause is not an interval
+        memory.interval += (gap - memory.interval) / min(memory.points, _INTERVAL_POINTS)
+    memory.last_time, memory.age = clock, memory.age + memory.interval
+
+
+def mean_points(interval: float) -> float:
+    """The points that the running mean spans."""
+    return min(max(_MEAN_SECONDS / interval, _FEWEST_MEAN_POINTS), _MOST_MEAN_POINTS)
+
+
+_mean_points = step(mean_points)
+
+
+@step
+def follow_mean(memory: Record, lowest: float, highest: float) -> None:
+    """Update the running mean, and one of values clipped to a range, which no spike can move."""
+    memory.mean_weight = 1 / min(_mean_points(memory.interval), memory.points)
+    value = memory.latest[0]
+    memory.mean += memory.mean_weight * (value - memory.mean)
+    clipped = min(max(value, lowest), highest)
+    memory.clipped_mean += memory.mean_weight * (clipped - memory.clipped_mean)
+
+
+@step
+def distance(memory: Record, sign: int, start: float, end: float, offset: float) -> float:
+    """How much further out `end` is than `start`. A positive series falls by its ratio.
+
+    A fall from a to b counts as a·log(a/b), with `offset` added to both. That is about a − b for a
+    small fall, and far more for a fall to zero.
+    """
+    top = memory.expected - start
+    if sign > 0 or memory.has_negative or end <= start or top <= 0:
+        return end - start
+    fall = min(end - start, top)
+    return float((top + offset) * np.log((top + offset) / (top - fall + offset)))
+
+
+@step
+def learn(memory: Record, sides: Records) -> None:
+    """Add the latest value to the level, and end the block if it is full."""
+    memory.part_sum += memory.latest[0]
+    memory.part_points += 1
+    if memory.part_points >= min(_PART_POINTS, memory.points // 8):
+        _close_part(memory)
+    memory.block_points += 1
+    if memory.block_points >= memory.block_length:
+        _close_block(memory, sides)
+
+
+@rare_step
+def _begin(memory: Record, sides: Records, value: float) -> None:
+    memory.level = memory.mean = memory.clipped_mean = value
+    for slot in range(len(memory.latest)):
+        memory.latest[slot] = value
+    memory.block_length = _SHORTEST_BLOCK
+    for number in range(len(sides)):
+        side = sides[number]
+        side.edge = side.common = value if number == UP else -value
+        _clear_block(side, memory.blocks)
+
+
+@rare_step
+def _shift(memory: Record, amount: float) -> None:
+    """Another pattern leaves other values over, which is no move of the series."""
+    memory.level += amount
+    memory.mean += amount
+    memory.clipped_mean += amount
+    memory.part_sum += amount * memory.part_points
+    for slot in range(len(memory.parts)):
+        memory.parts[slot] += amount
+    for slot in range(len(memory.latest)):
+        memory.latest[slot] += amount
+
+
+@rare_step
+def _close_part(memory: Record) -> None:
+    memory.parts[memory.part_count % len(memory.parts)] = memory.part_sum / memory.part_points
+    memory.part_count, memory.part_sum, memory.part_points = memory.part_count + 1, 0.0, 0
+    count = min(memory.part_count, len(memory.parts))
+    memory.level = _nth_highest(memory.parts, count, count // 2 + 1)
+
+
+@rare_step
+def _close_block(memory: Record, sides: Records) -> None:
+    blocks = memory.blocks + 1
+    half = max(blocks // 2, 1)
+    several = min(_ORDINARY_BLOCKS, half)
+    is_young = memory.block_length < _FULL_BLOCK_POINTS
+    for side in sides:
+        side.spike = _nth_highest(side.spike_peaks, blocks, several)
+        if side.spike == 0 and is_young:  # rare events have not had the time to come several times
+            side.spike = _nth_highest(side.spike_peaks, blocks, plain_int(1))
+        side.edge = _nth_highest(side.mean_peaks, blocks, several)
+        side.common = _nth_highest(side.pair_peaks, blocks, half)
+        side.shortfall = _nth_highest(side.shortfall_peaks, blocks, several)
+    if blocks == PEAK_BLOCKS:
+        merges = is_young or memory.block_length * memory.interval < _FULL_BLOCK_SECONDS
+        for side in sides:
+            for peaks in (side.spike_peaks, side.mean_peaks, side.pair_peaks, side.shortfall_peaks):
+                _make_room(peaks, merges)
+        blocks = blocks // 2 if merges else blocks - 1
+        memory.block_length *= 2 if merges else 1
+    memory.blocks, memory.block_points = blocks, 0
+    for side in sides:
+        _clear_block(side, blocks)
+
+
+@step
+def _make_room(peaks: Floats, merges: bool) -> None:
+    """Merge the blocks in pairs, or else drop the oldest."""
+    for slot in range(len(peaks) // 2 if merges else len(peaks) - 1):
+        peaks[slot] = max(peaks[2 * slot], peaks[2 * slot + 1]) if merges else peaks[slot + 1]
+
+
+@step
+def _clear_block(side: Record, block: int) -> None:
+    side.spike_peaks[block] = side.shortfall_peaks[block] = 0.0
+    side.mean_peaks[block] = side.pair_peaks[block] = -np.inf
+
+
+@rare_step
+def _nth_highest(values: Floats, count: int, rank: int) -> float:
+    """Of the first `count` values. The highest has rank 1."""
+    found = -np.inf
+    for candidate in values[:count]:
+        as_high = 0
+        for value in values[:count]:
+            as_high += value >= candidate
+        found = max(found, candidate) if as_high >= rank else found
+    return found

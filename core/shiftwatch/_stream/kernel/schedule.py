@@ -1,0 +1,81 @@
+"""What keeps to a schedule: excursions that come on time, and daily jobs that fail to."""
+
+import numpy as np
+
+from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN
+
+_DAY, _WEEK = 86_400, 7  # seconds, and days
+_SLACK = 3_600  # seconds by which a job may be early or late, as with daylight saving
+_RECENT_DAYS = 3
+_LIKE_SIZE = 0.5
+
+
+@rare_step
+def is_scheduled(side: Record) -> bool:
+    """Whether the like of a side's excursion came at this time on two of the last three days.
+
+    So does one that came a week or two ago to the hour.
+    """
+    days, is_weekly = 0, False  # a bit for each day
+    for slot in range(len(side.past_times) if side.start_time != NO_TIME else 0):
+        elapsed = side.start_time // 10**9 - side.past_times[slot]
+        ago = (elapsed + _DAY // 2) // _DAY
+        is_like = side.past_sizes[slot] >= _LIKE_SIZE * abs(side.after - side.before)
+        if is_like and abs(elapsed - ago * _DAY) <= _SLACK:
+            days |= 1 << ago if 1 <= ago <= _RECENT_DAYS else 0
+            is_weekly |= ago in (_WEEK, 2 * _WEEK)
+    return is_weekly or days & (days - 1) != 0
+
+
+@step
+def remember(side: Record) -> None:
+    """Keep the time and the greatest size of a side's excursion, in place of the oldest."""
+    time, kept = side.start_time // 10**9, len(side.past_times)
+    slot = (side.past_count - 1) % kept
+    if side.past_count == 0 or side.past_times[slot] != time:
+        slot, side.past_count = side.past_count % kept, side.past_count + 1
+        side.past_times[slot], side.past_sizes[slot] = time, 0.0
+    side.past_sizes[slot] = max(side.past_sizes[slot], abs(side.after - side.before))
+
+
+@rare_step
+def compare_with_past_cycles(memory: Record, ring: Floats, next_bin: int, bins: int) -> None:
+    """Note the peak that was due `PROFILE_MARGIN` bins ago, and the highest that came around then.
+
+    A peak is due if it stood out at that time in two of the last three cycles, and a week ago.
+    Before a week has been seen, it takes all three.
+    """
+    centre = next_bin - 1 - PROFILE_MARGIN
+    if centre < _RECENT_DAYS * bins + PROFILE_MARGIN or len(ring) <= (_RECENT_DAYS + 1) * bins:
+        return
+    lowest = second = np.inf
+    for cycles in range(1, _RECENT_DAYS + 1):
+        height = _height(ring, centre - cycles * bins)
+        lowest, second = min(lowest, height), min(second, max(lowest, height))
+    usual = lowest
+    if centre >= _WEEK * bins + PROFILE_MARGIN and len(ring) > (_WEEK + 1) * bins:
+        usual = min(second, _height(ring, centre - _WEEK * bins))
+    low, highest = _span(ring, centre, plain_int(PROFILE_MARGIN))
+    # Without points at that very time, the peak may have come unseen.
+    if low <= highest and not np.isnan(ring[centre % len(ring)]):
+        memory.peak_due, memory.peak_seen = low + usual, highest
+
+
+@rare_step
+def _height(ring: Floats, centre: int) -> float:
+    """How far a bin or its neighbours stood above the lowest around it; 0 if they are empty."""
+    peak = _span(ring, centre, plain_int(1))[1]
+    return max(peak - _span(ring, centre, plain_int(PROFILE_MARGIN))[0], 0.0)
+
+
+@step
+def _span(ring: Floats, centre: int, reach: int) -> tuple[float, float]:
+    """The lowest and the highest of the bins around one."""
+    low, high = np.inf, -np.inf
+    for number in range(centre - reach, centre + reach + 1):
+        value = ring[number % len(ring)]
+        if not np.isnan(value):
+            low, high = min(low, value), max(high, value)
+    return low, high

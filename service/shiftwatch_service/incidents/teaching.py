@@ -1,0 +1,60 @@
+"""Give groups the thresholds that their history would have taught them."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
+
+from shiftwatch._incidents.group import Group
+from shiftwatch._incidents.threshold import Threshold
+from shiftwatch_service.errors import invalid, unavailable
+from shiftwatch_service.incidents.archive import load_each
+from shiftwatch_service.incidents.grouping import group_key
+from shiftwatch_service.incidents.groups import TrackedGroup
+from shiftwatch_service.store.incidents import IncidentStore, Table, Update
+
+MOST_TAUGHT_AT_ONCE = 100
+_MOST_ATTEMPTS, _BACKOFF_SECONDS = 20, 0.05
+
+_Count = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class PastGroup(BaseModel):
+    """The counts of a group's `Threshold` at the end of its history."""
+
+    labels: dict[str, str]
+    coincidences: _Count
+    windows: _Count
+    incidents: _Count
+    until: FiniteFloat | None
+
+
+PAST_GROUPS = TypeAdapter(Annotated[list[PastGroup], Field(max_length=MOST_TAUGHT_AT_ONCE)])
+
+
+def decode_past_groups(body: bytes) -> list[PastGroup]:
+    try:
+        return PAST_GROUPS.validate_json(body)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise invalid(".".join(map(str, first["loc"])) or "body", first["msg"]) from None
+
+
+async def teach_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) -> None:
+    """This commits as a round of the engine does, so neither can overwrite the other."""
+    by_key = {group_key(each.labels): each for each in groups}
+    for _ in range(_MOST_ATTEMPTS):
+        revision, state = await store.engine_state()
+        stored = await load_each(store, Table.GROUPS, list(by_key), TrackedGroup.from_json)
+        update, now = Update(), time.time()
+        for key, past in by_key.items():
+            tracked = stored.get(key) or TrackedGroup(past.labels, Group(key))
+            tracked.group.threshold.merge(Threshold(**past.model_dump(exclude={"labels"})))
+            tracked.last_change = now
+            update.documents[Table.GROUPS, key], update.due[Table.GROUPS, key] = tracked, now
+        if await store.commit(revision, state, update):
+            return
+        await asyncio.sleep(_BACKOFF_SECONDS)
+    raise unavailable("the groups kept changing while their thresholds were being learnt")
