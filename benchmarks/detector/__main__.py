@@ -8,7 +8,6 @@ from benchmarks.detector import (
     changes,
     dependent_noise,
     false_alarms,
-    fleet,
     peers,
     real_data,
     scenarios,
@@ -29,7 +28,6 @@ GENERATED = {
     "speed": speed.run,
 }
 RECORDED = {
-    "fleet": fleet.run,
     "real-data": real_data.run,
     "peer-real-data": real_data.of_peers,
     "real-speed": speed.on_real_data,

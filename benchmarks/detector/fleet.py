@@ -10,12 +10,10 @@ import numpy as np
 import shiftwatch as sw
 from benchmarks.detector import datasets
 from benchmarks.detector.streams import Series
-from benchmarks.report import Report
 
 DAY = 86_400
 FIRST_DAY, LAST_DAY = 8, 30  # those that are scored, counted from 1
-MOST_CHATTER = 0.25
-TARGETS = {"large step": 0.97, "half step": 0.85, "leak": 0.8}
+PLANTED = ("large steps", "half steps", "leaks")
 PLACES = 6  # in each column
 MARGIN = 10  # points between a planted step and its event's index
 
@@ -35,23 +33,12 @@ class Column(NamedTuple):
         return range((FIRST_DAY - 1) * self.day, len(self.values))
 
 
-def run(report: Report, folder: Path) -> None:
-    rows = []
-    for name in ("asd", "smd"):
-        rng, chosen = report.generator("planted changes"), list(columns(folder, name))
-        daily = np.mean([chatter(column) for column in chosen])
-        trials = [
-            trial
-            for column in report.progress(chosen, "Planted changes")
-            for trial in plant(column, report.runs(PLACES), rng)
-        ]
-        cells = [(f"{daily:.2f}", daily <= MOST_CHATTER)]
-        for share, target in zip(np.mean(trials, axis=0), TARGETS.values(), strict=True):
-            cells.append((f"{share:.1%}", share >= target))
-        judged = [report.judge(text, met or name != "asd") for text, met in cells]
-        rows.append([name, str(len(chosen)), *judged, str(len(trials))])
-    header = ["", "series", "events a series and day", *TARGETS, "places"]
-    report.table("Chatter, and planted changes found (targets are for asd)", header, rows)
+def measure(rng: np.random.Generator, folder: Path, name: str) -> tuple[float, dict[str, float]]:
+    """A set's events a series and day, and the share of each planted change that is found."""
+    chosen = list(columns(folder, name))
+    daily = np.mean([chatter(column) for column in chosen])
+    trials = [trial for column in chosen for trial in plant(column, PLACES, rng)]
+    return daily, dict(zip(PLANTED, np.mean(trials, axis=0), strict=True))
 
 
 def columns(folder: Path, name: str) -> Iterator[Column]:

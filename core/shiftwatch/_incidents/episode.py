@@ -160,9 +160,15 @@ class Episode:
 
 
 def _from_first_level(change: Evidence, known: dict[str, Evidence]) -> Evidence:
-    """A series that moves twice is back only where it was before the first move."""
+    """A series that moves twice is back only where it was before the first move.
+
+    If it has only gone as far again, the first move's time and words still describe it.
+    """
     first = known.get(change.series)
     if first is None or (first.channel, first.is_spread) != (change.channel, change.is_spread):
         return change
     move = change.before + change.move - first.before
+    is_repeat = change.start > first.detected and 0 < move / first.move < FURTHER
+    if is_repeat and not (first.is_trend or change.is_trend) and first.excursion != "point":
+        change = replace(change, start=first.start, text=first.text, change=first.change)
     return replace(change, before=first.before, move=move) if move else change

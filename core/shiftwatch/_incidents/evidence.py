@@ -1,6 +1,7 @@
 """Weigh changes and excursions, and add up those that come together."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -125,13 +126,26 @@ def ranked(changes: Iterable[Evidence]) -> list[Evidence]:
     return list(strongest.values())
 
 
-def total_weight(changes: Iterable[Evidence]) -> float:
-    """The sum over series, in which near-copies of one signal count once."""
-    total = 0.0
-    least_counted: dict[float, float] = {}  # by start
+def distinct(changes: Iterable[Evidence]) -> list[Evidence]:
+    """As `ranked`, with one for all near-copies of a signal. Lone points all weigh too alike."""
+    kept = []
+    least_kept: dict[float, float] = {}  # by start
     for each in ranked(changes):
-        if each.excursion == "point":  # these all weigh about the same
+        if each.excursion == "point":
+            kept.append(each)
+        elif each.weight < _COPY_SHARE * least_kept.get(each.start, math.inf):
+            kept.append(each)
+            least_kept[each.start] = each.weight
+    return kept
+
+
+def total_weight(changes: Iterable[Evidence]) -> float:
+    """The sum over distinct series, in which lone points add up only if they come at one time."""
+    total = 0.0
+    lone: dict[float, float] = defaultdict(float)  # by time
+    for each in distinct(changes):
+        if each.excursion == "point":
+            lone[each.start] += each.weight
+        else:
             total += each.weight
-        elif each.weight < _COPY_SHARE * least_counted.get(each.start, math.inf):
-            total, least_counted[each.start] = total + each.weight, each.weight
-    return total
+    return total + max(lone.values(), default=0.0)

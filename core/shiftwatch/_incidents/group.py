@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from shiftwatch._incidents.episode import FURTHER, MOST_SUSPECTS, Episode, Resolution
-from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence, ranked, total_weight
+from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence, distinct, ranked, total_weight
 from shiftwatch._incidents.readings import LEVEL_POINTS, Reader
 from shiftwatch._incidents.threshold import Threshold
 from shiftwatch._incidents.timings import RELAPSE_SECONDS, WINDOW_POINTS, Timings
@@ -60,7 +60,7 @@ class Group:
         time, window = changes[0].detected, WINDOW_POINTS * ranked(changes)[0].interval
         self.recent = [each for each in self.recent if abs(time - each.detected) <= window]
         self.threshold.advance(time, window, max(each.history for each in changes))
-        for each in changes:
+        for each in distinct(changes):
             self.threshold.count(each.series, time)
         for past in self.episodes:
             if past.resolution:

@@ -127,7 +127,9 @@ def find_incidents(
         for known in [np.isfinite(values)]
     }
     end = float(seconds.max(initial=0))
-    episodes = replay(Group(""), changes, lambda change: readings[change.series], end, Policy(min_severity))
+    episodes = replay(
+        Group(""), changes, lambda change: readings[change.series], end, Policy(min_severity)
+    )
     return Incidents._of(map(_as_incident, episodes), columns, times, are_counters)
 
 

@@ -9,7 +9,7 @@ from shiftwatch._stats.terms import Terms
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Level
 from shiftwatch._stream.examination.samples import compare_sorted, despike
-from shiftwatch._stream.kernel.excursions import LEAST_FIRST_VALUE, first_value_share
+from shiftwatch._stream.kernel.excursions import LEAST_FIRST_VALUE, first_value_ratio
 
 # The effect or novelty of a change from a constant, which has no spread to measure it in.
 LARGEST_RATIO = 1_000.0
@@ -61,10 +61,11 @@ class Past:
         old, new = map(abs, contrast.means)
         level = old + _SHARE_OF_NEW_LEVEL * max(new, distance)
         least += (_LEAST_WIDTH + _YOUNG_POINTS / (self.points + 1)) * level
-        if self.level == self.usual_width == 0:
-            least += LEAST_FIRST_VALUE + distance * first_value_share(self.points + 1)
+        is_first_value = self.level == self.usual_width == 0
+        least += LEAST_FIRST_VALUE * is_first_value
         usual, whole = self.usual_width + least, max(self.whole_width, self.usual_width) + least
-        return _ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
+        ratio = _ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
+        return first_value_ratio(ratio, self.points) if is_first_value else ratio
 
 
 def contrast(before: Floats, after: Floats, expected: Floats | None = None) -> Contrast:

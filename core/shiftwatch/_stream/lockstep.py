@@ -37,7 +37,9 @@ def update_each(
         ...         print(position, change.index)
         1 100
     """
-    return {row: found[-1] for row, found in findings_of_each(detectors, values, timestamps).items()}
+    return {
+        row: found[-1] for row, found in findings_of_each(detectors, values, timestamps).items()
+    }
 
 
 def findings_of_each(

@@ -11,7 +11,7 @@ _SPREADS = 3
 
 
 def from_format_2(saved: dict[str, Any]) -> dict[str, Any]:
-    """Its threshold stays as high. The trends that it was following become excursions by themselves."""
+    """Its threshold stays as high. A trend that it was following will be found as an excursion."""
     state, bar = saved["group"], saved["group"]["bar"]
     threshold = Threshold(windows=bar["windows"], incidents=bar["incidents"], until=bar["until"])
     threshold.set_rise(_SPREADS * math.sqrt(bar["squares"] / (bar["windows"] + 1)))

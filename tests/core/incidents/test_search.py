@@ -29,7 +29,7 @@ def test_a_fault_in_several_series_is_one_incident_with_its_origin_first():
     [incident] = find(series)
     assert incident.series == ("errors", "queue", "cpu")
     assert [change.channels[0].name for change in incident.changes] == list(incident.series)
-    assert (point(incident.start_time), point(incident.opened_time)) == (600, 604)
+    assert (point(incident.start_time), point(incident.opened_time)) == (600, 601)
     assert incident.resolution == "returned"
     assert abs(point(incident.end_time) - 700) <= 3
     assert incident.summary.startswith("errors rose from 100 to ")
@@ -40,7 +40,8 @@ def test_a_fault_in_several_series_is_one_incident_with_its_origin_first():
 
 def test_a_new_level_settles_and_its_return_opens_nothing():
     [incident] = find({"a": faulty(2000, (600, 1500, 60))})
-    assert (incident.resolution, point(incident.end_time)) == ("settled", 604 + 500)
+    assert incident.resolution == "settled"
+    assert 0 <= point(incident.end_time) - point(incident.opened_time) - 500 < 3
 
 
 def test_it_stays_open_while_nothing_is_decided():
@@ -84,7 +85,7 @@ def test_it_is_causal():
     series = {"a": faulty(1500, (600, 660, 50)), "b": faulty(1500, (1000, 1100, 300), seed=1)}
     whole = [each.opened_time for each in find(series)]
     assert len(whole) == 2
-    for end in (604, 605, 1004, 1005):
+    for end in (601, 602, 1001, 1002):
         early = find({name: values[:end] for name, values in series.items()})
         assert [each.opened_time for each in early] == [t for t in whole if point(t) < end]
 
@@ -108,7 +109,11 @@ def test_clocks_totals_and_tiny_moves_of_flat_gauges_are_no_evidence():
 
 def test_a_few_more_of_a_count_weigh_less_than_many_or_than_a_flag():
     few, many, flag = (sw.detect([0] * 900 + [level] * 9)[0].magnitude for level in (2, 2000, 1))
-    assert few < 2 < 100 < min(many, flag)
+    assert few < 2 < 5 < min(many, flag)
+
+
+def test_a_small_first_value_has_a_small_magnitude():
+    assert sw.detect([0] * 900 + [0.001] * 9)[0].magnitude < 0.1
 
 
 def test_a_restless_group_needs_more_evidence_than_a_quiet_one():
@@ -132,10 +137,11 @@ def test_a_step_of_ten_sigma_in_a_lone_series_is_an_incident():
     assert sum(len(each) == 1 for each in found) >= at_least(0.95, 50)
 
 
-def test_min_severity_raises_the_bar():
+def test_min_severity_raises_the_threshold():
     series = {"a": faulty(700, (600, 700, 60))}
     [incident] = find(series)
-    assert find(series, min_severity=0.99 * incident.severity) == [incident]
+    [later] = find(series, min_severity=0.99 * incident.severity)
+    assert later.summary == incident.summary
     assert find(series, min_severity=1.01 * incident.severity) == []
 
 

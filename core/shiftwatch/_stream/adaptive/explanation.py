@@ -56,7 +56,10 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
     undoes_slope = np.sign(change["old_slope"]) * change["size"] < 0 and newness < _LEAST_NOVELTY
     magnitude = 0.0
     if past and not (change["is_return"] or (undoes_slope and kind == "level")):
-        magnitude = _magnitude(kind, past, main, latest, pattern_leeway(state.channels[lead]))
+        # An old slope is taken off the samples, and may put them far from where the series is.
+        actual = points.values[lead, -len(latest) :]
+        leeway = pattern_leeway(state.channels[lead])
+        magnitude = min(_magnitude(kind, past, main, each, leeway) for each in (latest, actual))
     return Account(
         kind=kind,
         index=int(change["index"]),

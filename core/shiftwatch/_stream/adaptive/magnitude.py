@@ -9,6 +9,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.contrast import Contrast, Past, present
+from shiftwatch._stream.kernel.excursions import PATTERN_SHARE
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
 
@@ -18,7 +19,6 @@ _ENOUGH_BUCKETS = 8
 _RISES = 2
 # A series of zeros has no range. If its new values are mere blips, their scatter stands in for one.
 _SHARE_OF_SCATTER = 0.25
-_SHARE_OF_PATTERN = 0.01
 
 
 def past_of(state: State, number: int, change: Record, points_before: Floats) -> Past | None:
@@ -59,7 +59,7 @@ def pattern_leeway(channel: Record) -> float:
     if channel["pattern"] == NO_PATTERN:
         return 0.0
     jump = channel["edge_high"] - channel["edge_low"]
-    return float(_SHARE_OF_PATTERN * channel["pattern_range"] + jump)
+    return float(PATTERN_SHARE * channel["pattern_range"] + jump)
 
 
 def _quantum(contrast: Contrast) -> float:

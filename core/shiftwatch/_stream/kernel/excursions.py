@@ -40,9 +40,12 @@ _LEAST_LONE_RATIO = 3.0
 _OUTAGE_RATIO, _OUTAGE_MARGIN = 1.5, 3
 # Few points show little of the tail: with this many, the spikes count double.
 _YOUNG_POINTS = 50
-# A series of zeros has no scale. A rise must be above this, unless it is a count, and its ratio
-# cannot pass that, or one for each `_ZEROS_TO_TRUST` zeros.
-LEAST_FIRST_VALUE, _LARGEST_FIRST_RATIO, _ZEROS_TO_TRUST = 0.02, 32, 100
+# A series of zeros has no scale. Unless it is a count, this stands in for its range. Fewer zeros
+# than that may be just a gap between rare events.
+LEAST_FIRST_VALUE, _ZEROS_TO_TRUST = 0.02, 150
+# A pattern may be off by this share of its range.
+PATTERN_SHARE = 0.01
+_LEAST_TROUGH_SHARE = 0.5
 # A mean must leave the range of those held by this share of its width.
 _WIDTH_SHARE = 0.5
 # Until this age, a series may have shown only part of its daily swing, however flat it looks.
@@ -67,7 +70,9 @@ def follow_excursions(
     take_value(memory, sides, channel, value, expected)
     memory.unit = _unit(memory, sides, config.counter)
     highest = max(memory.level, sides[UP].edge) + _reach(memory, sides[UP])
-    follow_mean(memory, -max(-memory.level, sides[DOWN].edge) - _reach(memory, sides[DOWN]), highest)
+    follow_mean(
+        memory, -max(-memory.level, sides[DOWN].edge) - _reach(memory, sides[DOWN]), highest
+    )
     due = -1
     for number in range(len(sides)):
         if _follow_side(config, memory, sides, number, index, time):
@@ -127,11 +132,18 @@ def _point_ratio(memory: Record, sides: Records, number: int, value: float) -> f
     offset = memory.unit + memory.near_zero
     far = distance(memory, sign, start, value, offset)
     common = distance(memory, sign, start, side.common, offset)
-    reach = max(_reach(memory, side), common + memory.least_move + memory.unit) + memory.near_zero
+    reach = _reach(memory, side)
+    if number == DOWN and not memory.has_negative and 0 < -memory.expected < memory.level:
+        # In a pattern's trough, counts scatter less: by the root of their level.
+        reach *= max(np.sqrt(1 + memory.expected / memory.level), _LEAST_TROUGH_SHARE)
+    reach = max(reach, common + memory.least_move + memory.unit)
+    reach += PATTERN_SHARE * memory.pattern_range
     if memory.age < DAY:  # the mean lags behind a daily wave, whose pace is not known yet
         lag = memory.interval / memory.mean_weight
         reach += _WAVE_PACE * lag * abs(memory.level + memory.expected)
-    return float(far / (reach + far * _stand_in_share(memory, sides, number)))
+    if _leaves_zero(memory, sides, number):
+        return _first_value_ratio(far / reach, memory.points)
+    return float(far / reach)
 
 
 @step
@@ -150,12 +162,12 @@ def _mean_ratio(memory: Record, sides: Records, number: int, is_counter: bool) -
     spike = min(spike, level) if number == DOWN and not memory.has_negative else spike
     reach = _WIDTH_SHARE * _width(sides) + memory.least_move + misfit + weight * spike
     reach += np.sqrt(weight * memory.unit * abs(sign * side.edge + memory.expected))  # Poisson's
-    share = _stand_in_share(memory, sides, number)
-    if (share > 0 or _width(sides) == 0) and (memory.has_fractions or not is_counter):
+    leaves_zero = _leaves_zero(memory, sides, number)
+    if (leaves_zero or _width(sides) == 0) and (memory.has_fractions or not is_counter):
         reach += memory.unit / 2  # a gauge that stays one higher has moved only once
     if memory.age < _SWING_SECONDS:
         reach += _unseen_swing(memory, sides, number, mean)
-    return float(far / (reach + far * share))
+    return _first_value_ratio(far / reach, memory.points) if leaves_zero else float(far / reach)
 
 
 @step
@@ -235,19 +247,16 @@ def _unit(memory: Record, sides: Records, is_counter: bool) -> float:
 
 
 @step
-def _stand_in_share(memory: Record, sides: Records, number: int) -> float:
-    """The share of its own size that stands in for the range of a move away from zero."""
-    if not _rests_at_zero(memory, sides) or (number == DOWN and not memory.has_negative):
-        return 0.0
-    return _first_value_share(memory.points)
+def _leaves_zero(memory: Record, sides: Records, number: int) -> bool:
+    return _rests_at_zero(memory, sides) and (number == UP or memory.has_negative)
 
 
-def first_value_share(zeros: int) -> float:
-    """One over the largest ratio that a first value can have, after so many zeros."""
-    return 1 / _LARGEST_FIRST_RATIO + _ZEROS_TO_TRUST / zeros
+def first_value_ratio(ratio: float, zeros: int) -> float:
+    """What a ratio is worth if it is that of a move away from zero, and so rests on no scale."""
+    return float(min(ratio, np.sqrt(ratio), (zeros / _ZEROS_TO_TRUST) ** 2))
 
 
-_first_value_share = step(first_value_share)
+_first_value_ratio = step(first_value_ratio)
 
 
 @step

@@ -43,7 +43,7 @@ def take_value(
         _shift(memory, memory.expected - expected)
     has_pattern = channel.pattern != NO_PATTERN
     if has_pattern and channel.edge_high > channel.edge_low:
-        # A jump in the pattern may come early, late or in part, so near one all between is expected.
+        # A pattern's jump may come early, late or in part, so near one all between is expected.
         expected = min(max(value - memory.level, channel.edge_low), channel.edge_high)
     memory.has_fallen |= memory.points > 0 and value < memory.last_value
     memory.has_negative |= value < 0
@@ -53,13 +53,13 @@ def take_value(
     latest = memory.latest
     latest[2], latest[1], latest[0] = latest[1], latest[0], value - expected
     level = abs(memory.level + expected)
-    memory.near_zero = NEAR_ZERO * (level + memory.pattern_range)
+    memory.near_zero = NEAR_ZERO * level
     memory.least_move = (LEAST_SHARE + _YOUNG_POINTS / memory.points) * level
 
 
 @step
 def follow_interval(memory: Record, clock: int) -> None:
-    """Keep the usual seconds between points, and their sum. Without a clock, a point is a second."""
+    """Keep the usual seconds between points, and their sum. With no clock, a point is a second."""
     gap = (clock // 1000 - memory.last_time // 1000) / 1e6
     if clock == NO_TIME or memory.last_time == NO_TIME:
         memory.interval = 1.0

@@ -68,8 +68,7 @@ def _screen(
             is_due |= close_buckets(state, stream.stored)
         if stream.stored >= WARM_UP:
             is_due |= (in_run and _jumped(state)) or _window_moved(state, counts)
-        if is_due or stream.stored >= stream.visit_at:
-            stream.has_stopped = True
+        stream.has_stopped = is_due or stream.stored >= stream.visit_at
         if stream.has_stopped or stream.excursion_due >= 0:
             return row + 1
     return -1

@@ -16,7 +16,10 @@ from shiftwatch_service.store.incidents import IncidentStore
 
 
 def create_router(
-    ingestor: Ingestor, incidents: IncidentStore, settings: Callable[[], ServiceSettings], limits: RequestLimits
+    ingestor: Ingestor,
+    incidents: IncidentStore,
+    settings: Callable[[], ServiceSettings],
+    limits: RequestLimits,
 ) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 

@@ -1,1 +1,0 @@
-"""Incidents on recordings of whole systems."""

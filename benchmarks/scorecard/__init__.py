@@ -1,0 +1,1 @@
+"""Every real-data score in one run, compared with the manual."""
