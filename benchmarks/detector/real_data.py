@@ -25,14 +25,6 @@ def run(report: Report, folder: Path) -> None:
     report.save(_plot(sets["ripe_rtt"][0], sets["skab"][-1]), "real-events.png")
 
 
-def scores(folder: Path) -> dict[str, str]:
-    """By set, F1 with precision and recall."""
-    return {
-        name: _text(_scores(datasets.load(folder, name), _every_change, margin))
-        for name, margin in MARGINS.items()
-    }
-
-
 def of_peers(report: Report, folder: Path) -> None:
     sets = {name: datasets.load(folder, name) for name in MARGINS}
     rows = []

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
 import shiftwatch as sw
-from benchmarks.detector import fleet, real_data
+from benchmarks.detector import datasets, finders, fleet
 from benchmarks.report import Report
 from benchmarks.scorecard import plots, recordings, scores, simple_rule
 from benchmarks.scorecard.manual import Figure, compare
@@ -39,8 +39,7 @@ def main() -> None:
             chatter, shares = measured.result()
             figures.append(Figure(f"`{name}`: events a series and day", f"{chatter:.2f}", "", True))
             figures += [Figure(f"`{name}`: {k} found", f"{v:.1%}") for k, v in shares.items()]
-    for name, text in real_data.scores(arguments.data).items():
-        figures.append(Figure(f"`{name}`: F1 of changes (precision, recall)", text))
+    figures += [_of_changes(arguments.data, name) for name in datasets.MARGINS]
     compare(report, figures)
     if report.misses:
         sys.exit(f"Figures that are worse than the manual's, marked MISS: {report.misses}")
@@ -57,6 +56,16 @@ def _of_system(report: Report, workers: Executor, folder: Path, name: str) -> li
         Figure(f"`{name}`: {title}", text, theirs[title], is_cost=title == "other pages")
         for title, text in _texts(name, ours).items()
     ]
+
+
+def _of_changes(folder: Path, name: str) -> Figure:
+    """The labels mark routine changes too."""
+    series = datasets.load(folder, name)
+    found = [[at for at, _ in finders.shiftwatch(s.values, report_routine=True)] for s in series]
+    pooled = datasets.pooled_scores(series, found, datasets.MARGINS[name])
+    return Figure(
+        f"`{name}`: F1 of changes (precision, recall)", "{:.2f} ({:.2f}, {:.2f})".format(*pooled)
+    )
 
 
 def _page(path: Path) -> tuple[recordings.Recording, list[Page], list[Page]]:

@@ -70,7 +70,8 @@ def _commands(client, key):
         case b"list":
             yield [b"RPUSH", key, *client.lrange(key, 0, -1)]
         case b"zset":
-            yield from ([b"ZADD", key, b"0", member] for member in client.zrange(key, 0, -1))
+            scored = client.zrange(key, 0, -1, withscores=True)
+            yield from ([b"ZADD", key, b"%r" % score, member] for member, score in scored)
         case b"stream":
             for entry, fields in client.xrange(key):
                 yield [b"XADD", key, entry, *(part for item in fields.items() for part in item)]

@@ -80,7 +80,9 @@ def explain_excursion(state: State, due: int, settings: Settings) -> Excursion |
             interval=0.0 if stream["clockless"] else interval,
             duration=length * interval,
         ),
-        novelty=novelty(known.min(initial=np.inf), known.max(initial=-np.inf), values[start:]),
+        novelty=novelty(float(known.min()), float(known.max()), values[start:])
+        if len(known)
+        else 0,
         magnitude=ratio,
     )
     change = change_point(account, points.last, settings)

@@ -35,7 +35,7 @@ NEEDS = {
     "write": [
         *("PUT /v1/streams/s", "POST /v1/streams/s/points", "POST /query"),
         *("POST /api/v1/write", "POST /v1/metrics", "POST /write", "POST /api/v2/write"),
-        *("POST /api/v3/write_lp", "POST /backfill/history"),
+        *("POST /api/v3/write_lp", "POST /backfill/history", "POST /backfill/thresholds"),
     ],
     "admin": [
         "POST /v1/mutes",

@@ -6,7 +6,8 @@ Nothing here depends on the detector's exact arithmetic, which a later release m
 import pytest
 
 from shiftwatch_service.store.records import FORMAT
-from tests.support import stored_state
+from tests.support import stored_incidents, stored_state
+from tests.support.incidents import listed, send, wait_for
 from tests.support.series import body
 from tests.support.servers import RedisServer
 
@@ -41,3 +42,21 @@ def test_a_stored_state_opens_and_its_streams_go_on(make_client, tmp_path, versi
             margin = stream["settings"]["window"] if stream["settings"]["method"] == "gpw" else 10
             assert abs(fall["index"] - 800) <= margin
             assert (fall["direction"], fall["labels"]) == ("down", stream["labels"])
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_stored_incidents_open_and_go_on(make_client, tmp_path, caplog, version):
+    with RedisServer(tmp_path) as server, server.client() as redis:
+        before = stored_incidents.restore(version, redis)
+        assert sorted(each["status"] for each in before) == ["open", "resolved"]
+        client = make_client(redis_url=server.url, **stored_incidents.SETTINGS)
+        assert [client.get(f"/v1/incidents/{each['id']}").json() for each in before] == before
+
+        for stream, values in stored_incidents.SERIES.items():
+            send(client, stream, values, stored_incidents.SENT)
+        # The third is three points long, and comes five points after the upgrade.
+        after = wait_for(client, 3, status="resolved")
+        assert [each["id"] for each in after[:2]] == [each["id"] for each in before]
+        assert [each["resolution"] for each in listed(client)] == ["returned"] * 3
+        assert after[2]["series"] == ["quiet.requests"]
+        assert "damaged" not in caplog.text

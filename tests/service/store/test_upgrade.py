@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-import shiftwatch as sw
+from shiftwatch._stream.detector import ExcursionDetector
 from tests.support import mid_change
 from tests.support.monitoring import events
 from tests.support.series import body
@@ -18,14 +18,14 @@ from tests.support.servers import RedisServer
 )
 def test_each_change_is_logged_once(make_client, monkeypatch, tmp_path, arl):
     """Opening the checkpoints with another `arl` stands for a further change of the detector."""
-    from_bytes, values = sw.Detector.from_bytes, mid_change.series()
+    from_bytes, values = ExcursionDetector.from_bytes, mid_change.series()
 
     def retuned(data):
         detector = from_bytes(data)
         detector.tune(arl=arl)
         return detector
 
-    monkeypatch.setattr(sw.Detector, "from_bytes", retuned)
+    monkeypatch.setattr(ExcursionDetector, "from_bytes", retuned)
     with RedisServer(tmp_path) as server, server.client() as redis:
         before = mid_change.restore(redis)
         assert 10 < len(before) < len(mid_change.STREAMS) - 10

@@ -1,0 +1,68 @@
+"""Excursions in a running service: they page, and are no events."""
+
+import numpy as np
+import pytest
+
+import shiftwatch as sw
+from shiftwatch_service.api.routes.incidents import IncidentWithPoints
+from tests.support import remote_write
+from tests.support.incidents import QUICK, faulty, listed, send, wait_for
+from tests.support.series import body, seconds
+from tests.support.servers import wait_until
+
+DIP = faulty(700, (600, 603, -100))
+
+
+def test_a_short_outage_is_an_incident_with_a_chart_and_no_event(make_client):
+    client = make_client(incidents=QUICK)
+    assert client.post("/v1/streams/requests/points", json=body(DIP)).json()["events"] == []
+    url = f"/v1/incidents/{wait_for(client, 1, status='resolved')[0]['id']}"
+    incident = IncidentWithPoints.model_validate(client.get(url).json(), extra="forbid")
+    [wanted] = sw.find_incidents({"requests": DIP[:, 0]}, seconds(700))
+    assert (incident.summary, incident.resolution) == (wanted.summary, "returned")
+    assert (incident.changes[0].excursion, incident.changes[0].index) == ("run", 600)
+    assert set(DIP[590:610, 0]) <= set(incident.points[0].values)
+    assert client.get("/v1/events").json()["events"] == []
+    assert client.get("/v1/streams/requests").json()["last_change"] is None
+
+
+def test_scrapes_of_many_series_page_at_the_second_point(client):
+    values = np.random.default_rng(0).poisson(1000, (202, 20)).astype(float)
+    values[200:, 7] = 0
+    labels = [{"__name__": f"rate_{number}", "instance": "web-1"} for number in range(20)]
+    for time, row in zip(seconds(202).tolist(), values.tolist(), strict=True):
+        samples = [[(int(1000 * time), value)] for value in row]
+        remote_write.post(client, list(zip(labels, samples, strict=True))).raise_for_status()
+    [incident] = wait_for(client, 1)
+    assert incident["summary"].startswith("web-1: rate_7 fell from ")
+
+
+def test_a_replay_does_not_log_one_again_and_the_log_is_emptied(make_client, redis_server, prefix):
+    store = {"key_prefix": prefix, "partitions": 1}
+    first, second = make_client(**store), make_client(**store)
+    values = faulty(900, (400, 403, -100), (600, 603, -100))
+    send(second, "a", values, 0, 300)
+    send(first, "a", values, 300, 700)
+    with redis_server.client() as redis:
+        logged = redis.xlen(log := f"{prefix}:{{0}}:excursions")
+        send(second, "a", values, 700, 800)  # it catches up
+        send(make_client(**store), "a", values, 800, 900)  # and this one restores
+        assert redis.xlen(log) == logged > 1
+        make_client(**store, sweep_interval="100ms")
+        wait_until(lambda: redis.xlen(log) == 1)
+    assert len(wait_for(first, 2, status="resolved")) == 2
+
+
+def test_a_muted_stream_does_not_page(client):
+    client.post("/v1/mutes", json={"selector": '{host="a"}', "end": "1h"}).raise_for_status()
+    send(client, "muted", DIP, host="a")
+    send(client, "heard", faulty(700, (650, 653, -100)), host="b")
+    wait_for(client, 1, status="resolved")
+    assert [each["series"] for each in listed(client)] == [["heard"]]
+
+
+@pytest.mark.parametrize("bad", [{"windows": -1}, {"labels": 3}, {"coincidences": "many"}])
+def test_a_bad_threshold_is_refused(client, bad):
+    group = {"labels": {}, "coincidences": 0, "windows": 1, "incidents": 0, "until": None}
+    reply = client.post("/v1/backfill/thresholds", json=[group | bad])
+    assert (reply.status_code, reply.json()["field"]) == (422, f"0.{next(iter(bad))}")

@@ -1,0 +1,59 @@
+"""Incidents as past releases left them, kept as the commands that rebuild the store.
+
+When a release brings a new format, add its file with `python -m tests.support.stored_incidents`.
+The files of released formats never change.
+"""
+
+import gzip
+import json
+import tempfile
+
+import numpy as np
+
+from shiftwatch_service.store.records import FORMAT
+from tests.support.incidents import faulty, send, wait_for
+from tests.support.servers import LiveService, RedisServer, wait_until
+from tests.support.stored_state import DIRECTORY, dump_commands, run_commands
+
+SETTINGS = {"key_prefix": "fixture", "partitions": 2}
+SENT = 700
+SERIES = {
+    "over.errors": faulty(900, (300, 340, 200)),
+    "open.errors": faulty(900, (650, 750, 200), seed=1),
+    "open.leak": faulty(900, seed=2) + 0.02 * np.maximum(np.arange(900) - 300, 0)[:, np.newaxis],
+    "quiet.requests": faulty(900, (400, 900, 6), (705, 708, -100), seed=3),
+}
+
+
+def restore(version, client):
+    """Rebuild the store of a format, and return its incidents, each with its points."""
+    saved = json.loads(gzip.decompress(_path(version).read_bytes()))
+    run_commands(client, saved["commands"])
+    return saved["incidents"]
+
+
+def _path(version):
+    return DIRECTORY / f"incidents-{version}.json.gz"
+
+
+def main():
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        RedisServer(directory) as server,
+        server.client() as client,
+        LiveService(directory, redis_url=server.url, **SETTINGS) as service,
+    ):
+        for stream, values in SERIES.items():
+            send(service.http, stream, values, 0, SENT)
+        wait_for(service.http, 1, status="resolved")
+        wait_until(lambda: client.xlen("fixture:{0}:incidents:notices") == 3, seconds=30)
+        urls = [f"/v1/incidents/{each['id']}" for each in service.incidents()]
+        incidents = [service.http.get(url).json() for url in urls]
+        commands = [each for each in dump_commands(client) if ":lease:" not in each[1]]
+    saved = {"commands": commands, "incidents": incidents}
+    _path(FORMAT).write_bytes(gzip.compress(json.dumps(saved).encode(), mtime=0))
+    print(f"Wrote {_path(FORMAT).name}: {len(incidents)} incidents")
+
+
+if __name__ == "__main__":
+    main()
