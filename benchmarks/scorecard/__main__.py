@@ -10,10 +10,9 @@ from benchmarks.detector import datasets, finders, fleet
 from benchmarks.report import Report
 from benchmarks.scorecard import plots, recordings, scores, simple_rule
 from benchmarks.scorecard.manual import Figure, compare
-from benchmarks.scorecard.scores import Page, Results
+from benchmarks.scorecard.scores import Page
 
-_BY_F1 = ("asd", "smd", "mscloud", "nab")
-_SYSTEMS = (*_BY_F1, "boutique", "host", "shop", "sockshop")
+_SYSTEMS = (*scores.BY_F1, "boutique", "host", "shop", "sockshop")
 
 
 def main() -> None:
@@ -51,10 +50,10 @@ def _of_system(report: Report, workers: Executor, folder: Path, name: str) -> li
     ours = [(recording, pages) for recording, pages, _ in paged]
     for recording, pages in ours if report.images else ():
         report.save(plots.plot(recording, pages), f"{name}-{recording.name}.png")
-    theirs = _texts(name, [(recording, pages) for recording, _, pages in paged])
+    theirs = scores.texts(name, [(recording, pages) for recording, _, pages in paged])
     return [
         Figure(f"`{name}`: {title}", text, theirs[title], is_cost=title == "other pages")
-        for title, text in _texts(name, ours).items()
+        for title, text in scores.texts(name, ours).items()
     ]
 
 
@@ -74,22 +73,6 @@ def _page(path: Path) -> tuple[recordings.Recording, list[Page], list[Page]]:
     incidents = sw.find_incidents(recording.series, recording.times, counters=recording.counters)
     pages = [Page(each.opened_time.timestamp(), each.severity, each.series) for each in incidents]
     return recording, pages, simple_rule.pages(recording)
-
-
-def _texts(name: str, results: Results) -> dict[str, str]:
-    if name in _BY_F1:
-        text = "{:.2f} ({} of {}; {})".format(*scores.fault_f1(results))
-        return {"fault F1 (caught; other pages)": text}
-    if name == "sockshop":
-        return {"origin first": f"{scores.origins(results)} of {len(results)}"}
-    is_boutique = name == "boutique"
-    caught, faults, others = (scores.cpu_faults if is_boutique else scores.caused_faults)(results)
-    texts = {f"{'CPU ' * is_boutique}faults paged": f"{caught} of {faults}"}
-    if name == "host":
-        texts["shown by one of the first three series"] = (
-            f"{scores.faults_shown(results)} of {faults}"
-        )
-    return texts | {"other pages": str(others)}
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benchmarks.scorecard.recordings import Label, Recording
 
+BY_F1 = ("asd", "smd", "mscloud", "nab")
 # A page counts for a fault from so many intervals before its start to so many after its end.
 _EARLY, _LATE = 1, 6
 
@@ -25,6 +26,21 @@ class Match(NamedTuple):
 
 
 Results = Sequence[tuple[Recording, list[Page]]]
+
+
+def texts(name: str, results: Results) -> dict[str, str]:
+    """The scores of a set, by their titles."""
+    if name in BY_F1:
+        text = "{:.2f} ({} of {}; {})".format(*fault_f1(results))
+        return {"fault F1 (caught; other pages)": text}
+    if name == "sockshop":
+        return {"origin first": f"{origins(results)} of {len(results)}"}
+    is_boutique = name == "boutique"
+    caught, faults, others = (cpu_faults if is_boutique else caused_faults)(results)
+    texts = {f"{'CPU ' * is_boutique}faults paged": f"{caught} of {faults}"}
+    if name == "host":
+        texts["shown by one of the first three series"] = f"{faults_shown(results)} of {faults}"
+    return texts | {"other pages": str(others)}
 
 
 def match(recording: Recording, pages: Sequence[Page], labels: Sequence[Label]) -> Match:

@@ -140,7 +140,7 @@ def test_a_port_in_use_is_named(redis_server):
     assert f"cannot listen on 127.0.0.1:{redis_server.port}" in message
 
 
-@pytest.mark.parametrize(("mark", "cause"), [("3 16", "format 3"), ("1 64", "64 partitions")])
+@pytest.mark.parametrize(("mark", "cause"), [("4 16", "format 4"), ("1 64", "64 partitions")])
 def test_a_store_laid_out_otherwise_is_refused(redis_server, mark, cause):
     redis_server.call("SET", "other:format", mark)
     flags = "--port", 0, "--redis-url", redis_server.url

@@ -37,6 +37,7 @@ class Episode:
         left_out: How many changes did not fit among the suspects.
         announced: The severity and the largest weight when it opened, or last escalated.
         pause: How long its origin had been back from the last incident, if it is flapping.
+        furthest: How far its origin had gone when it was last seen to move on.
         moved: When it last grew, or one of its leads failed again.
         checked: When its series were last read.
         returned: Since when they have been back, if they are.
@@ -52,6 +53,7 @@ class Episode:
     announced: tuple[float, float] = (0.0, 0.0)
     escalations: int = 0
     pause: float = 0.0
+    furthest: float = 0.0
     moved: float
     checked: float
     returned: float | None = None
@@ -100,6 +102,8 @@ class Episode:
         known = {each.series: each for each in self.suspects}
         self.moved = max([self.moved, *(each.detected for each in self._relapses(changes))])
         gathered = ranked([*self.suspects, *(_from_first_level(c, known) for c in changes)])
+        if self.suspects and gathered[0].series != self.origin.series:
+            self.furthest = 0.0
         self.suspects = gathered[:MOST_SUSPECTS]
         self.left_out += len(gathered) - len(self.suspects)
         self.severity = max(self.severity, total_weight(self.suspects) / self.threshold)
@@ -136,9 +140,7 @@ class Episode:
             self.returned = None
         elif self.returned is None:
             self.returned = time - (LEVEL_POINTS - 1) * self.interval
-        if self.origin.is_trend and (share := shares[0] or 0) >= FURTHER:
-            self.gather([self.origin.gone_on(share, time)])
-            self.moved = time
+        self._follow_origin(shares[0] or 0, time)
 
         # What took long to build up must hold as long, or it may just be moving or flapping slowly.
         building = self.moved - (self.origin.start if self.origin.is_trend else self.opened)
@@ -147,6 +149,14 @@ class Episode:
                 self.resolve(Resolution.RETURNED, self.returned)
         elif time - self.moved >= max(timings.settling(self.interval), building):
             self.resolve(Resolution.NO_DATA if shares[0] is None else Resolution.SETTLED, time)
+
+    def _follow_origin(self, share: float, time: float) -> None:
+        """An origin that is moving on has not settled. If it is a trend, it also weighs more."""
+        origin = self.origin
+        if share * abs(origin.move) >= FURTHER * max(abs(origin.move), self.furthest):
+            self.moved, self.furthest = time, share * abs(origin.move)
+            if origin.is_trend:
+                self.gather([origin.gone_on(share, time)])
 
     def give_up(self) -> None:
         """Resolve it, because its series have stopped."""

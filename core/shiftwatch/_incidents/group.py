@@ -60,7 +60,10 @@ class Group:
         time, window = changes[0].detected, WINDOW_POINTS * ranked(changes)[0].interval
         self.recent = [each for each in self.recent if abs(time - each.detected) <= window]
         self.threshold.advance(time, window, max(each.history for each in changes))
-        for each in distinct(changes):
+        counted = distinct(changes)
+        # Lone points at one time are one blow, however many series it reaches.
+        lone = [each for each in counted if each.excursion == "point"]
+        for each in [each for each in counted if each.excursion != "point"] + lone[:1]:
             self.threshold.count(each.series, time)
         for past in self.episodes:
             if past.resolution:

@@ -33,7 +33,8 @@ def describe_incident(
     If `place` stands for many, `on` is the origin's own.
     """
     moment = clock_time(origin.start, with_day=opened - origin.start > _HALF_A_DAY)
-    text = f"{origin.text}, since {moment}" if origin.is_trend else f"{origin.text} at {moment}"
+    text = origin.text.removesuffix(" at this time")
+    text += f", since {moment}" if origin.is_trend else f" at {moment}"
     if origin.reached is not None:
         text += f", and has reached {unit_of(origin.unit).pair(origin.before, origin.reached)[1]}"
     text += f" on {on}" if on else ""

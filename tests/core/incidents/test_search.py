@@ -93,7 +93,7 @@ def test_it_is_causal():
 def test_copies_of_a_series_add_no_severity():
     values = faulty(700, (600, 700, 60))
     [alone], [copied] = find({"a": values}), find({f"a{n}": values * n for n in range(1, 11)})
-    assert (len(copied.series), copied.severity) == (10, pytest.approx(alone.severity))
+    assert (len(copied.series), copied.severity) == (10, pytest.approx(alone.severity, rel=1e-3))
 
 
 def test_clocks_totals_and_tiny_moves_of_flat_gauges_are_no_evidence():

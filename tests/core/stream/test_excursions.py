@@ -6,6 +6,7 @@ import pytest
 import shiftwatch as sw
 from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch._stream.excursions import Excursion
+from shiftwatch._stream.kernel.peaks import PRECISION, packed, unpacked
 from shiftwatch._stream.lockstep import findings_of_each
 from tests.support.series import seconds
 
@@ -65,3 +66,10 @@ def test_they_do_not_depend_on_the_scale(scale):
 def test_the_user_can_rule_out_small_ones(settings):
     found = excursions(ExcursionDetector(**settings).update(eventful(), TIMES))
     assert {each.index for each in found} == {700, 1200}
+
+
+def test_peaks_keep_their_order_and_six_digits_at_any_scale():
+    values = [-np.inf, -1e290, -3.3, -1e-200, 0.0, 1e-200, 1.0, 1.00001, 1e290]
+    peaks = [packed.py_func(value) for value in values]
+    assert peaks == sorted(set(peaks))
+    assert [unpacked.py_func(peak) for peak in peaks] == pytest.approx(values, rel=PRECISION, abs=0)

@@ -111,7 +111,8 @@ def offsets(service):
 def test_it_feeds_the_streams_of_remote_write_and_notifies_no_one(backfill, service, receiver):
     outcome = backfill("--url", service.url)
     assert outcome.status == 0, outcome.err
-    assert "1 incident would have paged" in outcome.out
+    assert "3 incidents would have paged" in outcome.out
+    assert outcome.out.count("load rose from") == 2  # until the job is known to be daily
     assert "web-2: queue_depth rose from 50 to 45" in outcome.out
     assert "Back to normal" in outcome.out
     assert f"Gave that history to {STREAMS} streams" in outcome.err
@@ -172,7 +173,7 @@ def test_a_dry_run_needs_no_service_and_resumes(backfill, prometheus, tmp_path):
     (config := tmp_path / "rules.toml").write_text(RULES)
     flags, allowed = (
         ("--dry-run", "--config", config, "--json", "--prometheus-token", "t0ken"),
-        [150],
+        [60],
     )
 
     def relay(request):
@@ -192,7 +193,7 @@ def test_a_dry_run_needs_no_service_and_resumes(backfill, prometheus, tmp_path):
         allowed[0] = 10_000
         resumed = backfill(*flags, source=proxy.url)
     assert "Resuming after" in resumed.err
-    assert len(resumed.objects) == 1
+    assert len(resumed.objects) == 3
     assert resumed.objects == backfill(*flags).objects
     assert list((tmp_path / "shiftwatch/backfill").iterdir()) == []
 

@@ -18,9 +18,9 @@ TIMES = time.time() // 60 * 60 + 60 * np.arange(-COUNT, 0)
 def restless_host():
     """Its series often jump together, each seldom. After its past comes one large fault."""
     rng = np.random.default_rng(0)
-    values = rng.normal(100, 2, (24, COUNT))
-    for start in range(200, PAST, 50):
-        values[rng.choice(24, 3, replace=False), start : start + 3] += rng.uniform(14, 24, (3, 1))
+    values = rng.normal(100, 2, (60, COUNT))
+    for start in range(200, PAST, 40):
+        values[rng.choice(60, 5, replace=False), start : start + 3] += rng.uniform(20, 60, (5, 1))
     values[0, PAST + 50 :] += 5000
     return {f"gauge_{number}": each for number, each in enumerate(values)}
 

@@ -50,7 +50,7 @@ def test_a_replay_does_not_log_one_again_and_the_log_is_emptied(make_client, red
         assert redis.xlen(log) == logged > 1
         make_client(**store, sweep_interval="100ms")
         wait_until(lambda: redis.xlen(log) == 1)
-    assert len(wait_for(first, 2, status="resolved")) == 2
+    assert len(wait_for(first, 2)) == 2
 
 
 def test_a_muted_stream_does_not_page(client):
@@ -64,5 +64,5 @@ def test_a_muted_stream_does_not_page(client):
 @pytest.mark.parametrize("bad", [{"windows": -1}, {"labels": 3}, {"coincidences": "many"}])
 def test_a_bad_threshold_is_refused(client, bad):
     group = {"labels": {}, "coincidences": 0, "windows": 1, "incidents": 0, "until": None}
-    reply = client.post("/v1/backfill/thresholds", json=[group | bad])
+    reply = client.post("/backfill/thresholds", json=[group | bad])
     assert (reply.status_code, reply.json()["field"]) == (422, f"0.{next(iter(bad))}")

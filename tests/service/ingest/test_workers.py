@@ -181,7 +181,7 @@ DAMAGE = {
     "cut checkpoint": ("checkpoint", lambda data: data[:10], "damaged"),
     "lost checkpoint": ("checkpoint", lambda data: b"", "do not continue"),
     "garbled definition": ("definition", lambda data: data[5:], "definition is damaged"),
-    "newer definition": ("definition", lambda d: d.replace(b'"format":2', b'"format":3'), "newer"),
+    "newer definition": ("definition", lambda d: d.replace(b'"format":3', b'"format":4'), "newer"),
     "garbled points": ("points", lambda data: data[:-1] + b"?", "do not continue"),
     "cut points": ("points", lambda data: data[:-1], "points are damaged"),
     "garbled head": ("head", lambda data: b"?", "head is damaged"),

@@ -24,7 +24,7 @@ def newer_checkpoint(saved):
 
 NEWER = {
     "checkpoint": ("state:a:*", {"checkpoint": newer_checkpoint}, []),
-    "definition": ("state:a:*", {"definition": lambda d: d.replace(b't":2', b't":3', 1)}, []),
+    "definition": ("state:a:*", {"definition": lambda d: d.replace(b't":3', b't":4', 1)}, []),
     "setting": (
         "state:a:*",
         {

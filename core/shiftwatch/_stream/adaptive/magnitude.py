@@ -9,7 +9,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.contrast import Contrast, Past, present
-from shiftwatch._stream.kernel.excursions import PATTERN_SHARE
+from shiftwatch._stream.kernel.extremes import PATTERN_SHARE
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
 

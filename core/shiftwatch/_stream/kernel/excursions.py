@@ -10,7 +10,6 @@ from shiftwatch._stream.arrays import Record, Records
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
 from shiftwatch._stream.kernel.extremes import (
     DAY,
-    LEAST_SHARE,
     NEAR_ZERO,
     distance,
     follow_interval,
@@ -18,6 +17,7 @@ from shiftwatch._stream.kernel.extremes import (
     learn,
     take_value,
 )
+from shiftwatch._stream.kernel.peaks import PRECISION, raise_peak
 from shiftwatch._stream.kernel.schedule import is_scheduled, remember
 from shiftwatch._stream.kernel.state import (
     DOWN,
@@ -36,18 +36,18 @@ Point = tuple[int, int, int, float, float]
 # An excursion is reported from this ratio, and again whenever that has grown by this factor.
 _GROWTH = 1.1
 _LEAST_LONE_RATIO = 3.0
-# Points in and around a run of this ratio are not learnt as spikes.
-_OUTAGE_RATIO, _OUTAGE_MARGIN = 1.5, 3
+# An excursion of this ratio is an outage. No spike is learnt for so many points from such a run.
+_OUTAGE_RATIO, _OUTAGE_MARGIN = 1.5, 4
 # Few points show little of the tail: with this many, the spikes count double.
 _YOUNG_POINTS = 50
 # A series of zeros has no scale. Unless it is a count, this stands in for its range. Fewer zeros
 # than that may be just a gap between rare events.
 LEAST_FIRST_VALUE, _ZEROS_TO_TRUST = 0.02, 150
-# A pattern may be off by this share of its range.
-PATTERN_SHARE = 0.01
 _LEAST_TROUGH_SHARE = 0.5
 # A mean must leave the range of those held by this share of its width.
 _WIDTH_SHARE = 0.5
+# A pattern's errors last for hours, so they do not cancel in the mean, which gets more leeway.
+_MEAN_LEEWAYS = 3
 # Until this age, a series may have shown only part of its daily swing, however flat it looks.
 _SWING_SECONDS, _LEAST_SWING = 2 * DAY, 0.001
 # The share of its level by which a daily wave can move in a second.
@@ -89,13 +89,14 @@ def _follow_side(
     side, sign = sides[number], 1 if number == UP else -1
     value, level = sign * memory.latest[0], memory.level + memory.expected
     pair = min(value, sign * memory.latest[1])
-    side.points_outside = side.points_outside + 1 if sign * memory.mean > side.edge else 0
+    is_outside = sign * memory.mean > side.edge + memory.near_zero
+    side.points_outside = side.points_outside + 1 if is_outside else 0
     if side.points_outside == 1:
         side.left_index, side.left_time = index, time
     run = _point_ratio(memory, sides, number, pair)
     mean = _mean_ratio(memory, sides, number, config.counter)
     missed = _missed_ratio(memory, sides) if number == DOWN else 0.0
-    _learn_peaks(memory, side, sign, pair, run)
+    _learn_peaks(memory, sides, number, run, mean)
     only_climbs = number == UP and not memory.has_fallen and _width(sides) > 0
     if memory.points <= WARM_UP or only_climbs:  # as a clock or a running total does
         return False
@@ -136,9 +137,10 @@ def _point_ratio(memory: Record, sides: Records, number: int, value: float) -> f
     if number == DOWN and not memory.has_negative and 0 < -memory.expected < memory.level:
         # In a pattern's trough, counts scatter less: by the root of their level.
         reach *= max(np.sqrt(1 + memory.expected / memory.level), _LEAST_TROUGH_SHARE)
-    reach = max(reach, common + memory.least_move + memory.unit)
-    reach += PATTERN_SHARE * memory.pattern_range
-    if memory.age < DAY:  # the mean lags behind a daily wave, whose pace is not known yet
+    reach = max(reach, common + memory.least_move + memory.unit) + memory.leeway
+    if (
+        memory.age < _SWING_SECONDS
+    ):  # the mean lags behind a daily wave, whose pace is not known yet
         lag = memory.interval / memory.mean_weight
         reach += _WAVE_PACE * lag * abs(memory.level + memory.expected)
     if _leaves_zero(memory, sides, number):
@@ -154,9 +156,9 @@ def _mean_ratio(memory: Record, sides: Records, number: int, is_counter: bool) -
     """
     side, sign = sides[number], 1 if number == UP else -1
     mean, weight = min(sign * memory.mean, sign * memory.clipped_mean), memory.mean_weight
-    if mean <= side.edge:
+    if mean <= side.edge or side.points_outside == 0:
         return 0.0
-    level, misfit = abs(memory.level + memory.expected), LEAST_SHARE * memory.pattern_range
+    level, misfit = abs(memory.level + memory.expected), _MEAN_LEEWAYS * memory.leeway
     far = distance(memory, sign, side.edge, mean, weight * memory.unit + misfit + memory.near_zero)
     spike = _reach(memory, side)
     spike = min(spike, level) if number == DOWN and not memory.has_negative else spike
@@ -188,27 +190,36 @@ def _unseen_swing(memory: Record, sides: Records, number: int, mean: float) -> f
 @step
 def _missed_ratio(memory: Record, sides: Records) -> float:
     """How far a peak that was due fell short, over its ordinary shortfall."""
-    due, side = memory.peak_due, sides[DOWN]
+    due = memory.peak_due
     if memory.has_negative or not due > memory.peak_seen:
         return 0.0
     start, end = memory.expected - due, memory.expected - memory.peak_seen
     far = distance(memory, plain_int(-1), start, end, memory.unit + NEAR_ZERO * due)
-    side.shortfall_peaks[memory.blocks] = max(side.shortfall_peaks[memory.blocks], far)
-    return float(far / (side.shortfall + _PEAK_SHARE * due + sides[UP].spike + memory.unit))
+    raise_peak(memory.shortfall_peaks, memory.blocks, far)
+    return float(far / (memory.shortfall + _PEAK_SHARE * due + sides[UP].spike + memory.unit))
 
 
 @step
-def _learn_peaks(memory: Record, side: Record, sign: int, pair: float, run: float) -> None:
-    """A spike is learnt two points late, once it has proved not to be the start of an outage."""
-    block = memory.blocks
-    if run > _OUTAGE_RATIO and memory.points > WARM_UP:
-        side.outage_at = memory.points
-    if side.outage_at == 0 or memory.points - side.outage_at > _OUTAGE_MARGIN:
+def _learn_peaks(memory: Record, sides: Records, number: int, run: float, mean: float) -> None:
+    """Raise the block's peaks, and keep an outage from widening what judges the next."""
+    side, sign, block = sides[number], 1 if number == UP else -1, memory.blocks
+    is_watching = memory.points > WARM_UP
+    side.outage_margin = max(side.outage_margin - 1, 0)
+    if is_watching and run > _OUTAGE_RATIO:
+        side.outage_margin = _OUTAGE_MARGIN
+    if side.outage_margin == 0:
+        # A spike is learnt two points late, once it has proved not to be the start of an outage.
+        # Nor is the return from one on the other side a spike.
+        start = max(sign * memory.level, -sides[1 - number].edge)
         offset = memory.unit + memory.near_zero
-        spike = distance(memory, sign, sign * memory.level, sign * memory.latest[2], offset)
-        side.spike_peaks[block] = max(side.spike_peaks[block], spike)
-    side.mean_peaks[block] = max(side.mean_peaks[block], sign * memory.mean)
-    side.pair_peaks[block] = max(side.pair_peaks[block], pair)
+        spike = distance(memory, sign, start, sign * memory.latest[2], offset)
+        raise_peak(side.spike_peaks, block, spike)
+    # An outage lasts until the mean is back. After a block's length it is a new level instead.
+    is_outage = side.is_outage or (is_watching and max(run, mean) > _OUTAGE_RATIO)
+    side.is_outage = is_outage and 0 < side.points_outside <= memory.block_length
+    side.outage_blocks |= side.is_outage << block
+    raise_peak(side.mean_peaks, block, sign * memory.mean)
+    raise_peak(side.pair_peaks, block, min(sign * memory.latest[0], sign * memory.latest[1]))
 
 
 @step
@@ -267,5 +278,6 @@ def _rests_at_zero(memory: Record, sides: Records) -> bool:
 
 @step
 def _width(sides: Records) -> float:
-    """Of the range of the means held."""
-    return float(max(sides[UP].edge + sides[DOWN].edge, 0.0))
+    """Of the range of the means held, less what is due to the rounding of peaks."""
+    high, low = sides[UP].edge, -sides[DOWN].edge
+    return float(max(high - low - PRECISION * (abs(high) + abs(low)), 0.0))

@@ -1,7 +1,8 @@
 """Learn how far a channel ordinarily goes, up and down. Excursions are measured against that.
 
 Its past is up to 16 blocks, which double in length until they are about a day. Each block keeps its
-peaks, and what is ordinary is what several blocks have reached. So one outage changes nothing.
+peaks, and what is ordinary is what several blocks have reached. Outages are left out of that, until
+most blocks have had one.
 
 All values are less what the pattern expects. A side holds them times its sign, so that on both
 sides further out is higher.
@@ -9,13 +10,14 @@ sides further out is higher.
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats, Record, Records
+from shiftwatch._stream.arrays import Record, Records
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.peaks import make_room, make_room_in_bits, nth_highest, packed
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.state import NO_TIME, PEAK_BLOCKS, UP
 
 DAY = 86_400.0
-# What this many blocks have reached is ordinary, so the fourth outage is still an outage.
+# What this many blocks have reached is ordinary.
 _ORDINARY_BLOCKS = 4
 _SHORTEST_BLOCK = 4
 # Blocks stop doubling at this many points, once they also last about a day: over 1/√2 of one.
@@ -27,7 +29,9 @@ _MEAN_SECONDS, _FEWEST_MEAN_POINTS, _MOST_MEAN_POINTS = 1_200.0, 8.0, 256.0
 _INTERVAL_POINTS = 8
 # Moves within this share of the level do not matter. A short past proves little, so the share
 # grows by `_YOUNG_POINTS` over the number of its points.
-LEAST_SHARE, _YOUNG_POINTS = 0.03, 5
+_LEAST_SHARE, _YOUNG_POINTS = 0.03, 5
+# A pattern may be off by this share of its range and, near a jump, by that share of the jump.
+PATTERN_SHARE, _JUMP_SHARE = 0.01, 0.1
 # A fall's ratio is taken above this share of the level, which keeps a fall to zero finite.
 NEAR_ZERO = 0.002
 
@@ -41,20 +45,21 @@ def take_value(
         _begin(memory, sides, value - expected)
     elif channel.pattern != memory.pattern:
         _shift(memory, memory.expected - expected)
-    has_pattern = channel.pattern != NO_PATTERN
-    if has_pattern and channel.edge_high > channel.edge_low:
+    has_pattern, jump = channel.pattern != NO_PATTERN, channel.edge_high - channel.edge_low
+    if has_pattern and jump > 0:
         # A pattern's jump may come early, late or in part, so near one all between is expected.
         expected = min(max(value - memory.level, channel.edge_low), channel.edge_high)
     memory.has_fallen |= memory.points > 0 and value < memory.last_value
     memory.has_negative |= value < 0
     memory.points, memory.last_value = memory.points + 1, value
     memory.pattern, memory.expected = channel.pattern, expected
-    memory.pattern_range = channel.pattern_range if has_pattern else 0.0
+    leeway = PATTERN_SHARE * channel.pattern_range + _JUMP_SHARE * jump
+    memory.leeway = leeway if has_pattern else 0.0
     latest = memory.latest
     latest[2], latest[1], latest[0] = latest[1], latest[0], value - expected
     level = abs(memory.level + expected)
     memory.near_zero = NEAR_ZERO * level
-    memory.least_move = (LEAST_SHARE + _YOUNG_POINTS / memory.points) * level
+    memory.least_move = (_LEAST_SHARE + _YOUNG_POINTS / memory.points) * level
 
 
 @step
@@ -123,7 +128,7 @@ def _begin(memory: Record, sides: Records, value: float) -> None:
     for number in range(len(sides)):
         side = sides[number]
         side.edge = side.common = value if number == UP else -value
-        _clear_block(side, memory.blocks)
+    _clear_block(memory, sides)
 
 
 @rare_step
@@ -141,57 +146,51 @@ def _shift(memory: Record, amount: float) -> None:
 
 @rare_step
 def _close_part(memory: Record) -> None:
-    memory.parts[memory.part_count % len(memory.parts)] = memory.part_sum / memory.part_points
-    memory.part_count, memory.part_sum, memory.part_points = memory.part_count + 1, 0.0, 0
-    count = min(memory.part_count, len(memory.parts))
-    memory.level = _nth_highest(memory.parts, count, count // 2 + 1)
+    parts, count = memory.parts, min(memory.part_count + 1, len(memory.parts))
+    for slot in range(count - 1, 0, -1):
+        parts[slot] = parts[slot - 1]
+    parts[0] = memory.part_sum / memory.part_points
+    memory.part_count, memory.part_sum, memory.part_points = count, 0.0, 0
+    memory.level = -np.inf
+    for candidate in parts[:count]:  # the median is the highest that most are as high as
+        as_high = 0
+        for part in parts[:count]:
+            as_high += part >= candidate
+        memory.level = max(memory.level, candidate) if 2 * as_high > count else memory.level
 
 
 @rare_step
 def _close_block(memory: Record, sides: Records) -> None:
-    blocks = memory.blocks + 1
-    half = max(blocks // 2, 1)
-    several = min(_ORDINARY_BLOCKS, half)
+    blocks, none = memory.blocks + 1, plain_int(0)
+    several, most = min(_ORDINARY_BLOCKS, max(blocks // 2, 1)), blocks // 2 + 1
     is_young = memory.block_length < _FULL_BLOCK_POINTS
+    memory.shortfall = nth_highest(memory.shortfall_peaks, blocks, several, none)
     for side in sides:
-        side.spike = _nth_highest(side.spike_peaks, blocks, several)
+        side.spike = nth_highest(side.spike_peaks, blocks, several, none)
         if side.spike == 0 and is_young:  # rare events have not had the time to come several times
-            side.spike = _nth_highest(side.spike_peaks, blocks, plain_int(1))
-        side.edge = _nth_highest(side.mean_peaks, blocks, several)
-        side.common = _nth_highest(side.pair_peaks, blocks, half)
-        side.shortfall = _nth_highest(side.shortfall_peaks, blocks, several)
+            side.spike = nth_highest(side.spike_peaks, blocks, plain_int(1), none)
+        side.common = nth_highest(side.pair_peaks, blocks, most, none)
+        side.edge = max(
+            nth_highest(side.mean_peaks, blocks, several, plain_int(side.outage_blocks)),
+            nth_highest(side.mean_peaks, blocks, most, none),
+        )
     if blocks == PEAK_BLOCKS:
         merges = is_young or memory.block_length * memory.interval < _FULL_BLOCK_SECONDS
+        make_room(memory.shortfall_peaks, merges)
         for side in sides:
-            for peaks in (side.spike_peaks, side.mean_peaks, side.pair_peaks, side.shortfall_peaks):
-                _make_room(peaks, merges)
+            for peaks in (side.spike_peaks, side.mean_peaks, side.pair_peaks):
+                make_room(peaks, merges)
+            side.outage_blocks = make_room_in_bits(plain_int(side.outage_blocks), blocks, merges)
         blocks = blocks // 2 if merges else blocks - 1
         memory.block_length *= 2 if merges else 1
     memory.blocks, memory.block_points = blocks, 0
+    _clear_block(memory, sides)
+
+
+@step
+def _clear_block(memory: Record, sides: Records) -> None:
+    block = memory.blocks
+    memory.shortfall_peaks[block] = 0
     for side in sides:
-        _clear_block(side, blocks)
-
-
-@step
-def _make_room(peaks: Floats, merges: bool) -> None:
-    """Merge the blocks in pairs, or else drop the oldest."""
-    for slot in range(len(peaks) // 2 if merges else len(peaks) - 1):
-        peaks[slot] = max(peaks[2 * slot], peaks[2 * slot + 1]) if merges else peaks[slot + 1]
-
-
-@step
-def _clear_block(side: Record, block: int) -> None:
-    side.spike_peaks[block] = side.shortfall_peaks[block] = 0.0
-    side.mean_peaks[block] = side.pair_peaks[block] = -np.inf
-
-
-@rare_step
-def _nth_highest(values: Floats, count: int, rank: int) -> float:
-    """Of the first `count` values. The highest has rank 1."""
-    found = -np.inf
-    for candidate in values[:count]:
-        as_high = 0
-        for value in values[:count]:
-            as_high += value >= candidate
-        found = max(found, candidate) if as_high >= rank else found
-    return found
+        side.spike_peaks[block] = 0
+        side.mean_peaks[block] = side.pair_peaks[block] = packed(-np.inf)

@@ -4,6 +4,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.peaks import raise_peak, unpacked
 from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN
 
 _DAY, _WEEK = 86_400, 7  # seconds, and days
@@ -19,10 +20,10 @@ def is_scheduled(side: Record) -> bool:
     So does one that came a week or two ago to the hour.
     """
     days, is_weekly = 0, False  # a bit for each day
-    for slot in range(len(side.past_times) if side.start_time != NO_TIME else 0):
-        elapsed = side.start_time // 10**9 - side.past_times[slot]
+    for slot in range(len(side.past_minutes) if side.start_time != NO_TIME else 0):
+        elapsed = side.start_time // 10**9 - 60 * np.int64(side.past_minutes[slot])
         ago = (elapsed + _DAY // 2) // _DAY
-        is_like = side.past_sizes[slot] >= _LIKE_SIZE * abs(side.after - side.before)
+        is_like = unpacked(side.past_sizes[slot]) >= _LIKE_SIZE * abs(side.after - side.before)
         if is_like and abs(elapsed - ago * _DAY) <= _SLACK:
             days |= 1 << ago if 1 <= ago <= _RECENT_DAYS else 0
             is_weekly |= ago in (_WEEK, 2 * _WEEK)
@@ -32,12 +33,11 @@ def is_scheduled(side: Record) -> bool:
 @step
 def remember(side: Record) -> None:
     """Keep the time and the greatest size of a side's excursion, in place of the oldest."""
-    time, kept = side.start_time // 10**9, len(side.past_times)
-    slot = (side.past_count - 1) % kept
-    if side.past_count == 0 or side.past_times[slot] != time:
-        slot, side.past_count = side.past_count % kept, side.past_count + 1
-        side.past_times[slot], side.past_sizes[slot] = time, 0.0
-    side.past_sizes[slot] = max(side.past_sizes[slot], abs(side.after - side.before))
+    minute, slot = side.start_time // (60 * 10**9), side.last_past
+    if side.past_minutes[slot] != minute:
+        side.last_past = slot = (slot + 1) % len(side.past_minutes)
+        side.past_minutes[slot], side.past_sizes[slot] = minute, 0
+    raise_peak(side.past_sizes, slot, abs(side.after - side.before))
 
 
 @rare_step

@@ -24,7 +24,7 @@ BUCKETS_KEPT = 48
 CHANGES_KEPT = 20
 EXPECTATIONS_KEPT = 64
 PEAK_BLOCKS = 16
-EXCURSIONS_KEPT = 12
+EXCURSIONS_KEPT = 8
 
 # What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
 MEAN, SIZE, SHAPE, JUMP = range(4)
@@ -184,64 +184,66 @@ EXTREMES = _record(
     last_time="<i8",
     previous_index="<i8",
     previous_time="<i8",
-    has_fractions="?",
-    has_negative="?",
-    has_fallen="?",
     # The latest point: as it came, and the scales that it is judged by.
     last_value="<f8",
     latest=("<f8", 3),  # newest first
-    pattern="<i8",
     expected="<f8",
-    pattern_range="<f8",
+    leeway="<f8",  # by how much the pattern may be off
     unit="<f8",
     near_zero="<f8",
     least_move="<f8",
+    pattern="i1",
+    has_fractions="?",
+    has_negative="?",
+    has_fallen="?",
     # The level, the means of which it is the median, and the part being filled.
-    level="<f8",
-    parts=("<f8", 5),
-    part_count="<i8",
+    part_count="i1",
+    part_points="i1",
     part_sum="<f8",
-    part_points="<i8",
+    parts=("<f8", 5),
+    level="<f8",
     mean="<f8",
     clipped_mean="<f8",
-    mean_weight="<f8",  # of the latest point
+    mean_weight="<f4",  # of the latest point
     # The blocks that are full, their length in points, and those in the one being filled.
-    blocks="<i8",
-    block_length="<i8",
-    block_points="<i8",
+    blocks="<i4",
+    block_length="<i4",
+    block_points="<i4",
     # At the first point of a bin: the peak that was due some bins ago, and the one that came.
     peak_due="<f8",
     peak_seen="<f8",
+    shortfall="<f8",  # how far such a peak ordinarily falls short
+    shortfall_peaks=("<i4", PEAK_BLOCKS),
 )
 
 # A channel's extremes in one direction, times its sign, and its excursions in that direction.
 SIDE = _record(
-    # What is ordinary, each with its peak in every block.
+    # What is ordinary, each with its peak in every block; see peaks.py.
     spike="<f8",  # the distance of one point from the level
-    spike_peaks=("<f8", PEAK_BLOCKS),
+    spike_peaks=("<i4", PEAK_BLOCKS),
     edge="<f8",  # the running mean
-    mean_peaks=("<f8", PEAK_BLOCKS),
+    mean_peaks=("<i4", PEAK_BLOCKS),
     common="<f8",  # the lesser of two values in a row, in most blocks
-    pair_peaks=("<f8", PEAK_BLOCKS),
-    shortfall="<f8",  # of a peak that was due
-    shortfall_peaks=("<f8", PEAK_BLOCKS),
-    outage_at="<i8",  # the number of points at the last that was in an outage
-    # Since when the running mean has been beyond its edge.
-    points_outside="<i8",
+    pair_peaks=("<i4", PEAK_BLOCKS),
+    # Since when the running mean has been beyond its edge, and whether that is an outage.
     left_index="<i8",
     left_time="<i8",
+    points_outside="<u4",
+    outage_blocks="<u2",  # a bit for each
+    is_outage="?",
+    outage_margin="i1",  # the points for which no spike is learnt
     # The latest excursion. Its levels are as they were sent, without the sign.
-    in_run="?",
-    kind="i1",
     start_index="<i8",
     start_time="<i8",
     before="<f8",
     after="<f8",
-    ratio="<f8",  # when it was last reported
-    # Rings of the starts of earlier ones, in Unix seconds, and of their sizes.
-    past_times=("<i8", EXCURSIONS_KEPT),
-    past_sizes=("<f8", EXCURSIONS_KEPT),
-    past_count="<i8",
+    ratio="<f4",  # when it was last reported
+    kind="i1",
+    in_run="?",
+    # Rings of the starts of earlier ones, in Unix minutes, and of their sizes as peaks.
+    last_past="i1",
+    past_minutes=("<i4", EXCURSIONS_KEPT),
+    past_sizes=("<i4", EXCURSIONS_KEPT),
 )
 
 # These are packed, to keep the state small.
