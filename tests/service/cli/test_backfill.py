@@ -171,15 +171,13 @@ def test_a_second_run_changes_nothing_and_says_the_same(backfill, service):
 
 def test_a_dry_run_needs_no_service_and_resumes(backfill, prometheus, tmp_path):
     (config := tmp_path / "rules.toml").write_text(RULES)
-    flags, allowed = (
-        ("--dry-run", "--config", config, "--json", "--prometheus-token", "t0ken"),
-        [60],
-    )
+    flags = "--dry-run", "--config", config, "--json", "--prometheus-token", "t0ken"
+    refused = ["requests_total"]  # one of the last to be read
 
     def relay(request):
-        """A proxy that asks for the token, and stops honouring it after so many requests."""
-        allowed[0] -= 1
-        if request.headers.get("authorization") != "Bearer t0ken" or allowed[0] < 0:
+        """A proxy that asks for the token, and does not honour it for some series."""
+        is_refused = any(name in request.path for name in refused)
+        if request.headers.get("authorization") != "Bearer t0ken" or is_refused:
             return Reply(401)
         reply = upstream.get(request.path)
         return Reply(reply.status_code, reply.content)
@@ -190,7 +188,7 @@ def test_a_dry_run_needs_no_service_and_resumes(backfill, prometheus, tmp_path):
     ):
         assert "--prometheus-token" in backfill("--dry-run", source=proxy.url).error
         assert "Run this again to resume" in backfill(*flags, source=proxy.url).error
-        allowed[0] = 10_000
+        refused.clear()
         resumed = backfill(*flags, source=proxy.url)
     assert "Resuming after" in resumed.err
     assert len(resumed.objects) == 3

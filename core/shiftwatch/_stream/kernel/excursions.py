@@ -111,7 +111,7 @@ def _follow_side(
         first = max(index - int(ago / 1e9 / memory.interval), 0)
         _begin(side, MISSED_PEAK, first, time - ago, memory.peak_due)
         return _is_news(config, side, sign, memory.peak_seen, missed)
-    if mean > 1 and value > side.edge:  # a mean that is on its way back is no news
+    if mean > 1 and value >= sign * memory.mean:  # a mean that is on its way back is no news
         if side.kind != STRAYED_MEAN or side.start_index != side.left_index:
             middle = sides[UP].edge / 2 - sides[DOWN].edge / 2
             _begin(side, STRAYED_MEAN, side.left_index, side.left_time, middle + memory.expected)
