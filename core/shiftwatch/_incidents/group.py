@@ -73,7 +73,8 @@ class Group:
         if episode and not _is_dormant(episode, time):
             changes = _gather(episode, changes, _is_part_of, window)
         self.recent = ranked([*self.recent, *changes])
-        if changes and total_weight(self.recent) >= policy.min_severity * self.threshold.value:
+        total = total_weight(_begun_with_the_first(self.recent, time, window))
+        if changes and total >= policy.min_severity * self.threshold.value:
             self._escalate_or_open(episode, time)
         self.recent = self.recent[:MOST_SUSPECTS]
 
@@ -119,6 +120,19 @@ class Group:
             episode.pause = time - past.time
         self.episodes.append(episode)
         self.threshold.incidents += 1
+
+
+def _begun_with_the_first(changes: list[Evidence], time: float, window: float) -> list[Evidence]:
+    """A slow move is reported again and again, and so coincides by chance with any quick one.
+
+    Two began together if the gap is less than a window more than the later has lasted.
+    """
+    return [
+        each
+        for each in changes
+        for starts in [(each.start, changes[0].start)]
+        if max(starts) - min(starts) <= window + time - max(starts)
+    ]
 
 
 def _covers(episode: Episode, time: float, window: float) -> bool:
