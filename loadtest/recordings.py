@@ -19,7 +19,7 @@ from tests.support import remote_write
 from tests.support.servers import LiveService
 
 SETS = ("asd", "smd", "mscloud", "nab", "boutique", "host")
-_ROWS, _ROUND_SECONDS = 250, 0.6
+_MOST_ROWS, _MOST_SAMPLES, _ROUND_SECONDS = 250, 50_000, 0.6
 # Recordings that share their dates would otherwise share their incidents.
 _SECONDS_APART = 400 * 86_400
 _LAST_END = 1.7e9
@@ -44,13 +44,14 @@ def _pages_in_library(recording: Recording) -> list[Page]:
 
 def _pages_in_service(loaded: list[Recording]) -> scores.Results:
     shifts = [_LAST_END - _SECONDS_APART * n - each.times[-1] for n, each in enumerate(loaded)]
+    rows = min(_MOST_ROWS, _MOST_SAMPLES // len(loaded[0].series))
     with (
         measure.scratch_redis() as (directory, redis),
         LiveService(directory / "service", redis_url=redis.url) as service,
     ):
-        for first in range(0, max(len(each.times) for each in loaded), _ROWS):
+        for first in range(0, max(len(each.times) for each in loaded), rows):
             for recording, shift in zip(loaded, shifts, strict=True):
-                if series := _samples(recording, slice(first, first + _ROWS), shift):
+                if series := _samples(recording, slice(first, first + rows), shift):
                     remote_write.post(service.http, series).raise_for_status()
             time.sleep(_ROUND_SECONDS)
         time.sleep(5 * _ROUND_SECONDS)

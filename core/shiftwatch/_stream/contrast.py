@@ -9,7 +9,7 @@ from shiftwatch._stats.terms import Terms
 from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Level
 from shiftwatch._stream.examination.samples import compare_sorted, despike
-from shiftwatch._stream.kernel.excursions import LEAST_FIRST_VALUE, first_value_ratio
+from shiftwatch._stream.kernel.ratios import LEAST_FIRST_VALUE
 
 # The effect or novelty of a change from a constant, which has no spread to measure it in.
 LARGEST_RATIO = 1_000.0
@@ -65,7 +65,8 @@ class Past:
         least += LEAST_FIRST_VALUE * is_first_value
         usual, whole = self.usual_width + least, max(self.whole_width, self.usual_width) + least
         ratio = _ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
-        return first_value_ratio(ratio, self.points) if is_first_value else ratio
+        # A series of zeros has no scale, so only the root counts, as for an excursion.
+        return min(ratio, math.sqrt(ratio)) if is_first_value else ratio
 
 
 def contrast(before: Floats, after: Floats, expected: Floats | None = None) -> Contrast:

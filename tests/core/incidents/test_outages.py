@@ -180,6 +180,23 @@ def test_an_outage_on_a_schedule_stops_paging(scrapes):
     assert outages_at(scrapes, [1.1, 8.1, 15.1], 4 * scrapes.interval) == [True, False, False]
 
 
+def test_a_daily_dip_does_not_hide_an_outage_at_its_time(scrapes):
+    times = scrapes.times(15 * DAY)
+    rate = scrapes.rng.normal(1000, 10, len(times))
+    for day, left in ((11, 0.4), (12, 0.4), (13, 0.4), (14, 0)):
+        rate[within(times, (day + 0.5) * DAY, 3 * scrapes.interval)] *= left
+    assert [page // DAY for page in scrapes.pages(rate=rate)] == [11, 12, 14]
+
+
+def test_a_young_series_of_zeros_pages_for_errors_that_last(scrapes):
+    assert scrapes.pages(errors=np.repeat([0, 500], [60, 10])) == [64 * scrapes.interval]
+
+
+def test_a_gauge_that_once_stepped_up_is_no_running_total(scrapes):
+    queue = np.repeat([10, 20, 2000, 20], [2000, 6000, 3, 10])
+    assert scrapes.pages(queue=queue)[-1] == 8001 * scrapes.interval
+
+
 def test_what_is_commonplace_stops_paging(scrapes):
     times = scrapes.times(6 * DAY)
     load = scrapes.rng.normal(20, 1, len(times))

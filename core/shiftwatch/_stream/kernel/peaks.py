@@ -39,10 +39,12 @@ def nth_highest(peaks: Peaks, blocks: int, rank: int, left_out: int) -> float:
     """
     found = packed(-np.inf)
     for candidate in peaks[:blocks]:
+        if candidate <= found:
+            continue
         as_high = 0
         for block in range(blocks):
             as_high += peaks[block] >= candidate and not left_out >> block & 1
-        found = max(found, candidate) if as_high >= rank else found
+        found = candidate if as_high >= rank else found
     return unpacked(found)
 
 

@@ -14,7 +14,7 @@ _LIKE_SIZE = 0.5
 
 
 @rare_step
-def is_scheduled(side: Record) -> bool:
+def is_scheduled(side: Record, size: float) -> bool:
     """Whether the like of a side's excursion came at this time on two of the last three days.
 
     So does one that came a week or two ago to the hour.
@@ -23,7 +23,7 @@ def is_scheduled(side: Record) -> bool:
     for slot in range(len(side.past_minutes) if side.start_time != NO_TIME else 0):
         elapsed = side.start_time // 10**9 - 60 * np.int64(side.past_minutes[slot])
         ago = (elapsed + _DAY // 2) // _DAY
-        is_like = unpacked(side.past_sizes[slot]) >= _LIKE_SIZE * abs(side.after - side.before)
+        is_like = unpacked(side.past_sizes[slot]) >= _LIKE_SIZE * size
         if is_like and abs(elapsed - ago * _DAY) <= _SLACK:
             days |= 1 << ago if 1 <= ago <= _RECENT_DAYS else 0
             is_weekly |= ago in (_WEEK, 2 * _WEEK)
@@ -31,13 +31,13 @@ def is_scheduled(side: Record) -> bool:
 
 
 @step
-def remember(side: Record) -> None:
+def remember(side: Record, size: float) -> None:
     """Keep the time and the greatest size of a side's excursion, in place of the oldest."""
     minute, slot = side.start_time // (60 * 10**9), side.last_past
     if side.past_minutes[slot] != minute:
         side.last_past = slot = (slot + 1) % len(side.past_minutes)
         side.past_minutes[slot], side.past_sizes[slot] = minute, 0
-    raise_peak(side.past_sizes, slot, abs(side.after - side.before))
+    raise_peak(side.past_sizes, slot, size)
 
 
 @rare_step
