@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from shiftwatch._incidents.evidence import Evidence, ranked, total_weight
+from shiftwatch._incidents.evidence import WORSE_WEIGHT, Evidence, ranked, total_weight
 from shiftwatch._incidents.readings import LEVEL_POINTS, Reader, share_left
-from shiftwatch._incidents.timings import Timings
+from shiftwatch._incidents.timings import WINDOW_POINTS, Timings
 
 MOST_SUSPECTS = 100
 # The series that are read to tell whether an incident is over.
@@ -16,9 +16,8 @@ _MOST_READ = 12
 _LEFT = 1 / 3
 # A series is moving on if it has gone this many times as far as when it was last weighed.
 FURTHER = 1.5
-# A later change is much worse if it outweighs all before by this, which is 2.7 times the move, or
-# if it multiplies the severity by that.
-_WORSE_WEIGHT, _WORSE_SEVERITY = 1.0, 2.0
+# A later change escalates if it is much worse than all before, or multiplies the severity by this.
+_WORSE_SEVERITY = 2.0
 
 
 class Resolution(StrEnum):
@@ -101,7 +100,13 @@ class Episode:
         """Take in changes. Those that began after it opened may escalate it."""
         known = {each.series: each for each in self.suspects}
         self.moved = max([self.moved, *(each.detected for each in self._relapses(changes))])
-        gathered = ranked([*self.suspects, *(_from_first_level(c, known) for c in changes)])
+        placed = [
+            _from_first_level(each, first)
+            if (first := known.get(each.series))
+            else replace(each, is_late=each.start > self.opened + WINDOW_POINTS * self.interval)
+            for each in changes
+        ]
+        gathered = ranked([*self.suspects, *placed])
         if self.suspects and gathered[0].series != self.origin.series:
             self.furthest = 0.0
         self.suspects = gathered[:MOST_SUSPECTS]
@@ -109,11 +114,13 @@ class Episode:
         self.severity = max(self.severity, total_weight(self.suspects) / self.threshold)
         severity, weight = self.announced
         is_worse = self.severity >= _WORSE_SEVERITY * severity or (
-            self.origin.weight >= weight + _WORSE_WEIGHT
+            self.origin.weight >= weight + WORSE_WEIGHT
         )
         later = [each.detected for each in changes if each.began_to_matter > self.opened]
         if later and is_worse:
             self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
+            # People are told again, so all that has begun by now is on equal terms.
+            self.suspects = ranked(replace(each, is_late=False) for each in self.suspects)
         if is_worse or not later:
             self.announced = self.severity, self.origin.weight
 
@@ -169,13 +176,13 @@ class Episode:
         self.resolution, self.end = resolution, time
 
 
-def _from_first_level(change: Evidence, known: dict[str, Evidence]) -> Evidence:
+def _from_first_level(change: Evidence, first: Evidence) -> Evidence:
     """A series that moves twice is back only where it was before the first move.
 
     If it has only gone as far again, the first move's time and words still describe it.
     """
-    first = known.get(change.series)
-    if first is None or (first.channel, first.is_spread) != (change.channel, change.is_spread):
+    change = replace(change, is_late=first.is_late)
+    if (first.channel, first.is_spread) != (change.channel, change.is_spread):
         return change
     move = change.before + change.move - first.before
     is_repeat = change.start > first.detected and 0 < move / first.move < FURTHER

@@ -11,6 +11,8 @@ from shiftwatch._stream.contrast import LARGEST_RATIO
 
 # A change of less weight is not kept. It has moved by about a third of its usual range.
 LEAST_WEIGHT = 0.05
+# A change is much worse than another if it outweighs it by this, which is 2.7 times the move.
+WORSE_WEIGHT = 1.0
 # Changes that begin together, with weights this close, are taken for copies of one signal.
 _COPY_SHARE = 0.97
 # One point by itself may be a stray. It has this share of the weight, up to that much, so it takes
@@ -29,6 +31,8 @@ class Evidence:
         interval: The seconds from one point to the next.
         history: How long the series had been watched when the change was detected.
         excursion: The test that found it, if it is an excursion.
+        is_late: Whether its series began to move well after its incident had opened, and has not
+            been part of an escalation.
         before, move: The level that it left, and how far it went; or else the same of its spread.
         reached: Where a trend stood when it was last weighed.
         unit: The code of the unit in which `text` is written.
@@ -46,6 +50,7 @@ class Evidence:
     excursion: str = ""
     is_trend: bool = False
     is_spread: bool = False
+    is_late: bool = False
     before: float
     move: float
     magnitude: float
@@ -121,9 +126,14 @@ class Evidence:
 def ranked(changes: Iterable[Evidence]) -> list[Evidence]:
     """Each series' weightiest change, the likeliest origin first."""
     strongest: dict[str, Evidence] = {}
-    for each in sorted(changes, key=lambda each: (-each.weight, each.start, each.series)):
+    for each in sorted(changes, key=_rank):
         strongest.setdefault(each.series, each)
     return list(strongest.values())
+
+
+def _rank(change: Evidence) -> tuple[float, float, str]:
+    """What came late is more likely a symptom, unless it is much worse."""
+    return WORSE_WEIGHT * change.is_late - change.weight, change.start, change.series
 
 
 def distinct(changes: Iterable[Evidence]) -> list[Evidence]:

@@ -38,6 +38,13 @@ def test_a_fault_in_several_series_is_one_incident_with_its_origin_first():
     assert pickle.loads(pickle.dumps(incident)) == copy.deepcopy(incident) == incident
 
 
+@pytest.mark.parametrize(("height", "origin"), [(100, "disk"), (900, "later")])
+def test_a_later_series_is_the_origin_only_if_it_is_much_worse(height, origin):
+    series = {"disk": faulty(700, (600, 700, 60)), "later": faulty(700, (615, 700, height), seed=1)}
+    [incident] = find(series)
+    assert (incident.series[0], len(incident.series)) == (origin, 2)
+
+
 def test_a_new_level_settles_and_its_return_opens_nothing():
     [incident] = find({"a": faulty(2000, (600, 1500, 60))})
     assert incident.resolution == "settled"
