@@ -37,7 +37,8 @@ class Episode:
         announced: The severity and the largest weight when it opened, or last escalated.
         pause: How long its origin had been back from the last incident, if it is flapping.
         furthest: How far its origin had gone when it was last seen to move on.
-        moved: When it last grew, or one of its leads failed again.
+        moved: When it last grew.
+        relapsed: When one of its leads last failed again, if one has.
         checked: When its series were last read.
         returned: Since when they have been back, if they are.
     """
@@ -54,6 +55,7 @@ class Episode:
     pause: float = 0.0
     furthest: float = 0.0
     moved: float
+    relapsed: float | None = None
     checked: float
     returned: float | None = None
     end: float | None = None
@@ -99,7 +101,8 @@ class Episode:
     def gather(self, changes: list[Evidence]) -> None:
         """Take in changes. Those that began after it opened may escalate it."""
         known = {each.series: each for each in self.suspects}
-        self.moved = max([self.moved, *(each.detected for each in self._relapses(changes))])
+        for each in self._relapses(changes):
+            self.relapsed = each.detected
         placed = [
             _from_first_level(each, first)
             if (first := known.get(each.series))
@@ -150,11 +153,12 @@ class Episode:
         self._follow_origin(shares[0] or 0, time)
 
         # What took long to build up must hold as long, or it may just be moving or flapping slowly.
-        building = self.moved - (self.origin.start if self.origin.is_trend else self.opened)
+        active = max(self.moved, self.relapsed or self.moved)
+        building = active - (self.origin.start if self.origin.is_trend else self.opened)
         if self.returned is not None:
             if time - self.returned >= timings.calming(self.interval, self.pause):
                 self.resolve(Resolution.RETURNED, self.returned)
-        elif time - self.moved >= max(timings.settling(self.interval), building):
+        elif time - active >= max(timings.settling(self.interval), building):
             self.resolve(Resolution.NO_DATA if shares[0] is None else Resolution.SETTLED, time)
 
     def _follow_origin(self, share: float, time: float) -> None:

@@ -146,6 +146,13 @@ def test_slow_flapping_pages_at_once_and_stays_open(scrapes):
     assert found[-1].end_time.timestamp() - START >= times[is_slow][-1]
 
 
+def test_flapping_does_not_hide_an_outage_of_another_series(scrapes):
+    up = np.r_[np.ones(10_000), np.arange(600) // 4 % 2]
+    rate = scrapes.rng.normal(1000, 30, len(up))
+    rate[10_400:10_404] = 0
+    assert [each.series[0] for each in scrapes.incidents(up=up, rate=rate)][:2] == ["up", "rate"]
+
+
 def outages_at(scrapes, days, length=30 * MINUTE, level=0):
     """Whether each of some like outages pages at once. Nothing else may page."""
     times = scrapes.times((days[-1] + 0.5) * DAY)
