@@ -24,7 +24,7 @@ from tests.support.series import as_detected, body, expected_events, seconds, st
 from tests.support.servers import LiveService, wait_until
 
 MAX_POINTS = 400_000  # for a stream; a client that gets there just stops
-_HEIGHT = 200  # of the first rise: so far past the bar that the time of a check cannot matter
+_HEIGHT = 200  # of the first rise: so far past the threshold that the time of a check cannot matter
 _BATCH_SIZES = (1, 1, 1, 5, 20, 60, 250)
 _PAUSE_SECONDS = 0.02
 _REPLY_SECONDS = 60

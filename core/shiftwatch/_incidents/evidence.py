@@ -30,7 +30,7 @@ class Evidence:
         channel: The position of the channel that changed most.
         interval: The seconds from one point to the next.
         history: How long the series had been watched when the change was detected.
-        excursion: The test that found it, if it is an excursion.
+        excursion, span: As an `Excursion` has them, if it is one.
         is_late: Whether its series began to move well after its incident had opened, and has not
             been part of an escalation.
         before, move: The level that it left, and how far it went; or else the same of its spread.
@@ -48,6 +48,7 @@ class Evidence:
     interval: float
     history: float
     excursion: str = ""
+    span: int = 1
     is_trend: bool = False
     is_spread: bool = False
     is_late: bool = False
@@ -88,6 +89,7 @@ class Evidence:
             interval=interval,
             history=interval * event["detected_index"],
             excursion=excursion,
+            span=event.get("span", 1),
             is_trend=is_trend,
             is_spread=is_spread,
             before=before[measure],

@@ -65,9 +65,8 @@ class Group:
         lone = [each for each in counted if each.excursion == "point"]
         for each in [each for each in counted if each.excursion != "point"] + lone[:1]:
             self.threshold.count(each.series, time)
-        for past in self.episodes:
-            if past.resolution:
-                changes = _gather(past, changes, _began_with, window)
+        for each_episode in self.episodes:
+            changes = _gather(each_episode, changes, _began_with, window)
         changes = [each for each in changes if not self._is_over(each)]
         episode = next((each for each in self.open[::-1] if _covers(each, time, window)), None)
         if episode and not _is_dormant(episode, time):
@@ -150,9 +149,9 @@ def _began_with(episode: Episode, change: Evidence, window: float) -> bool:
 
 
 def _is_part_of(episode: Episode, change: Evidence, window: float) -> bool:
-    """Whether a change is of an open incident's leads, or began with it or with its recovery."""
+    """Whether a change is of an open incident's leads, or began at its opening or its recovery."""
     began = change.began_to_matter
-    if _began_with(episode, change, window) or abs(began - episode.opened) <= window:
+    if abs(began - episode.opened) <= window:
         return True
     # A change may be a return. An excursion never is, so it must begin at that very time.
     reach = (LEVEL_POINTS - 1) * change.interval if change.excursion else window

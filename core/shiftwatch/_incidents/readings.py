@@ -7,7 +7,6 @@ import numpy as np
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.kernel.extremes import mean_points
 
 # A level is the median of this many values, which ignores a spike. A spread needs more.
 LEVEL_POINTS = 3
@@ -27,9 +26,7 @@ Reader = Callable[[Evidence], Points]
 
 def points_read(change: Evidence) -> int:
     """How many points show where a change's series stands."""
-    if change.excursion == "mean" and not change.is_trend:
-        return round(mean_points(change.interval))
-    return _SPREAD_POINTS if change.is_spread else LEVEL_POINTS
+    return _SPREAD_POINTS if change.is_spread else max(change.span, LEVEL_POINTS)
 
 
 def share_left(change: Evidence, points: Points, time: float) -> float | None:

@@ -1,5 +1,6 @@
 """Excursions: what a detector finds beside its changes, for incidents alone."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.contrast import LARGEST_RATIO, Contrast, contrast, novelty, present
 from shiftwatch._stream.events import ChangePoint, Level
 from shiftwatch._stream.history import Stretch, since
-from shiftwatch._stream.kernel.state import LONE_POINT, MISSED_PEAK, RUN, STRAYED_MEAN, State
+from shiftwatch._stream.kernel.state import LONE_POINT, MISSED_PEAK, RUN, STRAYED_MEAN, UP, State
 from shiftwatch._stream.report import Account, change_point
 from shiftwatch._stream.settings import Settings
 from shiftwatch._stream.summary import Circumstances
@@ -23,6 +24,7 @@ _TESTS: dict[int, Test] = {
     MISSED_PEAK: "missed",
 }
 _POINTS_BEFORE = 60
+_CLEAR_SPIKES = 4
 _FEWEST_FOR_A_SLOPE = 16
 # A series has stayed where it was if its own move is less than this share of the excursion.
 _STAYED_SHARE = 0.25
@@ -35,13 +37,16 @@ class Excursion(ChangePoint):
     Attributes:
         excursion: The test that found it.
         interval: The usual seconds from one point to the next.
+        span: How many points it takes to tell whether the series is still there.
     """
 
     excursion: Test
     interval: float
+    span: int
 
     def to_dict(self) -> dict[str, Any]:
-        return ChangePoint.to_dict(self) | {"excursion": self.excursion, "interval": self.interval}
+        own = {"excursion": self.excursion, "interval": self.interval, "span": self.span}
+        return ChangePoint.to_dict(self) | own
 
 
 def explain_excursion(state: State, due: int, settings: Settings) -> Excursion | None:
@@ -87,7 +92,16 @@ def explain_excursion(state: State, due: int, settings: Settings) -> Excursion |
     )
     change = change_point(account, points.last, settings)
     shared = {each.name: getattr(change, each.name) for each in fields(change)}
-    return Excursion(**shared, excursion=_TESTS[int(side["kind"])], interval=interval)
+    span = _span(state, lead, after - before) if side["kind"] == STRAYED_MEAN else 1
+    return Excursion(**shared, excursion=_TESTS[int(side["kind"])], interval=interval, span=span)
+
+
+def _span(state: State, lead: int, move: float) -> int:
+    """The points in whose mean a move stands clear of the noise; at most the running mean's."""
+    memory = state.extremes[lead]
+    noise = _CLEAR_SPIKES * float(state.sides["spike"][lead, UP] + memory["unit"])
+    most = 1 / float(memory["mean_weight"])
+    return math.ceil(most if noise >= math.sqrt(most) * abs(move) else (noise / move) ** 2) or 1
 
 
 def _slope(values: Floats, whole_way: float) -> float:

@@ -44,6 +44,7 @@ class Event(Change):
     # Only the excursions among an incident's changes have these.
     excursion: NotRequired[Literal["point", "run", "mean", "missed"]]
     interval: NotRequired[float]
+    span: NotRequired[int]
 
 
 class Receipt(TypedDict):

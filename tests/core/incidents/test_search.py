@@ -41,8 +41,8 @@ def test_a_fault_in_several_series_is_one_incident_with_its_origin_first():
 @pytest.mark.parametrize(("height", "origin"), [(100, "disk"), (900, "later")])
 def test_a_later_series_is_the_origin_only_if_it_is_much_worse(height, origin):
     series = {"disk": faulty(700, (600, 700, 60)), "later": faulty(700, (615, 700, height), seed=1)}
-    [incident] = find(series)
-    assert (incident.series[0], len(incident.series)) == (origin, 2)
+    [incident] = find(series | {"cpu": faulty(700, (600, 700, 40), seed=2)})
+    assert (incident.series[0], len(incident.series)) == (origin, 3)
 
 
 def test_a_new_level_settles_and_its_return_opens_nothing():

@@ -75,18 +75,11 @@ def follow_interval(memory: Record, clock: int) -> None:
     memory.last_time, memory.age = clock, memory.age + memory.interval
 
 
-def mean_points(interval: float) -> float:
-    """The points that the running mean spans."""
-    return min(max(_MEAN_SECONDS / interval, _FEWEST_MEAN_POINTS), _MOST_MEAN_POINTS)
-
-
-_mean_points = step(mean_points)
-
-
 @step
 def follow_mean(memory: Record, lowest: float, highest: float) -> None:
     """Update the running mean, and one of values clipped to a range, which no spike can move."""
-    memory.mean_weight = 1 / min(_mean_points(memory.interval), memory.points)
+    span = min(max(_MEAN_SECONDS / memory.interval, _FEWEST_MEAN_POINTS), _MOST_MEAN_POINTS)
+    memory.mean_weight = 1 / min(span, memory.points)
     value = memory.latest[0]
     memory.mean += memory.mean_weight * (value - memory.mean)
     clipped = min(max(value, lowest), highest)

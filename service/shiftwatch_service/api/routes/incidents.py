@@ -30,6 +30,7 @@ class Evidence(schemas.Event):
         None, description="The test that found an excursion. An event lacks it."
     )
     interval: float | None = Field(None, description="An excursion's seconds between points.")
+    span: int | None = Field(None, description="The points that show whether an excursion lasts.")
 
 
 class Incident(BaseModel):
