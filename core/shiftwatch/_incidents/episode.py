@@ -150,7 +150,9 @@ class Episode:
             self.returned = None
         elif self.returned is None:
             self.returned = time - (LEVEL_POINTS - 1) * self.interval
-        self._follow_origin(shares[0] or 0, time)
+        # If the points of that time are gone, later ones stand in, and may be of another fault.
+        if shares[0] is not None and read(self.origin).times[0] <= time:
+            self._follow_origin(shares[0], time)
 
         # What took long to build up must hold as long, or it may just be moving or flapping slowly.
         active = max(self.moved, self.relapsed or self.moved)

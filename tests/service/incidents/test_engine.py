@@ -35,6 +35,11 @@ def test_it_gives_what_the_library_does(client):
     IncidentPage.model_validate(client.get("/v1/incidents").json(), extra="forbid")
 
 
+def test_faults_stay_apart_when_their_points_are_gone_before_they_are_weighed(client):
+    send(client, "a", faulty(3600, (400, 800, 200), (1200, 1600, 260), (2400, 3600, 900)))
+    assert [each["changes"][0]["index"] for each in wait_for(client, 3)] == [400, 1200, 2400]
+
+
 def test_its_points_outlive_the_stream(client):
     send(client, "a", STEP)
     url = f"/v1/incidents/{wait_for(client, 1)[0]['id']}"
