@@ -14,6 +14,7 @@ from loadtest.workloads import Sender
 from tests.support.servers import LiveService, Process, RedisServer
 
 _SCHEDULER_CLOCK = 2
+_IDLE_SHARE, _IDLE_SECONDS = 0.1, 0.25  # of a core, and for how long
 
 
 @contextmanager
@@ -73,6 +74,15 @@ async def open_loop(senders: Sequence[Sender], rate: float, seconds: float) -> n
 def cpu_seconds(server: Process) -> float:
     """Linux names a process's CPU clock by its id. /proc counts only in ticks of 10 ms."""
     return sum(time.clock_gettime(~pid << 3 | _SCHEDULER_CLOCK) for pid in _family(server))
+
+
+def wait_until_idle(servers: Sequence[Process]) -> None:
+    """Some work, such as that on incidents, is done after the replies."""
+    while True:
+        before = sum(map(cpu_seconds, servers))
+        time.sleep(_IDLE_SECONDS)
+        if sum(map(cpu_seconds, servers)) - before < _IDLE_SHARE * _IDLE_SECONDS:
+            return
 
 
 def memory_bytes(server: Process) -> int:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtr
 
 from benchmarks.detector import datasets
 
@@ -14,10 +15,15 @@ _GENERATED_POINTS = 50_000
 _SCRAPES_BETWEEN_STEPS = 1_000
 # Of each eight series in the mix.
 KINDS = ("real", "constant", "real", "counter", "real", "constant", "real", "stepwise")
+BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, np.inf)  # seconds
+_REQUESTS_PER_SCRAPE, _LEAST_MEDIAN, _LOG_SPREAD = 300, 0.05, 0.8
 
 
 class Source(Protocol):
+    """Its last series are the buckets of so many `histograms`, with `BOUNDS` in order."""
+
     is_counter: list[bool]
+    histograms: int
 
     def take(self, scrapes: int) -> np.ndarray:
         """The next values, of shape (series, scrapes)."""
@@ -29,7 +35,7 @@ MakeSource = Callable[[int, int], Source]
 
 class Noise:
     def __init__(self, seed: int, series: int) -> None:
-        self.is_counter = [False] * series
+        self.is_counter, self.histograms = [False] * series, 0
         self._rng = np.random.default_rng(seed)
 
     def take(self, scrapes: int) -> np.ndarray:
@@ -53,7 +59,7 @@ class Mix:
         self._position = rng.integers(self._lengths)
         self._counters, self._constants = own == "counter", own == "constant"
         self._levels = rng.integers(1, 10**6, (series, 1)).astype(float)
-        self.is_counter = self._counters.tolist()
+        self.is_counter, self.histograms = self._counters.tolist(), 0
 
     def take(self, scrapes: int) -> np.ndarray:
         values = self._pool[self._starts + (self._position + np.arange(scrapes)) % self._lengths]
@@ -63,6 +69,26 @@ class Mix:
         self._levels[counters] = values[counters, -1:]
         values[constants] = self._levels[constants]
         return values
+
+
+class MixWithBuckets:
+    """The mix, but a fifth of the series count log-normal latencies whose median follows a column."""
+
+    def __init__(self, folder: Path, seed: int, series: int) -> None:
+        self.histograms = series // 5 // len(BOUNDS)
+        buckets = self.histograms * len(BOUNDS)
+        self._mix = Mix(folder, seed, series - buckets)
+        self._loads = Mix(folder, seed + 10**6, self.histograms, kinds=("real",))
+        self._rng, self._totals = np.random.default_rng(seed), np.zeros((buckets, 1))
+        self.is_counter = self._mix.is_counter + [True] * buckets
+
+    def take(self, scrapes: int) -> np.ndarray:
+        medians = _LEAST_MEDIAN * (1 + self._loads.take(scrapes))[:, np.newaxis]
+        below = ndtr(np.log(np.c_[list(BOUNDS)] / medians) / _LOG_SPREAD)
+        counts = self._rng.poisson(_REQUESTS_PER_SCRAPE * np.diff(below, axis=1, prepend=0))
+        totals = self._totals + counts.cumsum(axis=1).cumsum(axis=2).reshape(-1, scrapes)
+        self._totals = totals[:, -1:]
+        return np.concatenate([self._mix.take(scrapes), totals])
 
 
 @cache

@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from websockets.asyncio.client import ClientConnection, connect
 
-from loadtest.sources import MakeSource, Noise
+from loadtest.sources import BOUNDS, MakeSource, Noise
 from tests.support import remote_write
 
 SCRAPE_SECONDS = 15
@@ -114,16 +114,20 @@ class Scrapes:
         self.shift = 0.0
         self._source = make_source(target, series)
         self._is_counter, self._added = np.c_[self._source.is_counter], 0.0
-        self._labels = [
+        place = {"instance": f"host-{target}.example.net:9100", "job": "node", "region": "eu-west-1"}
+        buckets = [
+            {"__name__": "request_seconds_bucket", "handler": f"/api/{number}", "le": le}
+            for number in range(self._source.histograms)
+            for le in (f"{bound:g}".replace("inf", "+Inf") for bound in BOUNDS)
+        ]
+        others = [
             {
                 "__name__": f"node_metric_{number % 56}{'_total' * is_counter}",
                 "device": f"nvme{number // 56}n1",
-                "instance": f"host-{target}.example.net:9100",
-                "job": "node",
-                "region": "eu-west-1",
             }
-            for number, is_counter in enumerate(self._source.is_counter)
+            for number, is_counter in enumerate(self._source.is_counter[: series - len(buckets)])
         ]
+        self._labels = [dict(sorted((own | place).items())) for own in others + buckets]
         self._times = itertools.count(_FIRST_SCRAPE_MS, 1000 * SCRAPE_SECONDS)
         self._encodings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 

@@ -1,0 +1,105 @@
+"""The CPU time and the memory of the service with its Valkey, over those of Prometheus.
+
+Both get the same remote-write requests, in turn, so that both meet the same machine.
+"""
+
+import argparse
+import asyncio
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import uvloop
+
+from loadtest import measure
+from loadtest.sources import MixWithBuckets
+from loadtest.workloads import RemoteWrite
+from tests.support.prometheus import Prometheus
+from tests.support.servers import LiveService, Process
+
+SERIES_PER_REQUEST, CONNECTIONS = 500, 4
+FILL_STEP = 100  # points; Prometheus refuses a sample that is an hour behind another
+SCRAPES_PER_ROUND = 32
+
+
+@dataclass
+class Receiver:
+    """Its first process takes the requests."""
+
+    name: str
+    port: int
+    processes: Sequence[Process]
+    senders: Sequence[RemoteWrite]
+
+    def cpu(self) -> np.ndarray:
+        return np.array([measure.cpu_seconds(each) for each in self.processes])
+
+    def memory(self) -> np.ndarray:
+        return np.array([each.resident_bytes() for each in self.processes], float)
+
+    async def send(self, points: int, step: int) -> None:
+        async with measure.connected(self.senders, self.port):
+            for _ in range(0, points, step):
+                await asyncio.gather(*(sender.fill(step, step) for sender in self.senders))
+        measure.wait_until_idle(self.processes)
+
+
+def compare(receivers: Sequence[Receiver], series: int, fill: int, rounds: int) -> None:
+    empty = [each.memory() for each in receivers]
+    for each in receivers:
+        uvloop.run(each.send(fill, FILL_STEP))
+        uvloop.run(each.send(4 * SCRAPES_PER_ROUND, 1))
+    cpu = [np.zeros(len(each.processes)) for each in receivers]
+    full = [np.zeros(len(each.processes)) for each in receivers]
+    for _ in range(rounds):
+        for number, each in enumerate(receivers):
+            cpu[number] -= each.cpu()
+            uvloop.run(each.send(SCRAPES_PER_ROUND, 1))
+            cpu[number] += each.cpu()
+            full[number] += each.memory() / rounds
+    samples = series * rounds * SCRAPES_PER_ROUND
+    grown = [after - before for after, before in zip(full, empty, strict=True)]
+    measure.print_header(f"{series:,} series", *(each.name for each in receivers), "Ratio")
+    _report("CPU for a sample, µs", [1e6 * each / samples for each in cpu])
+    _report("Memory for a series, KB", [each / series / 1000 for each in grown])
+    _report("Memory in all, MB", [each / 1e6 for each in full])
+
+
+def _report(measured: str, costs: Sequence[np.ndarray]) -> None:
+    ours, theirs = costs
+    cells = [" + ".join(f"{part:,.1f}" for part in each) for each in costs]
+    measure.print_row([measured, *cells, f"{ours.sum() / theirs.sum():.2f}"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the folder of the recordings")
+    parser.add_argument("--series", type=int, default=10_000, help="a multiple of 2,000")
+    parser.add_argument("--fill", type=int, default=2_000, help="points of history")
+    parser.add_argument("--rounds", type=int, default=32, help=f"of {SCRAPES_PER_ROUND} scrapes")
+    options = parser.parse_args()
+    targets, source = options.series // SERIES_PER_REQUEST, partial(MixWithBuckets, options.data)
+
+    def senders() -> list[RemoteWrite]:
+        return [RemoteWrite(range(n, targets, CONNECTIONS), source) for n in range(CONNECTIONS)]
+
+    flags = ["--web.enable-remote-write-receiver"]
+    with (
+        measure.scratch_redis() as (directory, redis),
+        LiveService(directory, redis_url=redis.url, redis_timeout=60) as service,
+        Prometheus(directory / "prometheus", None, options=flags) as prometheus,
+    ):
+        time.sleep(2)  # both go on loading after they are ready
+        port = int(prometheus.address.rpartition(":")[2])
+        receivers = [
+            Receiver("Worker + Valkey", service.port, [service, redis], senders()),
+            Receiver("Prometheus", port, [prometheus], senders()),
+        ]
+        compare(receivers, options.series, options.fill, options.rounds)
+
+
+if __name__ == "__main__":
+    main()
