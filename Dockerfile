@@ -22,7 +22,7 @@ ENV PATH=/opt/shiftwatch/bin:$PATH \
     SHIFTWATCH_HOST=0.0.0.0 \
     SHIFTWATCH_PORT=8000 \
     SHIFTWATCH_DATA_DIR=/var/lib/shiftwatch
-RUN python -c "import shiftwatch; shiftwatch.warm_up()"
+RUN python -c "from shiftwatch_service.protocols.warm_up import warm_up; warm_up()"
 
 VOLUME /var/lib/shiftwatch
 EXPOSE 8000

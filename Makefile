@@ -17,7 +17,7 @@ demo: .venv/.run
 # Many tests wait for real servers, so three processes suit two cores. Files run in the order of
 # their names: sorted by their number of tests, the slowest would start last and run alone.
 test: dev
-	$(BIN)/python -c "import shiftwatch; shiftwatch.warm_up()"
+	$(BIN)/python -c "from shiftwatch_service.protocols.warm_up import warm_up; warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # A smoke test with the oldest version of each dependency that pyproject.toml allows.
@@ -27,7 +27,7 @@ test-oldest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --editable '.[plot]'
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint requirements.lock pytest pytest-timeout
-	$(OLDEST)/bin/python -c "import shiftwatch; shiftwatch.warm_up()"
+	$(OLDEST)/bin/python -c "from shiftwatch_service.protocols.warm_up import warm_up; warm_up()"
 	$(OLDEST)/bin/pytest -W default tests/e2e/test_smoke.py
 
 lint: dev

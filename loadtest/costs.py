@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 import uvloop
+from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 
 import shiftwatch as sw
 from loadtest import measure
 from loadtest.sources import MakeSource, Mix, Noise
 from loadtest.workloads import RemoteWrite
-from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 from tests.support.servers import LiveService, RedisServer, wait_until
 
 TARGETS, SERIES_PER_TARGET = 4, 500

@@ -6,7 +6,6 @@
 import sys
 from contextlib import nullcontext
 
-import numpy as np
 import orjson
 import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
@@ -38,8 +37,8 @@ def create_floor(redis_url: str, settings: ServiceSettings) -> FastAPI:
     @app.post("/api/v1/write")
     async def write(request: Request) -> Response:
         body = remote_write.decompress(await request.body(), "snappy", settings.max_body_bytes)
-        values = [value for _, _, value in remote_write.Request(body, version_2=False).samples()]
-        await redis.set("floor:write", np.array(values).tobytes())
+        samples = remote_write.Request(body, version_2=False).samples(limits.max_batch_points)
+        await redis.set("floor:write", samples.table.tobytes())
         return Response(status_code=204)
 
     @app.websocket("/v1/ws")

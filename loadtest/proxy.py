@@ -6,9 +6,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from shiftwatch_service.store.database import Script
+from shiftwatch_service.store.commits import COMMIT
 
-_COMMIT = Script("commit", uses="pages").sha.encode()
+_COMMIT = COMMIT.sha.encode()
 _CHUNK = 1 << 16
 
 

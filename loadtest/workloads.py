@@ -114,7 +114,11 @@ class Scrapes:
         self.shift = 0.0
         self._source = make_source(target, series)
         self._is_counter, self._added = np.c_[self._source.is_counter], 0.0
-        place = {"instance": f"host-{target}.example.net:9100", "job": "node", "region": "eu-west-1"}
+        place = {
+            "instance": f"host-{target}.example.net:9100",
+            "job": "node",
+            "region": "eu-west-1",
+        }
         buckets = [
             {"__name__": "request_seconds_bucket", "handler": f"/api/{number}", "le": le}
             for number in range(self._source.histograms)

@@ -60,7 +60,7 @@ def false_alarms(
 ) -> int:
     """Count all events on a quiet stream, routine too, with `threshold` in place of the table's."""
     detector = sw.Detector(dim, arl=arl, report_routine=True)
-    detector._method.state.config["threshold"] = threshold
+    detector._state.config["threshold"] = threshold
     lengths = np.diff([*range(0, points, _BATCH // dim), points])
     return sum(
         len(detector.update(STREAMS[stream](rng.standard_normal((length, dim)))))

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.detector.streams import Series
-from shiftwatch_service.protocols.samples import Kind, kind_by_name
+from shiftwatch_service.ingest.batches import Kind
+from shiftwatch_service.protocols.samples import kind_by_name
 
 # The sets that hold counters as they were read, and a file of the faults that were caused.
 _SCRAPED = ("host", "shop")

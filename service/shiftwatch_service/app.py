@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -10,7 +10,6 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 
-import shiftwatch as sw
 from shiftwatch_service.analysis.work_queue import MEMORY_SHARE, WorkQueue
 from shiftwatch_service.api.drain import DELIVERIES_SHARE, Drain
 from shiftwatch_service.api.errors import handle_errors
@@ -49,21 +48,21 @@ from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.engine import IncidentEngine
 from shiftwatch_service.incidents.heartbeat import beat_forever
 from shiftwatch_service.incidents.retention import expire_incidents
-from shiftwatch_service.ingest.expiry import expire_streams, release_memory_forever
-from shiftwatch_service.ingest.forwarding import Forwarder, Siblings
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.protocols.joins import Joins
+from shiftwatch_service.ingest.upkeep.expiry import expire_streams
+from shiftwatch_service.joins.merger import JoinMerger
+from shiftwatch_service.joins.sweeper import JoinSweeper
 from shiftwatch_service.protocols.receiver import SampleReceiver
+from shiftwatch_service.protocols.warm_up import warm_up
 from shiftwatch_service.security.keyring import Keyring
 from shiftwatch_service.security.sites import Sites
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.identities import IdentityStore
 from shiftwatch_service.store.incidents import IncidentStore
-from shiftwatch_service.store.joins import JoinStore
 from shiftwatch_service.store.outbox import Outbox
-from shiftwatch_service.store.streams import StreamStore
 from shiftwatch_service.store.sweeper import sweep_forever
 from shiftwatch_service.telemetry.background import background
 from shiftwatch_service.telemetry.exposition import incident_gauge, stream_gauge
@@ -76,9 +75,9 @@ Points can also be sent over the WebSocket at `/v1/ws`: each text message is the
 """
 
 
-def create_app(settings: ServiceSettings, *, _siblings: Siblings | None = None) -> FastAPI:
+def create_app(settings: ServiceSettings) -> FastAPI:
     """Build the application. It connects when it starts, and Redis may be down when it does."""
-    parts, keyring = _Parts(settings, _siblings), Keyring(settings)
+    parts, keyring = _Parts(settings), Keyring(settings)
     # FastAPI's own docs page would run a CDN's script with this origin's rights.
     app = FastAPIOffline(
         title="shiftwatch",
@@ -109,12 +108,11 @@ def create_app(settings: ServiceSettings, *, _siblings: Siblings | None = None) 
 class _Parts:
     """The parts of one worker."""
 
-    def __init__(self, settings: ServiceSettings, siblings: Siblings | None) -> None:
+    def __init__(self, settings: ServiceSettings) -> None:
         self.settings = settings
         self.budget = MemoryBudget(settings.max_pending_bytes)
         self.drain = Drain()
         self.database = database = Database.from_settings(settings)
-        self.streams = StreamStore(database)
         self.events = EventLog(database)
         self.outbox = Outbox(database)
         self.feed = Feed(self.events, self.drain.stopping)
@@ -125,24 +123,23 @@ class _Parts:
             settings.sinks, self.outbox, settings.url, finish_seconds, self.heartbeat_seconds
         )
         on_notices = partial(self.delivery.wake, self.outbox.notices)
-        self.incidents = IncidentEngine(database, settings, on_notices)
-        self.ingestor = Ingestor(self.streams, settings, on_events=self.delivery.wake)
-        # Another worker may wait that long for Redis, after as long for its streams' locks.
-        patience = 2 * settings.redis_timeout.total_seconds()
-        self.forwarder = Forwarder(self.ingestor, siblings, patience)
-        self.joins = Joins(JoinStore(database), self.forwarder, settings)
-        identities = IdentityStore(database)
-        self.receiver = SampleReceiver(self.forwarder, self.joins, identities, settings)
+        self.ingestor = Ingestor(
+            database, JoinMerger(database, settings), settings, self.delivery.wake
+        )
+        self.streams = self.ingestor.streams
+        self.incidents = IncidentEngine(database, self.streams, settings, on_notices)
+        self.joins = JoinSweeper(database, self.ingestor, settings)
+        self.receiver = SampleReceiver(self.ingestor, database, settings)
         self.work_queue = WorkQueue(int(MEMORY_SHARE * settings.max_pending_bytes))
 
     def routers(self) -> list[APIRouter]:
         """Routes are tried in order, so the busiest come first."""
         limits, catalog = RequestLimits.from_settings(self.settings), Catalog(self.database)
         return [
-            points.create_router(self.ingestor, catalog, limits),
+            points.create_router(self.ingestor, limits),
             protocols.create_router(self.receiver, IdentityStore(self.database), limits),
             websocket.create_router(self.ingestor, self.drain, limits),
-            streams.create_router(self.ingestor, catalog, self.streams, limits),
+            streams.create_router(self.ingestor, catalog, limits),
             events.create_router(self.events, self.feed),
             incidents.create_router(self.archive, IncidentStore(self.database), self.drain),
             mutes.create_router(self.outbox.mutes, limits),
@@ -166,13 +163,13 @@ class _Parts:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[dict[str, Any]]:
         """Start the parts, and stop them in the reverse order. Yields the lifespan's state."""
-        await asyncio.to_thread(sw.warm_up)  # before the first request, so that none waits for it
+        await asyncio.to_thread(warm_up)  # before the first request, so that none waits for it
         async with AsyncExitStack() as stack:
             stack.push_async_callback(self.database.close)
-            stack.callback(self.ingestor.close)
+            with suppress(StoreError):  # it tells which keys the store has
+                await self.database.check_format()
             await stack.enter_async_context(self.delivery)
-            stack.push_async_callback(self._write_checkpoints)
-            await stack.enter_async_context(self.forwarder.listening())
+            await stack.enter_async_context(self.ingestor.running())
             for name, work in self._background_tasks().items():
                 await stack.enter_async_context(background(name, work))
             yield {
@@ -189,10 +186,6 @@ class _Parts:
         await self.delivery.replace_sinks(settings.sinks)
         self.incidents.follow(settings)  # after a new sink has begun to read the notices
 
-    async def _write_checkpoints(self) -> None:
-        if seconds := self.drain.seconds_left:
-            await self.ingestor.write_checkpoints(seconds)
-
     def _background_tasks(self) -> dict[str, Callable[[], Awaitable[None]]]:
         settings, interval = self.settings, self.settings.sweep_interval.total_seconds()
         tasks: dict[str, Callable[[], Awaitable[None]]] = {
@@ -202,9 +195,7 @@ class _Parts:
             "heartbeat": partial(
                 beat_forever, self.ingestor, self.database, self.heartbeat_seconds
             ),
-            "memory": partial(
-                release_memory_forever, self.ingestor, interval, self.receiver.forget
-            ),
+            "routes": partial(self.receiver.forget_unused_forever, interval),
             "sweeper": partial(
                 sweep_forever,
                 self.database,

@@ -16,12 +16,12 @@ from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.engine import IncidentEngine
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.joins.merger import JoinMerger
 from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.mutes import Mute
 from shiftwatch_service.store.outbox import Outbox
-from shiftwatch_service.store.streams import StreamStore
 from tests.support.receiver import Receiver, Reply
 
 INTERVAL = 15
@@ -69,7 +69,7 @@ class Simulation:
             )
 
     async def restart(self, sinks=None):
-        """As after a kill: no checkpoint is written, and no request to a sink is waited for."""
+        """As after a kill: no request to a sink is waited for."""
         await self._service.aclose()
         self._filters = self._filters if sinks is None else sinks
         quick = {"min_backoff": 0.005, "max_backoff": 0.02, "timeout": 1, "send": "incidents"}
@@ -82,12 +82,12 @@ class Simulation:
         self.database = Database.from_settings(settings)
         self._service.push_async_callback(self.database.close)
         self.outbox, self.archive = Outbox(self.database), Archive(IncidentStore(self.database))
-        self.ingestor = Ingestor(StreamStore(self.database), settings)
-        self._service.callback(self.ingestor.close)
+        self.ingestor = Ingestor(self.database, JoinMerger(self.database, settings), settings)
+        await self._service.enter_async_context(self.ingestor.running())
         delivery = Delivery(settings.sinks, self.outbox, settings.url, finish_seconds=0)
         await self._service.enter_async_context(delivery)
         self._wake = partial(delivery.wake, self.outbox.notices)
-        self._engine = IncidentEngine(self.database, settings, self._wake)
+        self._engine = IncidentEngine(self.database, self.ingestor.streams, settings, self._wake)
 
     async def mute(self, selector, scrapes):
         """Returns its id."""

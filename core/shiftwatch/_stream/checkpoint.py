@@ -27,11 +27,11 @@ from numpy.typing import NDArray
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stream import format_1
 from shiftwatch._stream.arrays import Bytes
-from shiftwatch._stream.kernel.state import State
-from shiftwatch._stream.layout import derive_again, learnt, plan_for
+from shiftwatch._stream.kernel.state import CONFIG, State
+from shiftwatch._stream.layout import derive_again, plan_for
 from shiftwatch._stream.memory import Place, Plan
 from shiftwatch._stream.method import Method
-from shiftwatch._stream.settings import Settings
+from shiftwatch._stream.settings import SETTINGS_CACHED, Settings
 
 FORMAT = 2
 _MAGIC = b"SWDT"
@@ -48,15 +48,14 @@ _DIFFERENCED = {
     "tracks": ("total_before", "squares_before"),
 }
 _MALFORMED = (LookupError, TypeError, ValueError, struct.error)
-_SETTINGS_CACHED = 4096  # each metric has its own, as they name the channels
 
 
-def save(settings: Settings, state: State) -> bytes:
+def save(method: Method, block: Bytes) -> bytes:
     """The bytes of a detector."""
-    block = learnt(state).copy()
-    for array in _differenced(_places(plan_for(settings)), block):
+    block = block[CONFIG.itemsize :].copy()
+    for array in _differenced(_places(method.plan), block):
         array[..., 1:] = array[..., 1:] - array[..., :-1]
-    body = _head(settings) + bytes(cramjam.lz4.compress_block(block.data))
+    body = _head(method.settings) + bytes(cramjam.lz4.compress_block(block.data))
     return body + _NUMBER.pack(zlib.crc32(body))
 
 
@@ -85,19 +84,18 @@ def read_settings(data: bytes) -> tuple[Settings, int, memoryview]:
         raise CheckpointError(f"the saved detector's settings are damaged: {error}") from None
 
 
-def read_state(settings: Settings, version: int, data: memoryview, method: Method) -> None:
-    """Fill a method's fresh state from what follows the settings."""
+def read_state(version: int, data: memoryview, method: Method, block: Bytes) -> None:
+    """Fill a new block from what follows the settings."""
     try:
         if version == 1:
-            format_1.read_state(settings, data, method)
-            method.state.stream["excursion_due"] = -1
+            format_1.read_state(method.settings, data, method, block)
             return
-        end, plan = _NUMBER.size + _NUMBER.unpack_from(data)[0], plan_for(settings)
+        end, plan = _NUMBER.size + _NUMBER.unpack_from(data)[0], method.plan
         contents = bytes(data[_NUMBER.size : end])
         if contents == _contents(plan):
-            _unpack(data[end:], _places(plan), learnt(method.state))
+            _unpack(data[end:], _places(plan), block[CONFIG.itemsize :])
         else:
-            _read_by_name(json.loads(zlib.decompress(contents)), data[end:], method.state)
+            _read_by_name(json.loads(zlib.decompress(contents)), data[end:], plan.state_in(block))
     except (*_MALFORMED, zlib.error, cramjam.DecompressionError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
 
@@ -137,12 +135,12 @@ def _dtype(description: Any) -> np.dtype[Any]:
     return descr_to_dtype(description if is_plain else [tuple(field) for field in description])
 
 
-@lru_cache(maxsize=_SETTINGS_CACHED)
+@lru_cache(maxsize=SETTINGS_CACHED)
 def _parse_settings(text: bytes) -> Settings:
     return Settings(**json.loads(text))
 
 
-@lru_cache(maxsize=_SETTINGS_CACHED)
+@lru_cache(maxsize=SETTINGS_CACHED)
 def _head(settings: Settings) -> bytes:
     """All that comes before the arrays."""
     values = {name: getattr(settings, name) for name in _SETTING_NAMES}
@@ -152,7 +150,7 @@ def _head(settings: Settings) -> bytes:
 
 @lru_cache(maxsize=32)
 def _places(plan: Plan) -> dict[str, Place]:
-    """Of the arrays that are saved, within what `learnt` gives."""
+    """Of the arrays that are saved, counted from the end of `config`."""
     start = plan.places["config"].dtype.itemsize
     return {
         name: place._replace(offset=place.offset - start)
@@ -167,7 +165,7 @@ def _contents(plan: Plan) -> bytes:
         name: (dtype_to_descr(place.dtype), place.shape, place.offset)
         for name, place in _places(plan).items()
     }
-    return zlib.compress(_json({"size": len(learnt(plan.new_state())), "arrays": arrays}), 9)
+    return zlib.compress(_json({"size": plan.nbytes - CONFIG.itemsize, "arrays": arrays}), 9)
 
 
 def _json(value: object) -> bytes:

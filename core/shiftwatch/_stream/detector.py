@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -11,17 +12,28 @@ from shiftwatch._errors import InputError
 from shiftwatch._results.changes import Changes
 from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
-from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.arrays import Floats, Integers, Record
 from shiftwatch._stream.events import ChangePoint
-from shiftwatch._stream.excursions import Excursion, explain_excursion
+from shiftwatch._stream.excursions import explain_excursion
 from shiftwatch._stream.gpw import Gpw
-from shiftwatch._stream.kernel.state import WARM_UP
-from shiftwatch._stream.layout import clear, configure, plan_for
-from shiftwatch._stream.memory import block_of
+from shiftwatch._stream.kernel.state import WARM_UP, State
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.outlook import outlook
 from shiftwatch._stream.points import as_numbers, as_points, as_times
-from shiftwatch._stream.settings import Options, Settings, channel_names, listed_names
+from shiftwatch._stream.settings import (
+    SETTINGS_CACHED,
+    Options,
+    Settings,
+    channel_names,
+    listed_names,
+)
+
+_JOB = struct.Struct("=qqq8x")
+
+
+@lru_cache(maxsize=SETTINGS_CACHED)
+def _method_for(settings: Settings) -> Method:
+    return Adaptive(settings) if settings.method == "adaptive" else Gpw(settings)
 
 
 class Detector:
@@ -59,15 +71,22 @@ class Detector:
         self._start(Settings(dim=dim, **settings))  # type: ignore[arg-type]
 
     def _start(self, settings: Settings) -> None:
-        self._settings = settings
-        self._method: Method = (
-            Adaptive(settings) if settings.method == "adaptive" else Gpw(settings)
-        )
-        self._stream = self._method.state.stream[0]
-        configure(self._method.state, settings)
-        # This detector's row in the table that `update_each` works through.
-        start = struct.pack("=qq", settings.dim, settings.method == "adaptive")
-        self._location = start + plan_for(settings).locate(self._method.state)
+        self._block = _method_for(settings).plan.new_block()
+        self._follow(settings)
+
+    def _follow(self, settings: Settings) -> None:
+        self._settings, self._method = settings, _method_for(settings)
+        self._method.configure(self._block)
+        # This detector's row in the table of `watch_each`, which passes over the other method.
+        self._job = _JOB.pack(*self._method.plan.locate(self._block), -(settings.method == "gpw"))
+
+    @cached_property
+    def _state(self) -> State:
+        return self._method.plan.state_in(self._block)
+
+    @property
+    def _stream(self) -> Record:
+        return self._method.plan.places["stream"].view(self._block)[0]
 
     def update(self, values: ArrayLike | None, timestamps: object = None) -> list[ChangePoint]:
         """Take in one point or many, and return the changes that they reveal.
@@ -93,32 +112,33 @@ class Detector:
         return self._take(points, as_times(timestamps, len(points)))
 
     def _take(self, points: Floats, times: Integers) -> list[ChangePoint]:
-        changes = []
-        row = 0
-        while (row := self._method.advance(points, times, row)) >= 0:
+        changes, row, location = [], 0, _JOB.unpack(self._job)[:2]
+        while (row := self._method.advance(location, points, times, row)) >= 0:
             changes += self._inspect()
         return changes
 
     def _inspect(self) -> list[ChangePoint]:
-        if self._settings.counter and self._stream["unit_changed"]:
+        state = self._state
+        stream = state.stream[0]
+        if self._settings.counter and stream["unit_changed"]:
             self._start_over()
             return []
-        due, self._stream["excursion_due"] = int(self._stream["excursion_due"]), -1
-        excursion = self._excursion_at(due) if due >= 0 else None
-        return [each for each in (excursion, self._method.inspect()) if each]
+        due, stream["excursion_due"] = int(stream["excursion_due"]), -1
+        return self._findings(state, due)
 
-    def _excursion_at(self, due: int) -> Excursion | None:
+    def _findings(self, state: State, excursion_due: int) -> list[ChangePoint]:
         """A plain detector reports lasting changes only."""
-        return None
+        return [change] if (change := self._method.inspect(state)) else []
 
     def _start_over(self) -> None:
         """Learn a counter again from its last readings, because its rate has a new unit."""
-        state, stream = self._method.state, self._stream
+        state, stream = self._state, self._stream
         kept = stream[["missing", "repeats", "clockless", "last_time"]].tolist()
         first = max(self.count - WARM_UP, 0)
         slots = np.arange(first, self.count) % WARM_UP
         readings, times = state.readings[slots], state.reading_times[slots]
-        clear(state, self._settings)
+        self._block[:] = self._method.plan.new_block()
+        self._method.configure(self._block)
         stream["count"] = first
         for row in range(len(slots)):
             # What the readings' own times would say of the clock is known already.
@@ -147,9 +167,7 @@ class Detector:
             "report_routine": report_routine,
         }
         changes = {name: value for name, value in given.items() if value is not None}
-        self._settings = replace(self._settings, **changes)
-        configure(self._method.state, self._settings)
-        self._method.configure(self._settings)
+        self._follow(replace(self._settings, **changes))
 
     @property
     def settings(self) -> Settings:
@@ -169,13 +187,9 @@ class Detector:
     @property
     def points_needed(self) -> int:
         """How many more points the detector needs before it starts to watch."""
-        needed = self._method.warm_up - int(self._stream["stored"])
-        if needed <= 0:
-            return 0
-        # The first cycle of a season in points and a counter's first reading only set a reference.
-        config = self._method.state.config[0]
-        reference = (0 if config["by_clock"] else int(config["period"])) + self._settings.counter
-        return needed + max(reference - self.count, 0)
+        stream = self._stream
+        needed = self._method.warm_up - int(stream["stored"])
+        return needed + max(self._method.reference - int(stream["count"]), 0) if needed > 0 else 0
 
     @property
     def status(self) -> str:
@@ -185,11 +199,11 @@ class Detector:
     @property
     def nbytes(self) -> int:
         """The memory that the detector's arrays take. It is fixed by the settings."""
-        return block_of(self._method.state).nbytes
+        return self._block.nbytes
 
     def to_bytes(self) -> bytes:
         """Save the detector, in a versioned format that later releases will read."""
-        return checkpoint.save(self._settings, self._method.state)
+        return checkpoint.save(self._method, self._block)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -201,7 +215,7 @@ class Detector:
         settings, version, rest = checkpoint.read_settings(data)
         detector = cls.__new__(cls)
         detector._start(settings)
-        checkpoint.read_state(settings, version, rest, detector._method)
+        checkpoint.read_state(version, rest, detector._method, detector._block)
         return detector
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
@@ -216,23 +230,40 @@ class Detector:
 
 
 class ExcursionDetector(Detector):
-    """Gives its excursions among its changes, as incidents need. It saves the same bytes."""
+    """Gives its excursions among its changes, as incidents need. It saves the same bytes.
 
-    def _inspect(self) -> list[ChangePoint]:
-        return [self._with_outlook(each) for each in super()._inspect()]
+    Attributes:
+        skips_excursions: Set this while it is given points whose excursions are known.
+    """
 
-    def _excursion_at(self, due: int) -> Excursion | None:
-        return explain_excursion(self._method.state, due, self._settings)
+    skips_excursions = False
+
+    @property
+    def _state(self) -> State:
+        """There may be very many of these detectors, so none keeps the views of its arrays."""
+        return self._method.plan.state_in(self._block)
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        detector = cls.__new__(cls)
+        detector._start(settings)
+        return detector
 
     def start_at(self, index: int) -> None:
         """Have a new detector give its first point this index."""
         self._stream["count"] = index
 
-    def _with_outlook(self, change: ChangePoint) -> ChangePoint:
+    def _findings(self, state: State, excursion_due: int) -> list[ChangePoint]:
+        is_due = excursion_due >= 0 and not self.skips_excursions
+        excursion = explain_excursion(state, excursion_due, self._settings) if is_due else None
+        found = [excursion, self._method.inspect(state)]
+        return [self._with_outlook(state, each) for each in found if each]
+
+    def _with_outlook(self, state: State, change: ChangePoint) -> ChangePoint:
         if change.routine or not change.magnitude:  # it is no evidence
             return change
         channel = channel_names(self._settings).index(change.channels[0].name)
-        return replace(change, _outlook=outlook(self._method.state, change, channel))
+        return replace(change, _outlook=outlook(state, change, channel))
 
 
 def detect(

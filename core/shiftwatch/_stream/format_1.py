@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.history import since
 from shiftwatch._stream.kernel.intake import CLOCKLESS_REPEATS
 from shiftwatch._stream.kernel.state import AS_NEWS, NO_TIME, OPEN, TREND, WARM_UP, State
@@ -51,10 +51,11 @@ _CHANNEL = _record(
 _TRACK = _record(2_096, variance=("<f8", 2_080), variance_points=("<i8", 2_088))
 
 
-def read_state(settings: Settings, data: memoryview, method: Method) -> None:
-    """Fill a method's fresh state from what follows the settings."""
-    old, state = _read_arrays(settings, data), method.state
-    _replay(method, *_points(old))
+def read_state(settings: Settings, data: memoryview, method: Method, block: Bytes) -> None:
+    """Fill a new block from what follows the settings."""
+    old, state = _read_arrays(settings, data), method.plan.state_in(block)
+    _replay(method, block, *_points(old))
+    state.stream["excursion_due"] = -1
     for field in ("count", "missing", "covariance_points"):
         state.stream[field] = old["stream"][field]
     for name in ("mean", "covariance", "axes"):
@@ -122,13 +123,16 @@ def _points(old: Arrays) -> tuple[Integers, Floats, Integers]:
     return every, np.ascontiguousarray(old["cycles"][:, every % kept].T), every_time
 
 
-def _replay(method: Method, indices: Integers, points: Floats, times: Integers) -> None:
-    config = method.state.config
+def _replay(
+    method: Method, block: Bytes, indices: Integers, points: Floats, times: Integers
+) -> None:
+    state, location = method.plan.state_in(block), method.plan.locate(block)
+    config = state.config
     saved, config["counter"] = config.copy(), False  # these are rates already
     run_starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1).tolist()
     for first, end in pairwise([*run_starts, len(indices)]):
-        method.state.stream["count"] = indices[first]
-        method.take_in(points[first:end], times[first:end])
+        state.stream["count"] = indices[first]
+        method.advance(location, points[first:end], times[first:end], 0, examine=False)
     config[...] = saved
 
 

@@ -10,10 +10,10 @@ from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.contrast import Past, contrast, novelty
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.history import Stretch, since
-from shiftwatch._stream.kernel.compiler import without_dispatch
 from shiftwatch._stream.kernel.moments import fill_window
 from shiftwatch._stream.kernel.state import State
-from shiftwatch._stream.layout import new_state
+from shiftwatch._stream.memory import Location
+from shiftwatch._stream.method import Method
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings
 
@@ -25,59 +25,49 @@ NEGLIGIBLE_VARIANCE = 1e-12
 # A channel explains a rejection if its own squared distance is this share of the threshold's.
 OWN_CHANGE = 0.5
 
-_fill_window = without_dispatch(fill_window)
 
-
-class Gpw:
+class Gpw(Method):
     """Tests each window against the one before it.
 
     Σ is the running covariance at the end of the first window, and Ξ that at the end of the second.
     """
 
     def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
         learning_windows = math.ceil(POINTS_PER_DIMENSION * settings.dim / settings.window)
         self.warm_up = (learning_windows + 1) * settings.window
-        self.state: State = new_state(settings)
-        self.configure(settings)
-
-    def configure(self, settings: Settings) -> None:
-        self._settings = settings
         law = known_sigma_law(settings.window, settings.window)
         beta = level_of_each(settings.alpha, settings.dim)
         # The paper's log-normal threshold. In the tail it is a little higher than the exact one for
         # a known Σ, which leaves room for the error of the estimate.
         self._threshold = math.exp(law.lognormal_log_threshold(beta))
 
-    def advance(self, points: Floats, times: Integers, row: int) -> int:
-        return _fill_window(self.state, points, times, row, self._settings.window)
+    def advance(
+        self, location: Location, points: Floats, times: Integers, row: int, examine: bool = True
+    ) -> int:
+        return fill_window(location, points, times, row, self.settings.window, examine)
 
-    def take_in(self, points: Floats, times: Integers) -> None:
-        row = 0
-        while row >= 0:
-            row = self.advance(points, times, row)
-        self.state.stream["has_stopped"] = False
-
-    def inspect(self) -> ChangePoint | None:
-        if not self.state.stream["has_stopped"][0]:
+    def inspect(self, state: State) -> ChangePoint | None:
+        if not state.stream["has_stopped"][0]:
             return None
-        self.state.stream["has_stopped"] = False
+        state.stream["has_stopped"] = False
         # This method needs no axes of its own, so their array keeps Σ from one window to the next.
-        earlier_covariance = self.state.axes.copy()
-        self.state.axes[:] = self.state.covariance
-        if self.state.stream["stored"][0] < self.warm_up:
+        earlier_covariance = state.axes.copy()
+        state.axes[:] = state.covariance
+        if state.stream["stored"][0] < self.warm_up:
             return None
-        points = since(self.state, 0)
-        score, projection = self._test(points.values, earlier_covariance, self.state.covariance)
+        points = since(state, 0)
+        score, projection = self._test(points.values, earlier_covariance, state.covariance)
         if score <= 1:
             return None
         account = self._explain(points, score, projection)
-        if account.main.effect < self._settings.min_effect:
+        if account.main.effect < self.settings.min_effect:
             return None
-        return change_point(account, points.last, self._settings)
+        return change_point(account, points.last, self.settings)
 
     def _test(self, values: Floats, first: Floats, second: Floats) -> tuple[float, Floats]:
         """The largest W over its threshold among the eigenvectors of Σ, and that projection."""
-        window = self._settings.window
+        window = self.settings.window
         # Trace normalisation scales the mean too, so the first window's is taken off both.
         centred = values - values[:, :1]
         centred -= centred[:, :window].mean(axis=1, keepdims=True)
@@ -93,7 +83,7 @@ class Gpw:
         return float(scores.max()), projections[scores.argmax()]
 
     def _explain(self, points: Stretch, score: float, projection: Floats) -> Account:
-        window = self._settings.window
+        window = self.settings.window
         contrasts = [
             contrast(values[:window], values[window:], expected[window:])
             for values, expected in zip(points.values, points.expected, strict=True)

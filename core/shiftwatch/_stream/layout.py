@@ -1,11 +1,10 @@
-"""The shape of a detector's state, and the part of it that follows from the settings."""
+"""The shape of a detector's state."""
 
 import math
 from functools import lru_cache
 
-from shiftwatch._stream.arrays import Bytes
 from shiftwatch._stream.kernel.state import LONGEST_WINDOW, WARM_UP, Cycle, Shape, State
-from shiftwatch._stream.memory import Plan, block_of, plan_of
+from shiftwatch._stream.memory import Plan, plan_of
 from shiftwatch._stream.settings import DAY, Settings, season_seconds
 
 _SECOND = 10**9  # nanoseconds
@@ -14,27 +13,10 @@ _BINS_A_DAY = 48
 _SHORTEST_CYCLE = 150
 _MOST_BINS = 336  # a week of half hours
 _BINS_KEPT = 1_152  # four cycles of 288
-# Larger values are clipped, so that sums stay finite: of squares for `gpw`, and else of values.
-_LARGEST_VALUES = {"adaptive": 1e290, "gpw": 1e100}
 
 
 def plan_for(settings: Settings) -> Plan:
     return plan_of(_shape_of(settings))
-
-
-def new_state(settings: Settings) -> State:
-    """The state of a detector that has seen nothing."""
-    return plan_for(settings).new_state()
-
-
-def learnt(state: State) -> Bytes:
-    """The memory of all of a state's arrays but the first, `config`, which the settings give."""
-    return block_of(state)[state.config.nbytes :]
-
-
-def clear(state: State, settings: Settings) -> None:
-    """Forget everything, in place."""
-    learnt(state)[:] = learnt(new_state(settings))
 
 
 def derive_again(state: State) -> None:
@@ -43,14 +25,6 @@ def derive_again(state: State) -> None:
         state.channels[field] = 0
     state.tracks["scored"] = state.tracks["resting_until"] = 0
     state.channels["is_stale"], state.stream["visit_at"] = True, state.stream["stored"]
-
-
-def configure(state: State, settings: Settings) -> None:
-    """Tell the kernel the settings that leave the state's shape as it is."""
-    config = state.config[0]
-    for name in ("forgetting", "min_effect", "min_change", "report_routine"):
-        config[name] = getattr(settings, name)
-    config["largest_value"] = _LARGEST_VALUES[settings.method]
 
 
 def _shape_of(settings: Settings) -> Shape:

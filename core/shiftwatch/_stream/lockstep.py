@@ -1,15 +1,15 @@
 """Many detectors that take their points together, as the series of one scrape do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shiftwatch._errors import InputError
-from shiftwatch._stream.arrays import Integers
+from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.detector import Detector
 from shiftwatch._stream.events import ChangePoint
-from shiftwatch._stream.kernel.lockstep import DIM, SCREENED, screen_each
+from shiftwatch._stream.examination.inspection import END, JOB_COLUMNS, ROW, watch_each
 from shiftwatch._stream.points import as_points, as_times
 
 
@@ -37,39 +37,39 @@ def update_each(
         ...         print(position, change.index)
         1 100
     """
-    return {
-        row: found[-1] for row, found in findings_of_each(detectors, values, timestamps).items()
-    }
-
-
-def findings_of_each(
-    detectors: Sequence[Detector], values: ArrayLike, timestamps: object
-) -> dict[int, list[ChangePoint]]:
-    """As `update_each`, for detectors to which one point may reveal an excursion and a change."""
-    detectors = list(detectors)  # these references keep every located array alive
-    locations = _locations(detectors)
-    points = as_points(values, int(locations[0, DIM]) if detectors else 1)
+    detectors = list(detectors)  # these references keep every located block alive
+    if len(set(detectors)) < len(detectors):
+        raise InputError("detectors", "one of them is listed twice")
+    if len(dims := {each.settings.dim for each in detectors}) > 1:
+        raise InputError("detectors", f"must share a dimension, not {min(dims)} and {max(dims)}")
+    points = as_points(values, min(dims, default=1))
     if len(points) != len(detectors):
         raise InputError("values", f"got {len(points)} points for {len(detectors)} detectors")
     times = as_times(timestamps, len(points))
-    if not detectors:
-        return {}
     if timestamps is None:
         for detector in detectors:
             detector._check_needs_no_times()
-
-    stopped = screen_each(detectors[0]._method.state, locations, points, times).tolist()
-    for row in np.flatnonzero(locations[:, SCREENED] == 0).tolist():
-        if detectors[row]._method.advance(points[row : row + 1], times[row : row + 1], 0) >= 0:
-            stopped.append(row)
-    return {row: found for row in sorted(stopped) if (found := detectors[row]._inspect())}
+    findings = findings_of_each(detectors, points, times, np.arange(len(points) + 1))
+    return dict(findings)
 
 
-def _locations(detectors: list[Detector]) -> Integers:
-    if len(set(detectors)) < len(detectors):
-        raise InputError("detectors", "one of them is listed twice")
-    joined = b"".join([detector._location for detector in detectors])
-    locations = np.frombuffer(joined, np.int64).reshape(len(detectors), -1 if detectors else 1)
-    if len(dims := set(locations[:, DIM].tolist())) > 1:
-        raise InputError("detectors", f"must share a dimension, not {min(dims)} and {max(dims)}")
-    return locations
+def findings_of_each(
+    detectors: Sequence[Detector], points: Floats, times: Integers, bounds: Integers
+) -> Iterator[tuple[int, ChangePoint]]:
+    """Give detector i the points from `bounds[i]` to `bounds[i + 1]`. Nothing is checked.
+
+    Yields each finding after the position of its detector. Those of one detector are in order.
+    """
+    joined = b"".join([detector._job for detector in detectors])
+    jobs = np.frombuffer(joined, np.int64).reshape(-1, JOB_COLUMNS).copy()
+    is_other_method = jobs[:, ROW] < 0
+    jobs[:, ROW] |= bounds[:-1]
+    jobs[:, END] = bounds[1:]
+    watch_each(jobs, points, times, True)
+    for at in np.flatnonzero((jobs[:, ROW] >= 0) | is_other_method).tolist():
+        detector, row, end = detectors[at], jobs.item(at, ROW), jobs.item(at, END)
+        found = [] if row < 0 else detector._inspect()
+        row = bounds.item(at) if row < 0 else row
+        if row < end:
+            found += detector._take(points[row:end], times[row:end])
+        yield from ((at, each) for each in found)

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from shiftwatch._stream.arrays import Bytes
 from shiftwatch._stream.kernel.state import Shape, State, allocate
 
 _ALIGNMENT = 8
+
+# See kernel/locations.py. It holds for as long as the block and the plan live.
+Location: TypeAlias = tuple[int, int]
 
 
 class Place(NamedTuple):
@@ -38,28 +41,26 @@ class Plan:
             name: Place(array.shape, array.dtype, offset)
             for name, array, offset in zip(State._fields, arrays, offsets, strict=False)
         }
-        self._blank = np.zeros(offsets[-1], np.uint8)
+        self.nbytes = offsets[-1]
+        self._blank = np.zeros(self.nbytes, np.uint8)
         for place, array in zip(self.places.values(), arrays, strict=True):
             self._blank[place.offset :][: array.nbytes] = array.reshape(-1).view(np.uint8)
         places = self.places.values()
-        self._location = np.array([n for each in places for n in (each.offset, *each.shape)])
-        self._is_address = np.array([n == 0 for each in places for n in range(len(each.shape) + 1)])
-
-    def new_state(self) -> State:
-        """The state of a detector that has seen nothing."""
-        block = self._blank.copy()
-        return State(
-            *[np.ndarray(shape, dtype, block, at) for shape, dtype, at in self.places.values()]
+        self._layout = np.array(
+            [n for each in places for n in (each.offset, *each.shape)], np.int64
         )
+        self._layout_address = self._layout.ctypes.data
 
-    def locate(self, state: State) -> bytes:
-        """Each array's address and then its shape, as int64. It holds for as long as they live."""
-        address = np.int64(block_of(state).ctypes.data)
-        return bytes((self._location + self._is_address * address).data)
+    def new_block(self) -> Bytes:
+        """That of a detector that has seen nothing."""
+        return self._blank.copy()
+
+    def state_in(self, block: Bytes) -> State:
+        places = self.places.values()
+        return State(*[np.ndarray(shape, dtype, block, at) for shape, dtype, at in places])
+
+    def locate(self, block: Bytes) -> Location:
+        return block.ctypes.data, self._layout_address
 
 
 plan_of = lru_cache(maxsize=32)(Plan)
-
-
-def block_of(state: State) -> Bytes:
-    return cast(Bytes, state.config.base)

@@ -1,27 +1,53 @@
 """What a detector asks of its method."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
-from shiftwatch._stream.arrays import Floats, Integers
+import numpy as np
+
+from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.events import ChangePoint
-from shiftwatch._stream.kernel.state import State
+from shiftwatch._stream.kernel.state import CONFIG, State
+from shiftwatch._stream.layout import plan_for
+from shiftwatch._stream.memory import Location
 from shiftwatch._stream.settings import Settings
 
+# Larger values are clipped, so that sums stay finite: of squares for `gpw`, and else of values.
+_LARGEST_VALUES = {"adaptive": 1e290, "gpw": 1e100}
 
-class Method(Protocol):
-    """A way to find changes: compiled work for each point, and now and then a closer look."""
 
-    state: State
+class Method(ABC):
+    """A way to find changes: compiled work for each point, and now and then a closer look.
+
+    It holds no state, so all the detectors with the same settings share one.
+    """
+
     warm_up: int
 
-    def configure(self, settings: Settings) -> None:
-        """Apply new settings that leave the state's shape as it is."""
+    def __init__(self, settings: Settings, threshold: float = 0) -> None:
+        self.settings, self.plan = settings, plan_for(settings)
+        self._config = self.plan.new_block()[: CONFIG.itemsize].copy()
+        config = self._config.view(CONFIG)
+        for name in ("forgetting", "min_effect", "min_change", "report_routine"):
+            config[name] = getattr(settings, name)
+        config["largest_value"], config["threshold"] = _LARGEST_VALUES[settings.method], threshold
+        # The first cycle of a season in points and a counter's first reading only set a reference.
+        self.reference = (
+            int(np.where(config["by_clock"], 0, config["period"])[0]) + settings.counter
+        )
 
-    def advance(self, points: Floats, times: Integers, row: int) -> int:
-        """Take in points from `row` on. Returns the row after one to inspect, or −1 at the end."""
+    def configure(self, block: Bytes) -> None:
+        """Tell a state of the right shape the settings."""
+        block[: CONFIG.itemsize] = self._config
 
-    def take_in(self, points: Floats, times: Integers) -> None:
-        """Learn from points, and look for no change in them."""
+    @abstractmethod
+    def advance(
+        self, location: Location, points: Floats, times: Integers, row: int, examine: bool = True
+    ) -> int:
+        """Take in points from `row` on. Returns the row after one to inspect, or −1 at the end.
 
-    def inspect(self) -> ChangePoint | None:
+        Without `examine`, it learns from them all and looks for no change.
+        """
+
+    @abstractmethod
+    def inspect(self, state: State) -> ChangePoint | None:
         """Look closely at the stream, where `advance` stopped."""

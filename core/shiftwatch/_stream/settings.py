@@ -15,6 +15,7 @@ Method = Literal["adaptive", "gpw"]
 
 MAX_DIM = 64
 MAX_NAME_LENGTH = 200
+SETTINGS_CACHED = 4096  # each metric has its own, as they name the channels
 LONGEST_SEASON = 100_000  # points
 DAY = 86_400  # seconds
 _UNITS = {"s": 1, "m": 60, "h": 3_600, "d": DAY, "w": 7 * DAY}

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from shiftwatch._stream.detector import Detector, detect
-from shiftwatch._stream.lockstep import update_each
+from shiftwatch._stream.detector import detect
 
 
 def warm_up() -> None:
@@ -12,4 +11,3 @@ def warm_up() -> None:
     series = np.concatenate([noise[:100], 20 + noise[100:]])
     detect(series)
     detect(series, method="gpw")
-    update_each([Detector()], [0.0])

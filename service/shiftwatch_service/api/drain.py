@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 
-# How `drain_timeout` is spent: on requests and then checkpoints, on deliveries, and the rest on
+# How `drain_timeout` is spent: on requests, on deliveries, and the rest on
 # ending processes.
 REQUESTS_SHARE = 0.6
 DELIVERIES_SHARE = 0.2

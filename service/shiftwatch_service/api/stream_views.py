@@ -11,12 +11,16 @@ from shiftwatch._wording.units import unit_of
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.config.labels import NAME_LABEL
-from shiftwatch_service.ingest.descriptions import channel_names, subject_of, unit_of_channel
-from shiftwatch_service.ingest.staleness import find_stale
-from shiftwatch_service.store.catalog import Overview
+from shiftwatch_service.ingest.detection.descriptions import (
+    channel_names,
+    subject_of,
+    unit_of_channel,
+)
+from shiftwatch_service.ingest.streams import Overview, Streams
+from shiftwatch_service.ingest.upkeep.staleness import find_stale
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import NO_TIME, Definition, Head
-from shiftwatch_service.store.streams import StreamStore
+from shiftwatch_service.store.packing.heads import Status
+from shiftwatch_service.store.records import NO_TIME, Definition
 
 DEFAULT_SETTINGS = schemas.DetectorSettings.model_construct().model_dump()
 
@@ -37,19 +41,16 @@ def names_of(overview: Overview) -> dict[str, Any]:
     }
 
 
-async def describe_each(store: StreamStore, overviews: list[Overview]) -> list[dict[str, Any]]:
-    heads = {}
-    for overview in overviews:
-        with suppress(DamagedError):
-            heads[overview.stream] = Head.decode(overview.head)
-    stale = await find_stale(store, heads)
+async def describe_each(store: Streams, overviews: list[Overview]) -> list[dict[str, Any]]:
+    stale = await find_stale(store, {each.stream: each.head for each in overviews})
     return [_describe(overview) | {"stale": overview.stream in stale} for overview in overviews]
 
 
 def _describe(overview: Overview) -> dict[str, Any]:
-    try:
-        head, definition = Head.decode(overview.head), Definition.decode(overview.definition)
-    except DamagedError:
+    head, definition = overview.head, None
+    with suppress(DamagedError):
+        definition = Definition.decode(overview.definition)
+    if definition is None or head.status == Status.DAMAGED:
         counts = dict.fromkeys(["next_offset", "points_needed", "missing"], 0)
         unknown = dict.fromkeys(schemas.Stream.model_fields) | counts
         return unknown | {"id": overview.stream, "labels": {}, "status": "damaged"}

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.ingest.history import Learnt
+from shiftwatch_service.ingest.dispatch.requests import Learnt
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import Definition, Head, row_size, time_of_row
-from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, Extras, StreamStore, Write
+from shiftwatch_service.store.records import Definition, row_size, time_of_row
+from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL
 
 # A series or a stream with no point for this long has ended.
 ENDED_AFTER_SECONDS = 86_400
@@ -25,8 +25,7 @@ _FIELD = "backfilled_until"
 
 class LiveStreams:
     def __init__(self, ingestor: Ingestor, database: Database) -> None:
-        self._ingestor, self._database = ingestor, database
-        self._store, self._catalog = StreamStore(database), Catalog(database)
+        self._ingestor, self._catalog = ingestor, Catalog(database)
 
     async def page(self, after: str) -> tuple[dict[str, dict[str, str]], str | None]:
         """The labels of live streams by id, and the id to continue after, or None at the end."""
@@ -35,26 +34,18 @@ class LiveStreams:
 
     async def learn_history(self, history: Batch) -> Learnt:
         """Teach a stream, which does not make it live."""
-        was_live = await self._live_among([history.stream])
-        learnt = await self._ingestor.learn_history(history)
-        if learnt.gained and not was_live:
-            last_time = time_of_row(history.rows, -row_size(history.dim))
-            note = Extras({_FIELD: b"%d" % last_time})
-            # If the commit meets another head, a live point has come, and no note is due.
-            for each in await self._catalog.overviews([history.stream]):
-                address = self._store.address(each.stream)
-                await self._store.commit([Write(address, each.head, each.head, b"", note)])
-        return learnt
+        last_time = history.rows and time_of_row(history.rows, -row_size(history.dim))
+        fields = (
+            {} if await self._live_among([history.stream]) else {_FIELD: b"%d" % (last_time or 0)}
+        )
+        return await self._ingestor.learn_history(history, fields)
 
     async def _live_among(self, streams: Sequence[str]) -> dict[str, dict[str, str]]:
-        found = await self._catalog.overviews(streams)
-        notes = await self._database.each(
-            [("HGET", self._store.address(each.stream).state, _FIELD) for each in found]
-        )
+        found = await self._ingestor.streams.overviews(streams)
+        notes = await self._catalog.field_of_each([each.stream for each in found], _FIELD)
         oldest, live = time.time_ns() - ENDED_AFTER_SECONDS * 10**9, {}
-        for each, note in zip(found, notes, strict=True):
+        for stream, head, definition, _ in found:
             with suppress(DamagedError):
-                last_time = Head.decode(each.head).last_time
-                if last_time > oldest and note != b"%d" % last_time:
-                    live[each.stream] = dict(Definition.decode(each.definition).labels)
+                if head.last_time > oldest and notes.get(stream) != b"%d" % head.last_time:
+                    live[stream] = dict(Definition.decode(definition).labels)
         return live

@@ -10,8 +10,8 @@ from shiftwatch_service.client._connection import Call
 from shiftwatch_service.config.routing import RoutingConfig
 from shiftwatch_service.incidents.teaching import MOST_TAUGHT_AT_ONCE, PAST_GROUPS, PastGroup
 from shiftwatch_service.ingest.batches import Batch, Template
-from shiftwatch_service.ingest.descriptions import as_events
-from shiftwatch_service.ingest.history import Learnt
+from shiftwatch_service.ingest.detection.descriptions import as_events
+from shiftwatch_service.ingest.dispatch.requests import Learnt
 from shiftwatch_service.ingest.past import encode_history
 from shiftwatch_service.store.records import Definition, decode_points
 

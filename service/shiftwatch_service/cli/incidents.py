@@ -80,7 +80,8 @@ def _counters(series: Mapping[str, Any], patterns: list[str] | None) -> list[str
     """Those that match a pattern. By default, those named as counters that also seldom fall."""
     import numpy as np
 
-    from shiftwatch_service.protocols.samples import Kind, kind_by_name
+    from shiftwatch_service.ingest.batches import Kind
+    from shiftwatch_service.protocols.samples import kind_by_name
 
     def is_counter(name: str) -> bool:
         metric = name.partition("{")[0]

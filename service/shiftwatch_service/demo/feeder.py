@@ -14,9 +14,9 @@ import shiftwatch as sw
 from shiftwatch._wording.units import unit_code
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.demo.scenarios import METRICS, Metric
-from shiftwatch_service.errors import Problem
-from shiftwatch_service.ingest import quantiles
+from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Batch, Template
+from shiftwatch_service.ingest.detection import quantiles
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import StoreError
@@ -33,12 +33,13 @@ async def run(ingestor: Ingestor, database: Database) -> None:
     while True:
         now = int(time.time()) + 1
         # While the store is down, the same points are offered again.
-        with suppress(Problem, StoreError):
+        with suppress(StoreError):
             onset = onset or await database.agree("demo", now - FAULT_AGE, _SAME_STORY_SECONDS)
             if now > (start := max(sent, onset - QUIET_SECONDS)):
                 batches = [_batch(metric, start, now, onset) for metric in METRICS]
-                await ingestor.ingest(batches, protocol="demo", replayed=True)
-                sent = now
+                outcomes = await ingestor.ingest(batches, protocol="demo", replayed=True)
+                if not any(isinstance(e, Problem) and e.code == UNAVAILABLE for e in outcomes):
+                    sent = now
         await asyncio.sleep(_PAUSE_SECONDS)
 
 

@@ -10,8 +10,7 @@ from shiftwatch._wording.units import unit_of
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.points import points_since
 from shiftwatch_service.incidents.record import Record
-from shiftwatch_service.ingest.recollections import recollections_of
-from shiftwatch_service.store.streams import StreamStore
+from shiftwatch_service.ingest.streams import Streams
 
 SERIES_KEPT = 8
 # Points are kept from so many intervals before a change to so many after the incident's end, but
@@ -22,7 +21,7 @@ _POINTS_UNTHINNED = 200
 
 
 async def extend_kept_points(
-    store: StreamStore, record: Record, kept: dict[str, Any], most: int = SERIES_KEPT
+    store: Streams, record: Record, kept: dict[str, Any], most: int = SERIES_KEPT
 ) -> tuple[dict[str, Any], bool]:
     """By series, `times`, `values` and any `pattern`; and whether more points are to come."""
     changes, extended, is_short = record.suspects[:most], {}, record.is_open
@@ -51,7 +50,7 @@ async def extend_kept_points(
 
 
 async def charts_of(
-    record: Record, archive: Archive, store: StreamStore, most: int = SERIES_KEPT
+    record: Record, archive: Archive, store: Streams, most: int = SERIES_KEPT
 ) -> list[dict[str, Any]]:
     """What the dashboard draws: the kept points, and any that have come since they were kept."""
     kept = await archive.points(record.id)
@@ -70,9 +69,9 @@ def _first_time(record: Record, change: Evidence) -> float:
     return min(record.start, change.start) - _POINTS_BEFORE * change.interval
 
 
-async def _pattern(store: StreamStore, record: Record, change: Evidence) -> Sequence[Any] | None:
+async def _pattern(store: Streams, record: Record, change: Evidence) -> Sequence[Any] | None:
     """As it is now, before the incident can become part of it."""
-    channels = await recollections_of(store, change.series)
+    channels = await store.recollections(change.series)
     span = _first_time(record, change), record.opened + KEEPING_SECONDS
     pattern = channels[change.channel].pattern(*span) if change.channel < len(channels) else None
     return pattern and [each.tolist() for each in pattern]

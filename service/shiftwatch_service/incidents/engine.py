@@ -32,6 +32,7 @@ from shiftwatch_service.incidents.points import RecentPoints
 from shiftwatch_service.incidents.recovery import rebuild_group
 from shiftwatch_service.incidents.silences import SilenceSearch
 from shiftwatch_service.incidents.state import EngineState, load_groups, load_state
+from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.damage import report_damage
 from shiftwatch_service.store.database import Database
@@ -40,7 +41,6 @@ from shiftwatch_service.store.events import Entry, EventLog, ExcursionLog
 from shiftwatch_service.store.incidents import IncidentStore, Table, Update
 from shiftwatch_service.store.mutes import MuteStore, is_muted
 from shiftwatch_service.store.sink_filters import SinkFilters
-from shiftwatch_service.store.streams import StreamStore
 from shiftwatch_service.store.turns import Turns
 from shiftwatch_service.telemetry import metrics
 
@@ -59,12 +59,16 @@ def policy_of(config: IncidentsConfig) -> Policy:
 
 class IncidentEngine:
     def __init__(
-        self, database: Database, settings: ServiceSettings, on_notices: Callable[[], None]
+        self,
+        database: Database,
+        streams: Streams,
+        settings: ServiceSettings,
+        on_notices: Callable[[], None],
     ) -> None:
         self._config, self._policy = settings.incidents, policy_of(settings.incidents)
         self._store, self._log = IncidentStore(database), EventLog(database)
         self._excursions, self._turns = ExcursionLog(database), Turns(database)
-        self._streams, self._catalog = StreamStore(database), Catalog(database)
+        self._streams, self._catalog = streams, Catalog(database)
         self._mutes, self._archive = MuteStore(database), Archive(self._store)
         self._filters, self._on_notices = SinkFilters(database), on_notices
         self.follow(settings)

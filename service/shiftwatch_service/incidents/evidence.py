@@ -7,7 +7,11 @@ import orjson
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
 from shiftwatch._wording.series import place_labels, place_name
-from shiftwatch_service.ingest.descriptions import OUTLOOK, channel_position, unit_of_channel
+from shiftwatch_service.ingest.detection.descriptions import (
+    OUTLOOK,
+    channel_position,
+    unit_of_channel,
+)
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.damage import UNREADABLE, report_damage
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -38,13 +42,13 @@ async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[
 async def definitions_of(streams: Sequence[str], catalog: Catalog) -> dict[str, Definition]:
     """Of the streams that exist, and are not damaged."""
     definitions = {}
-    for overview in await catalog.overviews(streams):
+    for stream, stored in (await catalog.field_of_each(streams, "definition")).items():
         try:
-            definitions[overview.stream] = Definition.decode(overview.definition)
+            definitions[stream] = Definition.decode(stored)
         except NewerFormatError:
             continue
         except DamagedError as error:  # a worker that next loads the stream starts it afresh
-            report_damage("stream", overview.stream, error)
+            report_damage("stream", stream, error)
     return definitions
 
 

@@ -12,8 +12,8 @@ from shiftwatch_service.incidents.members import members_of
 from shiftwatch_service.incidents.notices import issue, next_notice
 from shiftwatch_service.incidents.record import Record, began_with
 from shiftwatch_service.incidents.state import EngineState
+from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.incidents import Table, Update
-from shiftwatch_service.store.streams import StreamStore
 
 # Other groups can join one of the last so many incidents, for so many seconds by our clock.
 _MOST_JOINABLE, _JOINABLE_SECONDS = 100, 900
@@ -67,7 +67,7 @@ class Ledger:
                 link.digest = digest
                 self._take_news(record, episode, link, tracked)
 
-    async def close(self, streams: StreamStore) -> None:
+    async def close(self, streams: Streams) -> None:
         """Issue the notices that are due, and put all that has changed into the update."""
         update, audience = self._update, self._audience
         for incident in self._changed:
@@ -138,7 +138,7 @@ class Ledger:
         state.joinable = [*state.joinable, entry][-_MOST_JOINABLE:]
         return new
 
-    async def _keep_points(self, record: Record, streams: StreamStore) -> None:
+    async def _keep_points(self, record: Record, streams: Streams) -> None:
         kept = await self._archive.points(record.id)
         points, is_short = await extend_kept_points(streams, record, kept)
         if points != kept:

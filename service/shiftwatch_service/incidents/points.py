@@ -6,8 +6,9 @@ import numpy as np
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.readings import Points, points_read
-from shiftwatch_service.store.records import RecentRows, decode_points
-from shiftwatch_service.store.streams import StreamStore
+from shiftwatch_service.ingest.streams import Streams
+from shiftwatch_service.store.records import decode_points
+from shiftwatch_service.store.streams import RecentRows
 
 # A check reads this many intervals more than it needs, for gaps and for a counter's first reading.
 _SPARE_POINTS = 22
@@ -19,7 +20,7 @@ _EARLIEST = -(2**63)
 class RecentPoints:
     """The points that one group's checks need in one round, fetched when first wanted."""
 
-    def __init__(self, store: StreamStore) -> None:
+    def __init__(self, store: Streams) -> None:
         self._store = store
         self._rows: dict[str, RecentRows | None] = {}
 
@@ -52,18 +53,17 @@ class RecentPoints:
 
 
 async def points_since(
-    store: StreamStore, changes: Sequence[Evidence], times: dict[str, float]
+    store: Streams, changes: Sequence[Evidence], times: dict[str, float]
 ) -> list[Points]:
     """Each change's series, at least as far back as its time in `times` if that is still held."""
     found = await _rows_since(store, times)
     return [_points_of(found.get(each.series), each.channel) for each in changes]
 
 
-async def _rows_since(store: StreamStore, times: dict[str, float]) -> dict[str, RecentRows]:
-    wanted = [
-        (store.address(name), max(int(time * 1e9), _EARLIEST)) for name, time in times.items()
-    ]
-    return {name.decode(): rows for name, rows in (await store.recent_rows(wanted)).items()}
+async def _rows_since(store: Streams, times: dict[str, float]) -> dict[str, RecentRows]:
+    return await store.since(
+        {name: max(int(time * 1e9), _EARLIEST) for name, time in times.items()}
+    )
 
 
 def _points_of(rows: RecentRows | None, channel: int) -> Points:

@@ -6,10 +6,9 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.evidence import definitions_of
-from shiftwatch_service.ingest.descriptions import subject_of
+from shiftwatch_service.ingest.detection.descriptions import subject_of
+from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.catalog import Catalog
-from shiftwatch_service.store.records import Head, head_of
-from shiftwatch_service.store.streams import StreamStore
 
 # A search reads every head. There are this many in the shortest `stale_after`, within these limits.
 _SEARCHES, _SECONDS_BETWEEN = 4, (1, 60)
@@ -17,9 +16,9 @@ _MAGNITUDE = 10  # any will do, since all silences have the same
 
 
 class SilenceSearch:
-    def __init__(self, store: StreamStore, catalog: Catalog, settings: ServiceSettings) -> None:
+    def __init__(self, store: Streams, catalog: Catalog, settings: ServiceSettings) -> None:
         self._store, self._catalog = store, catalog
-        self._partitions = range(settings.partitions)
+        self._partitions = list(range(settings.partitions))
         self._spans = sorted({rule.stale_seconds for rule in settings.rules} - {0})
         fewest, most = _SECONDS_BETWEEN
         self._period = min(max(min(self._spans, default=0) / _SEARCHES, fewest), most)
@@ -32,21 +31,21 @@ class SilenceSearch:
 
     async def find(self, last_search: float, now: float) -> list[Evidence]:
         """The streams whose time ran out since the last search."""
+        idle = await self._store.idle(
+            self._partitions, now - self._spans[0], last_search - self._spans[-1]
+        )
+        written = {
+            stream: time
+            for stream, time in idle.items()
+            if any(last_search <= time + span < now for span in self._spans)
+        }
         found = []
-        for partition in self._partitions:
-            async for entries in self._store.scan_idle(partition, now - self._spans[0]):
-                written = {
-                    stream: time
-                    for stream, entry in entries.items()
-                    for time in [Head.decode(head_of(entry)).written]
-                    if any(last_search <= time + span < now for span in self._spans)
-                }
-                for stream, definition in (await definitions_of([*written], self._catalog)).items():
-                    span, start = definition.stale_after, written[stream]
-                    event = {"stream": stream, "labels": without_command_lines(definition.labels)}
-                    if span and last_search <= start + span < now:
-                        text = f"{subject_of(stream, definition)} stopped reporting"
-                        found.append(self._evidence(event, text, start, now))
+        for stream, definition in (await definitions_of([*written], self._catalog)).items():
+            span, start = definition.stale_after, written[stream]
+            event = {"stream": stream, "labels": without_command_lines(definition.labels)}
+            if span and last_search <= start + span < now:
+                text = f"{subject_of(stream, definition)} stopped reporting"
+                found.append(self._evidence(event, text, start, now))
         return found
 
     def _evidence(self, event: dict[str, Any], text: str, start: float, now: float) -> Evidence:

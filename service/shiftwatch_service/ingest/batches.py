@@ -1,12 +1,13 @@
 """What every protocol hands to ingestion, and what it gets back."""
 
-import hashlib
 import re
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, StrEnum, auto
-from typing import Any, Self, TypeAlias
+from enum import StrEnum
+from functools import lru_cache
+from typing import Any, NamedTuple, Self, TypeAlias
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,26 +40,83 @@ class Template:
             differ from the last that came with a batch.
         configuration: What an existing stream must take, or else refuse the batch.
         replica: Which of a sender's replicas the batch is from, if it has several.
+        step: For a join, the nanoseconds within which its members' times count as equal.
         units, is_histogram, stale_after: As in `Definition`. None leaves the last as it is.
     """
 
     settings: sw.Settings
     labels: Mapping[str, str] = field(default_factory=dict)
-    tuning: Mapping[str, float] = field(default_factory=dict)
+    tuning: Mapping[str, Any] = field(default_factory=dict)
     configuration: Configuration | None = None
     replica: str = ""
     units: tuple[str, ...] = ()
     stale_after: float | None = None
     is_histogram: bool = False
-    _digest: bytes = field(default=b"", init=False, repr=False, compare=False)
+    step: int = 1
 
     @property
-    def digest(self) -> bytes:
-        """Equal for the templates that different workers make of one series."""
-        if not self._digest:
-            digest = hashlib.blake2b(repr(self).encode(), digest_size=8).digest()
-            object.__setattr__(self, "_digest", digest)
-        return self._digest
+    def digest(self) -> int:
+        """A hash of all but its labels, which a stream's id stands for. See `replica_in`."""
+        details = self.units, self.stale_after, self.is_histogram, self.step
+        return _digest(self.settings, tuple(sorted(self.tuning.items())), self.replica, details)
+
+
+@lru_cache(maxsize=16_384)
+def _digest(settings: sw.Settings, tuning: object, replica: str, details: object) -> int:
+    rest = crc32(repr((settings, tuning, details)).encode())
+    return (rest >> 1 | 1) << 32 | replica_hash(replica)
+
+
+@lru_cache(maxsize=4096)
+def shared_settings(**settings: Any) -> sw.Settings:
+    """The many streams of one metric have their settings checked and held once."""
+    return sw.Settings(**settings)
+
+
+def replica_hash(replica: str) -> int:
+    """0 stands for none."""
+    return crc32(replica.encode()) | 1 if replica else 0
+
+
+def replica_in(digest: int) -> int:
+    return digest & 0xFFFF_FFFF
+
+
+class Kind(StrEnum):
+    """How the values of a series become the number that is watched."""
+
+    GAUGE = "gauge"  # as they are
+    COUNTER = "counter"  # their increase per second
+    MEAN = "mean"  # they are `Totals`: the increase of the sum over that of the count
+    HISTOGRAM = "histogram"  # they are all its buckets: the quantiles of their increase
+
+
+class Source(NamedTuple):
+    """A series that feeds a channel of a join or, with its upper `bound`, a classic histogram.
+
+    Attributes:
+        id: Tells the series from any other, but not from its replicas or its histogram's buckets.
+    """
+
+    channel: int
+    id: str
+    kind: Kind
+    replica: str = ""
+    is_delta: bool = False
+    bound: str = ""
+
+
+class Members(NamedTuple):
+    """What a request brings a join.
+
+    Attributes:
+        series: Each one's samples, oldest first: a time, a value or None, and perhaps a start time.
+        deadline: The Unix time until which their rows wait. With no series, the rows that are due
+            by then go on.
+    """
+
+    series: list[tuple[Source, list[Any]]]
+    deadline: float
 
 
 @dataclass(slots=True)
@@ -71,6 +129,8 @@ class Batch:
         offset: The index in the stream of the first point, if the sender counts.
         has_own_times: False if the points bear the server's time, which cannot show a duplicate.
         starts: For sums, when each point's period began, in Unix nanoseconds; see gaps.py.
+        digest: That of the template. It can stand in for one that the stream has taken up.
+        members: In place of rows, the samples that a join is to make rows of.
     """
 
     stream: str
@@ -80,6 +140,12 @@ class Batch:
     offset: int | None = None
     has_own_times: bool = True
     starts: Sequence[int] | None = None
+    digest: int = 0
+    members: Members | None = None
+
+    def __post_init__(self) -> None:
+        if self.template:
+            self.digest = self.template.digest
 
     @classmethod
     def from_arrays(
@@ -101,6 +167,8 @@ class Batch:
 
     @property
     def points(self) -> int:
+        if self.members:
+            return sum(len(samples) for _, samples in self.members.series)
         return len(self.rows) // row_size(self.dim)
 
     @property
@@ -130,32 +198,20 @@ class Receipt:
     """What a batch adds to its stream.
 
     Attributes:
-        rows: The accepted points.
-        next_offset, last_time: Where the stream stands after them.
+        next_offset: Where the stream stands after it.
         skipped: The numbers of points that are neither accepted nor duplicates, by reason.
-        excursions: Those in the accepted points. They are for incidents, and are no events.
         created: Whether the stream did not exist before.
+        unused: The samples of a join's members that are in no row: why, and the row's time.
     """
 
-    rows: bytes
-    accepted: int
-    missing: int
-    next_offset: int
-    last_time: int
+    accepted: int = 0
+    missing: int = 0
+    next_offset: int = 0
     duplicates: int = 0
     skipped: Mapping[Skipped, int] | None = None
     events: Sequence[Event] = ()
-    excursions: Sequence[Event] = ()
     created: bool = False
-
-
-class Retry(Enum):
-    """Why a batch needs another attempt. Callers of the engine never see one."""
-
-    CONFLICT = auto()  # another worker wrote to the stream first
-    UNVERIFIED = auto()  # the answer rests on cached state, and no commit has confirmed that
-    NEEDS_RECENT_TIMES = auto()  # it is out of order, and the stream's last points must tell why
-    DEFERRED = auto()  # the stream could not be opened yet
+    unused: Sequence[tuple[str, int]] = ()
 
 
 Outcome: TypeAlias = Receipt | Problem

@@ -2,29 +2,35 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.errors import Problem, unavailable
-from shiftwatch_service.ingest.batches import Batch, Configuration, Outcome, Template
-from shiftwatch_service.ingest.cached_stream import settings_from
-from shiftwatch_service.ingest.engine import Engine
-from shiftwatch_service.ingest.history import Learnt, learn_history
-from shiftwatch_service.ingest.limits import check_labels
-from shiftwatch_service.ingest.ordering import count_late
-from shiftwatch_service.ingest.shutdown import write_checkpoints
-from shiftwatch_service.ingest.totals import RequestTotals
+from shiftwatch_service.errors import UNAVAILABLE, Problem, unavailable
+from shiftwatch_service.ingest.batches import Batch, Configuration, Outcome, Receipt, Template
+from shiftwatch_service.ingest.dispatch.dispatcher import Dispatcher
+from shiftwatch_service.ingest.dispatch.ownership import Ownership
+from shiftwatch_service.ingest.dispatch.requests import NEEDS_TEMPLATE, Learnt, Reply, Teach, Write
+from shiftwatch_service.ingest.owner.owner import Owner
+from shiftwatch_service.ingest.owner.writer import Merger
+from shiftwatch_service.ingest.selection.admission import check_labels, settings_from
+from shiftwatch_service.ingest.streams import Streams
+from shiftwatch_service.ingest.totals import record_totals
+from shiftwatch_service.ingest.upkeep.eviction import Evictor
+from shiftwatch_service.ingest.upkeep.housekeeper import Housekeeper
+from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import StoreError
-from shiftwatch_service.store.records import NO_RECENT_TIMES
-from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore
+from shiftwatch_service.telemetry.background import background
+
+_STREAMS_PER_ROUND = 2_048  # Prometheus sends up to 2,000 at once
+_LONGEST_START_SECONDS = 60  # after this, requests open the detectors that are left
+_LAST_ANSWERS_SECONDS = 1
 
 
 class Ingestor:
-    """Runs detectors on batches and commits the results.
+    """Takes batches to their streams' owners, and is one of those while it is `running`.
 
     Args:
         on_events: Called with a partition after events were committed to its log.
@@ -32,50 +38,97 @@ class Ingestor:
 
     def __init__(
         self,
-        store: StreamStore,
+        database: Database,
+        merger: Merger,
         settings: ServiceSettings,
         on_events: Callable[[int], None] = lambda partition: None,
     ) -> None:
-        self._store = store
-        self._on_events = on_events
-        self._engine = Engine(store, settings)
+        self._database, self._on_events = database, on_events
+        self.owner = Owner(database, merger, lambda wanted: evictor.make_room(wanted), settings)
+        self._ownership = Ownership(database, self.owner, settings.workers)
+        self._dispatcher = Dispatcher(database, self.owner, self._ownership)
+        self._housekeeper = Housekeeper(self.owner, settings.sweep_interval.total_seconds())
+        self.streams = Streams(database, self._dispatcher)
+        evictor = Evictor(self.streams, settings)
 
-    def close(self) -> None:
-        self._engine.executor.close()
-
-    async def write_checkpoints(self, seconds: float) -> None:
-        """Spend up to so long on making the next start quick."""
-        await write_checkpoints(self._engine.cache, self._store, seconds)
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """It first loads its share of the free partitions, unless Redis is down."""
+        ownership, forwarder, housekeeper = (
+            self._ownership,
+            self._dispatcher.forwarder,
+            self._housekeeper,
+        )
+        async with AsyncExitStack() as stack:
+            stack.callback(self.owner.executor.close)
+            stack.push_async_callback(forwarder.finish, _LAST_ANSWERS_SECONDS)
+            stack.push_async_callback(ownership.leave)
+            await stack.enter_async_context(background("inbox", forwarder.listen))
+            await stack.enter_async_context(background("lease", ownership.keep_lease))
+            stack.push_async_callback(forwarder.finish, _LAST_ANSWERS_SECONDS)
+            with suppress(StoreError, Problem, TimeoutError):
+                await self._database.check_format()
+                await ownership.renew_lease()
+                await ownership.take_share()
+                async with asyncio.timeout(_LONGEST_START_SECONDS):
+                    await housekeeper.open_detectors()
+            await stack.enter_async_context(background("partitions", ownership.keep_share))
+            await stack.enter_async_context(background("housekeeping", housekeeper.run))
+            await stack.enter_async_context(
+                background("memory", housekeeper.release_memory_forever)
+            )
+            yield
 
     async def ingest(
         self, batches: Sequence[Batch], *, protocol: str, replayed: bool = False
     ) -> list[Outcome]:
         """Commit each batch whole or refuse it whole, and return the outcomes in order.
 
-        Raises a 503 problem if the store fails. Some batches may then be in, and sending them again
-        is safe provided that they have an offset or timestamps.
+        One that is refused with 503 may be in all the same. Sending it again is safe, provided that
+        it has an offset or timestamps.
         """
-        totals = RequestTotals(protocol, self._announce, replayed)
-        outcomes: list[Outcome] = []
-        try:
-            for group in _groups(batches):
-                outcomes += await self._engine.run(group, totals.add)
-        except StoreError as error:
-            totals.refuse_unfinished(batches, refusal := unavailable(str(error)))
-            raise refusal from error
-        except Problem as problem:
-            totals.refuse_unfinished(batches, problem)
-            raise
-        except asyncio.CancelledError:
-            totals.refuse_unfinished(batches, unavailable("the service is stopping"))
-            raise
-        finally:
-            totals.record()
-        return outcomes
+        reply = await self.write(self._request(batches), protocol=protocol, replayed=replayed)
+        return [reply.refusals.get(at) or reply.results[at] for at in range(len(batches))]
 
-    def templates(self, streams: Sequence[str]) -> list[Template | None]:
-        """The last that came with a batch, for those of the streams that are cached."""
-        return [each.template if each else None for each in map(self._engine.cache.get, streams)]
+    async def write(
+        self,
+        request: Write,
+        template_of: Callable[[int], Template] | None = None,
+        *,
+        protocol: str,
+        replayed: bool = False,
+    ) -> Reply[Receipt]:
+        """As `ingest`, by columns. A stream may have several batches.
+
+        Args:
+            template_of: Gives the template for a position, if its owner asks for that.
+            replayed: The service itself may repeat these points, so duplicates are not reported.
+        """
+        started, reply, count = time.perf_counter(), Reply[Receipt](), len(request.streams)
+        done, failure = 0, unavailable("the service is stopping")
+        try:
+            for positions in _rounds(request.streams):
+                part = request if len(positions) == count else request.part(positions)
+                own = await self._dispatcher.call(part)
+                if template_of and (lacking := own.pop_refused(NEEDS_TEMPLATE)):
+                    whole = [
+                        replace(part.batch(at), template=template_of(positions[at]))
+                        for at in lacking
+                    ]
+                    own.take_in(await self._dispatcher.call(self._request(whole)), lacking)
+                reply.take_in(own, positions)
+                done = positions.stop
+                if failures := [each for each in own.refusals.values() if each.code == UNAVAILABLE]:
+                    failure = failures[0]  # later batches must not overtake these
+                    break
+        finally:
+            reply.refusals |= dict.fromkeys(range(done, count), failure)
+            record_totals(request, reply, protocol, replayed, time.perf_counter() - started)
+        for partition in {
+            request.partitions[at] for at, each in reply.results.items() if each.events
+        }:
+            self._on_events(partition)
+        return reply
 
     async def configure(
         self, stream: str, settings: Mapping[str, Any], labels: Mapping[str, str] | None
@@ -85,69 +138,45 @@ class Ingestor:
         template = Template(
             settings_from(settings), labels or {}, configuration=Configuration(settings, labels)
         )
-        batch = Batch(stream, b"", template)
-        [outcome] = await self._engine.run([batch], lambda batches, outcomes: None)
-        if isinstance(outcome, Problem):
-            raise outcome
-        return outcome.created
+        receipt: Receipt = await self._call(self._request([Batch(stream, b"", template)]))
+        return receipt.created
 
-    async def learn_history(self, history: Batch) -> Learnt:
+    async def learn_history(self, history: Batch, fields: dict[str, bytes]) -> Learnt:
         """Give a stream, which is made if it is new, the points that came before its own."""
-        [outcome] = await self._engine.run([replace(history, rows=b"")], lambda *_: None)
-        if isinstance(outcome, Problem):
-            raise outcome
-        return await learn_history(self._store, self._engine.executor, history)
+        await self._call(request := self._request([replace(history, rows=b"")]))
+        learnt: Learnt = await self._call(Teach(request.partitions, history, fields))
+        return learnt
 
     async def probe(self, batch: Batch) -> str | None:
         """Make a stream of a batch, uncounted, and delete it. Returns any cause of failure."""
         try:
-            await self.delete(batch.stream)
-            [outcome] = await self._engine.run([batch], lambda *_: None)
-            await self.delete(batch.stream)
+            await self.streams.delete(batch.stream)
+            await self._call(self._request([batch]))
+            await self.streams.delete(batch.stream)
         except (Problem, StoreError) as error:
-            outcome = error if isinstance(error, Problem) else unavailable(str(error))
-        return outcome.detail.removeprefix("id: ") if isinstance(outcome, Problem) else None
+            return str(error).removeprefix("id: ")
+        return None
 
-    async def delete(self, stream: str) -> bool:
-        """Returns whether the stream existed."""
-        self._engine.cache.take_all([stream])
-        return await self._store.delete(stream)
-
-    async def forget_deleted(self, idle_seconds: float) -> set[str]:
-        """Drop the idle cached streams that the store no longer has, and return their ids."""
-        cache, gone = self._engine.cache, set()
-        idle = [stream.address for stream in cache.written_before(time.time() - idle_seconds)]
-        for start in range(0, len(idle), MAX_STREAMS_PER_CALL):
-            absent = await self._store.absent(idle[start : start + MAX_STREAMS_PER_CALL])
-            cache.take_all(absent)
-            gone.update(absent)
-        return gone
-
-    async def count_late(self, times: Mapping[str, Sequence[int]]) -> int:
-        """How many of these times, by stream, are those of no point that their stream has had."""
-        wanted = [(self._store.address(stream), min(each)) for stream, each in times.items()]
-        found = await self._store.recent_times(wanted)
-        return sum(
-            count_late(np.array(each, np.int64), found.get(stream.encode(), NO_RECENT_TIMES))
-            for stream, each in times.items()
+    def _request(self, batches: Sequence[Batch]) -> Write:
+        return Write.of(
+            batches, [self._database.keys.partition_of(each.stream) for each in batches]
         )
 
-    def _announce(self, stream: str) -> None:
-        self._on_events(self._store.address(stream).partition)
+    async def _call(self, request: Write | Teach) -> Any:
+        reply = await self._dispatcher.call(request)
+        if reply.refusals:
+            raise reply.refusals[0]
+        return reply.results[0]
 
 
-def _groups(batches: Sequence[Batch]) -> Iterator[Sequence[Batch]]:
-    """Cut batches, in order, into groups of a bounded size in which no stream repeats."""
-    for start in range(0, len(batches), MAX_STREAMS_PER_CALL):
-        part = batches[start : start + MAX_STREAMS_PER_CALL]
-        streams_are_distinct = len({batch.stream for batch in part}) == len(part)
-        if streams_are_distinct:
-            yield part
-            continue
-        group: dict[str, Batch] = {}
-        for batch in part:
-            if batch.stream in group:
-                yield list(group.values())
-                group = {}
-            group[batch.stream] = batch
-        yield list(group.values())
+def _rounds(streams: Sequence[str]) -> Iterator[range]:
+    """Cut positions, in order, into runs of a bounded length in which no stream repeats."""
+    for start in range(0, len(streams), _STREAMS_PER_ROUND):
+        part, seen = streams[start : start + _STREAMS_PER_ROUND], set[str]()
+        end = start + len(part)
+        for at, stream in enumerate(part if len(set(part)) < len(part) else (), start):
+            if stream in seen:
+                yield range(start, start := at)
+                seen.clear()
+            seen.add(stream)
+        yield range(start, end)

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from shiftwatch_service.config.rules import Rule
-from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.batches import Batch, Kind
 from shiftwatch_service.ingest.past import PastSeries
-from shiftwatch_service.protocols import buckets, join_log
+from shiftwatch_service.joins import buckets
+from shiftwatch_service.joins.join import Join
+from shiftwatch_service.protocols.grouping import as_member_value
 from shiftwatch_service.protocols.remote_write import series_of
 from shiftwatch_service.protocols.routing import Member, Route, Stream, route_series, stream_id_of
-from shiftwatch_service.protocols.samples import Kind, Totals
+from shiftwatch_service.protocols.samples import Totals
 
 # Fewer than the rows that a join lets wait, so that none goes on without its later members.
-_TIMES_PER_ENTRY = 2_000
+_TIMES_AT_ONCE = 2_000
 
 _Routed = tuple[Any, Sequence[int], Sequence[Any]]  # a route, times and values
 
@@ -81,21 +83,18 @@ def _plain(group: Sequence[_Routed]) -> Batch:
 
 
 def _assembled(group: Sequence[_Routed]) -> Batch:
-    """Replay the log that the service would have kept of a join or a histogram."""
-    member: Member = group[0][0]
+    """Give a join or a histogram the samples as its owner would have, a stretch at a time."""
+    stream = group[0][0].stream
+    join, now = Join(stream.template), time.time()
     columns = [np.array(times) for _, times, _ in group]
-    edges = [*np.unique(np.concatenate(columns))[::_TIMES_PER_ENTRY], math.inf]
-    cuts, now, entries = [column.searchsorted(edges) for column in columns], time.time(), []
+    edges = [*np.unique(np.concatenate(columns))[::_TIMES_AT_ONCE], math.inf]
+    cuts = [column.searchsorted(edges) for column in columns]
     for number in range(len(edges) - 1):
-        parts = [
-            (route, list(zip(times[part], values[part], strict=True)))
+        series = [
+            (route.source, list(zip(times[part], map(as_member_value, values[part]), strict=True)))
             for (route, times, values), own in zip(group, cuts, strict=True)
             for part in [slice(own[number], own[number + 1])]
         ]
-        entries.append(join_log.samples_entry(parts, now, failover=0))
-    log = b"".join([*entries, join_log.tick_entry(now)])
-    rows = join_log.replay(join_log.definition(member), log).rows
-    stream = member.stream
-    values = np.array([row for _, row in rows], float).reshape(-1, stream.template.settings.dim)
-    times = np.array([moment for moment, _ in rows], "M8[ns]")
-    return Batch.from_arrays(stream.id, values, times, template=stream.template)
+        join.add(series, now, failover=0)
+    join.release_due(now)
+    return join.take_batch(stream.id)

@@ -19,13 +19,13 @@ from opentelemetry.proto.metrics.v1 import metrics_pb2
 
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem
-from shiftwatch_service.protocols import buckets
+from shiftwatch_service.ingest.batches import Kind
+from shiftwatch_service.joins import buckets
 from shiftwatch_service.protocols.protobuf import parse_binary, parse_json
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
     MAX_UNIT_LENGTH,
     OVERSIZED,
-    Kind,
     Refusal,
     Sample,
     Series,

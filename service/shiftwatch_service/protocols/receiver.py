@@ -2,38 +2,34 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from operator import itemgetter
-from typing import TypeVar, TypeVarTuple, cast
+from functools import partial
+from typing import Any, TypeVar, TypeVarTuple, cast
 
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.errors import UNAVAILABLE, Problem, too_large, unavailable
-from shiftwatch_service.ingest.batches import Skipped
-from shiftwatch_service.ingest.forwarding import Forwarder
-from shiftwatch_service.protocols.grouping import Groups, group_samples
-from shiftwatch_service.protocols.joins import Joins
-from shiftwatch_service.protocols.routing import (
-    Contested,
-    Member,
-    Route,
-    Router,
-    stream_id_of,
-)
-from shiftwatch_service.protocols.samples import FUTURE, Refusal, Sample, Series
+from shiftwatch_service.errors import UNAVAILABLE, too_large, unavailable
+from shiftwatch_service.ingest.batches import Template
+from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.protocols.grouping import group_samples
+from shiftwatch_service.protocols.outcomes import count_refused
+from shiftwatch_service.protocols.router import Contested, Destination, Router
+from shiftwatch_service.protocols.routing import Member, stream_id_of
+from shiftwatch_service.protocols.samples import Refusal, Sample, Samples, Series
+from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.identities import IdentityStore, ScopeClaim
 from shiftwatch_service.telemetry.refusals import report_points
 
-_Key = TypeVar("_Key", bound=Hashable)
 _Args = TypeVarTuple("_Args")
 _Result = TypeVar("_Result")
+# Makes a series of a decoder's key.
+Describe = Callable[[Any], Series | Refusal]
 
 _INLINE_BYTES = 128 * 1024  # Larger bodies are decoded off the event loop.
 _ROUTES_SHARE_OF_CACHE = 8
 # Series can share labels on the wire, so a small body could otherwise unfold into gigabytes.
-_MAX_NEW_SERIES_BYTES = 256 * 2**20
+_MAX_NEW_SERIES_BYTES = 128 * 2**20
 
 
 @dataclass(slots=True)
@@ -58,137 +54,117 @@ class Summary:
 class SampleReceiver:
     """Takes the samples of any monitoring protocol to their streams."""
 
-    def __init__(
-        self,
-        ingestor: Forwarder,
-        joins: Joins,
-        identities: IdentityStore,
-        settings: ServiceSettings,
-    ) -> None:
-        self._joins = joins
-        self._ingestor = ingestor
-        self._identities = identities
+    def __init__(self, ingestor: Ingestor, database: Database, settings: ServiceSettings) -> None:
+        self._ingestor, self._keys = ingestor, database.keys
+        self._identities = IdentityStore(database)
         self._max_samples = settings.max_batch_points
         self.follow_rules(settings)
 
     def follow_rules(self, settings: ServiceSettings) -> None:
         """Route every series afresh. A request that is under way ends with the old rules."""
         max_bytes = settings.cache_bytes // _ROUTES_SHARE_OF_CACHE
-        self._router = Router(settings.rules, max_bytes, settings.replica_label)
+        self._router = Router(
+            settings.rules, self._keys.partition_of, max_bytes, settings.replica_label
+        )
 
-    def forget(self, streams: Collection[str]) -> None:
-        """Free what is remembered of the series of streams that were deleted."""
-        self._router.forget(streams)
+    async def forget_unused_forever(self, interval: float) -> None:
+        while True:
+            await asyncio.sleep(interval)
+            self._router.forget_unused()
 
     async def receive(
         self,
         protocol: str,
-        samples: Iterable[Sample[_Key]],
-        describe: Callable[[_Key], Series | Refusal],
+        samples: Iterable[Sample[Any]] | Callable[[int], Samples],
+        describe: Describe,
         body_bytes: int,
     ) -> Summary:
-        """Store the samples of a request. A body that fails to decode stores none."""
-        received, (batches, members, refused) = await self._group(
-            protocol, samples, describe, body_bytes
-        )
-        for refusal, count in refused.items():
-            report_points(protocol, refusal.reason, count, refusal.detail)
-        outcomes = await self._ingestor.ingest(batches, protocol=protocol) if batches else []
-        for batch, outcome in zip(batches, outcomes, strict=True):
-            if isinstance(outcome, Problem):
-                refused[Refusal(outcome.code, outcome.detail)] += batch.points
-            elif outcome.skipped and Skipped.FUTURE in outcome.skipped:
-                refused[FUTURE] += outcome.skipped[Skipped.FUTURE]
-        if members:
-            refused += await self._joins.feed(members, protocol)
-        _raise_if_unavailable(refused)
-        return Summary(received, refused)
+        """Store the samples of a request. A body that fails to decode stores none.
+
+        A function for the samples is given the most that there may be.
+        """
+        return await self._receive(protocol, samples, describe, body_bytes, is_counted=True)
 
     async def receive_distributions(
-        self,
-        protocol: str,
-        samples: Sequence[Sample[_Key]],
-        describe: Callable[[_Key], Series | Refusal],
-        body_bytes: int,
+        self, protocol: str, samples: Sequence[Sample[Any]], describe: Describe, body_bytes: int
     ) -> None:
         """Store the buckets of histograms whose means `receive` has had, and has answered for."""
         if samples:
-            _, (_, members, _) = await self._group(protocol, samples, describe, body_bytes)
-            _raise_if_unavailable(await self._joins.feed(members, protocol))
+            await self._receive(protocol, samples, describe, body_bytes, is_counted=False)
 
-    async def _group(
+    async def _receive(
         self,
         protocol: str,
-        samples: Iterable[Sample[_Key]],
-        describe: Callable[[_Key], Series | Refusal],
+        source: Iterable[Sample[Any]] | Callable[[int], Samples],
+        describe: Describe,
         body_bytes: int,
-    ) -> tuple[int, Groups]:
-        """The number of samples, and their groups. The samples are freed before any commit."""
-        router = self._router
-        decoded, routes, contested = await decode(
-            body_bytes, self._route, router, samples, describe
+        is_counted: bool,
+    ) -> Summary:
+        router, collect = (
+            self._router,
+            source if callable(source) else partial(Samples.collect, source),
         )
+        samples = await decode(body_bytes, collect, self._max_samples)
+        destinations, contested = await decode(body_bytes, _route, router, samples.keys, describe)
         if contested:
-            chosen = await self._choose_routes(router, contested, protocol, len(decoded))
-            routes = [
-                chosen.get(key, route) for route, (key, _, _) in zip(routes, decoded, strict=True)
-            ]
-        return len(decoded), await decode(body_bytes, group_samples, routes, decoded)
+            chosen = await self._choose_routes(router, contested, protocol, len(samples.keys))
+            destinations = list(map(chosen.get, samples.keys, destinations))
+        request, examples, refused = await decode(body_bytes, group_samples, destinations, samples)
+        for refusal, count in refused.items() if is_counted else ():
+            report_points(protocol, refusal.reason, count, refusal.detail)
 
-    def _route(
-        self,
-        router: Router,
-        samples: Iterable[Sample[_Key]],
-        describe: Callable[[_Key], Series | Refusal],
-    ) -> tuple[list[Sample[_Key]], list[Route], dict[Hashable, tuple[Contested, int]]]:
-        """Decode the samples and find each one's route. That of a contested one is provisional."""
-        decoded = list(islice(samples, self._max_samples + 1))
-        if len(decoded) > self._max_samples:
-            raise too_large("body", f"has more than {self._max_samples:,} values; send fewer")
-        known = list(map(router.known.get, map(itemgetter(0), decoded)))
-        if all(known):
-            return decoded, cast("list[Route]", known), {}
-        learned: dict[Hashable, Route] = {}
-        contested, new_bytes = {}, 0
-        for route, (key, _, _) in zip(known, decoded, strict=True):
-            if route or key in learned:
-                continue
-            found, size = router.learn(key, describe)
-            if isinstance(found, Contested):
-                contested[cast("Hashable", key)] = found, size
-            learned[key] = found.plain if isinstance(found, Contested) else found
-            if (new_bytes := new_bytes + size) > _MAX_NEW_SERIES_BYTES:
-                raise too_large("body", "its new series have too many labels in all; send fewer")
-        routes = [route or learned[key] for route, (key, _, _) in zip(known, decoded, strict=True)]
-        return decoded, routes, contested
+        def template_of(at: int) -> Template:
+            return router.template_of(describe(samples.keys[examples[at]]), request.streams[at])
+
+        if request.streams:
+            reply = await self._ingestor.write(request, template_of, protocol=protocol)
+            refused += await count_refused(request, reply, protocol, self._ingestor.streams)
+        _raise_if_unavailable(refused)
+        return Summary(len(samples.keys), refused)
 
     async def _choose_routes(
-        self,
-        router: Router,
-        contested: dict[Hashable, tuple[Contested, int]],
-        protocol: str,
-        samples: int,
-    ) -> dict[Hashable, Route]:
+        self, router: Router, contested: dict[Hashable, Contested], protocol: str, samples: int
+    ) -> dict[Hashable, Destination]:
         """Ask the store which scope each plain route belongs to, and remember the answers."""
         claims = [
             ScopeClaim(
                 stream=stream_id_of(each.plain) or "",
-                member=each.plain.id if isinstance(each.plain, Member) else "",
+                member=each.plain.source.id if isinstance(each.plain, Member) else "",
                 scope=each.scope,
                 scoped_stream=stream_id_of(each.scoped),
             )
-            for each, _ in contested.values()
+            for each in contested.values()
         ]
         try:
             granted = await self._identities.claim_scopes(claims)
         except StoreError as error:
             report_points(protocol, UNAVAILABLE, samples, str(error))
             raise
-        chosen = {}
-        for (key, (each, size)), is_first in zip(contested.items(), granted, strict=True):
-            chosen[key] = each.plain if is_first else each.scoped
-            router.remember(key, chosen[key], size)
-        return chosen
+        return {
+            key: router.remember(key, each.plain if is_first else each.scoped)
+            for (key, each), is_first in zip(contested.items(), granted, strict=True)
+        }
+
+
+def _route(
+    router: Router, keys: Sequence[Hashable], describe: Describe
+) -> tuple[list[Destination], dict[Hashable, Contested]]:
+    """Find each sample's destination. That of a contested one is provisional."""
+    known = list(map(router.known.get, keys))
+    if all(known):
+        return cast("list[Destination]", known), {}
+    learned: dict[Hashable, Destination] = {}
+    contested, new_bytes = {}, 0
+    for destination, key in zip(known, keys, strict=True):
+        if destination or key in learned:
+            continue
+        found, size = router.learn(key, describe)
+        if isinstance(found, Contested):
+            contested[key] = found
+        learned[key] = router.destination_of(found.plain) if isinstance(found, Contested) else found
+        if (new_bytes := new_bytes + size) > _MAX_NEW_SERIES_BYTES:
+            raise too_large("body", "its new series have too many labels in all; send fewer")
+    return [each or learned[key] for each, key in zip(known, keys, strict=True)], contested
 
 
 def _raise_if_unavailable(refused: Iterable[Refusal]) -> None:

@@ -4,9 +4,8 @@ Short repeated fields are sliced before they are iterated over. Protobuf ends an
 raising an IndexError, which would treble the cost of a sample.
 """
 
-import math
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate, chain
 from typing import Any, TypeAlias
 
@@ -15,29 +14,28 @@ from google.protobuf.message import DecodeError
 
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem, malformed, quote, too_large
-from shiftwatch_service.protocols import buckets
+from shiftwatch_service.ingest.batches import Kind
+from shiftwatch_service.joins import buckets
 from shiftwatch_service.protocols.protobuf import MAX_UNCOUNTED_BYTES, parse_binary
 from shiftwatch_service.protocols.remote_write_schema import (
-    EncodedSeries,
     Label,
-    MergedSeries,
+    LabelledSeries,
     RequestV2,
-    SampleColumns,
-    TimeSeries,
     WriteRequest,
 )
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,
     MAX_UNIT_LENGTH,
     OVERSIZED,
-    Kind,
     Refusal,
     Sample,
+    Samples,
     Series,
     Totals,
     kind_by_name,
     mean,
 )
+from shiftwatch_service.protocols.scrapes import NANOSECONDS_PER_MS, STALE_MARKER, decode_scrape
 
 # Encoded `Label` messages in 1.0, joined, since one string is looked up faster than many; and
 # alternating names and values in 2.0.
@@ -45,22 +43,18 @@ _RawLabels: TypeAlias = bytes | tuple[str, ...]
 _BETWEEN_LABELS = b"\xff\xff\xff"  # no UTF-8 holds it, nor any length below 2 MiB
 # A series' kind, where the request tells it, its labels, and its unit.
 _ParsedKey: TypeAlias = tuple[Kind | None, _RawLabels, str]
-# Or else a series of 1.0 as it was encoded, without its sample.
+# Or else a series of 1.0 as it was encoded, without its samples.
 Key: TypeAlias = _ParsedKey | bytes
 # A histogram's key, and whether its counts are those of the moment and not running totals.
 DistributionKey: TypeAlias = tuple[_ParsedKey, bool]
 
 _MESSAGE_V1, _MESSAGE_V2 = "prometheus.WriteRequest", "io.prometheus.write.v2.Request"
-_NANOSECONDS_PER_MS = 1_000_000
-_STALE_MARKER = struct.pack("<Q", 0x7FF0_0000_0000_0002)
+_STALE_MARKER = struct.pack("<Q", STALE_MARKER)
 # The metadata types counter, gauge and gauge histogram. The others leave it to the name.
 _KIND_OF_TYPE = {1: Kind.COUNTER, 2: Kind.GAUGE, 4: Kind.GAUGE}
 _GAUGE_HISTOGRAM_HINT = 3
 _CUSTOM_BOUNDS_SCHEMA = -53
 _BUCKET_FIELDS = ("spans", "deltas", "counts")
-# A sample's value field when it is 0, which encoders leave out.
-_ZERO_VALUE = b"\x09" + bytes(8)
-_SAMPLE_PREFIX_BYTES = 2  # the tag and the length
 
 
 def decompress(body: bytes, content_encoding: str, limit: int) -> bytes:
@@ -89,7 +83,7 @@ def is_version_2(content_type: str) -> bool:
 
 
 class Request:
-    """A decompressed request. Its counts are complete once `samples` has been read.
+    """A decompressed request. Its counts are complete once `samples` has been called.
 
     Attributes:
         histograms: Native histograms, stale ones included.
@@ -104,30 +98,18 @@ class Request:
         self._body = body
         self._version_2 = version_2
 
-    def samples(self) -> Iterator[Sample[Key]]:
-        """Nothing is decoded until the first is asked for."""
-        return chain.from_iterable(self._decode())
-
-    def _decode(self) -> Iterator[Iterable[Sample[Key]]]:
-        scrape = None if self._version_2 else _decode_scrape(self._body)
-        if scrape is None:
-            yield self._decode_each_series()
-            return
-        keys, times, values = scrape
-        samples = zip(keys, times, values, strict=True)
-        if not math.isnan(sum(values)):
-            yield samples
-            return
-        kept = [each for each in samples if each[2] == each[2] or not _is_stale_marker(each[2])]
-        self.stale_markers = len(keys) - len(kept)
-        yield kept
+    def samples(self, limit: int) -> Samples:
+        if not self._version_2 and (scrape := decode_scrape(self._body, limit)):
+            samples, self.stale_markers = scrape
+            return samples
+        return Samples.collect(self._decode_each_series(), limit)
 
     def _decode_each_series(self) -> Iterator[Sample[Key]]:
         for key, series in (_series_v2 if self._version_2 else _series_v1)(self._body):
             for sample in series.samples[:]:
                 value = sample.value
                 if value == value or not _is_stale_marker(value):
-                    yield key, sample.timestamp * _NANOSECONDS_PER_MS, value
+                    yield key, sample.timestamp * NANOSECONDS_PER_MS, value
                 else:
                     self.stale_markers += 1
             for histogram in series.histograms[:]:
@@ -141,9 +123,11 @@ class Request:
 
 def describe(key: Key) -> Series | Refusal:
     """Parse the labels of a series, and tell a counter by its name if the request did not."""
+    if isinstance(key, bytes) and len(key) > MAX_UNCOUNTED_BYTES:
+        return OVERSIZED
+    kind, unit = (None, "") if isinstance(key, bytes) else key[::2]
     try:
-        kind, raw_labels, unit = _parse_labels(key) if isinstance(key, bytes) else key
-        pairs = _label_pairs(raw_labels)
+        pairs = _parse_labels(key) if isinstance(key, bytes) else _label_pairs(key[1])
     except DecodeError:
         return Refusal("invalid", "a series has a malformed label")
     labels = dict(pairs)
@@ -165,40 +149,9 @@ def describe_distribution(key: DistributionKey) -> Series | Refusal:
     return Series(series.labels, Kind.HISTOGRAM, is_delta=key[1], unit=series.unit)
 
 
-def _decode_scrape(body: bytes) -> tuple[list[bytes], list[int], list[float]] | None:
-    """The keys, times and values of a 1.0 request in which each series ends in its only sample.
-
-    That is what Prometheus sends, and it takes a third of the time to decode in bulk. Any other
-    request gives None.
-    """
-    if len(body) > MAX_UNCOUNTED_BYTES:
-        return None
-    try:
-        series = EncodedSeries.FromString(body).timeseries[:]
-        merged = MergedSeries.FromString(body).timeseries
-        if merged.histograms or len(merged.samples) != len(series):
-            return None
-        samples = merged.samples[:]
-        tag = _ZERO_VALUE[:1]
-        whole = [each if each[:1] == tag else _ZERO_VALUE + each for each in samples]
-        columns = SampleColumns.FromString(b"".join(whole))
-    except DecodeError:
-        return None
-    is_complete = len(columns.values) == len(columns.timestamps) == len(series)
-    if not (is_complete and all(map(bytes.endswith, series, samples))):
-        return None
-    keys = [
-        each[: -_SAMPLE_PREFIX_BYTES - len(sample)]
-        for each, sample in zip(series, samples, strict=True)
-    ]
-    return keys, [time * _NANOSECONDS_PER_MS for time in columns.timestamps[:]], columns.values[:]
-
-
-def _parse_labels(series: bytes) -> _ParsedKey:
-    parsed = TimeSeries.FromString(series)
-    if parsed.samples:
-        raise DecodeError
-    return None, _BETWEEN_LABELS.join(parsed.labels[: MAX_SERIES_LABELS + 1]), ""
+def _parse_labels(series: bytes) -> list[tuple[str, str]]:
+    labels = LabelledSeries.FromString(series).labels[: MAX_SERIES_LABELS + 1]
+    return [(label.name, label.value) for label in labels]
 
 
 def _series_v1(body: bytes) -> Iterator[tuple[_ParsedKey | Refusal, Any]]:
@@ -234,7 +187,7 @@ def _look_up(references: list[int], symbols: list[str]) -> tuple[str, ...]:
 
 
 def _histogram_mean(key: _ParsedKey | Refusal, histogram: Any) -> Sample[Key]:
-    time = histogram.timestamp * _NANOSECONDS_PER_MS
+    time = histogram.timestamp * NANOSECONDS_PER_MS
     totals = Totals(histogram.sum, histogram.count_float or float(histogram.count_int))
     if isinstance(key, Refusal):
         return key, time, totals
@@ -259,7 +212,7 @@ def _distribution(key: _ParsedKey | Refusal, histogram: Any) -> list[Sample[Dist
         found += buckets.exponential_buckets(histogram.schema, above, 1)
         found += buckets.exponential_buckets(histogram.schema, below, -1)
     is_gauge = histogram.reset_hint == _GAUGE_HISTOGRAM_HINT
-    return [((key, is_gauge), histogram.timestamp * _NANOSECONDS_PER_MS, found)]
+    return [((key, is_gauge), histogram.timestamp * NANOSECONDS_PER_MS, found)]
 
 
 def _indexed_counts(spans: Any, deltas: Any, counts: Any) -> list[tuple[int, float]]:

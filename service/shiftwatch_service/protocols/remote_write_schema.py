@@ -39,12 +39,7 @@ _MESSAGES: dict[str, dict[str, tuple[int, str | list[str]]]] = {
         "histograms": (4, ["Histogram"]),
     },
     "WriteRequest": {"timeseries": (1, ["TimeSeries"])},
-    # Other readings of a 1.0 request, which take a whole scrape apart in a few calls. Protobuf
-    # merges the repeats of a field that is declared single, and so joins their lists.
-    "EncodedSeries": {"timeseries": (1, ["bytes"])},
-    "EncodedSamples": {"samples": (2, ["bytes"]), "histograms": (4, ["bytes"])},
-    "MergedSeries": {"timeseries": (1, "EncodedSamples")},
-    "SampleColumns": {"values": (1, ["double"]), "timestamps": (2, ["int64"])},
+    "LabelledSeries": {"labels": (1, ["Label"])},
     "Metadata": {"type": (1, "int32"), "unit_ref": (4, "uint32")},
     "TimeSeriesV2": {
         "labels_refs": (1, ["uint32"]),
@@ -78,7 +73,4 @@ _CLASSES = _message_classes()
 Label = _CLASSES[f"{_PACKAGE}.Label"]
 WriteRequest = _CLASSES[f"{_PACKAGE}.WriteRequest"]
 RequestV2 = _CLASSES[f"{_PACKAGE}.RequestV2"]
-TimeSeries = _CLASSES[f"{_PACKAGE}.TimeSeries"]
-EncodedSeries = _CLASSES[f"{_PACKAGE}.EncodedSeries"]
-MergedSeries = _CLASSES[f"{_PACKAGE}.MergedSeries"]
-SampleColumns = _CLASSES[f"{_PACKAGE}.SampleColumns"]
+LabelledSeries = _CLASSES[f"{_PACKAGE}.LabelledSeries"]

@@ -1,51 +1,45 @@
-"""From a series to its stream: applying the rules, naming the stream, and remembering both."""
+"""From a series to its stream: applying the rules, and naming the stream."""
 
 import hashlib
 import math
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import orjson
 
-import shiftwatch as sw
 from shiftwatch._wording.units import unit_code
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.patterns import UndecidedError
 from shiftwatch_service.config.rules import Rule
-from shiftwatch_service.ingest import quantiles
-from shiftwatch_service.ingest.batches import MAX_LABEL_CHARACTERS, MAX_LABELS, Template
+from shiftwatch_service.ingest.batches import (
+    MAX_LABEL_CHARACTERS,
+    MAX_LABELS,
+    Kind,
+    Source,
+    Template,
+    shared_settings,
+)
+from shiftwatch_service.ingest.detection import quantiles
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_CHARACTERS,
     MAX_SERIES_LABELS,
     OVERSIZED,
-    Kind,
     Refusal,
     Series,
     kind_by_name,
 )
 
-_Key = TypeVar("_Key", bound=Hashable)
-
-SCOPE_LABEL = "otel.scope.name"
-
 _NO_RULE = Rule()
 _DROPPED = Refusal("dropped_by_rule")
 _BUCKET = Refusal("bucket")
 _NAMELESS = Refusal("invalid", "a series has no name")
-_UNDECIDED = "undecided"
+UNDECIDED = "undecided"
 
 _NOT_IN_AN_ID = re.compile(r"[^A-Za-z0-9_.:-]")
 _MAX_NAME_IN_ID = 180
 _MAX_CHANNEL_NAME = 200
-
-# What a remembered series holds in memory, beyond two copies of its labels' text.
-_BYTES_PER_SERIES, _BYTES_PER_LABEL = 600, 180
-# A full cache takes no more series, since evicting would miss every time on senders' cyclic order.
-# It is emptied after this many refusals for each entry, so that ended series do not stay for ever.
-_MISSES_PER_ENTRY = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,39 +58,14 @@ class Stream:
 
 @dataclass(frozen=True, slots=True)
 class Member:
-    """The route of a series whose values must wait for, or be compared with, other values.
+    """The route of a series whose values must wait for, or be compared with, other values."""
 
-    Attributes:
-        id: Tells the series from any other, but not from its replicas or its histogram's buckets.
-        channel: The position of its channel in the stream.
-        bound: For a bucket of a classic histogram, its upper bound.
-    """
-
-    id: str
-    kind: Kind
+    source: Source
     stream: Stream
-    channel: int
     rule: Rule
-    replica: str = ""
-    is_delta: bool = False
-    bound: str = ""
 
 
 Route: TypeAlias = Stream | Member | Refusal
-
-
-@dataclass(frozen=True, slots=True)
-class Contested:
-    """The routes of a series whose name and labels another scope's series may have too.
-
-    Attributes:
-        plain: For the scope that came first.
-        scoped: For any other, with the scope's name as one more label.
-    """
-
-    scope: str
-    plain: Stream | Member
-    scoped: Route
 
 
 def rule_for(labels: Mapping[str, str], rules: Sequence[Rule]) -> Rule:
@@ -114,7 +83,7 @@ def route_series(series: Series, rules: Sequence[Rule], replica_label: str | Non
         rule = rule_for(labels, rules)
         channel = rule.channel_of(labels) or labels[NAME_LABEL][:_MAX_CHANNEL_NAME]
     except UndecidedError as error:  # a guess could drop the series, or feed the wrong stream
-        return Refusal(_UNDECIDED, f"in a rule, {error}")
+        return Refusal(UNDECIDED, f"in a rule, {error}")
     if rule.drop:
         return _DROPPED
     is_histogram = series.kind is Kind.HISTOGRAM or (
@@ -137,8 +106,8 @@ def route_series(series: Series, rules: Sequence[Rule], replica_label: str | Non
         return Stream(stream_id, template, uses_starts)
     channels = tuple(rule.join or [channel])
     stream = Stream(*_stream(stream_labels, rule, channels, units))
-    position = channels.index(channel)
-    return Member(_fingerprint([labels, kind]), kind, stream, position, rule, replica, is_delta)
+    source = Source(channels.index(channel), _fingerprint([labels, kind]), kind, replica, is_delta)
+    return Member(source, stream, rule)
 
 
 def _histogram_member(series: Series, labels: dict[str, str], rule: Rule, replica: str) -> Route:
@@ -152,8 +121,10 @@ def _histogram_member(series: Series, labels: dict[str, str], rule: Rule, replic
     # A server may send a histogram in both forms, whose quantiles differ.
     form = "classic" if series.is_bucket else "native"
     stream = _stream(rule.stream_labels(labels), rule, quantiles.CHANNELS, units, histogram=form)
-    own = _fingerprint([labels, form])
-    return Member(own, Kind.HISTOGRAM, Stream(*stream), 0, rule, replica, series.is_delta, bound)
+    source = Source(
+        0, _fingerprint([labels, form]), Kind.HISTOGRAM, replica, series.is_delta, bound
+    )
+    return Member(source, Stream(*stream), rule)
 
 
 def _upper_bound(le: str) -> str:
@@ -169,9 +140,9 @@ def describe_route(route: Route) -> str:
         return route.detail or ("dropped" if route is _DROPPED else "a bucket, not watched")
     if isinstance(route, Stream):
         return f"{'counter' if route.template.settings.counter else 'gauge'} {route.id}"
-    if route.kind is Kind.HISTOGRAM:
+    if route.source.kind is Kind.HISTOGRAM:
         return f"a bucket of {route.stream.id}"
-    return f"channel {list(route.rule.join or ())[route.channel]} of {route.stream.id}"
+    return f"channel {list(route.rule.join or ())[route.source.channel]} of {route.stream.id}"
 
 
 def stream_id_of(route: Route) -> str | None:
@@ -242,70 +213,11 @@ def _stream(
         units=units,
         stale_after=rule.stale_seconds,
         is_histogram=bool(histogram),
+        step=rule.step_nanoseconds,
     )
     return f"{name}:{_fingerprint([labels, basis])}", template
-
-
-@lru_cache(maxsize=4096)
-def shared_settings(**settings: Any) -> sw.Settings:
-    """The many streams of one metric have their settings checked and held once."""
-    return sw.Settings(**settings)
 
 
 def _fingerprint(identity: object) -> str:
     canonical = orjson.dumps(identity, option=orjson.OPT_SORT_KEYS)
     return hashlib.blake2b(canonical, digest_size=8).hexdigest()
-
-
-class Router:
-    """Routes series by the keys that decoders give them, remembering as many as fit a budget."""
-
-    def __init__(
-        self, rules: Sequence[Rule], max_bytes: int, replica_label: str | None = None
-    ) -> None:
-        self.known: dict[Hashable, Route] = {}
-        self._rules = rules
-        self._replica_label = replica_label
-        self._max_bytes = max_bytes
-        self._bytes = 0
-        self._misses = 0
-
-    def learn(
-        self, key: _Key | Refusal, describe: Callable[[_Key], Series | Refusal]
-    ) -> tuple[Route | Contested, int]:
-        """Find the route of a key that is not in `known`, and the size of its series in memory.
-
-        For a contested series, pass the route that the store chooses to `remember`.
-        """
-        series = key if isinstance(key, Refusal) else describe(key)
-        if isinstance(series, Refusal):
-            return series, 0
-        route, labels = route_series(series, self._rules, self._replica_label), series.labels
-        size = _BYTES_PER_SERIES + _BYTES_PER_LABEL * len(labels) + 2 * _characters(labels)
-        if series.scope is None or isinstance(route, Refusal):
-            self.remember(key, route, size)
-            return route, size
-        scoped = replace(series, labels=labels | {SCOPE_LABEL: series.scope or "unnamed"})
-        scoped_route = route_series(scoped, self._rules, self._replica_label)
-        return Contested(series.scope, route, scoped_route), size
-
-    def remember(self, key: Hashable, route: Route, size: int) -> None:
-        may_change = isinstance(route, Refusal) and route.reason == _UNDECIDED
-        if not may_change and self._make_room(size):
-            self.known[key] = route
-
-    def forget(self, streams: Collection[str]) -> None:
-        """Drop the routes to these streams."""
-        routes = list(self.known.items())  # in one step, since another thread may be adding to it
-        self.known = {key: route for key, route in routes if stream_id_of(route) not in streams}
-        self._bytes = self._bytes * len(self.known) // max(len(routes), 1)
-
-    def _make_room(self, size: int) -> bool:
-        if self._bytes + size <= self._max_bytes:
-            self._bytes += size
-            return True
-        self._misses += 1
-        if self._misses > _MISSES_PER_ENTRY * len(self.known):
-            self.known.clear()
-            self._bytes = self._misses = 0
-        return False

@@ -1,18 +1,25 @@
 """What every decoder produces: samples of labelled series."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import NamedTuple, TypeAlias, TypeVar
+from itertools import islice
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
-from shiftwatch_service.ingest.batches import Skipped
-from shiftwatch_service.protocols.buckets import Bucket
+import numpy as np
+
+from shiftwatch._stream.arrays import Integers
+from shiftwatch_service.errors import too_large
+from shiftwatch_service.ingest.batches import Kind, Skipped
+from shiftwatch_service.joins.buckets import Bucket
 
 # A series with more is refused unread. A stream's own limits are lower, and apply after the rules
 # have had their chance to leave labels out.
 MAX_SERIES_LABELS = 256
 MAX_SERIES_CHARACTERS = 32_768
 MAX_UNIT_LENGTH = 32
+# The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
+LATEST_TIME = 9 * 10**18
 
 _COUNTER_NAME = re.compile(
     r""".*_(total|count|sum|bucket)
@@ -23,15 +30,6 @@ _COUNTER_NAME = re.compile(
 )
 
 _Key = TypeVar("_Key")
-
-
-class Kind(StrEnum):
-    """How the values of a series become the number that is watched."""
-
-    GAUGE = "gauge"  # as they are
-    COUNTER = "counter"  # their increase per second
-    MEAN = "mean"  # they are `Totals`: the increase of the sum over that of the count
-    HISTOGRAM = "histogram"  # they are all its buckets: the quantiles of their increase
 
 
 def kind_by_name(name: str) -> Kind:
@@ -93,6 +91,44 @@ Value: TypeAlias = float | Totals | list[Bucket] | Since
 # A key, Unix nanoseconds and a value. The key is the series as the protocol spells it, left
 # unparsed: the decoder's `describe` makes a `Series` of it only when it is first seen.
 Sample: TypeAlias = tuple[_Key | Refusal, int, Value]
+
+
+class Samples(NamedTuple):
+    """A request's samples, by columns.
+
+    Attributes:
+        table: A row for each: its time, held within `LATEST_TIME`, and the bits of its number.
+        details: By position, the values that are more than a number.
+    """
+
+    keys: list[Any]
+    table: Integers
+    details: dict[int, Value]
+
+    @classmethod
+    def collect(cls, samples: Iterable[Sample[Any]], limit: int) -> Self:
+        if len(found := list(islice(samples, limit + 1))) > limit:
+            raise too_large("body", f"has more than {limit:,} values; send fewer")
+        keys, times, values = map(list, zip(*found, strict=True)) if found else ([], [], [])
+        details = {at: value for at, value in enumerate(values) if type(value) is not float}
+        for at, value in details.items():
+            values[at] = value.value if type(value) is Since and type(value.value) is float else 0
+        if times and not -LATEST_TIME < min(times) <= max(times) < LATEST_TIME:
+            times = [min(max(each, -LATEST_TIME), LATEST_TIME) for each in times]
+        table = np.column_stack([np.array(times, np.int64), np.array(values, float).view(np.int64)])
+        return cls(keys, table, details)
+
+    def rows(self) -> list[bytes]:
+        """Each as a stream stores it."""
+        rows: list[bytes] = self.table.view("V16").ravel().tolist()
+        return rows
+
+    def positions_by_time(self) -> tuple[list[int], list[int]]:
+        """Those of the samples whose times are in range, oldest first; and of the others."""
+        times = self.table[:, 0]
+        order = times.argsort(kind="stable")
+        is_in_range = np.abs(times[order]) < LATEST_TIME
+        return order[is_in_range].tolist(), order[~is_in_range].tolist()
 
 
 def mean(total: float, observations: float) -> float:

@@ -4,9 +4,9 @@ import gc
 import os
 import signal
 
-import shiftwatch as sw
 import shiftwatch_service.server.run
 import shiftwatch_service.server.worker  # noqa: F401
+from shiftwatch_service.protocols.warm_up import warm_up
 from shiftwatch_service.server.processes import end_with_parent
 
 end_with_parent(signal.SIGKILL)
@@ -15,5 +15,5 @@ end_with_parent(signal.SIGKILL)
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
 os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
-sw.warm_up()
+warm_up()
 gc.freeze()  # a collection would copy the pages that the workers share

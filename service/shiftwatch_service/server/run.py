@@ -8,9 +8,6 @@ import socket
 from contextlib import ExitStack, suppress
 from datetime import timedelta
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 from pydantic import SecretStr
 
@@ -25,9 +22,6 @@ from shiftwatch_service.store.errors import IncompatibleStoreError, StoreError
 from shiftwatch_service.telemetry.exposition import shared_across_workers
 from shiftwatch_service.telemetry.logs import configure_logging
 from shiftwatch_service.telemetry.redaction import keep_secret
-
-if TYPE_CHECKING:
-    from shiftwatch_service.ingest.forwarding import Siblings
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +48,7 @@ def run(settings: ServiceSettings, load: Loader | None = None) -> None:
         else:
             gc.enable()
             stack.enter_context(shared_across_workers())
-            sockets = Path(stack.enter_context(TemporaryDirectory(prefix="shiftwatch-")))
-            work = partial(_work_as_child, reloader, listener, sockets)
+            work = partial(_work_as_child, reloader, listener)
             supervise(work, settings.workers, on_stop=listener.close, on_hangup=reloader.reload)
 
 
@@ -99,19 +92,16 @@ async def _check_store(settings: ServiceSettings) -> None:
         await database.close()
 
 
-def _work(reloader: Reloader, listener: socket.socket, siblings: "Siblings | None" = None) -> None:
+def _work(reloader: Reloader, listener: socket.socket) -> None:
     from shiftwatch_service.server.worker import (
         run_worker,  # a supervisor need not load the application
     )
 
-    run_worker(reloader, listener, siblings)
+    run_worker(reloader, listener)
 
 
-def _work_as_child(reloader: Reloader, listener: socket.socket, sockets: Path, number: int) -> None:
-    from shiftwatch_service.ingest.forwarding import Siblings
-
+def _work_as_child(reloader: Reloader, listener: socket.socket) -> None:
     _prepare_process(reloader.settings)
-    siblings = Siblings(sockets, reloader.settings.workers, number)
     with suppress(KeyboardInterrupt):
-        _work(reloader, listener, siblings if hasattr(asyncio, "start_unix_server") else None)
+        _work(reloader, listener)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -18,18 +18,18 @@ log = logging.getLogger(__name__)
 
 
 def supervise(
-    work: Callable[[int], None],
+    work: Callable[[], None],
     count: int,
     on_stop: Callable[[], None],
     on_hangup: Callable[[], object],
 ) -> None:
-    """Run `work` in so many processes, each with its number, until this one is interrupted.
+    """Run `work` in so many processes, until this one is interrupted.
 
     A process that a signal ends is replaced, and one that fails stops them all. A SIGHUP is
     passed on to them after `on_hangup`, which prepares `work` for any that start later.
     """
     context = _context()
-    workers: dict[BaseProcess, int] = {}
+    workers: list[BaseProcess] = []
 
     def pass_on(number: int, _: object) -> None:
         on_hangup()
@@ -40,14 +40,14 @@ def supervise(
     try:
         while True:
             hold_hangups()  # a process inherits this, and so survives one while it starts
-            for number in set(range(count)) - set(workers.values()):
-                worker = context.Process(target=_work_while_supervised, args=[work, number])
+            while len(workers) < count:
+                worker = context.Process(target=_work_while_supervised, args=[work])
                 worker.start()
-                workers[worker] = number
+                workers.append(worker)
             handle_hangups(pass_on)
             multiprocessing.connection.wait([each.sentinel for each in workers])
             for ended in [each for each in workers if not each.is_alive()]:
-                del workers[ended]
+                workers.remove(ended)
                 log.warning("A worker ended", extra={"pid": ended.pid, "status": ended.exitcode})
                 if (ended.exitcode or 0) > 0:
                     sys.exit(ended.exitcode)
@@ -69,9 +69,9 @@ def _context() -> ForkServerContext | SpawnContext:
     return context
 
 
-def _work_while_supervised(work: Callable[[int], None], number: int) -> None:
+def _work_while_supervised(work: Callable[[], None]) -> None:
     threading.Thread(target=_stop_after_supervisor, daemon=True).start()
-    work(number)
+    work()
 
 
 def _stop_after_supervisor() -> None:

@@ -13,7 +13,6 @@ from starlette.types import ASGIApp
 from shiftwatch_service.api.drain import REQUESTS_SHARE
 from shiftwatch_service.app import create_app
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.ingest.forwarding import Siblings
 from shiftwatch_service.server.hangups import handle_hangups, ignore_hangups
 from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
 from shiftwatch_service.server.reloading import Reloader
@@ -23,18 +22,16 @@ from shiftwatch_service.telemetry.background import background
 
 log = logging.getLogger(__name__)
 
-# Longer than the usual scrape interval, so that senders keep their connection, and their worker.
+# Longer than the usual scrape interval, so that senders keep their connection.
 _KEEP_ALIVE_SECONDS = 75
 # Cached detectors are many, long-lived and free of cycles. At Python's default thresholds the
 # collector would walk all of them again and again.
 _GC_THRESHOLDS = (50_000, 20, 100)
 
 
-def run_worker(reloader: Reloader, listener: socket.socket, siblings: Siblings | None) -> None:
+def run_worker(reloader: Reloader, listener: socket.socket) -> None:
     settings = reloader.settings
-    _Server(server_config(create_app(settings, _siblings=siblings), settings), reloader).run(
-        [listener]
-    )
+    _Server(server_config(create_app(settings), settings), reloader).run([listener])
 
 
 def server_config(app: ASGIApp, settings: ServiceSettings) -> uvicorn.Config:

@@ -1,34 +1,16 @@
-"""Finding streams and reading what they show, without their detectors."""
+"""Finding streams, and reading their state."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
-from shiftwatch_service.store.damage import restart_stream
 from shiftwatch_service.store.database import Argument, Call, Database, Script
-from shiftwatch_service.store.errors import DamagedError, NewerFormatError
-from shiftwatch_service.store.pages import last_rows
-from shiftwatch_service.store.records import Definition, Head, decode_listing, head_of
+from shiftwatch_service.store.records import decode_listing
 
 _SEARCH = Script("search")
-_RECENT = Script("recent", uses="pages")
 
 # One call holds Redis for a few milliseconds, and one page makes a bounded number of calls.
 _STREAMS_PER_CALL = 4000
 _CALLS_PER_PAGE = 8
 _CANDIDATES_PER_CALL = 250
-
-
-class Overview(NamedTuple):
-    stream: str
-    head: bytes
-    definition: bytes | None
-    last_change: bytes | None
-
-
-class Recent(NamedTuple):
-    head: Head
-    rows: bytes  # as they are stored
-    definition: Definition
 
 
 class Catalog:
@@ -74,44 +56,8 @@ class Catalog:
                 break
         return certain, horizon
 
-    async def overviews(self, streams: Sequence[str]) -> list[Overview]:
-        """Those of the streams that exist, in the same order."""
-        commands: list[Sequence[Argument]] = []
-        for stream in streams:
-            partition = self._keys.partition_of(stream)
-            state = self._keys.state(partition, stream)
-            # The head is read on both sides, so a stream made or deleted meanwhile is just absent.
-            head = ("HGET", self._keys.heads(partition), stream)
-            commands += [head, ("HMGET", state, "definition", "last_change"), head]
-        replies = iter(await self._database.each(commands))
-        return [
-            Overview(stream, head_of(after), *state)
-            for stream, before, state, after in zip(streams, replies, replies, replies, strict=True)
-            if before and after
-        ]
-
-    async def recent(self, stream: str, offset: int, limit: int) -> Recent | None:
-        """The last `limit` points, at most, whose index is `offset` or more.
-
-        Raises DamagedError, after starting the stream afresh unless a newer release stored it.
-        """
-        keys, partition = self._keys, self._keys.partition_of(stream)
-        names = [
-            keys.heads(partition),
-            keys.points(partition, stream),
-            keys.state(partition, stream),
-        ]
-        reply = await self._database.run(_RECENT, names, stream, offset, limit)
-        if not reply:
-            return None
-        encoded, pages, stored_definition = reply
-        try:
-            head, definition = Head.decode(encoded), Definition.decode(stored_definition)
-            first = max(offset, definition.first_offset or 0)
-            count = min(head.next_offset - first, limit, head.history)
-            return Recent(head, last_rows(pages, head, count), definition)
-        except NewerFormatError:
-            raise
-        except DamagedError as error:
-            await restart_stream(self._database, stream, encoded, error)
-            raise DamagedError(f"{error}. It has been started afresh") from None
+    async def field_of_each(self, streams: Sequence[str], name: str) -> dict[str, bytes]:
+        """A field of the state, for the streams that have it."""
+        states = (self._keys.state(self._keys.partition_of(each), each) for each in streams)
+        found = await self._database.each([("HGET", state, name) for state in states])
+        return {stream: each for stream, each in zip(streams, found, strict=True) if each}

@@ -39,7 +39,7 @@ def load_checked(data: bytes, newest_format: int | None = None) -> dict[str, Any
 
 
 def entry_checksum(*values: bytes) -> bytes:
-    """Of a log entry's other values, as commit.lua computes it. Lua has no other hash."""
+    """Of a log entry's other values, as eight hex digits."""
     return hashlib.sha1(b"".join(values), usedforsecurity=False).hexdigest()[:8].encode()
 
 

@@ -38,11 +38,12 @@ _SECONDS_BETWEEN_WARNINGS = 10
 class Script:
     """A file of `lua/`, with the functions of the file that it `uses` in scope."""
 
-    def __init__(self, name: str, *, uses: str | None = None) -> None:
+    def __init__(self, name: str, *, uses: str | None = None, flags: str = "") -> None:
         self.source = (files(__package__) / "lua" / f"{name}.lua").read_bytes()
         if uses:
-            flags, _, body = self.source.partition(b"\n")
-            self.source = b"\n".join([flags, Script(uses).source, body])
+            first_line, _, body = self.source.partition(b"\n")
+            first_line += f" flags={flags}".encode() if flags else b""
+            self.source = b"\n".join([first_line, Script(uses).source, body])
         self.sha = hashlib.sha1(self.source, usedforsecurity=False).hexdigest()
 
 
@@ -66,6 +67,8 @@ _REASONS = {
 }
 _LEASE = Script("lease")
 _WRITABLE = Script("writable")
+_UPGRADE = Script("upgrade")
+_SPREAD = "spread"
 
 
 class Database:
@@ -73,7 +76,7 @@ class Database:
         self.keys = keys
         self._client = open_client(url, timeout=timeout)
         self.is_clustered = isinstance(self._client, RedisCluster)
-        self._timeout = timeout
+        self.timeout = timeout
         self._sessions = asyncio.Semaphore(_MAX_SESSIONS)
         self.outages = Outages(timeout)
         self._next_warning = 0.0
@@ -93,11 +96,14 @@ class Database:
     @asynccontextmanager
     async def session(self, *, check_format: bool = True) -> AsyncIterator[Redis]:
         """Yield the client for a few quick commands. Pipelines need `transaction=False`."""
+        was_spread = self.keys.is_spread
         try:
             await self._wait_for_session()
             try:
                 if check_format and not self._format_checked:
                     await self._check_format()
+                if self.keys.is_spread != was_spread:  # the caller's keys have the wrong tags
+                    raise StoreError("the store has only just been opened")
                 yield self._client
             finally:
                 self._sessions.release()
@@ -116,7 +122,7 @@ class Database:
 
     async def check_format(self) -> None:
         """Raise an `IncompatibleStoreError` if a newer release has begun to use the store."""
-        async with self.session():
+        async with self.session(check_format=False):
             await self._check_format()
 
     async def inspect_servers(self) -> None:
@@ -178,32 +184,46 @@ class Database:
     async def _wait_for_session(self) -> None:
         """Commands time out in the client, which then knows to look for a new primary."""
         if self._sessions.locked():
-            async with asyncio.timeout(self._timeout):
+            async with asyncio.timeout(self.timeout):
                 await self._sessions.acquire()
         else:
             await self._sessions.acquire()
 
     async def _check_format(self) -> None:
         """Mark a store that is empty or older with this format, which earlier releases refuse."""
-        key, ours = self.keys.shared("format"), f"{FORMAT} {self.keys.partitions}".encode()
-        mark = await self._client.get(key) or await self._client.set(key, ours, nx=True, get=True)
-        if mark in [f"{older} {self.keys.partitions}".encode() for older in range(1, FORMAT)]:
+        key, ours = self.keys.shared("format"), f"{FORMAT} {self.keys.partitions}"
+        # A store that was emptied under this worker keeps the tags that the worker is using.
+        new = f"{ours} {_SPREAD}" if self.keys.is_spread else ours
+        mark = await self._client.get(key) or await self._client.set(key, new, nx=True, get=True)
+        version, _, rest = cast(bytes, mark or new.encode()).decode(errors="replace").partition(" ")
+        partitions, _, tags = rest.partition(" ")
+        is_known = version in map(str, range(1, FORMAT + 1))
+        if not is_known or partitions != str(self.keys.partitions):
+            self._format_checked = False
+            raise IncompatibleStoreError(
+                f"the store has {partitions} partitions, so the setting must be {partitions} too"
+                if is_known
+                else f"the store is in format {version}, and this release reads up to {FORMAT}"
+            )
+        self.keys.use_tags(is_spread=tags == _SPREAD)
+        if version != str(FORMAT):
+            await self._shut_out_old_instances()
             with suppress(exceptions.OutOfMemoryError):  # reading must go on
                 await self._client.set(key, ours)
-            mark = ours
-        self._format_checked = mark in (None, ours)
-        if self._format_checked:
-            return
-        version, _, partitions = cast(bytes, mark).decode(errors="replace").partition(" ")
-        raise IncompatibleStoreError(
-            f"the store has {partitions} partitions, so the setting must be {partitions} too"
-            if version in map(str, range(1, FORMAT + 1))
-            else f"the store is in format {version}, and this release reads up to {FORMAT}"
-        )
+        self._format_checked = True
+
+    async def _shut_out_old_instances(self) -> None:
+        keys = self.keys
+        for each in range(keys.partitions):
+            names = [keys.within(each, "heads"), keys.old_heads(each)]
+            names += [keys.within(each, "joins-due"), keys.joins_due(each)]
+            _raise_any(
+                await _pipeline(self._client, [("EVAL", _UPGRADE.source, len(names), *names)])
+            )
 
     def _explain(self, error: Exception) -> StoreError:
         is_ours = isinstance(error, IncompatibleStoreError)
-        reason = str(error) if is_ours else _reason(error, self._timeout)
+        reason = str(error) if is_ours else _reason(error, self.timeout)
         if not _is_of_one_command(error):
             self.outages.note_failure()
         if time.monotonic() >= self._next_warning:

@@ -54,7 +54,10 @@ class IdentityStore:
         # A series that has a stream under its scope's name stays there, even if the other is free.
         others = [each.scoped_stream or each.stream for each in claims]
         exist = await self._database.each(
-            [("HEXISTS", keys.heads(keys.partition_of(stream)), stream) for stream in others]
+            [
+                ("HEXISTS", keys.state(keys.partition_of(each), each), "definition")
+                for each in others
+            ]
         )
         is_open = [
             other == claim.stream or not exists
@@ -79,6 +82,6 @@ class IdentityStore:
     def _claim_call(self, claim: ScopeClaim) -> Call:
         partition = self._keys.partition_of(claim.stream)
         return Call(
-            [self._keys.heads(partition), self._keys.state(partition, claim.stream)],
-            [claim.stream, f"scope:{claim.member}", claim.scope, _UNUSED_CLAIM_SECONDS],
+            [self._keys.state(partition, claim.stream)],
+            [f"scope:{claim.member}", claim.scope, _UNUSED_CLAIM_SECONDS],
         )

@@ -1,29 +1,62 @@
 """The names of the keys, and the partition that each stream belongs to."""
 
 import zlib
-from dataclasses import dataclass
+from binascii import crc_hqx
+from functools import cache
+from itertools import count
+
+_CLUSTER_SLOTS = 16_384
 
 
-@dataclass(frozen=True, slots=True)
 class Keys:
-    """Keys of one partition share a hash tag, so that a script can use any of them."""
+    """Keys of one partition share a hash tag, so that a script can use any of them.
 
-    prefix: str
-    partitions: int
+    Attributes:
+        is_spread: Whether the tags are chosen to lie evenly among a cluster's slots. In a store
+            that format 1 or 2 made, they are the partitions' numbers. The first is 0 in both.
+    """
+
+    def __init__(self, prefix: str, partitions: int) -> None:
+        self.prefix, self.partitions = prefix, partitions
+        self.use_tags(is_spread=True)
+
+    def use_tags(self, *, is_spread: bool) -> None:
+        tags = _spread_tags(self.partitions) if is_spread else range(self.partitions)
+        self.is_spread, self._starts = is_spread, [f"{self.prefix}:{{{tag}}}:" for tag in tags]
 
     def partition_of(self, name: str) -> int:
         return zlib.crc32(name.encode()) % self.partitions
 
     def within(self, partition: int, name: str) -> str:
-        return f"{self.prefix}:{{{partition}}}:{name}"
+        return self._starts[partition] + name
 
     def shared(self, name: str) -> str:
         """A key that belongs to no partition."""
         return f"{self.prefix}:{name}"
 
+    def owner(self, partition: int) -> str:
+        """The partition's version, which names its owner and changes with each commit."""
+        return self.within(partition, "owner")
+
+    def log(self, partition: int) -> str:
+        """List of the blocks of points that are in no closed page yet."""
+        return self.within(partition, "log")
+
     def heads(self, partition: int) -> str:
-        """Hash from each stream's id to its entry: any open page, and then its head."""
-        return self.within(partition, "heads")
+        """Hash from each stream's id to its head, as of its last closed page."""
+        return self.within(partition, "streams")
+
+    def old_heads(self, partition: int) -> str:
+        """The same of the streams that are still as format 1 or 2 stored them."""
+        return self.within(partition, "old-streams")
+
+    def joins_due(self, partition: int) -> str:
+        """Sorted set of the joins in which a row waits, scored by when that is due."""
+        return self.within(partition, "waiting-joins")
+
+    def join(self, partition: int, stream: str) -> str:
+        """Hash of a join's definition and its waiting values."""
+        return self.within(partition, f"join:{stream}")
 
     def catalog(self, partition: int) -> str:
         """Sorted set of each stream's id followed by its labels, for listing and search."""
@@ -60,3 +93,17 @@ class Keys:
     def points(self, partition: int, stream: str) -> str:
         """List of the pages that hold a stream's recent points."""
         return self.within(partition, f"points:{stream}")
+
+
+@cache
+def _spread_tags(partitions: int) -> list[str]:
+    """A tag in each of so many equal ranges of slots, as a cluster gives its nodes equal ranges."""
+
+    def range_of(tag: str) -> int:
+        return crc_hqx(tag.encode(), 0) % _CLUSTER_SLOTS * partitions // _CLUSTER_SLOTS
+
+    def tag_of(partition: int) -> str:
+        wanted = (range_of("0") + partition) % partitions
+        return next(tag for n in count() if range_of(tag := f"{partition}.{n}") == wanted)
+
+    return ["0", *map(tag_of, range(1, partitions))]

@@ -2,8 +2,7 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,65 +15,18 @@ FORMAT = 3
 NO_TIME = -(2**63)
 _NANOSECONDS = np.dtype("datetime64[ns]")
 
-# The fields of `Head`. pages.lua reads the first four.
-HEAD = struct.Struct("<8sqHIIqqId")
-# Its `next_offset` and `last_time` alone.
-HEAD_POSITION = struct.Struct("<8xq10xq20x")
 # What `encode_points` gives for one point of one dimension.
 SINGLE_ROW = struct.Struct("<qd")
-
-
-class Head(NamedTuple):
-    """Where a stream stands. A commit replaces the head, provided that it is the one expected.
-
-    Attributes:
-        revision: Random, and new whenever the stream is created or configured.
-        history: The number of its last points that the stream keeps.
-        checksum: CRC-32 of all the points so far. It tells apart two pasts of equal length, which
-            can arise when Redis loses its last writes, and shows damage to the points.
-        last_time: The latest timestamp, in nanoseconds, or `NO_TIME`.
-        written: When the last commit was, in Unix seconds.
-    """
-
-    revision: bytes
-    next_offset: int
-    dim: int
-    history: int
-    checksum: int
-    last_time: int
-    missing: int
-    points_needed: int
-    written: float
-
-    @classmethod
-    def decode(cls, data: bytes) -> "Head":
-        if len(data) == HEAD.size and (head := cls._make(HEAD.unpack(data))).history:
-            return head
-        raise DamagedError("its head is damaged")
 
 
 class RecentTimes(NamedTuple):
     """The timestamps of a stream's last points, in the order in which they were stored."""
 
-    head: bytes
     times: NDArray[np.int64]
     first_offset: int
-    live_until: float = 0  # as in `Stored`
 
 
-class RecentRows(NamedTuple):
-    """A stream's head, and its last points as they are stored."""
-
-    head: Head
-    rows: bytes
-
-
-NO_RECENT_TIMES = RecentTimes(b"", np.empty(0, np.int64), 0)
-
-
-def head_of(entry: bytes) -> bytes:
-    """The encoded head in a stream's entry of the heads."""
-    return entry[-HEAD.size :]
+NO_RECENT_TIMES = RecentTimes(np.empty(0, np.int64), 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,8 +40,6 @@ class Definition:
         units: For each channel, if a sender or a rule has told them.
         stale_after: The seconds of silence that are an incident, or 0.
         is_histogram: Whether its channels are the quantiles of a histogram.
-        first_offset: That of its first point. It is None once the stream has been started afresh,
-            when a sender that counts its points may go on from where it is.
     """
 
     incarnation: str
@@ -99,27 +49,22 @@ class Definition:
     units: Sequence[str] = ()
     stale_after: float = 0
     is_histogram: bool = False
-    first_offset: int | None = 0
 
     def encode(self) -> bytes:
-        return dump_checked({"format": FORMAT, **asdict(self)})
+        return dump_checked(
+            {"format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(self)}
+        )
 
     @classmethod
     def decode(cls, data: bytes | None) -> "Definition":
         try:
-            fields = load_checked(data or b"", FORMAT)
-            del fields["format"]
-            return cls(**fields)
+            members = load_checked(data or b"", FORMAT)
+            del members["format"]
+            return cls(**members)
         except NewerFormatError:
             raise
         except (DamagedError, TypeError, KeyError):
             raise DamagedError("its definition is damaged") from None
-
-
-@lru_cache(maxsize=4096)
-def interned(number: int) -> int:
-    """One object for a number that many streams hold, which then stays in the CPU's cache."""
-    return number
 
 
 def row_size(dim: int) -> int:

@@ -1,327 +1,162 @@
-"""Loading, committing and deleting streams."""
+"""Reading what is stored of streams, to go with the snapshots that their owners give."""
 
-import math
-import struct
 from collections import defaultdict
-from collections.abc import AsyncIterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from shiftwatch_service.store.catalog import Catalog, Recent
-from shiftwatch_service.store.damage import restart_stream
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.pages import last_rows
-from shiftwatch_service.store.records import (
-    HEAD,
-    Head,
-    RecentRows,
-    RecentTimes,
-    as_table,
-    head_of,
-    row_size,
-)
+from shiftwatch_service.store.packing.heads import OLD_HEAD_SIZE, Head, Status
+from shiftwatch_service.store.packing.pages import END, PLAIN, decode_page, verified_rows
+from shiftwatch_service.store.partitions import Version
+from shiftwatch_service.store.records import RecentTimes, as_table, row_size
 
-# Lua's `unpack` fails near 8,000 items, and a commit unpacks three for each stream.
 MAX_STREAMS_PER_CALL = 512
-_FEWEST_RECENT_ROWS = 16  # as in times.lua
-_MORE_THAN_ANY_HISTORY = 2**31
-_MAX_LOAD_BYTES = 32 * 2**20  # of the checkpoints and points in one reply, roughly
+_FEWEST_RECENT_POINTS = 16
+_MAX_REPLY_BYTES = 32 * 2**20  # roughly
 
-_COMMIT = Script("commit", uses="pages")
-_LOAD = Script("load", uses="pages")
-_TIMES = Script("times", uses="pages")
-_DELETE = Script("delete")
-_RECORD_START = struct.Struct(f"<{HEAD.size}s{HEAD.size}sI")  # it pads an empty head with zeros
+_READ = Script("read", uses="pages")
 
 
-@dataclass(frozen=True, slots=True)
-class Address:
-    """A stream's id and keys, encoded once and then sent many times."""
+class Snapshot(NamedTuple):
+    """A stream as its owner has it, in the epoch of that owner's claim."""
 
-    partition: int
-    id: bytes
-    sized_id: bytes  # after a byte that gives its length
-    points: bytes
-    state: bytes
+    stream: str
+    epoch: str
+    head: Head
+    open_page: bytes
+
+
+class Wanted(NamedTuple):
+    """The points from an offset and from a time on; and the events from an offset on."""
+
+    snapshot: Snapshot
+    offset: int | None = None
+    time: int | None = None
+    events_offset: int | None = None
+
+
+def wanted_since(snapshot: Snapshot, time: int) -> Wanted:
+    """A stream's last few points, or all back to the last one before a time."""
+    head = snapshot.head
+    return Wanted(snapshot, max(head.next_offset - _FEWEST_RECENT_POINTS, head.first_kept), time)
+
+
+class RecentRows(NamedTuple):
+    """A stream's head, and its last points as they are stored."""
+
+    head: Head
+    rows: bytes
+
+    def times(self) -> RecentTimes:
+        times = as_table(self.rows, self.head.dim)[:, 0].copy()
+        return RecentTimes(times, self.head.next_offset - len(times))
 
 
 class Stored(NamedTuple):
-    """What a worker lacked of a stream.
+    """What was read of a stream.
 
     Attributes:
-        pages: The points since the checkpoint or, with no definition, since the worker's own head.
-            They may begin earlier.
-        open_page_bytes: Negative if the stream has no closed page.
-        events: Newest first, those detected in these points, and the one before them.
+        old_page: In formats 1 and 2, the last few points.
+        pages: Each after its end; or in format 1, a ring of rows.
+        events: Newest first, those that were wanted and the one before them.
         log_complete_since_ms: Events stored before this Unix time may have expired.
-        unmatched: See `UnmatchedChanges`. It goes with the checkpoint.
-        replica: The one of a sender's replicas that the stream follows.
-        live_until: The Unix time until which its silence is no sign that it has ended.
     """
 
-    head: bytes
-    pages: Sequence[bytes]
-    open_page_bytes: int = -1
-    events: Sequence[bytes] = ()
-    log_complete_since_ms: int = 0
-    encoded_sum_start: bytes = b""
-    definition: bytes | None = None
-    checkpoint: bytes = b""
-    unmatched: bytes = b""
-    replica: bytes = b""
-    live_until: bytes = b""
+    wanted: Wanted
+    old_page: bytes
+    pages: list[bytes] | bytes
+    events: list[bytes]
+    log_complete_since_ms: int
+    fields: dict[str, bytes | None]
 
-    @property
-    def sum_start(self) -> int:
-        """The start time that came with the stream's last running total, or 0."""
-        return int(self.encoded_sum_start) if self.encoded_sum_start.isdigit() else 0
+    def rows(self) -> bytes:
+        """The last points: those wanted, and perhaps some before. Raises DamagedError."""
+        _, _, head, open_page = self.wanted.snapshot
+        if head.status == Status.DAMAGED:
+            raise DamagedError("its head is damaged")
+        if isinstance(self.pages, bytes) or (self.old_page and not self.pages):
+            pages = [PLAIN + self._ring_rows(head)]
+        else:
+            pages = [each[END.size :] for each in self.pages] + [self.old_page]
+        rows = verified_rows(pages, head.dim, head.checksum) + decode_page(open_page, head.dim)
+        first = head.next_offset if self.wanted.offset is None else self.wanted.offset
+        if len(rows) < (head.next_offset - first) * row_size(head.dim):
+            raise DamagedError("its stored points are damaged")
+        return rows
 
+    def recent(self) -> RecentRows:
+        """Just those that were wanted, within the history."""
+        snapshot, offset, time, _ = self.wanted
+        head, size = snapshot.head, row_size(snapshot.head.dim)
+        rows = self.rows()
+        rows = rows[max(len(rows) - (head.next_offset - head.first_kept) * size, 0) :]
+        first = len(rows) // size - (head.next_offset - (offset or 0))
+        if time is not None:
+            first = min(
+                first, int(np.flatnonzero(as_table(rows, head.dim)[:, 0] < time).max(initial=0))
+            )
+        return RecentRows(head, rows[max(first, 0) * size :])
 
-@dataclass(slots=True)
-class Extras:
-    """The parts of a write that most writes lack.
-
-    Attributes:
-        fields: Those of the stream's state to set.
-        listing: The stream's member of the catalog, if that changes.
-        events, excursions: The JSON of each, and that of its outlook.
-    """
-
-    fields: dict[str, bytes] = field(default_factory=dict)
-    listing: str = ""
-    events: Sequence[tuple[bytes, bytes]] = ()
-    excursions: Sequence[tuple[bytes, bytes]] = ()
-
-
-@dataclass(slots=True)
-class Write:
-    """A change to one stream, which applies only if the stream's head is still `expected`.
-
-    An empty `expected` creates the stream. `points` are encoded, and any close the open page.
-    """
-
-    address: Address
-    expected: bytes
-    head: bytes
-    points: bytes
-    extras: Extras | None = None
-
-
-# A write that only adds to the open page, which costs Redis half as much: the stream, and its step
-# as commit.lua describes it. It is a plain pair because a scrape makes hundreds.
-ShortWrite: TypeAlias = tuple[Address, bytes]
+    def _ring_rows(self, head: Head) -> bytes:
+        """In format 1, point i is at row i modulo `history`, unless it still waits beside the head."""
+        size, ring = row_size(head.dim), self.pages if isinstance(self.pages, bytes) else b""
+        written = head.next_offset - len(self.old_page) // size
+        cut = written % head.history * size
+        older = ring[cut:] if written >= head.history else b""
+        return older + ring[:cut] + self.old_page
 
 
 class StreamStore:
     def __init__(self, database: Database) -> None:
-        self._database = database
-        self._keys = keys = database.keys
-        self._partition_keys = [
-            [
-                key(each).encode()
-                for key in (keys.heads, keys.catalog, keys.events, keys.event_index)
-            ]
-            for each in range(keys.partitions)
-        ]
-
-    @property
-    def is_clustered(self) -> bool:
-        return self._database.is_clustered
-
-    @property
-    def seconds_available(self) -> float:
-        return self._database.outages.seconds_available
-
-    def address(self, stream: str) -> Address:
-        partition = self._keys.partition_of(stream)
-        points, state = self._keys.points(partition, stream), self._keys.state(partition, stream)
-        name = stream.encode()
-        sized = len(name).to_bytes() + name
-        return Address(partition, name, sized, points.encode(), state.encode())
+        self._database, self._keys = database, database.keys
 
     async def count(self) -> int:
-        heads = map(self._keys.heads, range(self._keys.partitions))
-        return sum(await self._database.each([("HLEN", key) for key in heads]))
+        keys, partitions = self._keys, range(self._keys.partitions)
+        hashes = [*map(keys.heads, partitions), *map(keys.old_heads, partitions)]
+        return sum(await self._database.each([("HLEN", key) for key in hashes]))
 
-    async def load(self, known: Sequence[tuple[Address, bytes]]) -> dict[bytes, Stored | None]:
-        """Given the head that the worker has of each stream, fetch what it lacks, by id.
-
-        Streams that do not exist are left out. None is for those that the reply had no room for.
-        """
-        room = _MAX_LOAD_BYTES // len({address.partition for address, _ in known})
-        found = await self._read_each(_LOAD, known, room)
-        return {stream: Stored(*fields) if fields[1:] else None for stream, fields in found.items()}
-
-    async def recent_times(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentTimes]:
-        """By id, the times of each stream's last 16 points or more, back to a given time.
-
-        Streams that do not exist are left out. One that proves damaged is started afresh.
-        """
-        return {
-            stream: RecentTimes(HEAD.pack(*head), times, head.next_offset - len(times), live_until)
-            for stream, ((head, rows), live_until) in (await self._recent(wanted)).items()
-            for times in [as_table(rows, head.dim)[:, 0].copy()]
-        }
-
-    async def recent_rows(self, wanted: Sequence[tuple[Address, int]]) -> dict[bytes, RecentRows]:
-        """The same points as `recent_times` gives, whole."""
-        return {stream: recent for stream, (recent, _) in (await self._recent(wanted)).items()}
-
-    async def _recent(
-        self, wanted: Sequence[tuple[Address, int]], *, may_repeat: bool = True
-    ) -> dict[bytes, tuple[RecentRows, float]]:
-        since, found, damaged = {address.id: time for address, time in wanted}, {}, []
-        for stream, (encoded, pages, live_until) in (await self._read_each(_TIMES, wanted)).items():
-            try:
-                head = Head.decode(encoded)
-                rows = _rows_since(last_rows(pages, head), head, since[stream])
-                found[stream] = RecentRows(head, rows), float(live_until)
-            except DamagedError as error:
-                await self.restart(stream.decode(), encoded, error)
-                damaged.append(stream)
-        if damaged and may_repeat:
-            again = [each for each in wanted if each[0].id in damaged]
-            found |= await self._recent(again, may_repeat=False)
+    async def read(self, wanted: Sequence[Wanted], *fields: str) -> dict[str, Stored]:
+        """By id. One is left out if its snapshot is out of date, or the reply had no room for it."""
+        groups = defaultdict(list)
+        for each in wanted:
+            groups[self._keys.partition_of(each.snapshot.stream)].append(each)
+        first_args = [_MAX_REPLY_BYTES // max(len(groups), 1), len(fields), *fields]
+        calls = [self._call(*group, first_args) for group in groups.items()]
+        found = {}
+        for group, (version, replies) in zip(
+            groups.values(), await self._database.run_each(_READ, calls), strict=True
+        ):
+            epoch = Version.parse(version).epoch
+            for each, reply in zip(group, replies, strict=False):
+                entry, pages, events, complete_since, values = reply
+                if each.snapshot.epoch == epoch and _is_of(entry, each.snapshot.head):
+                    old_page, named = entry[:-OLD_HEAD_SIZE], dict(zip(fields, values, strict=True))
+                    stored = Stored(each, old_page, pages, events, complete_since, named)
+                    found[each.snapshot.stream] = stored
         return found
 
-    async def restart(self, stream: str, head: bytes, cause: DamagedError) -> None:
-        await restart_stream(self._database, stream, head, cause)
-
-    async def whole_history(self, address: Address) -> Recent | None:
-        return await Catalog(self._database).recent(address.id.decode(), 0, _MORE_THAN_ANY_HISTORY)
-
-    async def _read_each(
-        self, script: Script, wanted: Sequence[tuple[Address, Argument]], *last_args: Argument
-    ) -> dict[bytes, list[Any]]:
-        """Run a script that takes an argument for each stream, and keep the replies not empty."""
-        groups = defaultdict(list)
-        for address, argument in wanted:
-            groups[address.partition].append((address, argument))
-        calls = [
-            Call(
-                [
-                    *self._partition_keys[partition],
-                    *(k for a, _ in group for k in (a.points, a.state)),
-                ],
-                [
-                    *(arg for address, argument in group for arg in (address.id, argument)),
-                    *last_args,
-                ],
-            )
-            for partition, group in groups.items()
-        ]
-        replies = await self._database.run_each(script, calls)
-        return {
-            address.id: found
-            for group, reply in zip(groups.values(), replies, strict=True)
-            for (address, _), found in zip(group, reply, strict=True)
-            if found
-        }
-
-    async def absent(self, addresses: Sequence[Address]) -> list[str]:
-        """The ids of those of these streams that do not exist."""
-        commands = [
-            ("HEXISTS", self._partition_keys[each.partition][0], each.id) for each in addresses
-        ]
-        replies = await self._database.each(commands)
-        return [
-            each.id.decode() for each, found in zip(addresses, replies, strict=True) if not found
-        ]
-
-    async def commit(self, writes: Sequence[Write | ShortWrite]) -> set[bytes]:
-        """Apply writes to distinct streams. Returns the ids of those that met another head."""
-        if not writes:
-            return set()
-        short: dict[int, list[bytes]] = defaultdict(list)
-        full: dict[int, list[Write]] = defaultdict(list)
-        for write in writes:
-            if isinstance(write, tuple):
-                address, step = write
-                short[address.partition].append(step)
-            else:
-                full[write.address.partition].append(write)
-        calls = [self._commit_call(each, short[each], full[each]) for each in {*short, *full}]
-        return set().union(*await self._database.run_together(_COMMIT, calls))
-
-    def _commit_call(self, partition: int, short: list[bytes], full: list[Write]) -> Call:
-        """The client spends more on an argument than on its bytes, so records are joined."""
-        shared_keys = self._partition_keys[partition]
-        args: list[Argument] = [len(short), b"".join(short), len(full)]
-        if not full:
-            return Call(shared_keys[:1], args)
-        keys = [*shared_keys, self._keys.excursions(partition).encode()]
-        keys += [write.address.points for write in full]
-        records = [
-            _RECORD_START.pack(each.expected, each.head, len(each.points))
-            + each.points
-            + each.address.sized_id
-            for each in full
-        ]
-        extras: list[Argument] = []
-        for position, write in enumerate(full, start=1):
-            if extra := write.extras:
-                keys.append(write.address.state)
-                extras += (position, extra.listing, len(extra.fields))
-                extras += [part for item in extra.fields.items() for part in item]
-                extras += (len(extra.events), *chain(*extra.events))
-                extras += (len(extra.excursions), *chain(*extra.excursions))
-        return Call(keys, [*args, b"".join(records), len(extras), *extras])
-
-    async def delete(self, stream: str) -> bool:
-        """Returns whether the stream existed."""
-        [deleted] = await self._database.run_each(_DELETE, [self._delete_call(stream, b"")])
-        return bool(deleted)
-
-    async def delete_idle(self, partition: int, written_before: float) -> int:
-        """Delete the streams with no commit since a Unix time, and return how many."""
-        deleted = 0
-        async for entries in self.scan_idle(partition, written_before):
-            deleted += await self.delete_unchanged(entries)
-        return deleted
-
-    async def scan_idle(
-        self, partition: int, written_before: float
-    ) -> AsyncIterator[dict[str, bytes]]:
-        """Yield, a page at a time, the entry of each stream with no commit since a Unix time."""
-        cursor = 0
-        while True:
-            scan = ("HSCAN", self._keys.heads(partition), cursor, "COUNT", MAX_STREAMS_PER_CALL)
-            [(cursor, entries)] = await self._database.each([scan])
-            yield {
-                stream.decode(): entry
-                for stream, entry in entries.items()
-                if _last_written(head_of(entry)) < written_before
-            }
-            if cursor == 0:
-                return
-
-    async def delete_unchanged(self, entries: Mapping[str, bytes]) -> int:
-        """Delete the streams that still have these entries of `scan_idle`, and return how many."""
-        calls = [self._delete_call(stream, entry) for stream, entry in entries.items()]
-        return sum(await self._database.run_each(_DELETE, calls))
-
-    def _delete_call(self, stream: str, expected: bytes) -> Call:
-        address = self.address(stream)
-        heads, catalog, _, event_index = self._partition_keys[address.partition]
-        return Call(
-            [heads, catalog, event_index, address.points, address.state], [address.id, expected]
-        )
+    def _call(self, partition: int, group: Sequence[Wanted], first_args: Sequence[Any]) -> Call:
+        names, args = self._keys, list[Argument](first_args)
+        shared = (names.owner, names.heads, names.old_heads, names.events, names.event_index)
+        keys = [name(partition) for name in shared]
+        for (stream, _, head, _), offset, time, events_offset in group:
+            closed = head.next_offset - head.page_points
+            is_in_open_page = offset is not None and offset >= closed and time is None
+            keys += (names.points(partition, stream), names.state(partition, stream))
+            if offset is not None and head.status != Status.CURRENT:
+                offset = 0  # its last points cannot be told from a ring's without the rest
+            elif is_in_open_page:
+                offset = None
+            optional = (offset, time, events_offset)
+            args += (stream, *("" if each is None else each for each in optional))
+        return Call(keys, args)
 
 
-def _rows_since(rows: bytes, head: Head, time: int) -> bytes:
-    """From the last point before a time, but not fewer than usual."""
-    times = as_table(rows, head.dim)[:, 0]
-    first = min(int(np.flatnonzero(times < time).max(initial=0)), len(times) - _FEWEST_RECENT_ROWS)
-    return rows[max(first, 0) * row_size(head.dim) :]
-
-
-def _last_written(head: bytes) -> float:
-    """A damaged head is left for whatever next reads the stream."""
-    try:
-        return Head.decode(head).written
-    except DamagedError:
-        return math.inf
+def _is_of(entry: bytes, head: Head) -> bool:
+    """Whether the stored revision, or old entry, is the one that a snapshot rests on."""
+    if head.status == Status.CURRENT:
+        return entry == head.revision.to_bytes(8, "little", signed=True)
+    return head.status == Status.DAMAGED or len(entry) >= OLD_HEAD_SIZE

@@ -53,7 +53,18 @@ SINK_DELAY = _histogram(
     "sink_delay_seconds", "Time from storing an event to delivering it.", "sink", _DELIVERY_SECONDS
 )
 
-DAMAGE_KINDS = ("stream", "join", "event", "notice", "incident", "group", "mute", "engine", "sink")
+DAMAGE_KINDS = (
+    "stream",
+    "log",
+    "join",
+    "event",
+    "notice",
+    "incident",
+    "group",
+    "mute",
+    "engine",
+    "sink",
+)
 for _kind in DAMAGE_KINDS:  # from zero, so that `increase()` sees the first
     DAMAGED.labels(_kind)
 

@@ -8,7 +8,6 @@ from scipy import ndimage
 import shiftwatch as sw
 from shiftwatch._stream.examination import samples, wander
 from shiftwatch._stream.kernel.forecast import MODELS
-from shiftwatch._stream.kernel.lockstep import screen_each
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, JUMP, NO_ALARM
 from shiftwatch._stream.points import NO_TIMES
 from tests.support import reference
@@ -30,10 +29,10 @@ def screened(points, threshold=np.inf):
     """Yield the state after each point. Alarms are raised, but never examined."""
     points = points.reshape(len(points), -1)
     detector = sw.Detector(points.shape[1])
-    state, location = detector._method.state, np.frombuffer(detector._location, np.int64)
+    state, location = detector._state, detector._method.plan.locate(detector._block)
     state.config["threshold"] = threshold
     for point in points:
-        screen_each(state, location[np.newaxis], point[np.newaxis], NO_TIMES)
+        detector._method.advance(location, point[np.newaxis], NO_TIMES, 0, examine=False)
         yield state
 
 
@@ -119,6 +118,6 @@ def test_buckets_hold_the_mean_and_the_extremes_of_medians_of_three(scale, width
     medians = np.median(parts, axis=2).reshape(len(values) // width, -1)
     expected = medians.min(axis=1), values.reshape(-1, width).mean(axis=1), medians.max(axis=1)
     numbers = np.arange(len(medians))[-BUCKETS_KEPT:]
-    held = detector._method.state.buckets[0, scale, numbers % BUCKETS_KEPT]
+    held = detector._state.buckets[0, scale, numbers % BUCKETS_KEPT]
     for field, column in zip(("low", "mean", "high"), expected, strict=True):
         assert held[field] == pytest.approx(column[numbers])

@@ -3,11 +3,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from shiftwatch_service.ingest.cache import StreamCache
+from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.ingest.cache import StreamCache
-from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 
 
 def visit(cache, streams):

@@ -9,7 +9,7 @@ import pytest
 
 import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.ingest.executor import Executor
+from shiftwatch_service.ingest.detection.executor import Executor
 
 pytestmark = pytest.mark.anyio
 

@@ -2,7 +2,7 @@ import orjson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch_service.protocols.alignment import MAX_PENDING_ROWS, Alignment, Skip, Source
+from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Alignment, Skip, Source
 from shiftwatch_service.protocols.samples import Kind
 
 SECOND = 10**9

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from shiftwatch_service.ingest.gaps import MAX_ZEROS_PER_BATCH
+from shiftwatch_service.ingest.selection.gaps import MAX_ZEROS_PER_BATCH
 from tests.support.monitoring import events, only_stream, values
 from tests.support.otlp import CUMULATIVE, DELTA, export, metric, nanoseconds
 

@@ -3,8 +3,8 @@
 import asyncio
 
 import pytest
-
 from shiftwatch_service.store.group_commit import GroupCommitter
+
 from shiftwatch_service.store.records import HEAD, NO_TIME
 from shiftwatch_service.store.streams import MAX_STREAMS_PER_CALL, StreamStore, Write
 

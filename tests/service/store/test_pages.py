@@ -6,9 +6,9 @@ import zlib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shiftwatch_service.store.pages import PageWriter, last_rows
 
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.pages import PageWriter, last_rows
 from shiftwatch_service.store.records import Head, row_size
 
 TIMES = st.sampled_from([-(2**63), 0, 10, 20, 30, 2**63 - 1])

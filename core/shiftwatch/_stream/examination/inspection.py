@@ -12,15 +12,16 @@ from shiftwatch._stream.examination.samples import despike
 from shiftwatch._stream.examination.series import oldest_held, values_between
 from shiftwatch._stream.kernel.compiler import (
     allocating_step,
-    borrowed,
     entry,
     inlined_step,
     plain_int,
     rare_step,
 )
+from shiftwatch._stream.kernel.locations import prefetch, state_at
 from shiftwatch._stream.kernel.screen import screen
 from shiftwatch._stream.kernel.state import (
     BUCKETS_KEPT,
+    BUSIEST_BYTES,
     CHANGES_KEPT,
     JUMP,
     NO_ALARM,
@@ -32,14 +33,29 @@ from shiftwatch._stream.kernel.state import (
 )
 from shiftwatch._stream.kernel.windows import rest
 
+# A job is a state's location, and the rows of its points: the next, or −1 for none, and the end.
+BLOCK, LAYOUT, ROW, END, JOB_COLUMNS = range(5)
+_CACHE_LINE = 64
+
 
 @entry
-def watch(state: State, points: Floats, times: Integers, row: int, examine: bool) -> int:
-    """Screen points from `row` on, and inspect each stop, beginning with any that is waiting.
+def watch_each(jobs: Integers, points: Floats, times: Integers, examine: bool) -> None:
+    """Give each job's state its points, until it has something to report or must start over.
 
-    Returns the row after one that has something to report or a counter to start over, or else −1.
+    The job's row is then the one after that point, and else −1.
     """
-    state = borrowed(state)  # the caller keeps it alive
+    for number in range(len(jobs)):
+        job = jobs[number]
+        # Many states do not fit in the processor's cache, and waiting for one costs most.
+        for offset in range(0, BUSIEST_BYTES if number + 1 < len(jobs) else 0, _CACHE_LINE):
+            prefetch(jobs[number + 1, BLOCK] + offset)
+        state = state_at(job[BLOCK], job[LAYOUT])
+        job[ROW] = _watch(state, points[: job[END]], times, job[ROW], examine)
+
+
+@inlined_step
+def _watch(state: State, points: Floats, times: Integers, row: int, examine: bool) -> int:
+    """Screen points from `row` on, and inspect each stop."""
     stream = state.stream[0]
     while row >= 0:
         if stream.has_stopped and examine:

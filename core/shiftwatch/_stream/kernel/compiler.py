@@ -2,13 +2,12 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,47 +50,12 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
     # numba checks a cached function against its own file only, not against the files of the steps
     # inside it. The cache is filed under the function's name, so that name covers them all.
-    function.__qualname__ += f"_{_digest_sources(function.__module__.split('.')[-2])}"
+    function.__qualname__ += f"_{_digest_sources(Path(function.__code__.co_filename).parent)}"
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
-def without_dispatch(function: Function) -> Function:
-    """Call an entry's machine code directly. Every call must pass the types of the first.
-
-    numba takes longer to work out the type of a `State` than the kernel takes for fifty points.
-    """
-    compiled = None
-
-    def call(*arguments: object) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
-        return compiled(*arguments)
-
-    return cast(Function, wraps(function, updated=())(call))
-
-
-def _type_borrowed(_: object, arrays_type: Any) -> tuple[Any, Any]:
-    """A tuple's arrays without their owners, so that no call counts references to them."""
-
-    def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
-        arrays = []
-        for number, array_type in enumerate(arrays_type):
-            owned = builder.extract_value(arguments[0], number)
-            array = context.make_array(array_type)(context, builder, owned)
-            array.meminfo = array.meminfo.type(None)
-            arrays.append(array._getvalue())
-        return context.make_tuple(builder, arrays_type, arrays)
-
-    return arrays_type(arrays_type), generate
-
-
-borrowed: Callable[..., Any] = intrinsic(_type_borrowed)
-
-
 @cache
-def _digest_sources(package: str) -> str:
-    """Covers the kernel and the entry's own package."""
-    kernel = Path(__file__).parent
-    sources = sorted({*kernel.glob("*.py"), *(kernel.parent / package).glob("*.py")})
+def _digest_sources(folder: Path) -> str:
+    """Covers the kernel and the entry's own folder."""
+    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -5,12 +5,16 @@ import numpy as np
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.kernel.compiler import entry, step
 from shiftwatch._stream.kernel.intake import admit
+from shiftwatch._stream.kernel.locations import state_at
 from shiftwatch._stream.kernel.state import State
 
 
 @entry
-def fill_window(state: State, points: Floats, times: Integers, row: int, window: int) -> int:
+def fill_window(
+    location: tuple[int, int], points: Floats, times: Integers, row: int, window: int, stops: bool
+) -> int:
     """Take in points from `row` on. Returns the row after one that needs a closer look, or −1."""
+    state = state_at(location[0], location[1])
     stream = state.stream[0]
     for current in range(row, len(points)):
         newest = stream.newest
@@ -25,8 +29,8 @@ def fill_window(state: State, points: Floats, times: Integers, row: int, window:
             stream.newest, stream.stored, stream.excursion_due = newest, stream.stored - 1, -1
             continue
         _learn_moments(state, point)
-        stream.has_stopped = stream.stored % window == 0
-        if stream.has_stopped or stream.excursion_due >= 0:
+        stream.has_stopped = stops and stream.stored % window == 0
+        if stream.has_stopped or (stops and stream.excursion_due >= 0):
             return current + 1
     return -1
 

@@ -48,8 +48,8 @@ def _screen(
     state: State, points: Floats, times: Integers, start: int, counts: Integers, rotated: Floats
 ) -> int:
     stream, dim = state.stream[0], len(state.channels)
-    stream.alarm_track = NO_ALARM
     for row in range(start, len(points)):
+        stream.alarm_track = NO_ALARM
         is_stored = admit(state, points, times, row)
         if stream.unit_changed:
             return row + 1

@@ -258,6 +258,8 @@ class State(NamedTuple):
     config: Records  # (1,)
     stream: Records  # (1,)
     channels: Records  # (d,)
+    extremes: Records  # (d,)
+    sides: Records  # (d, 2)
     regimes: Records  # (d, scales)
     changes: Records  # (d, CHANGES_KEPT)
     readings: Floats  # (WARM_UP, d) a counter's last points as they were sent, by index
@@ -278,8 +280,10 @@ class State(NamedTuple):
     mean: Floats  # (d,)
     covariance: Floats  # (d, d)
     axes: Floats  # (d, d) a row for each
-    extremes: Records  # (d,)
-    sides: Records  # (d, 2)
+
+
+# Every point uses the first five arrays, which take this much in one dimension.
+BUSIEST_BYTES = sum(each.itemsize for each in (CONFIG, STREAM, CHANNEL, EXTREMES, SIDE, SIDE))
 
 
 @step

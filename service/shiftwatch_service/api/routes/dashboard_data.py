@@ -20,12 +20,11 @@ from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.charts import charts_of
 from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.record import Record
-from shiftwatch_service.ingest.recollections import recollections_of
+from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.errors import DamagedError, InvalidCursorError
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.records import decode_points
-from shiftwatch_service.store.streams import StreamStore
 
 _PAGE = 50
 _SPARKLINE_SPAN, _SPARKLINE_POINTS = 1000, 125
@@ -58,9 +57,7 @@ async def _scope(
 _Scope = Annotated[Scope, Depends(_scope)]
 
 
-def create_router(
-    log: EventLog, archive: Archive, catalog: Catalog, store: StreamStore
-) -> APIRouter:
+def create_router(log: EventLog, archive: Archive, catalog: Catalog, store: Streams) -> APIRouter:
     router = APIRouter(prefix="/dashboard", include_in_schema=False)
     _add_events(router, log, store)
     _add_incidents(router, archive, store)
@@ -68,7 +65,7 @@ def create_router(
     return router
 
 
-def _add_events(router: APIRouter, log: EventLog, store: StreamStore) -> None:
+def _add_events(router: APIRouter, log: EventLog, store: Streams) -> None:
     @router.get("/activity")
     async def activity(scope: _Scope) -> Response:
         summary = await summarise(Scan(log, scope, await log.beyond_end()))
@@ -87,7 +84,7 @@ def _add_events(router: APIRouter, log: EventLog, store: StreamStore) -> None:
         return json_reply({"events": found, "older": scan.before and str(scan.before)})
 
 
-def _add_incidents(router: APIRouter, archive: Archive, store: StreamStore) -> None:
+def _add_incidents(router: APIRouter, archive: Archive, store: Streams) -> None:
     @router.get("/incidents")
     async def incidents(
         scope: _Scope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
@@ -126,7 +123,7 @@ def _rank(record: Record) -> tuple[bool, float]:
     return (record.is_muted, -record.severity) if record.is_open else (False, -record.opened)
 
 
-def _add_streams(router: APIRouter, catalog: Catalog, store: StreamStore) -> None:
+def _add_streams(router: APIRouter, catalog: Catalog, store: Streams) -> None:
     @router.get("/streams")
     async def streams(
         scope: _Scope,
@@ -138,8 +135,8 @@ def _add_streams(router: APIRouter, catalog: Catalog, store: StreamStore) -> Non
         if not ids:
             words, accepts = scope.search.certain_words, scope.search.matches
             found, following = await catalog.search(words, (), after, _PAGE, accepts)
-        overviews = await catalog.overviews(found)
-        lines = await asyncio.gather(*(_sparkline(catalog, each.stream) for each in overviews))
+        overviews = await store.overviews(found)
+        lines = await asyncio.gather(*(_sparkline(store, each.stream) for each in overviews))
         views = zip(await describe_each(store, overviews), overviews, lines, strict=True)
         rows = [view | names_of(overview) | {"points": line} for view, overview, line in views]
         return json_reply({"streams": rows, "next": following})
@@ -147,21 +144,22 @@ def _add_streams(router: APIRouter, catalog: Catalog, store: StreamStore) -> Non
     @router.get("/streams/{id}")
     async def memory(stream: schemas.StreamId) -> Response:
         """A stream's names, and for each channel its long memory and its pattern."""
-        if not (overviews := await catalog.overviews([stream])):
+        if not (overviews := await store.overviews([stream])):
             raise no_such_stream(stream)
         channels = []
-        for each in await recollections_of(store, stream):
+        for each in await store.recollections(stream):
             times, means = each.means()
             pattern = each.pattern(times[0] - _DAY, times[-1] + _DAY) if len(times) else None
             channels.append({"times": times, "means": means, "pattern": pattern})
         return json_reply(names_of(overviews[0]) | {"channels": channels})
 
 
-async def _sparkline(catalog: Catalog, stream: str) -> dict[str, Any] | None:
+async def _sparkline(store: Streams, stream: str) -> dict[str, Any] | None:
     """Evenly spaced points of its first channel, which end with the last."""
     with suppress(DamagedError):
-        if recent := await catalog.recent(stream, 0, _SPARKLINE_SPAN):
-            times, values = decode_points(recent.rows, recent.head.dim)
+        if found := await store.recent(stream, 0, _SPARKLINE_SPAN):
+            (head, rows), _ = found
+            times, values = decode_points(rows, head.dim)
             known = np.flatnonzero(np.isfinite(values[:, 0]))
             chosen = known[:: -max(len(known) // _SPARKLINE_POINTS, 1)][::-1]
             return {"times": times.view(np.int64)[chosen] / 1e9, "values": values[chosen, 0]}

@@ -12,7 +12,6 @@ from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.errors import Problem, damaged, no_such_stream
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import decode_points
 
@@ -29,7 +28,7 @@ _EXAMPLES = {
 }
 
 
-def create_router(ingestor: Ingestor, catalog: Catalog, limits: RequestLimits) -> APIRouter:
+def create_router(ingestor: Ingestor, limits: RequestLimits) -> APIRouter:
     router = APIRouter(tags=["points"])
 
     @router.post(
@@ -62,12 +61,12 @@ def create_router(ingestor: Ingestor, catalog: Catalog, limits: RequestLimits) -
     ) -> Response:
         """The last points of a stream, as far as its history goes. Missing values are null."""
         try:
-            recent = await catalog.recent(stream, offset, limit)
+            recent = await ingestor.streams.recent(stream, offset, limit)
         except DamagedError as error:
             raise damaged(stream, error) from None
         if recent is None:
             raise no_such_stream(stream)
-        head, rows, definition = recent
+        (head, rows), definition = recent
         timestamps, values = decode_points(rows, head.dim)
         return json_reply(
             {

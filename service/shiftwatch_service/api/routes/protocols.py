@@ -73,7 +73,7 @@ def _add_remote_write(router: APIRouter, receiver: SampleReceiver, limits: Reque
         hold(request.scope, len(body))
         decoded = remote_write.Request(body, version_2)
         summary = await receiver.receive(
-            "prometheus", decoded.samples(), remote_write.describe, len(body)
+            "prometheus", decoded.samples, remote_write.describe, len(body)
         )
         await receiver.receive_distributions(
             "prometheus", decoded.distributions, remote_write.describe_distribution, len(body)

@@ -11,8 +11,8 @@ from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.stream_views import DEFAULT_SETTINGS, describe_each
 from shiftwatch_service.errors import invalid, no_such_stream, quote
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.catalog import Catalog
-from shiftwatch_service.store.streams import StreamStore
 
 _MAX_CONFIGURATION_BYTES = 256 * 1024
 _EXAMPLES = {
@@ -21,10 +21,8 @@ _EXAMPLES = {
 }
 
 
-def create_router(
-    ingestor: Ingestor, catalog: Catalog, store: StreamStore, limits: RequestLimits
-) -> APIRouter:
-    router = APIRouter(tags=["streams"])
+def create_router(ingestor: Ingestor, catalog: Catalog, limits: RequestLimits) -> APIRouter:
+    router, store = APIRouter(tags=["streams"]), ingestor.streams
 
     @router.put(
         "/v1/streams/{id}",
@@ -44,19 +42,19 @@ def create_router(
         body = await read_body(request, limits, limit=_MAX_CONFIGURATION_BYTES)
         settings, labels = _parse_configuration(parse_json(body) if body else {})
         created = await ingestor.configure(stream, settings, labels)
-        return json_reply(await _look_up(catalog, store, stream), 201 if created else 200)
+        return json_reply(await _look_up(store, stream), 201 if created else 200)
 
     @router.get(
         "/v1/streams/{id}", response_model=schemas.Stream, responses=schemas.problems(404, 422, 503)
     )
     async def get_stream(stream: schemas.StreamId) -> Response:
         """A stream's settings, position, status and last change."""
-        return json_reply(await _look_up(catalog, store, stream))
+        return json_reply(await _look_up(store, stream))
 
     @router.delete("/v1/streams/{id}", status_code=204, responses=schemas.problems(404, 422, 503))
     async def delete_stream(stream: schemas.StreamId) -> None:
         """Delete a stream's settings, points and detector. Its events stay in the event log."""
-        if not await ingestor.delete(stream):
+        if not await store.delete(stream):
             raise no_such_stream(stream)
 
     @router.get(
@@ -73,7 +71,7 @@ def create_router(
     ) -> Response:
         """A page of streams. A search of a very large store may give a short page and a `next`."""
         ids, following = await catalog.search(search.split(), label, after, limit)
-        streams = await describe_each(store, await catalog.overviews(ids))
+        streams = await describe_each(store, await store.overviews(ids))
         return json_reply({"streams": streams, "next": following, "total": await store.count()})
 
     return router
@@ -97,7 +95,7 @@ def _parse_configuration(body: Any) -> tuple[dict[str, Any], dict[str, str] | No
     return body, labels
 
 
-async def _look_up(catalog: Catalog, store: StreamStore, stream: str) -> dict[str, Any]:
-    if found := await catalog.overviews([stream]):
+async def _look_up(store: Streams, stream: str) -> dict[str, Any]:
+    if found := await store.overviews([stream]):
         return (await describe_each(store, found))[0]
     raise no_such_stream(stream)

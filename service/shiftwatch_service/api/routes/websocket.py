@@ -18,7 +18,7 @@ from shiftwatch_service.api.middleware.memory_budget import hold, release
 from shiftwatch_service.errors import Problem, invalid, too_large
 from shiftwatch_service.ingest.batches import Batch, Receipt
 from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.ingest.limits import check_stream_id
+from shiftwatch_service.ingest.selection.admission import check_stream_id
 
 # Where the server puts its queue of received messages, in the state of a connection.
 MESSAGE_QUEUE_KEY = "shiftwatch.message_queue"
@@ -111,10 +111,7 @@ async def _ingest(ingestor: Ingestor, batches: list[Batch]) -> Sequence[Receipt 
     if not batches:
         await asyncio.sleep(0)  # or a flood of bad messages would keep the worker to itself
         return []
-    try:
-        return await ingestor.ingest(batches, protocol="websocket")
-    except Problem as problem:
-        return [problem] * len(batches)
+    return await ingestor.ingest(batches, protocol="websocket")
 
 
 def _reply(stream: str | None, outcome: Receipt | Problem) -> dict[str, Any]:

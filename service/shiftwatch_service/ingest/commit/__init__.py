@@ -1,0 +1,1 @@
+"""Writing a round to the store, and keeping the log short."""

@@ -1,0 +1,1 @@
+"""Running detectors, and making events of what they find."""

@@ -1,0 +1,1 @@
+"""Taking a request to the workers that own its partitions."""

@@ -1,0 +1,225 @@
+"""Taking a round of batches through selection and detection to its commit."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from functools import cache
+from typing import Protocol, cast
+
+import numpy as np
+
+import shiftwatch as sw
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import Problem
+from shiftwatch_service.ingest.batches import Receipt, Template, replica_in
+from shiftwatch_service.ingest.commit.blocks import is_checkpoint_due
+from shiftwatch_service.ingest.detection.executor import INLINE_WORK, Executor, Steps
+from shiftwatch_service.ingest.detection.feeding import feed_each
+from shiftwatch_service.ingest.detection.open_stream import OpenStream
+from shiftwatch_service.ingest.dispatch.requests import DEFERRED, NEEDS_TEMPLATE
+from shiftwatch_service.ingest.owner.opener import Opener
+from shiftwatch_service.ingest.owner.round import Round
+from shiftwatch_service.ingest.selection.admission import StreamQuota, check_new_stream
+from shiftwatch_service.ingest.selection.deduplication import offset_gap
+from shiftwatch_service.ingest.selection.points import find_doubtful, is_standby, note_moves, select
+from shiftwatch_service.ingest.selection.timing import Timing
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.packing.heads import Status
+from shiftwatch_service.store.records import RecentTimes
+from shiftwatch_service.store.streams import StreamStore, wanted_since
+
+# Examining a change in a stream this wide takes tens of milliseconds, and any point may need it.
+_MAX_INLINE_DIM = 12
+# So many rounds at a time may hold detectors that the cache does not count yet.
+_ROUNDS_THAT_OPEN = 4
+
+
+class Merger(Protocol):
+    """It turns the batches that have members into batches of rows."""
+
+    async def merge(self, round: Round) -> None: ...
+
+    def save(self, round: Round) -> None:
+        """Add what still waits to the round's changes, now that its refusals are known."""
+
+
+class Writer:
+    def __init__(
+        self,
+        database: Database,
+        executor: Executor,
+        merger: Merger,
+        make_room: Callable[[int], Awaitable[int]],
+        settings: ServiceSettings,
+    ) -> None:
+        self.timing, self.opener = Timing(settings), Opener(database, executor, settings)
+        self._store, self._executor, self._merger = StreamStore(database), executor, merger
+        self._quota = StreamQuota(self._store, settings.max_streams, make_room)
+        self._settings, self._opening = settings, asyncio.Semaphore(_ROUNDS_THAT_OPEN)
+
+    async def prepare(self, round: Round, until_committed: AsyncExitStack) -> None:
+        self.timing.refresh()
+        await self._merger.merge(round)
+        if unready := round.pending(
+            np.flatnonzero(round.heads["status"] != Status.CURRENT).tolist()
+        ):
+            await self._create_or_convert(round, unready, until_committed)
+        retemplated = await self._select(round)
+        note_moves(round.heads, *(words := round.words()))
+        heads, points = round.heads, np.diff(words[1]) // (round.heads["dim"] + 1)
+        needs_detector = (points > 0) & (heads["has_moved"] | is_checkpoint_due(heads, points))
+        needs_detector[retemplated] = True
+        if closed := [at for at in np.flatnonzero(needs_detector).tolist() if not round.open[at]]:
+            if len(closed) > 1:  # a lone batch may take long, and holds only one
+                await until_committed.enter_async_context(self._opening)
+            await self.opener.open(round, closed, self.timing.now)
+        for at in round.pending(retemplated):
+            _follow_template(round, at)
+        self._merger.save(round)
+        is_wide = bool(heads["dim"].max() > _MAX_INLINE_DIM)
+        await self._executor.run(_detect(round), int(points @ heads["dim"]) + INLINE_WORK * is_wide)
+
+    async def _create_or_convert(
+        self, round: Round, positions: list[int], until_committed: AsyncExitStack
+    ) -> None:
+        is_absent = round.heads["status"] == Status.ABSENT
+        new = {
+            at: found for at in positions if is_absent[at] and (found := self._template(round, at))
+        }
+        if new:
+            refusals = await until_committed.enter_async_context(self._quota.admit(len(new)))
+            for (at, template), refusal in zip(new.items(), refusals, strict=True):
+                if refusal:
+                    round.refuse(at, refusal)
+                else:
+                    self.opener.create(round, at, template, self.timing.now)
+        if old := [at for at in positions if not is_absent[at]]:
+            await self.opener.open(round, old, self.timing.now)
+
+    def _template(self, round: Round, at: int) -> Template | None:
+        """What to create for a batch whose stream does not exist, if anything."""
+        batch = round.batch(at)
+        try:
+            if batch.offset:
+                raise offset_gap(batch.offset, 0)
+            if batch.template is None and batch.digest:
+                round.refuse(at, NEEDS_TEMPLATE)
+            elif batch.template or batch.rows:
+                template = batch.template or _default_template(batch.dim)
+                check_new_stream(batch.stream, template, self._settings)
+                return template
+        except Problem as problem:
+            round.refuse(at, problem)
+        return None
+
+    async def _select(self, round: Round) -> list[int]:
+        """Leave the new points in the rows. Returns the streams that have a template to take up."""
+        digests = np.array(round.request.digests, np.int64)
+        doubtful = find_doubtful(round.heads, digests, *round.words(), self.timing.horizon)
+        positions = round.pending({*doubtful.tolist(), *round.batches})
+        if waiting := [at for at in positions if not self._select_one(round, at, None)]:
+            snapshots = zip(round.snapshots(waiting), waiting, strict=True)
+            found = await self._store.read(
+                [wanted_since(e, round.batch(at).earliest) for e, at in snapshots]
+            )
+
+            def select_again() -> Steps[list[int]]:
+                damaged = []
+                for at in waiting:
+                    try:
+                        if stored := found.get(round.ids[at]):
+                            self._select_one(round, at, stored.recent().times())
+                        else:
+                            round.refuse(at, DEFERRED)
+                    except DamagedError:
+                        damaged.append(at)
+                    yield
+                return damaged
+
+            work = sum(round.batch(at).points for at in waiting)
+            if damaged := await self._executor.run(select_again(), work):
+                await self.opener.open(round, damaged, self.timing.now, whole=True)
+                for at in round.pending(damaged):
+                    round.refuse(at, DEFERRED)
+        return [at for at in round.pending(positions) if _has_new_template(round, at)]
+
+    def _select_one(self, round: Round, at: int, recent: RecentTimes | None) -> bool:
+        """Returns False if it needs the stream's recent times."""
+        head, batch = round.heads[at], round.batch(at)
+        is_new = round.before["status"][at] == Status.ABSENT
+        round.reply.results[at] = receipt = Receipt(created=bool(is_new and head["status"]))
+        if head["status"] == Status.ABSENT:
+            return True
+        stored = head["first_offset"], head["last_time"], head["sum_start"]
+        try:
+            if (selected := select(head, batch, self.timing, recent)) is None:
+                return False
+        except Problem as problem:
+            round.refuse(at, problem)
+            return True
+        round.rows[at], receipt.duplicates, receipt.skipped, _ = selected
+        if stored != (head["first_offset"], head["last_time"], head["sum_start"]):
+            round.rewrite(at)  # a record of the log cannot change these
+        if stored[0] != head["first_offset"]:
+            round.open[at] = None  # its detector must count from there
+        return True
+
+
+def _has_new_template(round: Round, at: int) -> bool:
+    """A batch that brings only the digest of a new one is refused."""
+    head, batch = round.heads[at], round.batch(at)
+    is_configuration = batch.template and batch.template.configuration
+    if round.before["status"][at] == Status.ABSENT:
+        return False
+    if not is_configuration and batch.digest in (0, head["digest"]):
+        return False
+    if is_standby(head, batch) and not round.rows[at]:
+        return False
+    if batch.template is None:
+        round.refuse(at, NEEDS_TEMPLATE)
+    return batch.template is not None
+
+
+def _follow_template(round: Round, at: int) -> None:
+    template, stream, head = round.batch(at).template, round.open[at], round.heads[at]
+    if not (template and stream):
+        return
+    settings = stream.detector.settings
+    try:
+        definition = stream.follow(template)
+    except (Problem, sw.InputError) as error:
+        round.refuse(at, error if isinstance(error, Problem) else Problem.from_input_error(error))
+        return
+    if not template.configuration:
+        head["digest"], head["replica"] = (
+            template.digest,
+            replica_in(template.digest) or head["replica"],
+        )
+        round.rewrite(at)
+    if definition:
+        rewrite = round.rewrite(at)
+        rewrite.definition = definition
+        # Or a replay would apply the new settings to the points before.
+        rewrite.checkpoint |= stream.detector.settings != settings
+        round.set_open(at, stream.measured_again())
+
+
+def _detect(round: Round) -> Steps[None]:
+    """Give each detector that is open its rows, and describe what it finds."""
+    dims = round.heads["dim"]
+    is_open = np.frombuffer(bytes(map(bool, round.open)), np.bool_)
+    for dim in set(dims[is_open].tolist()):
+        positions = np.flatnonzero(is_open & (dims == dim)).tolist()
+        streams = cast("list[OpenStream]", [round.open[at] for at in positions])
+        rows = [round.rows[at] for at in positions]
+        found = yield from feed_each([each.detector for each in streams], rows, dim)
+        for number, changes in found.items():
+            at = positions[number]
+            round.add_findings(at, *streams[number].describe(round.ids[at], changes))
+            yield
+
+
+@cache
+def _default_template(dim: int) -> Template:
+    return Template(sw.Settings(dim=dim))

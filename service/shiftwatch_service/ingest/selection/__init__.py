@@ -1,0 +1,1 @@
+"""Choosing the streams that may be created, and the points that are new."""

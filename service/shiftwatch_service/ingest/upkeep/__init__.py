@@ -1,0 +1,1 @@
+"""Finding the streams that have fallen silent, and ending them."""

@@ -1,0 +1,115 @@
+"""The owner's side of joins: making rows of a round's members, and storing what still waits.
+
+The rows and the state that is left are in one commit, so a sample is in one of them once.
+"""
+
+import asyncio
+import time
+
+from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.errors import UNAVAILABLE, Problem
+from shiftwatch_service.ingest.batches import Members
+from shiftwatch_service.ingest.dispatch.requests import NEEDS_TEMPLATE, TEMPORARY_CODES
+from shiftwatch_service.ingest.owner.round import Round
+from shiftwatch_service.ingest.owner.upgrades import UpgradeGrace
+from shiftwatch_service.joins.join import Join
+from shiftwatch_service.store.damage import report_damage
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.errors import DamagedError
+from shiftwatch_service.store.joins import JoinStore, StoredJoin
+
+_INLINE_SAMPLES = 4_096  # more are merged off the event loop
+_SECONDS_BETWEEN_SCHEDULES = 3_600  # each puts off the expiry of a join in which nothing waits
+
+
+class JoinMerger:
+    def __init__(self, database: Database, settings: ServiceSettings) -> None:
+        self._store = JoinStore(database)
+        self._failover = round(settings.replica_failover.total_seconds() * 1e9)
+        self._upgrade_grace = UpgradeGrace(settings.upgrade_grace)
+
+    async def merge(self, round: Round) -> None:
+        if not (joined := _members_in(round)):
+            return
+        if unread := [at for at in joined if round.ids[at] not in round.partition_of(at).joins]:
+            stored = await self._store.load([round.ids[at] for at in unread])
+            for at, each in zip(unread, stored, strict=True):
+                self._read(round, at, each)
+        joins = {at: join for at in round.pending(joined) if (join := _join_for(round, at))}
+
+        def add_all() -> None:
+            for at, join in joins.items():
+                series, deadline = joined[at]
+                if series:
+                    round.unused[at] = join.add(series, deadline, self._failover)
+                else:
+                    join.release_due(deadline)
+                round.batches[at] = join.take_batch(round.ids[at])
+
+        if sum(round.batches[at].points for at in joins) > _INLINE_SAMPLES:
+            await asyncio.to_thread(add_all)
+        else:
+            add_all()
+
+    def save(self, round: Round) -> None:
+        now = time.time()
+        for at, batch in round.request.others.items():
+            if not (batch.members and round.request.partitions[at] in round.partitions):
+                continue
+            joins, changes, stream = (
+                round.partition_of(at).joins,
+                round.changes_of(at),
+                batch.stream,
+            )
+            refusal, join = round.reply.refusals.get(at), joins.get(stream)
+            if refusal or not join:
+                joins.pop(stream, None)
+                # Forgetting a join that is refused keeps `max_streams` a bound on memory.
+                if not (refusal and refusal.code in TEMPORARY_CODES):
+                    changes.delete_join(stream)
+                continue
+            fields = {} if join.is_defined else {"definition": join.encode_definition()}
+            changes.set_join(stream, fields | {"entries": join.encode_state()})
+            due = join.next_deadline()
+            if due != join.due or now - join.scheduled > _SECONDS_BETWEEN_SCHEDULES:
+                changes.schedule_join(stream, due)
+                join.due, join.scheduled = due, now
+            join.is_defined, join.used = True, now
+            round.reply.results[at].unused = round.unused.get(at, ())
+
+    def _read(self, round: Round, at: int, stored: StoredJoin) -> None:
+        stream = round.ids[at]
+        if stored.started and not round.heads["status"][at]:  # its stream has been deleted
+            round.changes_of(at).delete_join(stream)
+        elif stored.definition:
+            try:
+                join = Join.decode(stored.definition, stored.entries or b"")
+            except DamagedError as error:
+                problem = self._upgrade_grace.refusal(stream, error)
+                round.refuse(at, Problem(problem.status, problem.code, f"stream {stream}: {error}"))
+                if problem.code != UNAVAILABLE:  # nothing can be read of it, so it starts afresh
+                    report_damage("join", stream, error)
+            else:
+                round.partition_of(at).joins[stream] = join
+
+
+def _members_in(round: Round) -> dict[int, Members]:
+    return {
+        at: members for at in round.pending(round.batches) if (members := round.batches[at].members)
+    }
+
+
+def _join_for(round: Round, at: int) -> Join | None:
+    """The join, with its batch's template. Without one, the batch is refused or has no samples."""
+    batch, joins = round.batches[at], round.partition_of(at).joins
+    join: Join | None = joins.get(batch.stream)
+    if batch.digest in (0, join and join.digest):
+        return join
+    if not batch.template:
+        round.refuse(at, NEEDS_TEMPLATE)
+        return None
+    if join:
+        join.follow(batch.template)
+    else:
+        join = joins[batch.stream] = Join(batch.template)
+    return join
