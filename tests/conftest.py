@@ -55,7 +55,10 @@ async def database(redis_server):
 
 @pytest.fixture
 def make_client(redis_server):
-    """Start the whole app in this process, on an empty store: `make_client(max_streams=2)`."""
+    """Start the whole app in this process, on an empty store: `make_client(max_streams=2)`.
+
+    A client's `stop()` ends its app, so that the next on the same store must load all from there.
+    """
     from starlette.testclient import TestClient
 
     from shiftwatch_service.app import create_app
@@ -66,7 +69,10 @@ def make_client(redis_server):
         def make(**settings):
             defaults = {"redis_url": redis_server.url, "key_prefix": _unique(), "redis_timeout": 30}
             app = create_app(ServiceSettings(**defaults | settings))
-            return stack.enter_context(TestClient(app, base_url="http://127.0.0.1:8000"))
+            own = stack.enter_context(ExitStack())
+            client = own.enter_context(TestClient(app, base_url="http://127.0.0.1:8000"))
+            client.stop = own.close
+            return client
 
         yield make
 

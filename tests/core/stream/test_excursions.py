@@ -8,6 +8,7 @@ from shiftwatch._stream.detector import ExcursionDetector
 from shiftwatch._stream.excursions import Excursion
 from shiftwatch._stream.kernel.peaks import PRECISION, packed, unpacked
 from shiftwatch._stream.lockstep import findings_of_each
+from shiftwatch._stream.points import as_times
 from tests.support.series import seconds
 
 TIMES = seconds(2400)
@@ -47,7 +48,8 @@ def test_they_do_not_depend_on_batches_checkpoints_or_lockstep():
     for row in range(len(values)):
         if row % 100 in (1, 2):
             detector = ExcursionDetector.from_bytes(detector.to_bytes())
-        by_point += findings_of_each([detector], values[row], TIMES[row : row + 1]).get(0, [])
+        found = findings_of_each([detector], values, as_times(TIMES, len(values)), np.r_[row, row + 1])
+        by_point += [each for _, each in found]
     assert by_point == whole
     assert excursions(whole)
 
