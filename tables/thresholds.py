@@ -11,6 +11,7 @@ from rich.progress import track
 from scipy.signal import lfilter
 
 import shiftwatch as sw
+from shiftwatch._stream.adaptive.method import Adaptive
 
 Noise = NDArray[np.float64]
 
@@ -60,7 +61,8 @@ def false_alarms(
 ) -> int:
     """Count all events on a quiet stream, routine too, with `threshold` in place of the table's."""
     detector = sw.Detector(dim, arl=arl, report_routine=True)
-    detector._state.config["threshold"] = threshold
+    detector._method = Adaptive(detector.settings, threshold)
+    detector._method.configure(detector._block)
     lengths = np.diff([*range(0, points, _BATCH // dim), points])
     return sum(
         len(detector.update(STREAMS[stream](rng.standard_normal((length, dim)))))

@@ -27,13 +27,14 @@ from numpy.typing import NDArray
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stream import format_1
 from shiftwatch._stream.arrays import Bytes
-from shiftwatch._stream.kernel.state import CONFIG, State
-from shiftwatch._stream.layout import derive_again, plan_for
+from shiftwatch._stream.history import set_bin_means
+from shiftwatch._stream.kernel.state import CONFIG, Room, State
+from shiftwatch._stream.layout import copy_arrays, derive_again, plan_for
 from shiftwatch._stream.memory import Place, Plan
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.settings import SETTINGS_CACHED, Settings
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"SWDT"
 _HEADER = struct.Struct("<4sHI")
 _NUMBER = struct.Struct("<I")
@@ -41,6 +42,7 @@ _SETTING_NAMES = [field.name for field in fields(Settings)]
 _DERIVED = ("tracks", "baseline", "blocks", "waiting")
 # The arrays, and their fields, in which each number is saved as its difference from the one before.
 _DIFFERENCED = {
+    "short_stamps": ("index", "time"),
     "indices": (),
     "times": (),
     "reading_times": (),
@@ -50,18 +52,18 @@ _DIFFERENCED = {
 _MALFORMED = (LookupError, TypeError, ValueError, struct.error)
 
 
-def save(method: Method, block: Bytes) -> bytes:
+def save(settings: Settings, plan: Plan, block: Bytes) -> bytes:
     """The bytes of a detector."""
     block = block[CONFIG.itemsize :].copy()
-    for array in _differenced(_places(method.plan), block):
+    for array in _differenced(_places(plan), block):
         array[..., 1:] = array[..., 1:] - array[..., :-1]
-    body = _head(method.settings) + bytes(cramjam.lz4.compress_block(block.data))
+    body = _head(settings, plan) + bytes(cramjam.lz4.compress_block(block.data))
     return body + _NUMBER.pack(zlib.crc32(body))
 
 
-def is_current(settings: Settings, data: bytes) -> bool:
-    """Whether saved bytes have these settings and this release's layout, and so open as is."""
-    return data.startswith(_head(settings))
+def is_current(settings: Settings, plan: Plan, data: bytes) -> bool:
+    """Whether the bytes from which a detector was restored had its layout, and so opened as is."""
+    return data.startswith(_head(settings, plan))
 
 
 def read_settings(data: bytes) -> tuple[Settings, int, memoryview]:
@@ -84,20 +86,29 @@ def read_settings(data: bytes) -> tuple[Settings, int, memoryview]:
         raise CheckpointError(f"the saved detector's settings are damaged: {error}") from None
 
 
-def read_state(version: int, data: memoryview, method: Method, block: Bytes) -> None:
-    """Fill a new block from what follows the settings."""
+def read_state(version: int, data: memoryview, method: Method) -> tuple[Plan, Bytes]:
+    """From what follows the settings."""
     try:
+        end = _NUMBER.size + _NUMBER.unpack_from(data)[0]
+        contents = b"" if version == 1 else bytes(data[_NUMBER.size : end])
+        plan = plan_for(method.settings, _room_in(contents))
+        method.configure(block := plan.new_block())
         if version == 1:
             format_1.read_state(method.settings, data, method, block)
-            return
-        end, plan = _NUMBER.size + _NUMBER.unpack_from(data)[0], method.plan
-        contents = bytes(data[_NUMBER.size : end])
-        if contents == _contents(plan):
+        elif contents == _contents(plan):
             _unpack(data[end:], _places(plan), block[CONFIG.itemsize :])
         else:
             _read_by_name(json.loads(zlib.decompress(contents)), data[end:], plan.state_in(block))
     except (*_MALFORMED, zlib.error, cramjam.DecompressionError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
+    return plan, block
+
+
+@lru_cache(maxsize=128)
+def _room_in(contents: bytes) -> Room | None:
+    """Before format 3, a detector had all its room from the start."""
+    room = contents and json.loads(zlib.decompress(contents)).get("room")
+    return Room(*room) if room else None
 
 
 def _unpack(data: memoryview, places: Mapping[str, Place], block: Bytes) -> None:
@@ -121,12 +132,12 @@ def _read_by_name(contents: dict[str, Any], data: memoryview, state: State) -> N
         for name, (description, shape, offset) in contents["arrays"].items()
     }
     _unpack(data, places, block := np.empty(contents["size"], np.uint8))
-    for name in places.keys() & set(State._fields) - {"config", *_DERIVED}:
-        saved, array = places[name].view(block), getattr(state, name)
-        for field in set(saved.dtype.names or ()) & set(array.dtype.names or ()):
-            array[field] = saved[field]
-        if not array.dtype.names:
-            array[...] = saved
+    lasting = places.keys() & set(State._fields) - {"config", *_DERIVED}
+    arrays = {name: places[name].view(block) for name in lasting}
+    float_bins = None if "cycle_origins" in arrays else arrays.pop("cycles")
+    copy_arrays(arrays, state)
+    if float_bins is not None and float_bins.size:
+        set_bin_means(state, float_bins)
     derive_again(state)
 
 
@@ -141,14 +152,14 @@ def _parse_settings(text: bytes) -> Settings:
 
 
 @lru_cache(maxsize=SETTINGS_CACHED)
-def _head(settings: Settings) -> bytes:
+def _head(settings: Settings, plan: Plan) -> bytes:
     """All that comes before the arrays."""
     values = {name: getattr(settings, name) for name in _SETTING_NAMES}
-    text, contents = _json(values), _contents(plan_for(settings))
+    text, contents = _json(values), _contents(plan)
     return _HEADER.pack(_MAGIC, FORMAT, len(text)) + text + _NUMBER.pack(len(contents)) + contents
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _places(plan: Plan) -> dict[str, Place]:
     """Of the arrays that are saved, counted from the end of `config`."""
     start = plan.places["config"].dtype.itemsize
@@ -159,13 +170,14 @@ def _places(plan: Plan) -> dict[str, Place]:
     }
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _contents(plan: Plan) -> bytes:
     arrays = {
         name: (dtype_to_descr(place.dtype), place.shape, place.offset)
         for name, place in _places(plan).items()
     }
-    return zlib.compress(_json({"size": plan.nbytes - CONFIG.itemsize, "arrays": arrays}), 9)
+    size = plan.nbytes - CONFIG.itemsize
+    return zlib.compress(_json({"size": size, "room": plan.shape.room, "arrays": arrays}), 9)
 
 
 def _json(value: object) -> bytes:

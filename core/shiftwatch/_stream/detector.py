@@ -2,7 +2,7 @@
 
 import struct
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -12,11 +12,13 @@ from shiftwatch._errors import InputError
 from shiftwatch._results.changes import Changes
 from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
-from shiftwatch._stream.arrays import Floats, Integers, Record
+from shiftwatch._stream.arrays import Bytes, Floats, Integers, Record
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.excursions import explain_excursion
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.state import WARM_UP, State
+from shiftwatch._stream.layout import grow, plan_for
+from shiftwatch._stream.memory import Plan
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.outlook import outlook
 from shiftwatch._stream.points import as_numbers, as_points, as_times
@@ -40,7 +42,7 @@ class Detector:
     """Watches one stream of numbers, and says when it changed, where and how.
 
     The same points give the same events, however they are cut into batches and wherever the
-    detector is saved and restored. Its memory does not grow. It serves one thread at a time.
+    detector is saved and restored. Its memory is bounded. It serves one thread at a time.
 
     Args:
         dim: Values in a point. Defaults to the number of `channels`, or else 1.
@@ -61,6 +63,8 @@ class Detector:
         samples based on a log-normal approximation".
     """
 
+    _views: State | None
+
     def __init__(self, dim: int | None = None, **settings: Unpack[Options]) -> None:
         for name in settings.keys() - Options.__annotations__.keys():
             known = ", ".join(Options.__annotations__)
@@ -71,22 +75,23 @@ class Detector:
         self._start(Settings(dim=dim, **settings))  # type: ignore[arg-type]
 
     def _start(self, settings: Settings) -> None:
-        self._block = _method_for(settings).plan.new_block()
-        self._follow(settings)
-
-    def _follow(self, settings: Settings) -> None:
         self._settings, self._method = settings, _method_for(settings)
-        self._method.configure(self._block)
-        # This detector's row in the table of `watch_each`, which passes over the other method.
-        self._job = _JOB.pack(*self._method.plan.locate(self._block), -(settings.method == "gpw"))
+        self._move_to(self._method.first_plan, self._method.first_plan.new_block())
 
-    @cached_property
+    def _move_to(self, plan: Plan, block: Bytes) -> None:
+        self._plan, self._block, self._views = plan, block, None
+        self._method.configure(block)
+        # This detector's row in the table of `watch_each`, which passes over the other method.
+        self._job = _JOB.pack(*plan.locate(block), -(self._settings.method == "gpw"))
+
+    @property
     def _state(self) -> State:
-        return self._method.plan.state_in(self._block)
+        self._views = self._views or self._plan.state_in(self._block)
+        return self._views
 
     @property
     def _stream(self) -> Record:
-        return self._method.plan.places["stream"].view(self._block)[0]
+        return self._plan.places["stream"].view(self._block)[0]
 
     def update(self, values: ArrayLike | None, timestamps: object = None) -> list[ChangePoint]:
         """Take in one point or many, and return the changes that they reveal.
@@ -112,19 +117,21 @@ class Detector:
         return self._take(points, as_times(timestamps, len(points)))
 
     def _take(self, points: Floats, times: Integers) -> list[ChangePoint]:
-        changes, row, location = [], 0, _JOB.unpack(self._job)[:2]
-        while (row := self._method.advance(location, points, times, row)) >= 0:
+        changes, row = [], 0
+        while (row := self._method.advance(_JOB.unpack(self._job)[:2], points, times, row)) >= 0:
             changes += self._inspect()
         return changes
 
     def _inspect(self) -> list[ChangePoint]:
-        state = self._state
-        stream = state.stream[0]
+        stream = self._stream
+        if stream["needs"]:
+            self._move_to(*grow(self._settings, self._plan, self._block))
+            return []
         if self._settings.counter and stream["unit_changed"]:
             self._start_over()
             return []
         due, stream["excursion_due"] = int(stream["excursion_due"]), -1
-        return self._findings(state, due)
+        return self._findings(self._state, due)
 
     def _findings(self, state: State, excursion_due: int) -> list[ChangePoint]:
         """A plain detector reports lasting changes only."""
@@ -137,8 +144,9 @@ class Detector:
         first = max(self.count - WARM_UP, 0)
         slots = np.arange(first, self.count) % WARM_UP
         readings, times = state.readings[slots], state.reading_times[slots]
-        self._block[:] = self._method.plan.new_block()
-        self._method.configure(self._block)
+        plan = plan_for(self._settings)  # its clock cannot be trusted
+        self._move_to(plan, plan.new_block())
+        stream = self._stream
         stream["count"] = first
         for row in range(len(slots)):
             # What the readings' own times would say of the clock is known already.
@@ -167,7 +175,9 @@ class Detector:
             "report_routine": report_routine,
         }
         changes = {name: value for name, value in given.items() if value is not None}
-        self._follow(replace(self._settings, **changes))
+        self._settings = replace(self._settings, **changes)
+        self._method = _method_for(self._settings)
+        self._method.configure(self._block)
 
     @property
     def settings(self) -> Settings:
@@ -198,12 +208,12 @@ class Detector:
 
     @property
     def nbytes(self) -> int:
-        """The memory that the detector's arrays take. It is fixed by the settings."""
-        return self._block.nbytes
+        """The most memory that the detector's arrays will take. It is fixed by the settings."""
+        return plan_for(self._settings).nbytes
 
     def to_bytes(self) -> bytes:
         """Save the detector, in a versioned format that later releases will read."""
-        return checkpoint.save(self._method, self._block)
+        return checkpoint.save(self._settings, self._plan, self._block)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -214,8 +224,8 @@ class Detector:
         """
         settings, version, rest = checkpoint.read_settings(data)
         detector = cls.__new__(cls)
-        detector._start(settings)
-        checkpoint.read_state(version, rest, detector._method, detector._block)
+        detector._settings, detector._method = settings, _method_for(settings)
+        detector._move_to(*checkpoint.read_state(version, rest, detector._method))
         return detector
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
@@ -241,13 +251,18 @@ class ExcursionDetector(Detector):
     @property
     def _state(self) -> State:
         """There may be very many of these detectors, so none keeps the views of its arrays."""
-        return self._method.plan.state_in(self._block)
+        return self._plan.state_in(self._block)
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:
         detector = cls.__new__(cls)
         detector._start(settings)
         return detector
+
+    @property
+    def present_bytes(self) -> int:
+        """The memory that its arrays take now."""
+        return self._block.nbytes
 
     def start_at(self, index: int) -> None:
         """Have a new detector give its first point this index."""

@@ -15,7 +15,7 @@ from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.history import since
 from shiftwatch._stream.kernel.intake import CLOCKLESS_REPEATS
 from shiftwatch._stream.kernel.state import AS_NEWS, NO_TIME, OPEN, TREND, WARM_UP, State
-from shiftwatch._stream.layout import derive_again
+from shiftwatch._stream.layout import derive_again, plan_for
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.settings import Settings
 
@@ -52,8 +52,8 @@ _TRACK = _record(2_096, variance=("<f8", 2_080), variance_points=("<i8", 2_088))
 
 
 def read_state(settings: Settings, data: memoryview, method: Method, block: Bytes) -> None:
-    """Fill a new block from what follows the settings."""
-    old, state = _read_arrays(settings, data), method.plan.state_in(block)
+    """Fill a new block, which has all its room, from what follows the settings."""
+    old, state = _read_arrays(settings, data), plan_for(method.settings).state_in(block)
     _replay(method, block, *_points(old))
     state.stream["excursion_due"] = -1
     for field in ("count", "missing", "covariance_points"):
@@ -126,7 +126,10 @@ def _points(old: Arrays) -> tuple[Integers, Floats, Integers]:
 def _replay(
     method: Method, block: Bytes, indices: Integers, points: Floats, times: Integers
 ) -> None:
-    state, location = method.plan.state_in(block), method.plan.locate(block)
+    state, location = (
+        plan_for(method.settings).state_in(block),
+        plan_for(method.settings).locate(block),
+    )
     config = state.config
     saved, config["counter"] = config.copy(), False  # these are rates already
     run_starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1).tolist()

@@ -1,11 +1,31 @@
-"""The shape of a detector's state."""
+"""The shape of a detector's state, and how that grows."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
-from shiftwatch._stream.kernel.state import LONGEST_WINDOW, WARM_UP, Cycle, Shape, State
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch._stream.arrays import Bytes
+from shiftwatch._stream.history import since
+from shiftwatch._stream.kernel.profiles import WEEK
+from shiftwatch._stream.kernel.state import (
+    LONGEST_WINDOW,
+    MORE_CYCLES,
+    MORE_SCALES,
+    NOTHING,
+    SCALE_WIDTHS,
+    WARM_UP,
+    WIDE_STAMPS,
+    Cycle,
+    Room,
+    Shape,
+    State,
+)
 from shiftwatch._stream.memory import Plan, plan_of
-from shiftwatch._stream.settings import DAY, Settings, season_seconds
+from shiftwatch._stream.settings import DAY, SETTINGS_CACHED, Settings, season_seconds
 
 _SECOND = 10**9  # nanoseconds
 _BINS_A_DAY = 48
@@ -15,8 +35,49 @@ _MOST_BINS = 336  # a week of half hours
 _BINS_KEPT = 1_152  # four cycles of 288
 
 
-def plan_for(settings: Settings) -> Plan:
-    return plan_of(_shape_of(settings))
+@lru_cache(maxsize=SETTINGS_CACHED)
+def plan_for(settings: Settings, room: Room | None = None) -> Plan:
+    """By default, with all the room that a state can need."""
+    shape = _shape_of(settings)
+    return plan_of(shape._replace(room=room or shape.room))
+
+
+def first_room(settings: Settings) -> Room:
+    shape = _shape_of(settings)
+    if settings.method == "gpw":
+        return shape.room
+    return Room(1 if shape.cycle.by_clock else shape.cycle.kept, shape.room.scales - 1, False)
+
+
+def grow(settings: Settings, plan: Plan, block: Bytes) -> tuple[Plan, Bytes]:
+    """Copy a state to a block that has the room that it needs."""
+    old, room = plan.state_in(block), plan.shape.room
+    needs, old.stream["needs"] = old.stream["needs"][0], NOTHING
+    if needs == MORE_CYCLES:
+        room = room._replace(cycles=min((room.cycles // WEEK + 1) * WEEK, plan.shape.cycle.kept))
+    elif needs == MORE_SCALES:
+        room = room._replace(scales=room.scales + 1)
+    else:
+        room = room._replace(has_wide_stamps=True)
+    plan = plan_for(settings, room)
+    new = plan.state_in(block := plan.new_block())
+    copy_arrays(old._asdict(), new)
+    if needs == WIDE_STAMPS:
+        points = since(old, 0)
+        slots = (points.first + np.arange(len(points))) % len(new.times)
+        new.indices[slots], new.times[slots] = points.indices, points.times
+    return plan, block
+
+
+def copy_arrays(arrays: Mapping[str, NDArray[Any]], state: State) -> None:
+    """Each to the start of the state's array of that name, with the fields that both have."""
+    for name, saved in arrays.items():
+        part = getattr(state, name)[tuple(map(slice, saved.shape))]
+        if part.dtype == saved.dtype and part.size:
+            part[...] = saved
+        elif part.size:
+            for field in set(saved.dtype.names or ()) & set(part.dtype.names):
+                part[field] = saved[field]
 
 
 def derive_again(state: State) -> None:
@@ -35,7 +96,9 @@ def _shape_of(settings: Settings) -> Shape:
         baseline = round(1 / (1 - settings.forgetting))
         history = max(baseline, LONGEST_WINDOW + WARM_UP)
     season = "off" if settings.method == "gpw" and settings.season is None else settings.season
-    return Shape(settings.dim, history, baseline, settings.counter, _cycle(season))
+    cycle = _cycle(season)
+    room = Room(cycle.kept, len(SCALE_WIDTHS) if baseline else 1, has_wide_stamps=True)
+    return Shape(settings.dim, history, baseline, settings.counter, cycle, room)
 
 
 @lru_cache(maxsize=256)

@@ -41,7 +41,7 @@ class Plan:
             name: Place(array.shape, array.dtype, offset)
             for name, array, offset in zip(State._fields, arrays, offsets, strict=False)
         }
-        self.nbytes = offsets[-1]
+        self.shape, self.nbytes = shape, offsets[-1]
         self._blank = np.zeros(self.nbytes, np.uint8)
         for place, array in zip(self.places.values(), arrays, strict=True):
             self._blank[place.offset :][: array.nbytes] = array.reshape(-1).view(np.uint8)
@@ -63,4 +63,4 @@ class Plan:
         return block.ctypes.data, self._layout_address
 
 
-plan_of = lru_cache(maxsize=32)(Plan)
+plan_of = lru_cache(maxsize=128)(Plan)

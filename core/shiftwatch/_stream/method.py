@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.kernel.state import CONFIG, State
-from shiftwatch._stream.layout import plan_for
+from shiftwatch._stream.layout import first_room, plan_for
 from shiftwatch._stream.memory import Location
 from shiftwatch._stream.settings import Settings
 
@@ -24,8 +24,8 @@ class Method(ABC):
     warm_up: int
 
     def __init__(self, settings: Settings, threshold: float = 0) -> None:
-        self.settings, self.plan = settings, plan_for(settings)
-        self._config = self.plan.new_block()[: CONFIG.itemsize].copy()
+        self.settings, self.first_plan = settings, plan_for(settings, first_room(settings))
+        self._config = self.first_plan.new_block()[: CONFIG.itemsize].copy()
         config = self._config.view(CONFIG)
         for name in ("forgetting", "min_effect", "min_change", "report_routine"):
             config[name] = getattr(settings, name)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.history import bin_means
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, WEEK, WEEKLY
 from shiftwatch._stream.kernel.state import (
     BUCKETS_KEPT,
@@ -47,7 +48,11 @@ class Recollection:
 
     def _typical_week(self, today: Floats) -> Floats:
         """The kernel draws up only the present day, so the others are medians of the past weeks."""
-        weeks = self._state.cycles[self._channel].reshape(-1, WEEK * self._bins)
+        end, kept = int(self._stream["bin"]), self._state.cycles.shape[1]
+        numbers = (
+            end - 1 - (end - 1 - np.arange(kept)) % kept
+        )  # of the bins in each slot of the ring
+        weeks = bin_means(self._state, self._channel, numbers).reshape(-1, WEEK * self._bins)
         is_known = np.isfinite(weeks).any(axis=0)
         week = np.nanmedian(np.where(is_known, weeks, 0), axis=0)
         own = int(self._stream["bin"]) // self._bins % WEEK * self._bins + np.arange(self._bins)
@@ -65,7 +70,7 @@ class Recollection:
     def _bin_means(self) -> tuple[Floats, Floats]:
         ring, current = self._state.cycles[self._channel], int(self._stream["bin"])
         numbers = np.arange(max(current - len(ring), 0), current)
-        return self._time_of(numbers), ring.take(numbers, mode="wrap")
+        return self._time_of(numbers), bin_means(self._state, self._channel, numbers)
 
     def _bucket_means(self, scale: int) -> tuple[Floats, Floats]:
         """Buckets hold what a pattern left over, so they show the values only if there is none."""

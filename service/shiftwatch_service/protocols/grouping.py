@@ -43,7 +43,10 @@ def group_samples(destinations: Sequence[Destination], samples: Samples) -> Grou
             if len(positions) > 1:
                 own = b"".join([all_rows[at] for at in positions])
             if details and each.uses_starts and (starts := _starts(positions, details)):
-                others[len(rows)], own = Batch(each.stream, own, starts=starts, digest=each.digest), b""
+                others[len(rows)], own = (
+                    Batch(each.stream, own, starts=starts, digest=each.digest),
+                    b"",
+                )
         elif isinstance(other, Refusal):
             refused[other] += len(positions)
             continue

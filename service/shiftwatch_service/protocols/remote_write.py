@@ -99,7 +99,8 @@ class Request:
         self._version_2 = version_2
 
     def samples(self, limit: int) -> Samples:
-        if not self._version_2 and (scrape := decode_scrape(self._body, limit)):
+        is_usual = not self._version_2 and len(self._body) <= MAX_UNCOUNTED_BYTES
+        if is_usual and (scrape := decode_scrape(self._body, limit)):
             samples, self.stale_markers = scrape
             return samples
         return Samples.collect(self._decode_each_series(), limit)

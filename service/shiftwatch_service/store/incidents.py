@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeVar
 
+import cramjam
 import orjson
 
 from shiftwatch_service.store.checksums import dump_checked, entry_checksum, is_intact, load_checked
@@ -17,11 +18,13 @@ from shiftwatch_service.store.records import FORMAT
 _COMMIT = Script("incidents_commit")
 _DELETE = Script("incidents_delete")
 _NOTICES_PER_READ = 50
+_ZSTD_START = b"\x28\xb5\x2f\xfd"
+_CHECKSUM_SIZE = 4
 _Loaded = TypeVar("_Loaded")
 
 
 class Table(StrEnum):
-    """Hashes of JSON documents, compressed by zlib."""
+    """Hashes of JSON documents, compressed."""
 
     GROUPS = "groups"  # by the group's key
     RECORDS = "records"  # by the incident's id, as are the next two
@@ -184,10 +187,15 @@ def _entry(notice: dict[str, Any]) -> list[Argument]:
 
 
 def _encode(document: object) -> bytes:
-    return zlib.compress(orjson.dumps(document), 1)
+    packed = bytes(cramjam.zstd.compress(orjson.dumps(document), 1))
+    return packed + zlib.crc32(packed).to_bytes(_CHECKSUM_SIZE)
 
 
 def _decode(data: bytes) -> Any:
+    """Format 2 compressed by zlib, which has its own checksum and takes five times as long."""
+    packed, checksum = data[:-_CHECKSUM_SIZE], int.from_bytes(data[-_CHECKSUM_SIZE:])
+    if data.startswith(_ZSTD_START) and zlib.crc32(packed) == checksum:
+        return orjson.loads(memoryview(cramjam.zstd.decompress(packed)))
     try:
         return orjson.loads(zlib.decompress(data))
     except zlib.error:

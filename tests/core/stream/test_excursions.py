@@ -48,7 +48,9 @@ def test_they_do_not_depend_on_batches_checkpoints_or_lockstep():
     for row in range(len(values)):
         if row % 100 in (1, 2):
             detector = ExcursionDetector.from_bytes(detector.to_bytes())
-        found = findings_of_each([detector], values, as_times(TIMES, len(values)), np.r_[row, row + 1])
+        found = findings_of_each(
+            [detector], values, as_times(TIMES, len(values)), np.r_[row, row + 1]
+        )
         by_point += [each for _, each in found]
     assert by_point == whole
     assert excursions(whole)

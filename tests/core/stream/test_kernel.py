@@ -9,6 +9,7 @@ import shiftwatch as sw
 from shiftwatch._stream.examination import samples, wander
 from shiftwatch._stream.kernel.forecast import MODELS
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, JUMP, NO_ALARM
+from shiftwatch._stream.layout import plan_for
 from shiftwatch._stream.points import NO_TIMES
 from tests.support import reference
 
@@ -29,7 +30,8 @@ def screened(points, threshold=np.inf):
     """Yield the state after each point. Alarms are raised, but never examined."""
     points = points.reshape(len(points), -1)
     detector = sw.Detector(points.shape[1])
-    state, location = detector._state, detector._method.plan.locate(detector._block)
+    detector._move_to(plan := plan_for(detector.settings), plan.new_block())
+    state, location = detector._state, plan.locate(detector._block)
     state.config["threshold"] = threshold
     for point in points:
         detector._method.advance(location, point[np.newaxis], NO_TIMES, 0, examine=False)

@@ -2,8 +2,8 @@ import orjson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Alignment, Skip
 from shiftwatch_service.ingest.batches import Kind, Source
+from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Alignment, Skip
 
 SECOND = 10**9
 

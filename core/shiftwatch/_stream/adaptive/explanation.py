@@ -88,7 +88,7 @@ def _correlation(
 ) -> tuple[Floats, tuple[float, float], Contrast]:
     """The channels' weights, their pair's correlations, and the contrast along the pair's axis."""
     dim, start = len(points.values), max(start, SHORTEST_RUN)
-    slots = (points.first + np.arange(len(points))) % len(state.indices)
+    slots = (points.first + np.arange(len(points))) % state.values.shape[1]
     scores = state.scores[:dim, slots].astype(np.float64)
     axis = int(state.stream["alarm_track"][0]) - dim  # unless the change was found earlier
     relevance = abs(state.axes[axis]) if axis >= 0 else np.where(np.arange(dim) == lead, 2.0, 1.0)
@@ -127,7 +127,7 @@ def _samples(
 def _old_mean(state: State, number: int, position: int, recent: Floats) -> float:
     """The mean of the finest bucket still held from just before a position, if there is one."""
     stored = int(state.stream["stored"][0])
-    for ring, width in zip(state.buckets[number], SCALE_WIDTHS[1:].tolist(), strict=True):
+    for ring, width in zip(state.buckets[number], SCALE_WIDTHS[1:].tolist(), strict=False):
         bucket = position // width - 1
         mean = float(ring["mean"][bucket % BUCKETS_KEPT])
         if bucket >= max(stored // width - BUCKETS_KEPT, 0) and not math.isnan(mean):

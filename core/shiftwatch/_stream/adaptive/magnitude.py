@@ -72,6 +72,8 @@ def _buckets(state: State, number: int, scale: int, change: Record) -> Floats:
     """The low, mean and high of each bucket before a change, of shape (n, 3)."""
     width, since = int(SCALE_WIDTHS[scale]), int(state.channels["comparable_from"][number])
     first = max(int(state.stream["stored"][0]) // width - BUCKETS_KEPT, -(-since // width))
+    if scale > state.buckets.shape[1]:
+        return np.empty((0, 3))
     ring = state.buckets[number, scale - 1]
     held = ring.take(np.arange(first, int(change["position"]) // width), mode="wrap")
     held = held[held["low"] <= held["high"]]

@@ -20,8 +20,11 @@ class Adaptive(Method):
 
     warm_up = WARM_UP
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, threshold(settings.arl, settings.dim))
+    def __init__(self, settings: Settings, evidence: float | None = None) -> None:
+        """`evidence` replaces the table's threshold, for the simulation that makes that table."""
+        super().__init__(
+            settings, threshold(settings.arl, settings.dim) if evidence is None else evidence
+        )
 
     def advance(
         self, location: Location, points: Floats, times: Integers, row: int, examine: bool = True

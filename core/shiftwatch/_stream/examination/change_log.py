@@ -6,6 +6,7 @@ from shiftwatch._stream.examination.precedents import free_entry
 from shiftwatch._stream.examination.scatter import evidence_since
 from shiftwatch._stream.kernel.compiler import rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import (
     AS_NEWS,
     BUCKETS_KEPT,
@@ -18,7 +19,6 @@ from shiftwatch._stream.kernel.state import (
     UNDONE,
     UNREPORTED,
     State,
-    index_at,
 )
 
 
@@ -115,9 +115,9 @@ def _undone_by(log: Records, finding: Finding, old_slope: float) -> int:
 @step
 def _fill(state: State, change: Record, scale: int, finding: Finding, old_slope: float) -> None:
     position, end = finding.position, state.stream[0].stored
-    if position > end - len(state.indices):
-        slot = position % len(state.indices)
-        change.index, change.time = index_at(state, slot), state.times[slot]
+    if position > end - state.values.shape[1]:
+        slot = position % state.values.shape[1]
+        change.index, change.time = index_at(state, slot), time_at(state, slot)
     else:
         stamp = state.bucket_stamps[scale - 1, position // SCALE_WIDTHS[scale] % BUCKETS_KEPT]
         change.index, change.time = stamp.index, stamp.time

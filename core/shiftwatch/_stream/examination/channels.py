@@ -56,7 +56,7 @@ _FAR_EDGE = 0.75
 def examine_channel(state: State, number: int, scale: int) -> Finding:
     """Look for a change behind an alarm. Finding none, learn the channel's noise and wander."""
     stream, regime = state.stream[0], state.regimes[number, scale]
-    width, most = SCALE_WIDTHS[scale], BUCKETS_KEPT if scale else len(state.indices) - 1
+    width, most = SCALE_WIDTHS[scale], BUCKETS_KEPT if scale else state.values.shape[1] - 1
     age, is_refit = (stream.stored - regime.start) // width, True
     position, score = 0, 0.0
     if scale == 0 and number == stream.alarm_track:

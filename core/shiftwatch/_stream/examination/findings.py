@@ -7,6 +7,7 @@ from shiftwatch._stream.examination.regimes import forget_noise, restart
 from shiftwatch._stream.examination.review import review
 from shiftwatch._stream.examination.series import values_between
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step
+from shiftwatch._stream.kernel.stamps import time_at
 from shiftwatch._stream.kernel.state import (
     AS_NEWS,
     LEVEL,
@@ -94,11 +95,14 @@ def _placed_by_points(state: State, number: int, width: int, finding: Finding) -
 @rare_step
 def _interval_changed(state: State, finding: Finding) -> bool:
     """Whether a counter is read more or less often since a finding, which changes its scatter."""
-    stream, size = state.stream[0], len(state.indices)
+    stream, size = state.stream[0], state.values.shape[1]
     if not state.config[0].counter or stream.clockless or stream.last_time == NO_TIME:
         return False
     first = max(finding.position - WARM_UP, stream.stored - size + 1, 0)
-    start, middle = float(state.times[first % size]), float(state.times[finding.position % size])
+    start, middle = (
+        float(time_at(state, first % size)),
+        float(time_at(state, finding.position % size)),
+    )
     before = (middle - start) / (finding.position - first)
     after = (float(stream.last_time) - middle) / (stream.stored - 1 - finding.position)
     return bool(max(before, after) > _NEW_INTERVAL * min(before, after))

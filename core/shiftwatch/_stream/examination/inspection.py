@@ -40,9 +40,9 @@ _CACHE_LINE = 64
 
 @entry
 def watch_each(jobs: Integers, points: Floats, times: Integers, examine: bool) -> None:
-    """Give each job's state its points, until it has something to report or must start over.
+    """Give each job's state its points, until it has something to report, must start over or must grow.
 
-    The job's row is then the one after that point, and else −1.
+    The job's row is then the next to take, and else −1.
     """
     for number in range(len(jobs)):
         job = jobs[number]
@@ -61,7 +61,8 @@ def _watch(state: State, points: Floats, times: Integers, row: int, examine: boo
         if stream.has_stopped and examine:
             _inspect(state)
         stream.has_stopped = False
-        if stream.due >= 0 or stream.unit_changed or (examine and stream.excursion_due >= 0):
+        has_report = stream.due >= 0 or (examine and stream.excursion_due >= 0)
+        if has_report or stream.unit_changed or stream.needs:
             break
         row = screen(state, points, times, row)
     return row

@@ -13,7 +13,7 @@ from shiftwatch._stream.kernel.state import CORRELATION, LEVEL, MEAN, State
 @allocating_step
 def examine_axis(state: State) -> tuple[int, Finding]:
     """The channel with the largest part in the current alarm, and what was found."""
-    stream, history = state.stream[0], len(state.indices)
+    stream, history = state.stream[0], state.values.shape[1]
     track = state.tracks[stream.alarm_track]
     lead, evidence = _most_changed(state, stream.stored - stream.alarm_window)
     if evidence > stream.alarm_evidence / 2:

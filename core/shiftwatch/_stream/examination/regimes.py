@@ -74,7 +74,7 @@ def schedule_refit(state: State, number: int) -> None:
     """A mature regime of independent points needs no refit until it raises an alarm."""
     channel, regime, end = state.channels[number], state.regimes[number, 0], state.stream[0].stored
     age = end - regime.start
-    is_settled = channel.model == INDEPENDENT and regime.slope == 0 and age >= len(state.indices)
+    is_settled = channel.model == INDEPENDENT and regime.slope == 0 and age >= state.values.shape[1]
     interval = min(max(age, 2 * SHORTEST_RUN), _LONGEST_REFIT_INTERVAL)
     channel.refit_at = NEVER if is_settled else max(end + interval, WARM_UP)
 
@@ -88,7 +88,7 @@ def renew_forecast(state: State, number: int) -> None:
     channel.is_stale, channel.slope, channel.origin = False, slope, state.stream[0].count - 1
     channel.centre = 0.0
     if channel.model != INDEPENDENT:
-        calm = regime_series(state, number, 0, len(state.indices)).calm
+        calm = regime_series(state, number, 0, state.values.shape[1]).calm
         channel.centre = mean(calm) if len(calm) else 0.0
     rescore(state, number)
     schedule_refit(state, number)

@@ -37,7 +37,7 @@ def judge_scores(state: State, most: int, share: float) -> tuple[int, float]:
 
     The windows have weighed it against chance. Here it must beat a wander of the same feature.
     """
-    stream, threshold, history = state.stream[0], state.config[0].threshold, len(state.indices)
+    stream, threshold, history = state.stream[0], state.config[0].threshold, state.values.shape[1]
     n = min(state.tracks[stream.alarm_track].scored, history - 1, most)
     if n < 2 * SHORTEST_RUN:
         return 0, 0.0
@@ -110,7 +110,7 @@ def end_of_turbulence(series: Series, threshold: float) -> Finding:
 @rare_step
 def evidence_since(state: State, track: int, position: int) -> float:
     """The evidence in the mean and size terms of a track's scores from a position on."""
-    end, history = state.stream[0].stored, len(state.indices)
+    end, history = state.stream[0].stored, state.values.shape[1]
     n = min(end - position, history - 1)
     total = squares = 0.0
     for place in range(end - n, end):

@@ -9,12 +9,12 @@ from shiftwatch._stream.examination.samples import despike
 from shiftwatch._stream.kernel.buckets import first_bucket
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.stamps import index_at
 from shiftwatch._stream.kernel.state import (
     BUCKETS_KEPT,
     EXPECTATIONS_KEPT,
     SCALE_WIDTHS,
     State,
-    index_at,
 )
 
 # Differences below this share of a value's size are rounding. A rate is a difference already.
@@ -40,7 +40,7 @@ class Series(NamedTuple):
 def regime_series(state: State, number: int, scale: int, most: int) -> Series:
     """The last `most` values of a channel's regime, or as many as there are."""
     stream, regime, width = state.stream[0], state.regimes[number, scale], SCALE_WIDTHS[scale]
-    size, end = len(state.indices), stream.stored // width
+    size, end = state.values.shape[1], stream.stored // width
     if scale == 0:
         first = max(regime.start, end - size + 1, end - most)
     else:
@@ -86,14 +86,14 @@ def oldest_held(state: State, number: int, scale: int) -> int:
     """The first position that a scale still holds of a channel, and can compare with the last."""
     end, first = state.stream[0].stored, state.channels[number].comparable_from
     if scale == 0:
-        return int(max(first, end - len(state.indices) + 1))
+        return int(max(first, end - state.values.shape[1] + 1))
     return int(first_bucket(first, scale, end) * SCALE_WIDTHS[scale])
 
 
 @allocating_step
 def values_between(state: State, number: int, scale: int, first: int, end: int) -> Floats:
     """A channel's points, or the means of its whole buckets, between two positions."""
-    width, size = SCALE_WIDTHS[scale], BUCKETS_KEPT if scale else len(state.indices)
+    width, size = SCALE_WIDTHS[scale], BUCKETS_KEPT if scale else state.values.shape[1]
     first = -(-max(first, oldest_held(state, number, scale)) // width)
     values, n, slot = np.empty(max(end // width - first, 0)), 0, first % size
     for _ in range(len(values)):

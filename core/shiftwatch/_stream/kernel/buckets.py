@@ -6,7 +6,8 @@ from shiftwatch._stream.arrays import Floats, Records
 from shiftwatch._stream.kernel.compiler import rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.ranks import SCORE_UNIT, jitter, normal_score
-from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State, index_at
+from shiftwatch._stream.kernel.stamps import index_at, time_at
+from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
 
 # A few dozen ranks can give little evidence, so the buckets ask for an examination at this share
 # of the threshold.
@@ -79,8 +80,8 @@ def _stamp(state: State, scale: int, bucket: int) -> None:
         bucket * SCALE_WIDTHS[scale],
     )
     if scale == 1:
-        slot = position % len(state.indices)
-        stamp.index, stamp.time = index_at(state, slot), state.times[slot]
+        slot = position % state.values.shape[1]
+        stamp.index, stamp.time = index_at(state, slot), time_at(state, slot)
     else:
         finer = state.bucket_stamps[scale - 2, position // SCALE_WIDTHS[scale - 1] % BUCKETS_KEPT]
         stamp.index, stamp.time = finer.index, finer.time

@@ -6,7 +6,8 @@ from shiftwatch._stream.arrays import Floats, Integers, Record
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
 from shiftwatch._stream.kernel.excursions import Point, follow_excursions
 from shiftwatch._stream.kernel.patterns import add_to_bin, expectation, locate_in_cycle
-from shiftwatch._stream.kernel.state import EXPECTATIONS_KEPT, NO_TIME, WARM_UP, State, index_at
+from shiftwatch._stream.kernel.stamps import index_at, set_stamp, time_at
+from shiftwatch._stream.kernel.state import EXPECTATIONS_KEPT, NO_TIME, WARM_UP, State
 
 # A point that repeats the last timestamp adds 3 to `repeats`, and any other takes 1 away. The
 # stream has no clock from when that reaches the first of these, until it is back at 0.
@@ -24,7 +25,7 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
     clock = NO_TIME if stream.clockless else time
     place, is_learnt = locate_in_cycle(state, clock)
     # One slot of the history is always spare, so an empty point overwrites nothing in use.
-    slot = stream.newest + 1 if stream.newest + 1 < len(state.indices) else 0
+    slot = stream.newest + 1 if stream.newest + 1 < state.values.shape[1] else 0
     usable, stream.excursion_due = False, -1
     for number in range(len(state.channels)):
         channel, value = state.channels[number], points[row, number]
@@ -48,8 +49,7 @@ def admit(state: State, points: Floats, times: Integers, row: int) -> bool:
             usable = True
             _look_for_excursion(state, number, (stream.count, time, clock, value, expected))
     if usable:
-        state.indices[slot] = stream.count
-        state.times[slot] = time
+        set_stamp(state, slot, stream.count, time)
         stream.newest = slot
         stream.stored += 1
     stream.count += 1
@@ -71,11 +71,11 @@ def _look_for_excursion(state: State, number: int, point: Point) -> None:
 @rare_step
 def _learn_extremes_of_history(state: State, number: int, expected: float) -> None:
     """A detector that an earlier release saved has a history, and knows no extremes."""
-    config, stream, history = state.config[0], state.stream[0], len(state.indices)
+    config, stream, history = state.config[0], state.stream[0], state.values.shape[1]
     memory, sides = state.extremes[number], state.sides[number]
     for position in range(max(stream.stored - history + 1, 0), stream.stored):
         slot = position % history
-        time, value = state.times[slot], state.values[number, slot] + expected
+        time, value = time_at(state, slot), state.values[number, slot] + expected
         clock = NO_TIME if stream.clockless else time
         if not np.isnan(value):
             point = index_at(state, slot), time, clock, value, expected

@@ -14,9 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from shiftwatch._stream.kernel.state import Cycle, Shape, allocate
+from shiftwatch._stream.kernel.state import Cycle, Room, Shape, allocate
 
-_STATE = numba.typeof(allocate(Shape(1, 1, 0, False, Cycle())))
+_STATE = numba.typeof(allocate(Shape(1, 1, 0, False, Cycle(), Room(0, 1, True))))
 
 
 def _type_state_at(_: object, block: Any, layout: Any) -> tuple[Any, Any]:

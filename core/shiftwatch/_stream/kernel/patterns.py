@@ -3,6 +3,7 @@
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.kernel.bins import set_bin_mean
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, interpolate
@@ -112,13 +113,13 @@ def _advance_to(state: State, number: int) -> None:
     reach = min(int(np.ceil(state.config[0].slack / state.config[0].period * bins)), PROFILE_MARGIN)
     ends_cycle = number // bins > stream.bin // bins
     for each in range(len(state.channels)):
-        channel, ring = state.channels[each], state.cycles[each]
-        ring[stream.bin % kept] = channel.bin_mean if channel.bin_points else np.nan
+        channel = state.channels[each]
+        set_bin_mean(state, each, stream.bin, channel.bin_mean if channel.bin_points else np.nan)
         channel.bin_mean, channel.bin_points = 0.0, 0
-        for skipped in range(stream.bin + 1, min(number, stream.bin + 1 + kept)):
-            ring[skipped % kept] = np.nan
+        for skipped in range(max(stream.bin + 1, number - kept - bins), number):
+            set_bin_mean(state, each, skipped, np.nan)
         if state.config[0].by_clock:
-            compare_with_past_cycles(state.extremes[each], ring, number, bins)
+            compare_with_past_cycles(state, each, number)
         if ends_cycle:
             begin_cycle(state, each, number - number % bins, number)
         if channel.pattern != NO_PATTERN:

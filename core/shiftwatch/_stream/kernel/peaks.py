@@ -11,18 +11,18 @@ from shiftwatch._stream.kernel.compiler import rare_step, step
 
 Peaks = NDArray[np.int32]
 PRECISION = 2.0**-20
-_MAGNITUDE_BITS = 0x7FFF_FFFF
+MAGNITUDE_BITS = 0x7FFF_FFFF
 
 
 @step
 def packed(value: float) -> int:
     bits = np.float64(value).view(np.int64) >> 32
-    return int(bits if bits >= 0 else bits ^ _MAGNITUDE_BITS)
+    return int(bits if bits >= 0 else bits ^ MAGNITUDE_BITS)
 
 
 @step
 def unpacked(peak: int) -> float:
-    bits = np.int64(peak if peak >= 0 else peak ^ _MAGNITUDE_BITS)
+    bits = np.int64(peak if peak >= 0 else peak ^ MAGNITUDE_BITS)
     return float(np.int64(bits << 32).view(np.float64))
 
 

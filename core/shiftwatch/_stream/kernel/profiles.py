@@ -7,14 +7,15 @@ period around it. So a step or a leak never becomes part of the pattern, and lea
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.kernel.bins import bin_mean
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
+from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import (
     EXPECTATIONS_KEPT,
     PROFILE_MARGIN,
     UNDONE,
     WARM_UP,
     State,
-    index_at,
 )
 
 NO_PATTERN, DAILY, WEEKLY = range(3)
@@ -32,11 +33,11 @@ _LOSS_DECAY = 0.9  # for each cycle, so that a weekend still counts at the next
 def begin_cycle(state: State, number: int, first_bin: int, next_bin: int) -> None:
     """Judge a channel's patterns by the cycle that ended, and draw up the one from `first_bin`."""
     config, channel, profiles = state.config[0], state.channels[number], state.profiles[number]
-    bins, ring = config.bins, state.cycles[number]
-    past = np.empty(min(first_bin, len(ring)))
+    bins, kept = config.bins, state.cycles.shape[1]
+    past = np.empty(min(first_bin, kept))
     for place in range(len(past)):
         own_bin = first_bin - len(past) + place
-        past[place] = ring[own_bin % len(ring)] if own_bin >= next_bin - len(ring) else np.nan
+        past[place] = bin_mean(state, number, own_bin) if own_bin >= next_bin - kept else np.nan
     misfits = _score_patterns(channel, past[-bins:], profiles)
     for pattern in range(DAILY, len(profiles) + 1):
         # Until a week has been seen, the weekly profile is the daily one.
@@ -203,8 +204,8 @@ def _start_afresh(state: State, number: int, first_bin: int) -> None:
     # The last few points are kept, under the new pattern, so that a change just now is not missed.
     config, start = state.config[0], stream.stored
     while start > max(stream.stored - WARM_UP // 2, state.regimes[number, 0].start):
-        slot = (start - 1) % len(state.indices)
-        moment = state.times[slot] if config.by_clock else index_at(state, slot)
+        slot = (start - 1) % state.values.shape[1]
+        moment = time_at(state, slot) if config.by_clock else index_at(state, slot)
         place = (float(moment) - float(stream.origin)) * config.bins / config.period - first_bin
         place += PROFILE_MARGIN - stream.bin_centre
         if not 0 <= place <= PROFILE_MARGIN + 1:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.arrays import Record
+from shiftwatch._stream.kernel.bins import bin_mean
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
 from shiftwatch._stream.kernel.peaks import raise_peak, unpacked
-from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN
+from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN, State
 
 _DAY, _WEEK = 86_400, 7  # seconds, and days
 _SLACK = 3_600  # seconds by which a job may be early or late, as with daylight saving
@@ -41,41 +42,42 @@ def remember(side: Record, size: float) -> None:
 
 
 @rare_step
-def compare_with_past_cycles(memory: Record, ring: Floats, next_bin: int, bins: int) -> None:
+def compare_with_past_cycles(state: State, channel: int, next_bin: int) -> None:
     """Note the peak that was due `PROFILE_MARGIN` bins ago, and the highest that came around then.
 
     A peak is due if it stood out at that time in two of the last three cycles, and a week ago.
     Before a week has been seen, it takes all three.
     """
+    memory, bins, kept = state.extremes[channel], state.config[0].bins, state.config[0].cycles_kept
     centre = next_bin - 1 - PROFILE_MARGIN
-    if centre < _RECENT_DAYS * bins + PROFILE_MARGIN or len(ring) <= (_RECENT_DAYS + 1) * bins:
+    if centre < _RECENT_DAYS * bins + PROFILE_MARGIN or kept <= _RECENT_DAYS + 1:
         return
     lowest = second = np.inf
     for cycles in range(1, _RECENT_DAYS + 1):
-        height = _height(ring, centre - cycles * bins)
+        height = _height(state, channel, centre - cycles * bins)
         lowest, second = min(lowest, height), min(second, max(lowest, height))
     usual = lowest
-    if centre >= _WEEK * bins + PROFILE_MARGIN and len(ring) > (_WEEK + 1) * bins:
-        usual = min(second, _height(ring, centre - _WEEK * bins))
-    low, highest = _span(ring, centre, plain_int(PROFILE_MARGIN))
+    if centre >= _WEEK * bins + PROFILE_MARGIN and kept > _WEEK + 1:
+        usual = min(second, _height(state, channel, centre - _WEEK * bins))
+    low, highest = _span(state, channel, centre, plain_int(PROFILE_MARGIN))
     # Without points at that very time, the peak may have come unseen.
-    if low <= highest and not np.isnan(ring[centre % len(ring)]):
+    if low <= highest and not np.isnan(bin_mean(state, channel, centre)):
         memory.peak_due, memory.peak_seen = low + usual, highest
 
 
 @rare_step
-def _height(ring: Floats, centre: int) -> float:
+def _height(state: State, channel: int, centre: int) -> float:
     """How far a bin or its neighbours stood above the lowest around it; 0 if they are empty."""
-    peak = _span(ring, centre, plain_int(1))[1]
-    return max(peak - _span(ring, centre, plain_int(PROFILE_MARGIN))[0], 0.0)
+    peak = _span(state, channel, centre, plain_int(1))[1]
+    return max(peak - _span(state, channel, centre, plain_int(PROFILE_MARGIN))[0], 0.0)
 
 
 @step
-def _span(ring: Floats, centre: int, reach: int) -> tuple[float, float]:
+def _span(state: State, channel: int, centre: int, reach: int) -> tuple[float, float]:
     """The lowest and the highest of the bins around one."""
     low, high = np.inf, -np.inf
     for number in range(centre - reach, centre + reach + 1):
-        value = ring[number % len(ring)]
+        value = bin_mean(state, channel, number)
         if not np.isnan(value):
             low, high = min(low, value), max(high, value)
     return low, high

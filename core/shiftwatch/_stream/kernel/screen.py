@@ -17,7 +17,9 @@ from shiftwatch._stream.kernel.ranks import (
     normal_score,
     rank_and_keep,
 )
-from shiftwatch._stream.kernel.state import JUMP, NO_ALARM, SCALE_WIDTHS, WARM_UP, State, index_at
+from shiftwatch._stream.kernel.room import room_needed
+from shiftwatch._stream.kernel.stamps import index_at
+from shiftwatch._stream.kernel.state import JUMP, NO_ALARM, NO_TIME, SCALE_WIDTHS, WARM_UP, State
 from shiftwatch._stream.kernel.windows import SCORE_LEVELS, push, strongest_window
 
 _BUCKET_WIDTH = int(SCALE_WIDTHS[1])
@@ -25,7 +27,7 @@ _BUCKET_WIDTH = int(SCALE_WIDTHS[1])
 
 @inlined_step
 def screen(state: State, points: Floats, times: Integers, row: int) -> int:
-    """Take in points from `row` on. Returns the row after one that needs a closer look, or −1."""
+    """Take in points from `row` on. Returns the next, if the state needs attention, or else −1."""
     counts = np.empty(SCORE_LEVELS, np.int64)
     rotated = np.empty(state.axes.shape)
     return _screen(state, points, times, row, counts, rotated)
@@ -38,7 +40,7 @@ def rescore(state: State, number: int) -> None:
     track.scored = track.resting_until = 0
     channel.ranked = channel.waiting = channel.oldest_block = channel.run = 0
     channel.level = channel.velocity = 0.0
-    history = len(state.indices)
+    history = state.values.shape[1]
     for position in range(max(state.regimes[number, 0].start, end - history + 1), end):
         _score_channel(state, number, position % history)
 
@@ -50,6 +52,9 @@ def _screen(
     stream, dim = state.stream[0], len(state.channels)
     for row in range(start, len(points)):
         stream.alarm_track = NO_ALARM
+        stream.needs = room_needed(state, times[row] if len(times) else NO_TIME)
+        if stream.needs:
+            return row
         is_stored = admit(state, points, times, row)
         if stream.unit_changed:
             return row + 1

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch._stream.arrays import Bytes, Floats, Integers, Records, Scores
-from shiftwatch._stream.kernel.compiler import step
 
 WARM_UP = 32
 LONGEST_WINDOW = 256
@@ -37,6 +36,8 @@ UNREPORTED, AS_ROUTINE, AS_NEWS = range(3)
 # The sides of a channel, and the tests that find an excursion on one.
 UP, DOWN = range(2)
 LONE_POINT, RUN, STRAYED_MEAN, MISSED_PEAK = range(4)
+# The part of `Room` that must grow before the next point.
+NOTHING, MORE_CYCLES, MORE_SCALES, WIDE_STAMPS = range(4)
 NO_ALARM = -1
 NO_TIME = np.iinfo(np.int64).min  # the same bits as NumPy's NaT
 
@@ -58,6 +59,7 @@ CONFIG = _record(
     period="<i8",
     slack="<i8",  # how early or late routine may come
     bins="<i8",  # in a cycle; 0 if no pattern is learnt
+    cycles_kept="<i8",
 )
 
 STREAM = _record(
@@ -69,6 +71,7 @@ STREAM = _record(
     repeats="<i8",  # grows while points share timestamps
     clockless="?",
     unit_changed="?",  # a counter's rates went from per second to per point, or back
+    needs="i1",  # more room
     # The cycle: where its first bin began, the bin being filled, and where points fall in a bin.
     origin="<i8",
     bin="<i8",
@@ -249,6 +252,8 @@ SIDE = _record(
 # These are packed, to keep the state small.
 BUCKET = np.dtype([("low", "<f8"), ("mean", "<f8"), ("high", "<f8"), ("score", "i1")])
 STAMP = np.dtype([("index", "<i8"), ("time", "<i8")])
+# The low bits of a point's index, and of its time in milliseconds. See stamps.py.
+SHORT_STAMP = np.dtype([("index", "<u2"), ("time", "<u4")])
 NEWCOMER = np.dtype([("residual", "<f8"), ("below", "<u2")])
 
 
@@ -264,14 +269,17 @@ class State(NamedTuple):
     changes: Records  # (d, CHANGES_KEPT)
     readings: Floats  # (WARM_UP, d) a counter's last points as they were sent, by index
     reading_times: Integers  # (WARM_UP,)
-    indices: NDArray[np.uint32]  # (h,) see `index_at`; a ring by position, as are the next four
+    # Rings by position, down to the scores. Either the first is empty, or the next two are.
+    short_stamps: Records  # (h,)
+    indices: NDArray[np.uint32]  # (h,) their low bits
     times: Integers  # (h,)
     values: Floats  # (d, h) as watched: rates of counters, less what was expected
     expected: Floats  # (d, EXPECTATIONS_KEPT) what the pattern took off
     scores: Scores  # (tracks, h)
     buckets: Records  # (d, scales − 1, BUCKETS_KEPT) rings
     bucket_stamps: Records  # (scales − 1, BUCKETS_KEPT) of each one's first point
-    cycles: Floats  # (d, bins kept) the mean of each bin, before any pattern is taken off; a ring
+    cycles: NDArray[np.int32]  # (d, bins kept) the mean of each bin; see bins.py
+    cycle_origins: Floats  # (d, cycles kept + 1)
     profiles: Floats  # (d, patterns, bins + margins) what each pattern expects of this cycle
     tracks: Records
     baseline: Floats  # (d, m) the residuals that new ones are ranked among, sorted
@@ -286,13 +294,6 @@ class State(NamedTuple):
 BUSIEST_BYTES = sum(each.itemsize for each in (CONFIG, STREAM, CHANNEL, EXTREMES, SIDE, SIDE))
 
 
-@step
-def index_at(state: State, slot: int) -> int:
-    """The index of a point in the history, which keeps only its low 32 bits."""
-    count = state.stream[0].count
-    return int(count - ((count - np.int64(state.indices[slot])) & 0xFFFF_FFFF))
-
-
 class Cycle(NamedTuple):
     """How a stream's routine is laid out in bins. See `CONFIG`."""
 
@@ -304,8 +305,17 @@ class Cycle(NamedTuple):
     patterns: int = 0
 
 
+EMPTY_BIN = 0x7FF8_0000  # NaN, as peaks.py packs it
 # A profile reaches this many bins past each end of its cycle, which covers the slack.
 PROFILE_MARGIN = 4
+
+
+class Room(NamedTuple):
+    """How much a state holds of what it may not need for long, or ever. It grows on first need."""
+
+    cycles: int
+    scales: int
+    has_wide_stamps: bool
 
 
 class Shape(NamedTuple):
@@ -316,11 +326,12 @@ class Shape(NamedTuple):
     baseline: int
     counter: bool
     cycle: Cycle
+    room: Room
 
 
 def allocate(shape: Shape) -> State:
     """The state of a detector that has seen nothing."""
-    dim, history, baseline, counter, cycle = shape
+    dim, history, baseline, counter, cycle, room = shape
     block = round(baseline / BASELINE_BLOCKS)
     tracks = (1 if dim == 1 else 2 * dim) if baseline else 0
     scales = len(SCALE_WIDTHS) if baseline else 1
@@ -332,15 +343,19 @@ def allocate(shape: Shape) -> State:
         changes=np.zeros((dim, CHANGES_KEPT if baseline else 0), CHANGE),
         readings=np.full((WARM_UP * counter, dim), np.nan),
         reading_times=np.full(WARM_UP * counter, NO_TIME),
-        indices=np.zeros(history, np.uint32),
-        times=np.zeros(history, np.int64),
+        short_stamps=np.zeros(0 if room.has_wide_stamps else history, SHORT_STAMP),
+        indices=np.zeros(history * room.has_wide_stamps, np.uint32),
+        times=np.zeros(history * room.has_wide_stamps, np.int64),
         values=np.zeros((dim, history)),
         expected=np.zeros((dim, EXPECTATIONS_KEPT)),
         scores=np.zeros((tracks, history), np.int8),
-        buckets=np.zeros((dim, scales - 1, BUCKETS_KEPT), BUCKET),
-        bucket_stamps=np.zeros((scales - 1, BUCKETS_KEPT), STAMP),
-        cycles=np.full((dim, cycle.kept * cycle.bins), np.nan),
-        profiles=np.zeros((dim, cycle.patterns, cycle.bins + 2 * PROFILE_MARGIN)),
+        buckets=np.zeros((dim, room.scales - 1, BUCKETS_KEPT), BUCKET),
+        bucket_stamps=np.zeros((room.scales - 1, BUCKETS_KEPT), STAMP),
+        cycles=np.full((dim, room.cycles * cycle.bins), EMPTY_BIN, np.int32),
+        cycle_origins=np.full((dim, room.cycles + 1), np.nan),
+        profiles=np.zeros(
+            (dim, cycle.patterns * (room.cycles > 1), cycle.bins + 2 * PROFILE_MARGIN)
+        ),
         tracks=np.zeros(tracks, TRACK),
         baseline=np.zeros((dim, BASELINE_BLOCKS * block)),
         blocks=np.zeros((dim, BASELINE_BLOCKS * block), np.uint8),
@@ -354,6 +369,7 @@ def allocate(shape: Shape) -> State:
     config, stream = state.config[0], state.stream[0]
     config["counter"] = counter
     config["by_clock"], config["period"], config["slack"], config["bins"] = cycle[:4]
+    config["cycles_kept"] = cycle.kept
     stream["newest"], stream["visit_at"] = history - 1, WARM_UP
     stream["last_time"] = stream["origin"] = NO_TIME
     stream["reported_at"], stream["due"], stream["excursion_due"] = -history, -1, -1

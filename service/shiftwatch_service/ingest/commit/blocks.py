@@ -107,6 +107,9 @@ def _rewrite(round: Round, at: int, rewrite: Rewrite, changes: Changes) -> None:
     dim, next_offset = int(head["dim"]), int(head["next_offset"])
     if rewrite.checkpoint and (stream := round.open[at]):
         head["checkpointed"], fields["checkpoint"] = next_offset, encode_checkpoint(stream.detector)
+        if stream.detector.present_bytes != head["detector_bytes"] or at in round.opened:
+            head["detector_bytes"] = stream.detector.present_bytes
+            round.set_open(at, stream.measured_again())
         fields |= stream.unmatched.fields_to_save(next_offset) if stream.unmatched else {}
     if rewrite.definition:
         fields["definition"] = rewrite.definition.encode()

@@ -32,7 +32,7 @@ class OpenStream:
     def __init__(self, definition: bytes, detector: ExcursionDetector) -> None:
         self.definition, self.detector = definition, detector
         self.unmatched: UnmatchedChanges | None = None
-        self.nbytes = detector.nbytes + len(definition) + OVERHEAD_BYTES
+        self.nbytes = detector.present_bytes + len(definition) + OVERHEAD_BYTES
 
     def measured_again(self) -> "OpenStream":
         """The cache has counted this one by the size that it had."""

@@ -73,10 +73,11 @@ def restore(stored: Stored) -> Steps[Restored]:
     is_whole = 0 <= first <= len(all_rows) and detector.settings.dim == head.dim
     if not is_whole or not _continues(head, checkpoint, rows):
         raise DamagedError("its stored points do not continue its checkpoint")
-    stream, offset = OpenStream(encoded, detector), detector.count
+    offset = detector.count
+    is_converted = saved and not is_current(detector.settings, detector._plan, saved)
     detector.skips_excursions = True  # they were logged by the commits that stored these points
     found = yield from feed(detector, rows)
-    del detector.skips_excursions
+    detector.skips_excursions, stream = False, OpenStream(encoded, detector)
 
     known = _logged(stored) if stored.events else []
     if known and stored.log_complete_since_ms > 1000 * start:
@@ -85,7 +86,7 @@ def restore(stored: Stored) -> Steps[Restored]:
     logged = {(each.start, each.detected): each for each in known if each.detected >= offset}
     found = [each for each in found if not logged.pop((each.index, each.detected_index), None)]
     unmatched = list(logged.values())
-    if known and saved and not is_current(detector.settings, saved):
+    if is_converted:
         # A detector converted from another release's checkpoint may not know what that had reported.
         unmatched += still_findable([e for e in known if e.detected < offset], head.next_offset)
     if unmatched or stored.fields["unmatched"]:

@@ -41,9 +41,9 @@ class _Start(NamedTuple):
 
 @lru_cache(maxsize=SETTINGS_CACHED)
 def _start_of(settings: sw.Settings) -> _Start:
-    detector, [head] = sw.Detector(**asdict(settings)), blank_heads(1)
+    detector, [head] = ExcursionDetector.from_settings(settings), blank_heads(1)
     head["status"], head["dim"], head["is_counter"] = Status.CURRENT, settings.dim, settings.counter
-    head["points_needed"], head["detector_bytes"] = detector.points_needed, detector.nbytes
+    head["points_needed"], head["detector_bytes"] = detector.points_needed, detector.present_bytes
     head["has_moved"] = not replay.may_rest(settings)
     return _Start(head, asdict(settings))
 
@@ -167,7 +167,7 @@ def _take_up(round: Round, at: int, stored: Stored, restored: replay.Restored) -
     table, settings = as_table(restored.rows, int(head["dim"])), stream.detector.settings
     head["status"], head["is_counter"] = Status.CURRENT, settings.counter
     head["detector_bytes"], head["replica"] = (
-        stream.detector.nbytes,
+        stream.detector.present_bytes,
         replica_hash(replica.decode(errors="replace")),
     )
     head["sum_start"], head["live_until"] = int(sum_start or 0), float(live_until or 0)
