@@ -202,7 +202,6 @@ class _Parts:
                 interval,
                 partial(expire_streams, self.streams, settings.stream_idle_expiry),
                 partial(expire_events, self.events, self.outbox, settings),
-                self.incidents.expire_excursions,
                 partial(expire_incidents, self.archive, self.outbox, settings),
             ),
         }

@@ -18,17 +18,25 @@ from tests.support.servers import wait_until
 
 SLOW_DETECTOR = """
 import pathlib, time
+from shiftwatch._stream import lockstep
 import shiftwatch as sw
 
-update = sw.Detector.update
+update, findings_of_each = sw.Detector.update, lockstep.findings_of_each
 
-def slowly(self, values, timestamps=None):
-    if self.settings.dim > 1:
-        pathlib.Path(__file__).with_name(f"started-{id(self)}").touch()
-        time.sleep(0.02 * len(values))
+def pause(detector, points):
+    if detector.settings.dim > 1:
+        pathlib.Path(__file__).with_name(f"started-{id(detector)}").touch()
+        time.sleep(0.02 * points)
+
+def update_slowly(self, values, timestamps=None):
+    pause(self, len(values))
     return update(self, values, timestamps)
 
-sw.Detector.update = slowly
+def find_slowly(detectors, values, times, bounds):
+    pause(detectors[0], bounds[-1] - bounds[0])
+    return findings_of_each(detectors, values, times, bounds)
+
+sw.Detector.update, lockstep.findings_of_each = update_slowly, find_slowly
 """
 LONG = {"values": [[1] * 16] * 30_000}  # ten minutes of work
 

@@ -15,7 +15,8 @@ MIB = 2**20
 
 
 def scrape(service, count, second):
-    series = [({"__name__": "m", "n": str(n)}, [(1000 * second, 1.0)]) for n in range(count)]
+    sample = (1000 * second, second % 2.0)
+    series = [({"__name__": "m", "n": str(n)}, [sample]) for n in range(count)]
     assert remote_write.post(service.http, series).status_code == 204
 
 
@@ -35,7 +36,7 @@ def test_large_detectors_keep_to_the_cache_setting(serve, tmp_path):
         for second in range(1, 4):
             scrape(service, 400, second)
         for number in range(40):  # these must be loaded from their checkpoints
-            samples = [(1000 * second, 1.0) for second in range(4, 1004)]
+            samples = [(1000 * second, second % 2.0) for second in range(4, 1004)]
             series = [({"__name__": "m", "n": str(n)}, samples) for n in range(number, 100, 40)]
             assert remote_write.post(service.http, series).status_code == 204
         scrape(service, 400, 2000)
@@ -45,7 +46,8 @@ def test_large_detectors_keep_to_the_cache_setting(serve, tmp_path):
 def test_a_worker_gives_back_the_memory_of_expired_streams(serve):
     service = serve(stream_idle_expiry="4s", sweep_interval="500ms")
     at_start = service.resident_bytes()
-    scrape(service, 5000, 1)
+    for second in (1, 2):
+        scrape(service, 5000, second)
     grown = peak_bytes(service) - at_start
     assert grown > 50 * MIB
     wait_until(lambda: service.http.get("/v1/streams").json()["total"] == 0, "streams to expire")

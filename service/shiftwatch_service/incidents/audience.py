@@ -7,6 +7,7 @@ from functools import cached_property
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch_service.config.filters import EventFilter
+from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.store.mutes import Mute, is_muted
 
 
@@ -26,13 +27,18 @@ class Audience:
         return hashlib.blake2b(repr((in_force, filters)).encode(), digest_size=8).hexdigest()
 
     def is_muted(self, change: Evidence) -> bool:
-        return bool(change.change) and is_muted(self.mutes, change.change, self.now)
+        return bool(self.mutes and change.change) and is_muted(self.mutes, change.change, self.now)
 
     def origins(self, changes: Iterable[Evidence]) -> dict[str, dict[str, str]]:
         """By sink, the labels of the first change that is not muted and that its filter passes."""
-        events = [each.change for each in changes if each.change and not self.is_muted(each)]
-        return {
-            name: event["labels"]
-            for name, conditions in self.filters.items()
-            if (event := next(filter(conditions.accepts, events), None))
-        }
+        origins: dict[str, dict[str, str]] = {}
+        for change in changes:
+            if len(origins) == len(self.filters):
+                break
+            if change.change and not self.is_muted(change):
+                event = whole_event(change.change)
+                passed = (
+                    name for name, conditions in self.filters.items() if conditions.accepts(event)
+                )
+                origins = dict.fromkeys(passed, event["labels"]) | origins
+        return origins

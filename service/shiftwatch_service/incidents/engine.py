@@ -12,8 +12,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
-import orjson
-
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.timings import Timings
@@ -117,12 +115,10 @@ class IncidentEngine:
         ledger = Ledger(self._archive, state, update, audience, group_wait)
         labels |= {key: labels.get(key, {}) for table, key in due if table is Table.GROUPS}
         for key, stored in (await load_groups(self._store, labels)).items():
-            before = orjson.dumps(stored)
             tracked, next_round = await self._advance(stored, arrivals[key], audience, clock)
             await ledger.enter(tracked)
             tracked.release(clock.now)
-            if next_round is None or orjson.dumps(tracked) != before:  # or it has only waited
-                update.documents[Table.GROUPS, key] = None if next_round is None else tracked
+            update.documents[Table.GROUPS, key] = None if next_round is None else tracked
             update.due[Table.GROUPS, key] = next_round
             await asyncio.sleep(0)  # ingestion goes on meanwhile
         for incident in (name for table, name in due if table is Table.RECORDS):
@@ -132,12 +128,9 @@ class IncidentEngine:
         if not await self._store.commit(revision, state, update):
             return False
         self._report(update)
+        # Those that a round has taken in are needed no more.
+        await self._excursions.trim(excursions)
         return _EVENTS_PER_ROUND in (len(entries), len(excursions)) or len(due) == _DUE_PER_ROUND
-
-    async def expire_excursions(self, partition: int) -> None:
-        """Those that a round has taken in are needed no more."""
-        _, state = await load_state(self._store)
-        await self._excursions.trim(partition, self._excursions.resume(state.excursion_cursor))
 
     async def _groups_with_incidents(self, now: float) -> list[tuple[Table, str]]:
         """Such a group is always due within the longest poll."""

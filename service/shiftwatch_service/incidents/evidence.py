@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import msgspec
 import orjson
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
@@ -18,11 +19,13 @@ from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 from shiftwatch_service.store.events import Entry
 from shiftwatch_service.store.records import Definition
 
+_TEXT = "json"
+
 
 async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[Evidence, float]]:
     """The changes that can count towards an incident, and the Unix time when each was stored.
 
-    Each has its event as its `change`.
+    Each has the `brief` of its event as its `change`.
     """
     events = []
     for entry in entries:
@@ -52,6 +55,27 @@ async def definitions_of(streams: Sequence[str], catalog: Catalog) -> dict[str, 
     return definitions
 
 
+def brief(event: Mapping[str, Any]) -> dict[str, Any]:
+    """What weighing needs of an event, with the rest as text.
+
+    A group's state has hundreds of events, and is read and written for each one that comes.
+    """
+    return {
+        "stream": event["stream"],
+        "labels": event["labels"],
+        _TEXT: orjson.dumps(event).decode(),
+    }
+
+
+def whole_event(change: Mapping[str, Any]) -> Any:
+    """The reverse of `brief`. A silence has nothing more, and format 2 kept events whole."""
+    return orjson.loads(change[_TEXT]) if _TEXT in change else change
+
+
+def load_evidence(saved: Any) -> list[Evidence]:
+    return msgspec.convert(saved, list[Evidence])
+
+
 def place_of(event: Mapping[str, Any]) -> str:
     return place_name(place_labels(event["labels"]))
 
@@ -63,7 +87,7 @@ def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evid
     text = event["description"].removeprefix(f"{place}: " if place else "")
     if definition and definition.is_histogram and "; " in event["summary"]:
         text = text.rpartition("; ")[0]  # an incident's sentence goes on with the time
-    fields = {"series": stream, "text": text, "change": event}
+    fields = {"series": stream, "text": text, "change": brief(event)}
     if definition:
         fields |= {
             "channel": channel_position(definition, channel),

@@ -17,6 +17,7 @@ from shiftwatch._incidents.group import Ending, Group, Policy, remeasured
 from shiftwatch._incidents.threshold import Threshold
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Checks, Clock
+from shiftwatch_service.incidents.evidence import load_evidence
 from shiftwatch_service.incidents.format_2 import from_format_2
 from shiftwatch_service.incidents.points import RecentPoints
 
@@ -91,7 +92,7 @@ class TrackedGroup:
         group = Group(
             name=state["name"],
             threshold=Threshold(**state["threshold"]),
-            recent=[Evidence(**each) for each in state["recent"]],
+            recent=load_evidence(state["recent"]),
             episodes=list(map(_episode_from_json, state["episodes"])),
             ended={series: Ending(**each) for series, each in state["ended"].items()},
         )
@@ -99,7 +100,7 @@ class TrackedGroup:
             "group": group,
             "silences": list(map(_episode_from_json, saved["silences"])),
             "links": {name: Link(**link) for name, link in saved["links"].items()},
-            "recent_muted": [Evidence(**each) for each in saved["recent_muted"]],
+            "recent_muted": load_evidence(saved["recent_muted"]),
             "stopped": list(map(_episode_from_json, saved["stopped"])),
         }
         return cls(**saved | converted)
@@ -154,7 +155,7 @@ class TrackedGroup:
 
         def is_muted(episode: Episode) -> bool:
             least = policy.min_severity * episode.threshold
-            return _is_muted(episode.suspects, least, audience)
+            return bool(audience.mutes) and _is_muted(episode.suspects, least, audience)
 
         group = self.group
         own = [
@@ -239,7 +240,7 @@ def _is_muted(suspects: Sequence[Evidence], least_weight: float, audience: Audie
 
 def _episode_from_json(saved: dict[str, Any]) -> Episode:
     converted: dict[str, Any] = {
-        "suspects": [Evidence(**each) for each in saved["suspects"]],
+        "suspects": load_evidence(saved["suspects"]),
         "overflow": [],
         "announced": tuple(saved["announced"]),
         "resolution": saved["resolution"] and Resolution(saved["resolution"]),

@@ -2,6 +2,8 @@
 
 import hashlib
 
+import orjson
+
 from shiftwatch._incidents.episode import Episode
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
@@ -102,8 +104,8 @@ class Ledger:
     def _digest(self, episode: Episode, is_muted: bool) -> str:
         suspects = [(each.series, each.detected, each.magnitude) for each in episode.suspects]
         facts = episode.severity, episode.left_out, episode.resolution, episode.escalations
-        text = repr((suspects, facts, is_muted, self._audience.digest))
-        return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+        text = orjson.dumps((suspects, facts, is_muted, self._audience.digest))
+        return hashlib.blake2b(text, digest_size=8).hexdigest()
 
     def _take_news(
         self, record: Record, episode: Episode, link: Link, tracked: TrackedGroup

@@ -12,7 +12,7 @@ from shiftwatch._incidents.words import describe_incident
 from shiftwatch._stream.events import rfc3339
 from shiftwatch._wording.series import label_pairs
 from shiftwatch_service.config.labels import NAME_LABEL
-from shiftwatch_service.incidents.evidence import place_of
+from shiftwatch_service.incidents.evidence import load_evidence, place_of, whole_event
 from shiftwatch_service.incidents.grouping import PREFIX_LABEL
 from shiftwatch_service.incidents.groups import Link
 
@@ -78,7 +78,7 @@ class Record:
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
         record = cls(**saved)
-        record.suspects = [Evidence(**each) for each in saved["suspects"]]
+        record.suspects = load_evidence(saved["suspects"])
         return record
 
     @property
@@ -194,7 +194,7 @@ class Record:
             ],
             "series_count": self.series_count,
             "series": [each.series for each in suspects],
-            "changes": [] if self.is_silence else [each.change for each in suspects],
+            "changes": [] if self.is_silence else [whole_event(each.change) for each in suspects],
         }
 
     def outline(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self, TypeAlias
 from zlib import crc32
 
@@ -31,7 +31,7 @@ class Configuration:
     labels: Mapping[str, str] | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Template:
     """The settings and labels that a stream gets if a batch finds that it does not exist.
 
@@ -54,7 +54,7 @@ class Template:
     is_histogram: bool = False
     step: int = 1
 
-    @property
+    @cached_property
     def digest(self) -> int:
         """A hash of all but its labels, which a stream's id stands for. See `replica_in`."""
         details = self.units, self.stale_after, self.is_histogram, self.step
@@ -106,16 +106,19 @@ class Source(NamedTuple):
     bound: str = ""
 
 
+# A series, a time, a value or None, and a start time or 0. Those of one series are in order.
+MemberSample: TypeAlias = tuple[Source, int, Any, int]
+
+
 class Members(NamedTuple):
     """What a request brings a join.
 
     Attributes:
-        series: Each one's samples, oldest first: a time, a value or None, and perhaps a start time.
-        deadline: The Unix time until which their rows wait. With no series, the rows that are due
+        deadline: The Unix time until which their rows wait. With no samples, the rows that are due
             by then go on.
     """
 
-    series: list[tuple[Source, list[Any]]]
+    samples: list[MemberSample]
     deadline: float
 
 
@@ -168,7 +171,7 @@ class Batch:
     @property
     def points(self) -> int:
         if self.members:
-            return sum(len(samples) for _, samples in self.members.series)
+            return len(self.members.samples)
         return len(self.rows) // row_size(self.dim)
 
     @property

@@ -4,13 +4,13 @@ This is a pure state machine: the same calls give the same rows.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import attrgetter
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from shiftwatch_service.ingest.batches import Kind, Source
+from shiftwatch_service.ingest.batches import Kind, MemberSample, Source
 from shiftwatch_service.ingest.selection.gaps import MAX_ZEROS_PER_BATCH, is_restart, skipped_times
 from shiftwatch_service.ingest.selection.ordering import MAX_CLOCK_SKEW, is_leap
 from shiftwatch_service.ingest.selection.replicas import ASSUMED_INTERVAL, may_take_over
@@ -104,21 +104,16 @@ class Alignment:
     def empty(cls, channels: int, step: int) -> Self:
         return cls(step, [None] * channels)
 
-    def add_each(
-        self, series: Iterable[tuple[Source, Sequence[Any]]], deadline: float, failover: int
-    ) -> list[tuple[Skip, int]]:
-        return [skip for each in series for skip in self.add(*each, deadline, failover)]
-
     def add(
-        self, source: Source, samples: Iterable[Sequence[Any]], deadline: float, failover: int = 0
+        self, samples: Iterable[MemberSample], deadline: float, failover: int = 0
     ) -> list[tuple[Skip, int]]:
-        """Take a series' samples, oldest first: a time, a value, and perhaps a start time.
+        """New rows wait until `deadline`, which also stands for the server's clock.
 
-        New rows wait until `deadline`, which also stands for the server's clock. `failover` is
-        `replica_failover` in nanoseconds. Returns why each skipped sample is, and its row's time.
+        `failover` is `replica_failover` in nanoseconds. Returns why each skipped sample is, and its
+        row's time.
         """
         skipped, horizon = [], round(deadline * 1e9) + MAX_CLOCK_SKEW
-        for time, value, *start in samples:
+        for source, time, value, start in samples:
             row_time = self._row_time(time)
             skipped += [(Skip.FUTURE, each) for each in self._undo_leap(time, horizon)]
             skip = self._check_clock(time, horizon) or self._check_replica(source, time, failover)
@@ -129,7 +124,7 @@ class Alignment:
                 continue
             self.run = run
             if start and source.kind is not Kind.GAUGE:
-                self._note_sum_start(source, cursor, start[0])
+                self._note_sum_start(source, cursor, start)
             watched = cursor.watched_value(source.kind, value)
             if self.released is not None and row_time <= self.released:
                 skipped.append((Skip.LATE, row_time))

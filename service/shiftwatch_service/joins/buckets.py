@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate
+from functools import lru_cache
 from typing import TypeAlias
 
 # A lower bound, an upper bound and a count. All are finite, and the count is above 0.
@@ -26,14 +26,23 @@ def explicit_buckets(bounds: Sequence[float], counts: Iterable[tuple[int, float]
     return usable((edges[at], edges[at + 1], n) for at, n in counts if 0 <= at <= len(bounds))
 
 
-def cumulative_buckets(totals: Mapping[float, float]) -> list[Bucket]:
-    """From the counts up to each bound, as a classic histogram gives them."""
-    bounds = sorted(totals)
-    # A scrape that overlaps an observation can see a bucket behind the one below it.
-    rising = list(accumulate((totals[bound] for bound in bounds), max, initial=0.0))
-    return explicit_buckets(
-        bounds, ((at, rising[at + 1] - rising[at]) for at in range(len(bounds)))
-    )
+def cumulative_counts(totals: Mapping[str, float]) -> Counts:
+    """From the counts up to each bound, by its text, as a classic histogram gives them."""
+    counts: Counts = {}
+    below = 0.0
+    for bound, edges in _in_order(tuple(totals)):
+        # A scrape that overlaps an observation can see a bucket behind the one below it.
+        if (total := totals[bound]) > below:
+            counts[edges], below = counts.get(edges, 0) + total - below, total
+    return counts
+
+
+@lru_cache(maxsize=256)
+def _in_order(bounds: tuple[str, ...]) -> list[tuple[str, tuple[float, float]]]:
+    """Each bound, with the edges of the bucket that ends there."""
+    ordered = sorted(bounds, key=float)
+    buckets = explicit_buckets(list(map(float, ordered)), ((at, 1) for at in range(len(ordered))))
+    return [(bound, (low, high)) for bound, (low, high, _) in zip(ordered, buckets, strict=False)]
 
 
 def exponential_buckets(scale: int, counts: Iterable[tuple[int, float]], sign: int) -> list[Bucket]:

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Skip
-from shiftwatch_service.joins.buckets import MAX_BUCKETS, Bucket, cumulative_buckets
+from shiftwatch_service.joins.buckets import MAX_BUCKETS, Counts, cumulative_counts
 
 _LAST_BOUND = repr(math.inf)
 # Nothing says which buckets a histogram has. Once each known one has come this often, or the wait
@@ -15,59 +15,52 @@ _SAMPLES_TO_SETTLE = 5
 _REMOVED_AFTER = 5 * 60 * 10**9
 
 
-class _Progress(NamedTuple):
-    time: int
-    samples: int
-
-
 @dataclass(slots=True)
 class ScrapeCollector:
     """Holds scrapes until they have all their buckets. Bounds are the text of their floats.
 
     Attributes:
+        bounds: For each, its latest time, and its samples up to `_SAMPLES_TO_SETTLE`.
         pending: From a scrape's time to its deadline and its totals.
         released: The time of the last scrape that was released.
     """
 
-    bounds: dict[str, _Progress] = field(default_factory=dict)
+    bounds: dict[str, tuple[int, int]] = field(default_factory=dict)
     pending: dict[int, tuple[float, dict[str, float]]] = field(default_factory=dict)
     released: int | None = None
 
     def add(self, bound: str, time: int, total: float | None, deadline: float) -> Skip | None:
-        known = self.bounds.get(bound)
-        if known is None and len(self.bounds) >= MAX_BUCKETS:
+        last, samples = self.bounds.get(bound) or (None, 0)
+        if last is None and len(self.bounds) >= MAX_BUCKETS:
             return Skip.EXCESS_BUCKET
-        if known and time <= known.time:
-            return Skip.DUPLICATE if time == known.time or time in self.pending else Skip.PASSED
-        self.bounds[bound] = _Progress(
-            time, min(known.samples + 1, _SAMPLES_TO_SETTLE) if known else 1
-        )
+        if last is not None and time <= last:
+            return Skip.DUPLICATE if time == last or time in self.pending else Skip.PASSED
+        self.bounds[bound] = time, samples + (samples < _SAMPLES_TO_SETTLE)
         if self.released is not None and time <= self.released:
             return Skip.LATE
-        totals = self.pending.setdefault(time, (deadline, {}))[1]
+        if time not in self.pending:
+            self.pending[time] = deadline, {}
         if total is not None:
-            totals[bound] = total
+            self.pending[time][1][bound] = total
         return None
 
-    def release(self, now: float) -> list[tuple[int, list[Bucket] | None]]:
+    def release(self, now: float) -> list[tuple[int, Counts | None]]:
         """The scrapes that can wait no longer, in order. One that lacks a bucket is None.
 
         That loses no observation, since the totals of the next scrape include them.
         """
-        scrapes = []
-        is_settled = _LAST_BOUND in self.bounds and all(
-            each.samples == _SAMPLES_TO_SETTLE for each in self.bounds.values()
-        )
-        reached = min((each.time for each in self.bounds.values()), default=-math.inf)
+        scrapes, reached = [], -math.inf
+        if _LAST_BOUND in self.bounds:
+            times, samples = zip(*self.bounds.values(), strict=True)
+            reached = min(times) if min(samples) == _SAMPLES_TO_SETTLE else reached
         for time in sorted(self.pending):
             deadline, totals = self.pending[time]
             if deadline <= now or len(self.pending) > MAX_PENDING_ROWS:
                 self._forget_bounds_before(time - _REMOVED_AFTER)
-            elif not (is_settled and time <= reached):
+            elif time > reached:
                 break
             is_whole = totals.keys() >= self.bounds.keys()
-            by_bound = {float(bound): total for bound, total in totals.items()}
-            scrapes.append((time, cumulative_buckets(by_bound) if is_whole else None))
+            scrapes.append((time, cumulative_counts(totals) if is_whole else None))
             del self.pending[time]
             self.released = time
         return scrapes
@@ -81,9 +74,9 @@ class ScrapeCollector:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
-        bounds = {bound: _Progress(*each) for bound, each in saved["bounds"].items()}
+        bounds = {bound: (time, samples) for bound, (time, samples) in saved["bounds"].items()}
         pending = {time: (deadline, totals) for time, deadline, totals in saved["pending"]}
         return cls(bounds, pending, saved["released"])
 
     def _forget_bounds_before(self, time: int) -> None:
-        self.bounds = {bound: each for bound, each in self.bounds.items() if each.time >= time}
+        self.bounds = {bound: each for bound, each in self.bounds.items() if each[0] >= time}

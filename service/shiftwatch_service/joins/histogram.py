@@ -4,11 +4,11 @@ Like `Alignment`, whose place it takes in a join, this is a pure state machine.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from shiftwatch_service.ingest.batches import Source
+from shiftwatch_service.ingest.batches import MemberSample, Source
 from shiftwatch_service.ingest.detection.quantiles import QUANTILES
 from shiftwatch_service.ingest.selection.gaps import is_restart
 from shiftwatch_service.ingest.selection.ordering import MAX_CLOCK_SKEW, is_leap
@@ -48,38 +48,32 @@ class Histogram:
     scrapes: ScrapeCollector = field(default_factory=ScrapeCollector)
     _rows: list[Row] = field(default_factory=list)
 
-    def add_each(
-        self, series: Iterable[tuple[Source, Sequence[Any]]], deadline: float, failover: int
+    def add(
+        self, samples: Iterable[MemberSample], deadline: float, failover: int = 0
     ) -> list[tuple[Skip, int]]:
         """As `Alignment.add`. A value is the total of `source.bound`, or else all the buckets."""
         skipped, horizon = [], round(deadline * 1e9) + MAX_CLOCK_SKEW
-        for source, samples in series:
-            for time, value, *start in samples:
-                # The other buckets of a scrape need not be checked again.
-                is_checked = time == self.time and (source.id, source.replica) == (
-                    self.source,
-                    self.replica,
+        for source, time, value, start in samples:
+            skip = None
+            # The other buckets of a scrape need not be checked again.
+            if time != self.time or source.id != self.source or source.replica != self.replica:
+                skip = self._check_clock(time, horizon) or self._check_source(
+                    source, time, failover
                 )
-                skip = (
-                    None
-                    if is_checked
-                    else self._check_clock(time, horizon)
-                    or self._check_source(source, time, failover)
-                )
-                if skip is None and source.bound:
-                    skip = self.scrapes.add(source.bound, time, value, deadline)
-                elif skip is None:
-                    skip = self._add_whole(time, as_counts(value), source.is_delta, *start)
-                if skip:
-                    skipped.append((skip, time))
-                elif self.time is None or time > self.time:
-                    self.interval = self.interval if self.time is None else time - self.time
-                    self.time = time
+            if skip is None and source.bound:
+                skip = self.scrapes.add(source.bound, time, value, deadline)
+            elif skip is None:
+                skip = self._add_whole(time, as_counts(value), source.is_delta, start)
+            if skip:
+                skipped.append((skip, time))
+            elif self.time is None or time > self.time:
+                self.interval = self.interval if self.time is None else time - self.time
+                self.time = time
         return skipped
 
     def release(self, now: float = -math.inf) -> list[Row]:
-        for time, buckets in self.scrapes.release(now):
-            self._add_row(time, {} if buckets is None else self._increase(as_counts(buckets)))
+        for time, totals in self.scrapes.release(now):
+            self._add_row(time, {} if totals is None else self._increase(totals))
         rows, self._rows = self._rows, []
         return rows
 
@@ -130,7 +124,7 @@ class Histogram:
         self.time = self.taken_over = self.totals = None
         self.scrapes = ScrapeCollector()
 
-    def _add_whole(self, time: int, counts: Counts, is_delta: bool, start: int = 0) -> Skip | None:
+    def _add_whole(self, time: int, counts: Counts, is_delta: bool, start: int) -> Skip | None:
         if self.time is not None:
             if time <= self.time:
                 return Skip.DUPLICATE if time == self.time else Skip.PASSED
@@ -143,20 +137,26 @@ class Histogram:
     def _increase(self, totals: Counts) -> Counts:
         """The observations since the last totals. After a reset or new bounds, none are known."""
         last, self.totals = self.totals, totals
-        if last is None or any(totals.get(bounds, 0) < count for bounds, count in last.items()):
+        if last is None or not last.keys() <= totals.keys():
             return {}
-        gains = ((bounds, count - last.get(bounds, 0)) for bounds, count in totals.items())
-        return {bounds: gain for bounds, gain in gains if gain}
+        gains = {
+            bounds: gain
+            for bounds, count in totals.items()
+            if (gain := count - last.get(bounds, 0))
+        }
+        return gains if min(gains.values(), default=0) >= 0 else {}
 
     def _add_row(self, time: int, observed: Counts) -> None:
         values: list[float | None] = []
-        for pool, (_, share, least) in zip(self.pools, QUANTILES, strict=True):
-            for bounds, count in observed.items():
-                pool[bounds] = pool.get(bounds, 0) + count
+        for at, (_, share, least) in enumerate(QUANTILES):
+            pool = observed
+            if earlier := self.pools[at]:
+                pool = earlier | {
+                    bounds: earlier.get(bounds, 0) + n for bounds, n in observed.items()
+                }
             is_full = sum(pool.values()) >= least
             values.append(quantile(pool, share) if is_full else None)
-            if is_full or len(pool) > MAX_BUCKETS:
-                pool.clear()
+            self.pools[at] = {} if is_full or len(pool) > MAX_BUCKETS else pool
         self.has_begun = self.has_begun or any(value is not None for value in values)
         if self.has_begun:
             self._rows.append((time, values))

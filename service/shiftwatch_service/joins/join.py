@@ -5,13 +5,21 @@ and 2 of the store may have others after it: `samples` is what a request brought
 that the clock has reached a time.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+import struct
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any, Self
 
-import numpy as np
-
 import shiftwatch as sw
-from shiftwatch_service.ingest.batches import Batch, Kind, Source, Template, shared_settings
+from shiftwatch_service.ingest.batches import (
+    Batch,
+    Kind,
+    MemberSample,
+    Source,
+    Template,
+    shared_settings,
+)
 from shiftwatch_service.joins.alignment import Alignment, Row, Skip
 from shiftwatch_service.joins.histogram import Histogram
 from shiftwatch_service.store.checksums import dump_checked, load_checked
@@ -31,7 +39,6 @@ class Join:
     __slots__ = (
         "_machine",
         "_rows",
-        "digest",
         "due",
         "is_defined",
         "scheduled",
@@ -48,13 +55,13 @@ class Join:
         self.follow(template)
 
     def follow(self, template: Template) -> None:
-        self.template, self.digest, self.is_defined = template, template.digest, False
+        self.template, self.is_defined = template, False
 
     def add(
-        self, series: Iterable[tuple[Source, Sequence[Any]]], deadline: float, failover: int
+        self, samples: Iterable[MemberSample], deadline: float, failover: int
     ) -> list[tuple[Skip, int]]:
         """Returns why each sample that is in no row is not, and its row's time."""
-        skipped = self._machine.add_each(series, deadline, failover)
+        skipped = self._machine.add(samples, deadline, failover)
         self._rows += self._machine.release()
         return skipped
 
@@ -69,9 +76,11 @@ class Join:
         rows, self._rows, dim = self._rows, [], self.template.settings.dim
         if not rows:
             return Batch(stream, b"", dim=dim)
-        table = np.array([(0, *values) for _, values in rows], np.float64).view(np.int64)
-        table[:, 0] = [time for time, _ in rows]
-        return Batch(stream, table.tobytes(), self.template, dim)
+        pack = struct.Struct(f"<q{dim}d").pack
+        packed = [
+            pack(time, *[math.nan if each is None else each for each in row]) for time, row in rows
+        ]
+        return Batch(stream, b"".join(packed), self.template, dim)
 
     def encode_definition(self) -> bytes:
         """What an owner needs in order to finish a join, even one that has no rule for it."""
@@ -92,7 +101,7 @@ class Join:
                 elif "tick" in entry:
                     join.release_due(entry["tick"])
                 else:
-                    join.add(_series_in(entry), entry["deadline"], entry.get("failover", 0))
+                    join.add(_samples_in(entry), entry["deadline"], entry.get("failover", 0))
         except (DamagedError, ValueError, TypeError, LookupError) as error:
             kind = NewerFormatError if isinstance(error, NewerFormatError) else DamagedError
             raise kind(f"its waiting values cannot be read: {error}") from error
@@ -117,15 +126,15 @@ def _template_of(defined: dict[str, Any]) -> Template:
     )
 
 
-def _series_in(entry: dict[str, Any]) -> Iterable[tuple[Source, Sequence[Any]]]:
+def _samples_in(entry: dict[str, Any]) -> Iterable[MemberSample]:
     """`details` has each series' replica, whether it is a delta, its start times, and any bound."""
     details = entry.get("details") or [("", False, None)] * len(entry["samples"])
     for (channel, series, kind, samples), (replica, is_delta, starts, *bound) in zip(
         entry["samples"], details, strict=True
     ):
-        if starts:
-            samples = [(*sample, start) for sample, start in zip(samples, starts, strict=True)]
-        yield Source(channel, series, Kind(kind), replica, is_delta, *bound), samples
+        source = Source(channel, series, Kind(kind), replica, is_delta, *bound)
+        for (time, value), start in zip(samples, starts or repeat(0), strict=False):
+            yield source, time, value, start
 
 
 def _line(**members: object) -> bytes:

@@ -10,7 +10,7 @@ from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Members
 from shiftwatch_service.ingest.dispatch.requests import NEEDS_TEMPLATE, TEMPORARY_CODES
-from shiftwatch_service.ingest.owner.round import Round
+from shiftwatch_service.ingest.owner.draft import Draft
 from shiftwatch_service.ingest.owner.upgrades import UpgradeGrace
 from shiftwatch_service.joins.join import Join
 from shiftwatch_service.store.damage import report_damage
@@ -28,40 +28,40 @@ class JoinMerger:
         self._failover = round(settings.replica_failover.total_seconds() * 1e9)
         self._upgrade_grace = UpgradeGrace(settings.upgrade_grace)
 
-    async def merge(self, round: Round) -> None:
-        if not (joined := _members_in(round)):
+    async def merge(self, draft: Draft) -> None:
+        if not (joined := _members_in(draft)):
             return
-        if unread := [at for at in joined if round.ids[at] not in round.partition_of(at).joins]:
-            stored = await self._store.load([round.ids[at] for at in unread])
+        if unread := [at for at in joined if draft.ids[at] not in draft.partition_of(at).joins]:
+            stored = await self._store.load([draft.ids[at] for at in unread])
             for at, each in zip(unread, stored, strict=True):
-                self._read(round, at, each)
-        joins = {at: join for at in round.pending(joined) if (join := _join_for(round, at))}
+                self._read(draft, at, each)
+        joins = {at: join for at in draft.pending(joined) if (join := _join_for(draft, at))}
 
         def add_all() -> None:
             for at, join in joins.items():
-                series, deadline = joined[at]
-                if series:
-                    round.unused[at] = join.add(series, deadline, self._failover)
+                samples, deadline = joined[at]
+                if samples:
+                    draft.unused[at] = join.add(samples, deadline, self._failover)
                 else:
                     join.release_due(deadline)
-                round.batches[at] = join.take_batch(round.ids[at])
+                draft.batches[at] = join.take_batch(draft.ids[at])
 
-        if sum(round.batches[at].points for at in joins) > _INLINE_SAMPLES:
+        if sum(draft.batches[at].points for at in joins) > _INLINE_SAMPLES:
             await asyncio.to_thread(add_all)
         else:
             add_all()
 
-    def save(self, round: Round) -> None:
+    def save(self, draft: Draft) -> None:
         now = time.time()
-        for at, batch in round.request.others.items():
-            if not (batch.members and round.request.partitions[at] in round.partitions):
+        for at, batch in draft.request.others.items():
+            if not (batch.members and draft.request.partitions[at] in draft.partitions):
                 continue
             joins, changes, stream = (
-                round.partition_of(at).joins,
-                round.changes_of(at),
+                draft.partition_of(at).joins,
+                draft.changes_of(at),
                 batch.stream,
             )
-            refusal, join = round.reply.refusals.get(at), joins.get(stream)
+            refusal, join = draft.reply.refusals.get(at), joins.get(stream)
             if refusal or not join:
                 joins.pop(stream, None)
                 # Forgetting a join that is refused keeps `max_streams` a bound on memory.
@@ -75,38 +75,38 @@ class JoinMerger:
                 changes.schedule_join(stream, due)
                 join.due, join.scheduled = due, now
             join.is_defined, join.used = True, now
-            round.reply.results[at].unused = round.unused.get(at, ())
+            draft.reply.results[at].unused = draft.unused.get(at, ())
 
-    def _read(self, round: Round, at: int, stored: StoredJoin) -> None:
-        stream = round.ids[at]
-        if stored.started and not round.heads["status"][at]:  # its stream has been deleted
-            round.changes_of(at).delete_join(stream)
+    def _read(self, draft: Draft, at: int, stored: StoredJoin) -> None:
+        stream = draft.ids[at]
+        if stored.started and not draft.heads["status"][at]:  # its stream has been deleted
+            draft.changes_of(at).delete_join(stream)
         elif stored.definition:
             try:
                 join = Join.decode(stored.definition, stored.entries or b"")
             except DamagedError as error:
                 problem = self._upgrade_grace.refusal(stream, error)
-                round.refuse(at, Problem(problem.status, problem.code, f"stream {stream}: {error}"))
+                draft.refuse(at, Problem(problem.status, problem.code, f"stream {stream}: {error}"))
                 if problem.code != UNAVAILABLE:  # nothing can be read of it, so it starts afresh
                     report_damage("join", stream, error)
             else:
-                round.partition_of(at).joins[stream] = join
+                draft.partition_of(at).joins[stream] = join
 
 
-def _members_in(round: Round) -> dict[int, Members]:
+def _members_in(draft: Draft) -> dict[int, Members]:
     return {
-        at: members for at in round.pending(round.batches) if (members := round.batches[at].members)
+        at: members for at in draft.pending(draft.batches) if (members := draft.batches[at].members)
     }
 
 
-def _join_for(round: Round, at: int) -> Join | None:
+def _join_for(draft: Draft, at: int) -> Join | None:
     """The join, with its batch's template. Without one, the batch is refused or has no samples."""
-    batch, joins = round.batches[at], round.partition_of(at).joins
+    batch, joins = draft.batches[at], draft.partition_of(at).joins
     join: Join | None = joins.get(batch.stream)
-    if batch.digest in (0, join and join.digest):
+    if batch.digest in (0, join and join.template.digest):
         return join
     if not batch.template:
-        round.refuse(at, NEEDS_TEMPLATE)
+        draft.refuse(at, NEEDS_TEMPLATE)
         return None
     if join:
         join.follow(batch.template)

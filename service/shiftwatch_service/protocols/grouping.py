@@ -3,14 +3,14 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import filterfalse
+from typing import Any, NamedTuple, cast
 
-from shiftwatch_service.ingest.batches import Batch, Members
+from shiftwatch_service.ingest.batches import Batch, Members, MemberSample
 from shiftwatch_service.ingest.dispatch.requests import Write
 from shiftwatch_service.protocols.router import Destination
 from shiftwatch_service.protocols.samples import Refusal, Samples, Since, Totals
-from shiftwatch_service.store.records import SINGLE_ROW
 
 _OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit")
 
@@ -25,58 +25,57 @@ class Groups(NamedTuple):
 
 def group_samples(destinations: Sequence[Destination], samples: Samples) -> Groups:
     """Each group is sorted by time."""
-    groups: dict[Destination, list[int]] = defaultdict(list)
-    refused: Counter[Refusal] = Counter()
     in_order, out_of_range = samples.positions_by_time()
+    own = [at for at in in_order if destinations[at].other is None]
+    examples, rows, others = _group_own(own, destinations, samples)
+    refused: Counter[Refusal] = Counter()
     for at in out_of_range:
-        other = destinations[at].other
-        refused[other if isinstance(other, Refusal) else _OUT_OF_RANGE] += 1
-    for at in in_order:
-        groups[destinations[at]].append(at)
-
-    all_rows, details, now = samples.rows(), samples.details, time.time()
-    chosen, rows, examples, others = [], [], [], {}
-    joined: dict[str, Members] = {}
-    for each, positions in groups.items():
-        if (other := each.other) is None:
-            own = all_rows[positions[0]]
-            if len(positions) > 1:
-                own = b"".join([all_rows[at] for at in positions])
-            if details and each.uses_starts and (starts := _starts(positions, details)):
-                others[len(rows)], own = (
-                    Batch(each.stream, own, starts=starts, digest=each.digest),
-                    b"",
-                )
-        elif isinstance(other, Refusal):
-            refused[other] += len(positions)
-            continue
-        else:
-            series = other[0], [_as_member(all_rows[at], details.get(at)) for at in positions]
-            if members := joined.get(each.stream):
-                members.series.append(series)
+        refused[
+            other if isinstance(other := destinations[at].other, Refusal) else _OUT_OF_RANGE
+        ] += 1
+    if len(own) < len(in_order):
+        joined: dict[str, list[MemberSample]] = {}
+        times, values, details = samples.table[:, 0].tolist(), samples.numbers(), samples.details
+        for at in filterfalse(set(own).__contains__, in_order):
+            stream, _, digest, _, other = destinations[at]
+            if not isinstance(other, tuple):
+                refused[cast(Refusal, other)] += 1
                 continue
-            members, own = joined.setdefault(each.stream, Members([series], now + other[1])), b""
-            others[len(rows)] = Batch(each.stream, own, digest=each.digest, members=members)
-        chosen.append(each)
-        rows.append(own)
-        examples.append(positions[0])
+            if stream not in joined:
+                members = Members(joined.setdefault(stream, []), time.time() + other[1])
+                others[len(rows)] = Batch(stream, b"", digest=digest, members=members)
+                examples.append(at)
+                rows.append(b"")
+            value, start = _split_start(details[at]) if at in details else (values[at], 0)
+            joined[stream].append((other[0], times[at], value, start))
+    chosen = list(map(destinations.__getitem__, examples))
     streams, partitions, digests, *_ = zip(*chosen, strict=True) if chosen else ((), (), ())
     return Groups(Write(partitions, streams, rows, digests, others), examples, refused)
 
 
-def _starts(positions: Sequence[int], details: Mapping[int, Any]) -> list[int] | None:
-    starts = [since.start if type(since := details.get(at)) is Since else 0 for at in positions]
-    return starts if any(starts) else None
+def _group_own(
+    positions: list[int], destinations: Sequence[Destination], samples: Samples
+) -> tuple[list[int], list[bytes], dict[int, Batch]]:
+    """Of the series that have streams of their own: `examples`, and a request's rows and others."""
+    rows, details = samples.rows(), samples.details
+    if not details and len({destinations[at].stream for at in positions}) == len(positions):
+        return positions.copy(), list(map(rows.__getitem__, positions)), {}
+    groups: dict[Destination, list[int]] = defaultdict(list)
+    for at in positions:
+        groups[destinations[at]].append(at)
+    joined, others = [b"".join(map(rows.__getitem__, each)) for each in groups.values()], {}
+    for number, (each, group) in enumerate(groups.items() if details else ()):
+        starts = [_split_start(details.get(at))[1] for at in group]
+        if each.uses_starts and any(starts):
+            others[number] = Batch(each.stream, joined[number], starts=starts, digest=each.digest)
+            joined[number] = b""
+    return [each[0] for each in groups.values()], joined, others
 
 
-def _as_member(row: bytes, detail: Any) -> tuple[Any, ...]:
-    """As `Members` has a sample."""
-    moment, value = SINGLE_ROW.unpack(row)
-    if detail is None:
-        return moment, value if math.isfinite(value) else None
-    if type(detail) is Since:
-        return moment, as_member_value(detail.value), detail.start
-    return moment, as_member_value(detail)
+def _split_start(value: Any) -> tuple[Any, int]:
+    if type(value) is Since:
+        return as_member_value(value.value), value.start
+    return as_member_value(value), 0
 
 
 def as_member_value(value: Any) -> Any:

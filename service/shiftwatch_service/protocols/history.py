@@ -90,11 +90,12 @@ def _assembled(group: Sequence[_Routed]) -> Batch:
     edges = [*np.unique(np.concatenate(columns))[::_TIMES_AT_ONCE], math.inf]
     cuts = [column.searchsorted(edges) for column in columns]
     for number in range(len(edges) - 1):
-        series = [
-            (route.source, list(zip(times[part], map(as_member_value, values[part]), strict=True)))
+        samples = [
+            (route.source, moment, as_member_value(value), 0)
             for (route, times, values), own in zip(group, cuts, strict=True)
             for part in [slice(own[number], own[number + 1])]
+            for moment, value in zip(times[part], values[part], strict=True)
         ]
-        join.add(series, now, failover=0)
+        join.add(samples, now, failover=0)
     join.release_due(now)
     return join.take_batch(stream.id)

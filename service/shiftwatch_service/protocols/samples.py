@@ -123,6 +123,14 @@ class Samples(NamedTuple):
         rows: list[bytes] = self.table.view("V16").ravel().tolist()
         return rows
 
+    def numbers(self) -> list[float | None]:
+        """None stands for one that is not finite."""
+        values = self.table[:, 1].view(np.float64)
+        numbers: list[float | None] = values.tolist()
+        for at in np.flatnonzero(~np.isfinite(values)).tolist():
+            numbers[at] = None
+        return numbers
+
     def positions_by_time(self) -> tuple[list[int], list[int]]:
         """Those of the samples whose times are in range, oldest first; and of the others."""
         times = self.table[:, 0]

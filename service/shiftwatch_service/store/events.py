@@ -139,10 +139,12 @@ class ExcursionLog(_Log):
         """The first excursions after a cursor, oldest first. Fewer than `limit` means no more."""
         return await self._merged(after, limit, backwards=False)
 
-    async def trim(self, partition: int, read: Cursor) -> None:
-        """Drop a partition's entries from before the last that has been read."""
-        last = str(read.positions[partition])
-        await self._database.each([("XTRIM", self._key(partition), "MINID", last)])
+    async def trim(self, read: Sequence[Entry]) -> None:
+        """Drop these entries, which are in order, and all before them."""
+        ends = {each.partition: str(each.position.following()) for each in read}
+        await self._database.each(
+            [("XTRIM", self._key(each), "MINID", end) for each, end in ends.items()]
+        )
 
 
 class EventLog(_Log):

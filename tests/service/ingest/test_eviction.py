@@ -78,8 +78,8 @@ def test_nothing_is_evicted_against_the_settings(make_client, settings):
 
 
 @pytest.mark.anyio
-async def test_senders_get_time_to_come_back_after_an_outage(database, worker):
-    ingestor = worker(max_streams=1, stream_min_silence=MIN_SILENCE)
+async def test_senders_get_time_to_come_back_after_an_outage(database, workers):
+    ingestor = await workers.start(max_streams=1, stream_min_silence=MIN_SILENCE)
 
     async def create(stream):
         batch = Batch(stream, SINGLE_ROW.pack(1, 1) + SINGLE_ROW.pack(2, 1))

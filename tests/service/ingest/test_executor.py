@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 
-import shiftwatch as sw
 from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.detection import feeding
 from shiftwatch_service.ingest.detection.executor import Executor
 
 pytestmark = pytest.mark.anyio
@@ -17,15 +17,18 @@ pytestmark = pytest.mark.anyio
 @pytest.mark.parametrize(
     ("shape", "on_the_loop"), [((1, 1), True), ((10_000, 1), False), ((1, 64), False)]
 )
-async def test_long_batches_and_wide_streams_get_a_thread(worker, monkeypatch, shape, on_the_loop):
+async def test_long_batches_and_wide_streams_get_a_thread(workers, monkeypatch, shape, on_the_loop):
     threads = []
 
-    def update(*_):
+    def find(*_):
         threads.append(threading.get_ident())
         return []
 
-    monkeypatch.setattr(sw.Detector, "update", update)
-    await worker().ingest([Batch.from_arrays("s", np.ones(shape))], protocol="rest")
+    monkeypatch.setattr(feeding, "findings_of_each", find)
+    ingestor, values = await workers.start(), np.ones(shape)
+    await ingestor.ingest([Batch.from_arrays("s", np.eye(2, shape[1]))], protocol="rest")
+    threads.clear()
+    await ingestor.ingest([Batch.from_arrays("s", values)], protocol="rest")
     assert (
         [thread == threading.get_ident() for thread in threads]
         == [on_the_loop] * len(threads)

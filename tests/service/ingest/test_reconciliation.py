@@ -1,5 +1,7 @@
 """What a replay adds to the log, with detectors that report what each test says."""
 
+import random
+import secrets
 from dataclasses import replace
 
 import numpy as np
@@ -7,37 +9,47 @@ import orjson
 import pytest
 
 import shiftwatch as sw
+from shiftwatch._stream.lockstep import findings_of_each
 from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.commit import blocks
+from shiftwatch_service.ingest.detection import feeding
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.outbox import Outbox
 
 pytestmark = pytest.mark.anyio
 
-HISTORY = 441  # which puts the first checkpoint of the stream "s" at point 439
+
+@pytest.fixture(autouse=True)
+def long_replays(monkeypatch):
+    """Put the first checkpoint at point 439, after the upgrade."""
+    monkeypatch.setattr(blocks, "_PERIOD", 439)
+    monkeypatch.setattr(blocks, "_RESTING_PERIOD", 439)
+    monkeypatch.setattr(secrets, "randbits", lambda bits: 439 * random.getrandbits(bits - 10))
 
 
 @pytest.fixture
 def detector_reports(monkeypatch):
     """Make detectors report these changes: `(index, detected_index)`, and perhaps a direction."""
-    update, [model] = sw.Detector.update, sw.detect([20] * 200 + [30] * 30)
+    [model] = sw.detect([20] * 200 + [30] * 30)
 
     def install(*changes):
-        def scripted(self, values, timestamps=None):
-            first = self.count
-            update(self, values, timestamps)
+        def scripted(detectors, *points):
+            [detector] = detectors
+            first = detector.count
+            list(findings_of_each(detectors, *points))
             return [
-                replace(model, index=index, detected_index=at, direction=(*rest, "up")[0])
+                (0, replace(model, index=index, detected_index=at, direction=(*rest, "up")[0]))
                 for index, at, *rest in changes
-                if first <= at < self.count
+                if first <= at < detector.count
             ]
 
-        monkeypatch.setattr(sw.Detector, "update", scripted)
+        monkeypatch.setattr(feeding, "findings_of_each", scripted)
 
     return install
 
 
 async def send(ingestor, first, last):
-    batch = Batch.from_arrays("s", np.ones((last - first, 1)), offset=first)
+    batch = Batch.from_arrays("s", np.arange(first, last)[:, None] % 2.0, offset=first)
     [receipt] = await ingestor.ingest([batch], protocol="rest")
     return [(event["index"], event["detected_index"]) for event in receipt.events]
 
@@ -66,12 +78,12 @@ CASES = {
 @pytest.mark.parametrize("restarts", [False, True], ids=["one worker", "a new one each time"])
 @pytest.mark.parametrize(("old", "new", "expected"), CASES.values(), ids=CASES)
 async def test_each_change_is_logged_once(
-    database, worker, detector_reports, old, new, expected, restarts
+    database, workers, detector_reports, old, new, expected, restarts
 ):
     detector_reports(*old)
-    replied = await send(worker(history=HISTORY), 0, 420)
+    await send(await workers.start(), 0, 420)
     detector_reports(*new)
-    ingestor = worker()
+    ingestor = await workers.restart()
     for first, last in [
         (420, 421),
         (421, 440),
@@ -80,29 +92,32 @@ async def test_each_change_is_logged_once(
         (1300, 1400),
         (1400, 1401),
     ]:
-        replied += await send(worker() if restarts else ingestor, first, last)
-    assert await logged(database) == replied == expected
+        await send(await workers.restart() if restarts else ingestor, first, last)
+    assert await logged(database) == expected
 
 
 async def test_points_from_a_worker_of_the_old_release_are_reconciled_too(
-    database, worker, detector_reports
+    database, workers, detector_reports
 ):
     detector_reports()
-    upgraded = worker(history=HISTORY)
+    upgraded, old = await workers.start(), await workers.start()
     await send(upgraded, 0, 300)
-    await send(worker(), 300, 420)
+    await workers.take_over(old)
+    await send(old, 300, 420)
+    await workers.stop(old)
     detector_reports((400, 410))
-    assert await send(upgraded, 420, 430) == await logged(database) == [(400, 410)]
+    await send(upgraded, 420, 430)
+    assert await logged(database) == [(400, 410)]
 
 
 @pytest.mark.parametrize("keep", [0, 1])
 async def test_events_that_have_expired_are_not_logged_again(
-    database, worker, detector_reports, keep
+    database, workers, detector_reports, keep
 ):
     detector_reports((100, 110), (200, 210), (400, 410))
-    await send(worker(history=HISTORY), 0, 420)
+    await send(await workers.start(), 0, 420)
     partition = database.keys.partition_of("s")
     cut = await EventLog(database).unindex_oldest(partition, keep, before_ms=0)
     await Outbox(database).trim(partition, str(cut))
-    assert await send(worker(), 420, 430) == []
+    assert await send(await workers.restart(), 420, 430) == []
     assert len(await logged(database)) == keep

@@ -9,9 +9,9 @@ SECOND = 10**9
 
 
 def add(alignment, channel, samples, kind=Kind.GAUGE, source=None, deadline=100):
-    timed = [(round(seconds * SECOND), value) for seconds, value in samples]
-    skipped = alignment.add(Source(channel, source or f"series {channel}", kind), timed, deadline)
-    return [why for why, _ in skipped]
+    source = Source(channel, source or f"series {channel}", kind)
+    timed = [(source, round(seconds * SECOND), value, 0) for seconds, value in samples]
+    return [why for why, _ in alignment.add(timed, deadline)]
 
 
 def release(alignment, **now):

@@ -8,9 +8,8 @@ import orjson
 import pytest
 
 import shiftwatch as sw
-from shiftwatch_service.errors import unavailable
-from shiftwatch_service.ingest.ingestor import Ingestor
-from shiftwatch_service.store.joins import Append, Compaction, JoinStore
+from shiftwatch_service.ingest.commit import committer
+from shiftwatch_service.store.errors import StoreError
 from tests.support.monitoring import (
     START_SECONDS,
     counted,
@@ -107,7 +106,8 @@ def test_a_member_that_comes_too_late_is_reported_and_then_goes_on(start_worker)
 
 
 def test_a_worker_without_the_rule_finishes_what_waits(start_worker):
-    send(start_worker(PAIR | {"arl": 500}), "b", [1], host="x")
+    send(first := start_worker(PAIR | {"arl": 500}), "b", [1], host="x")
+    first.stop()
     client = start_worker({"drop": True})
     sweep(client, hours_later=2)
     stream = only_stream(client, "pair")
@@ -115,22 +115,24 @@ def test_a_worker_without_the_rule_finishes_what_waits(start_worker):
     assert values(client, "pair") == [[None, 1]]
 
 
-@pytest.mark.parametrize("step", ["ingest", "compact"])
-def test_a_failure_midway_loses_and_repeats_nothing(make_client, monkeypatch, step):
-    async def fail(*_, **__):
-        raise unavailable("Redis went away")
+@pytest.mark.parametrize("is_applied", [False, True], ids=["lost request", "lost reply"])
+def test_a_failed_commit_loses_and_repeats_nothing(make_client, monkeypatch, is_applied):
+    commit = committer.commit
+
+    async def fail(*arguments, **options):
+        if is_applied:
+            await commit(*arguments, **options)
+        raise StoreError("Redis went away")
 
     client = make_client(rules=[PAIR])
     send(client, "a", [1, 2])
     with monkeypatch.context() as patch:
-        owner = JoinStore if step == "compact" else Ingestor
-        patch.setattr(owner, step, fail)
+        patch.setattr(committer, "commit", fail)
         assert send(client, "b", [10]).status_code == 503
     before = counted(client, "shiftwatch_duplicate_points_total")
     assert send(client, "b", [10, 20]).status_code == 204
     assert values(client, "pair") == [[1, 10], [2, 20]]
-    # The value that was sent twice is a duplicate. The row that the log gave twice is not.
-    assert counted(client, "shiftwatch_duplicate_points_total") == before + 1
+    assert counted(client, "shiftwatch_duplicate_points_total") == before + is_applied
 
 
 def test_a_deleted_stream_starts_afresh(start_worker):
@@ -155,7 +157,7 @@ def test_a_join_past_the_stream_limit_leaves_nothing_behind(start_worker, stored
     send(client, "other", [1])
     send(client, "a", [1, 2])
     assert send(client, "b", [1]).status_code == 400
-    assert stored("join") == []
+    assert stored("join:") == stored("waiting-joins") == []
 
 
 def test_state_is_kept_while_a_value_waits_and_expires_after(start_worker, stored, redis_server):
@@ -163,20 +165,20 @@ def test_state_is_kept_while_a_value_waits_and_expires_after(start_worker, store
     for first in range(2):
         send(client, "a", [1], first)
         (key,) = stored("join:")
-        assert (redis_server.call("TTL", key), len(stored("joins-due"))) == (-1, 1)
+        assert (redis_server.call("TTL", key), len(stored("waiting-joins"))) == (-1, 1)
         send(client, "b", [1], first)
         assert redis_server.call("TTL", key) > 0
-        assert stored("joins-due") == []
+        assert stored("waiting-joins") == []
 
 
 @pytest.mark.parametrize(
     "entries", [b"\xff garbage\n", b'{"format":2}\n'], ids=["damaged", "newer"]
 )
-def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, prefix, entries):
-    client = make_client(rules=[PAIR], key_prefix=prefix, upgrade_grace=0)
-    send(client, "a", [1], host="broken")
-    (key,) = redis_server.call("KEYS", f"{prefix}:*:join:*")
-    redis_server.call("HSET", key, "entries", entries)
+def test_unreadable_state_fails_its_stream_alone(start_worker, stored, redis_server, entries):
+    send(client := start_worker(), "a", [1], host="broken")
+    client.stop()
+    redis_server.call("HSET", *stored("join:"), "entries", entries)
+    client = start_worker(upgrade_grace=0)
     assert "cannot be read" in send(client, "b", [1], host="broken").text
     send(client, "a", [1], host="sound")
     send(client, "b", [2], host="sound")
@@ -188,24 +190,11 @@ def test_unreadable_state_fails_its_stream_alone(make_client, redis_server, pref
 def test_a_log_of_format_1_is_taken_up(start_worker, stored, redis_server):
     client = start_worker(PAIR | {"counters": ["b"]})
     send(client, "a", [0])
+    client.stop()
     fields = orjson.loads((Path(__file__).parent / "join_format_1.json").read_bytes())
     for field, entries in fields.items():
         lines = b"".join(orjson.dumps(entry) + b"\n" for entry in entries)
         redis_server.call("HSET", *stored("join:"), field, lines)
+    client = start_worker(PAIR | {"counters": ["b"]})
     send(client, "b", [130, 170], first=2)
     assert values(client, "pair") == [[2, None], [3, 15], [4, 40]]
-
-
-@pytest.mark.anyio
-async def test_compaction_keeps_newer_entries_and_happens_once(database):
-    store = JoinStore(database)
-
-    async def append(entry):
-        (log,) = await store.append([Append("s", entry, due=5, definition=b"d")])
-        return log.entries
-
-    first, second = await append(b"one "), await append(b"two ")
-    await store.compact([Compaction("s", first, b"ONE ", due=None)])
-    await store.compact([Compaction("s", second, b"stale ", due=None)])
-    assert await store.due(now=5, limit=10) == ["s"]
-    assert await append(b"three") == b"ONE two three"

@@ -5,6 +5,7 @@ import pytest
 
 from shiftwatch_service.protocols import remote_write as decoder
 from shiftwatch_service.protocols.protobuf import MAX_FIELDS
+from shiftwatch_service.protocols.scrapes import decode_scrape
 from tests.support import monitoring, remote_write
 from tests.support.monitoring import counted, events, only_stream, step_series, streams, values
 from tests.support.remote_write import (
@@ -193,24 +194,26 @@ def test_a_large_body_is_taken_but_not_millions_of_empty_messages(client):
     assert send(client, delimited(5, delimited(1, bytes(9 * MAX_FIELDS))), 2).status_code == 413
 
 
-def test_a_scrape_is_decoded_in_bulk_as_it_would_be_series_by_series():
-    def decoded(series):
-        request = decoder.Request(remote_write.encode_v1(series), version_2=False)
-        found = [
-            (decoder.describe(key), time, repr(value)) for key, time, value in request.samples()
-        ]
-        return found, request.stale_markers
+def decoded(body):
+    request = decoder.Request(body, version_2=False)
+    keys, table, _ = request.samples(limit=100)
+    found = [(decoder.describe(key), *row) for key, row in zip(keys, table.tolist(), strict=True)]
+    return found, request.stale_markers
 
+
+def test_a_scrape_is_decoded_in_one_pass_as_protobuf_would():
     # The last label's value ends as a sample does.
     numbers = [1.5, -0.0, float("nan"), remote_write.STALE, float("inf")]
     scrape = [
         ({"__name__": "m_total", "z": f"{n}\x12\x02\x10\x01"}, [(n + 1, value)])
         for n, value in enumerate(numbers)
     ]
-    without_samples = ({"__name__": "other"}, [])
-    assert decoded(scrape) == decoded([*scrape, without_samples])
-    assert len(decoded(scrape)[0]) == 4
-    assert len(decoded([(scrape[0][0], [(1, 1), (2, 2)]), without_samples])[0]) == 2
+    body = encode_v1([*scrape, ({"__name__": "none"}, []), series("two", [1, 2])])
+    with_metadata = body + delimited(3, b"")
+    assert decode_scrape(body, 100)
+    assert not decode_scrape(with_metadata, 100)
+    assert decoded(body) == decoded(with_metadata)
+    assert len(decoded(body)[0]) == 6
 
 
 def test_a_zero_that_the_encoder_leaves_out_is_read():
@@ -219,5 +222,6 @@ def test_a_zero_that_the_encoder_leaves_out_is_read():
     )
     zero_at_7 = remote_write.delimited(1, label + remote_write.delimited(2, b"\x10\x07"))
     body = zero_at_7 + remote_write.encode_v1([({"__name__": "m"}, [(8, 2.5)])])
-    (first_key, *first), (second_key, *second) = decoder.Request(body, version_2=False).samples()
-    assert (first, second, first_key) == ([7_000_000, 0], [8_000_000, 2.5], second_key)
+    keys, table, _ = decoder.Request(body, version_2=False).samples(limit=100)
+    assert (table[:, 0].tolist(), table[:, 1].view(float).tolist()) == ([7e6, 8e6], [0, 2.5])
+    assert keys[0] == keys[1]

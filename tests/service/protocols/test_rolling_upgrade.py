@@ -10,7 +10,7 @@ from tests.support import remote_write
 from tests.support.monitoring import refused, streams, values
 from tests.support.servers import wait_until
 
-HEAD_BYTES = 54
+TIME_BYTES = 8  # with which a checkpoint begins
 JOIN = {"name": "pair", "join": ["a", "b"]}
 
 
@@ -20,7 +20,7 @@ def write(client, first, last, names=("a", "b")):
 
 
 def newer_checkpoint(saved):
-    return saved[: HEAD_BYTES + 4] + struct.pack("<H", 99) + saved[HEAD_BYTES + 6 :]
+    return saved[: TIME_BYTES + 4] + struct.pack("<H", 99) + saved[TIME_BYTES + 6 :]
 
 
 def with_a_later_setting(stored):
@@ -46,7 +46,16 @@ NEWER = {
 
 @pytest.fixture
 def start(make_client, prefix):
-    return lambda **settings: make_client(key_prefix=prefix, history=100, **settings)
+    """Each call replaces the instance by another on the same store."""
+    clients = []
+
+    def replace(**settings):
+        while clients:
+            clients.pop().stop()
+        clients.append(make_client(key_prefix=prefix, history=100, **settings))
+        return clients[0]
+
+    return replace
 
 
 @pytest.fixture
@@ -81,9 +90,9 @@ def test_the_waiting_values_of_a_join_with_a_newer_setting_are_kept(start, edit)
     def sweep(hours_later):
         client.portal.call(client.app_state["joins"].sweep, time.time() + 3600 * hours_later)
 
-    client = start(rules=[JOIN | {"wait": "1h"}])
-    write(client, 1, 2, "a")
+    write(start(rules=[JOIN | {"wait": "1h"}]), 1, 2, "a")
     undo = edit("join:*", {"definition": with_a_later_setting})
+    client = start(rules=[JOIN | {"wait": "1h"}])
     sweep(hours_later=2)
     assert streams(client) == []
     undo()

@@ -2,7 +2,8 @@ import pytest
 
 from shiftwatch_service.config.rules import parse_rules
 from shiftwatch_service.ingest.batches import STREAM_ID
-from shiftwatch_service.protocols.routing import Router, route_series
+from shiftwatch_service.protocols.router import Router
+from shiftwatch_service.protocols.routing import route_series
 from shiftwatch_service.protocols.samples import Kind, Series
 
 
@@ -84,14 +85,17 @@ def test_members_share_a_stream_by_the_labels_that_do_not_tell_them_apart():
     assert rx.stream == tx.stream
     assert rx.stream.template.labels == {"__name__": "traffic", "host": "a", "job": "net"}
     assert rx.stream.template.settings.channels == ("rx", "tx")
-    assert [(m.channel, m.kind) for m in (rx, tx)] == [(0, Kind.GAUGE), (1, Kind.COUNTER)]
+    assert [(m.source.channel, m.source.kind) for m in (rx, tx)] == [
+        (0, Kind.GAUGE),
+        (1, Kind.COUNTER),
+    ]
     assert route("bytes", table, dir="in", job="net", host="b").stream.id != rx.stream.id
     assert route("bytes", table, dir="lost", job="net").id.startswith("bytes:")
 
 
 class CountingRouter:
     def __init__(self, max_bytes):
-        self.router = Router((), max_bytes)
+        self.router = Router((), lambda _: 0, max_bytes)
 
     def misses(self, names):
         missed = [name for name in names if name not in self.router.known]
@@ -101,10 +105,12 @@ class CountingRouter:
 
 
 def test_a_full_cache_keeps_serving_what_it_holds_and_then_moves_on_to_new_series():
-    cache = CountingRouter(max_bytes=50_000)
+    cache = CountingRouter(max_bytes=20_000)
     old, new = [f"old{i}" for i in range(100)], [f"new{i}" for i in range(20)]
     assert cache.misses(old) == 100
     held = len(cache.router.known)
     assert 20 < held < 100
     assert cache.misses(old) == 100 - held
-    assert [cache.misses(new) for _ in range(50)][-1] == 0
+    assert [cache.misses(new), cache.misses(new)] == [20, 20]
+    cache.router.forget_unused()
+    assert [cache.misses(new), cache.misses(new)] == [20, 0]

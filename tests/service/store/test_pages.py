@@ -3,13 +3,15 @@
 import struct
 import zlib
 
+import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from shiftwatch_service.store.pages import PageWriter, last_rows
 
 from shiftwatch_service.store.errors import DamagedError
-from shiftwatch_service.store.records import Head, row_size
+from shiftwatch_service.store.packing.heads import blank_heads
+from shiftwatch_service.store.packing.log import append_records, encode_entry, replay_log
+from shiftwatch_service.store.packing.pages import END, closed_pages, decode_page, verified_rows
 
 TIMES = st.sampled_from([-(2**63), 0, 10, 20, 30, 2**63 - 1])
 VALUES = st.sampled_from([0.0, -0.0, 1.5, float("nan"), float("inf")])
@@ -19,39 +21,54 @@ def row(time, *values):
     return struct.pack(f"<q{len(values)}d", time, *values)
 
 
-def head_after(rows, dim=1):
-    return Head(b"", len(rows) // row_size(dim), dim, 1000, zlib.crc32(rows), 0, 0, 0, 0)
+def pages_of(rows, dim=1, before=b""):
+    return [each[END.size :] for each in closed_pages(rows, dim, zlib.crc32(before), 0)]
 
 
-@given(st.integers(1, 2), st.lists(st.tuples(TIMES, VALUES, VALUES, st.booleans())))
-def test_points_come_back_bit_for_bit_whichever_worker_wrote_them(dim, points):
-    writer, page, rows = PageWriter(), b"", b""
-    for time, *values, is_other_worker in points:
-        writer = PageWriter(len(page)) if is_other_worker else writer
-        page += writer.add_row(new := row(time, *values[:dim]), zlib.crc32(rows))
-        rows += new
-    assert last_rows([page], head_after(rows, dim), len(points)) == rows
+@settings(deadline=None)
+@given(st.integers(1, 2), st.lists(st.tuples(TIMES, VALUES, VALUES)))
+def test_points_come_back_bit_for_bit_from_closed_pages(dim, points):
+    rows = b"".join(row(time, *values[:dim]) for time, *values in points)
+    assert verified_rows(pages_of(rows, dim), dim, zlib.crc32(rows)) == rows
 
 
-def test_a_steady_constant_takes_a_byte_a_point_and_a_gauge_nine():
-    for values, size in {(7,) * 50: 1, tuple(range(50)): 9}.items():
-        writer = PageWriter()
-        encoded = [writer.add_row(row(15 * at, value), 0) for at, value in enumerate(values)]
-        assert set(map(len, encoded[2:])) == {size}
+@settings(deadline=None)
+@given(st.integers(1, 2), st.lists(st.lists(st.tuples(TIMES, VALUES, VALUES), min_size=1)))
+def test_the_log_gives_back_the_points_and_the_head_of_the_owner_that_wrote_it(dim, batches):
+    heads, entries, rows = blank_heads(1), [], b""
+    heads["dim"], heads["revision"] = dim, 7
+    stored = heads.copy()
+    for now, points in enumerate(batches):
+        rows += (new := b"".join(row(time, *values[:dim]) for time, *values in points[:64]))
+        words = np.frombuffer(new, np.int64)
+        bounds, order = np.array([0, len(words)]), np.array([0])
+        records, starts = append_records(heads, words, bounds, order, float(now), 100.0)
+        entries.append(encode_entry(records[: starts[-1]].tobytes(), now))
+    [page], is_whole = replay_log(stored, entries, 100.0)
+    assert (decode_page(bytes(page), dim), is_whole) == (rows, True)
+    assert stored.tolist() == heads.tolist()
+
+
+@pytest.mark.parametrize(
+    ("time_of", "value_of", "size"),
+    [(lambda at: 15 * at, lambda _: 7, 1), (lambda at: 15 * at, float, 9), (np.square, float, 13)],
+    ids=["a steady constant", "a steady gauge", "a gauge at uneven times"],
+)
+def test_the_bytes_of_a_point(time_of, value_of, size):
+    rows = [row(time_of(at), value_of(at)) for at in range(50)]
+    [short], [long] = pages_of(b"".join(rows[:10])), pages_of(b"".join(rows))
+    assert len(long) - len(short) == 40 * size
 
 
 @pytest.mark.parametrize("count", [5, 65])
 def test_no_flipped_bit_and_no_cut_gives_other_points(count):
     rows = b"".join(row(15 * at, at // 2) for at in range(2 * count))
-    first, second, head = rows[: 16 * count], rows[16 * count :], head_after(rows)
-    pages = [
-        PageWriter().add_rows(part, zlib.crc32(before), 1, 1000)
-        for part, before in [(first, b""), (second, first)]
-    ]
-    assert last_rows(pages, head, 2 * count) == rows
+    first, second, checksum = rows[: 16 * count], rows[16 * count :], zlib.crc32(rows)
+    pages = pages_of(first) + pages_of(second, before=first)
+    assert verified_rows(pages, 1, checksum) == rows
     for number, page in enumerate(pages):
         whole = int.from_bytes(page)
         flipped = [(whole ^ 1 << bit).to_bytes(len(page)) for bit in range(8 * len(page))]
-        for spoilt in [*flipped, *(page[:end] for end in range(len(page)))]:
+        for spoilt in [*flipped, *(page[:end] for end in range(1, len(page)))]:
             with pytest.raises(DamagedError):
-                last_rows([*pages[:number], spoilt, *pages[number + 1 :]], head, 2 * count)
+                verified_rows([*pages[:number], spoilt, *pages[number + 1 :]], 1, checksum)

@@ -35,7 +35,8 @@ def test_each_change_is_logged_once(make_client, monkeypatch, tmp_path, arl):
             for stream, (_, sent) in mid_change.STREAMS.items():
                 batch = body(values, sent + first, last and sent + last)
                 client.post(f"/v1/streams/{stream}/points", json=batch).raise_for_status()
-        after = events(client)
+            after = events(client)
+            client.stop()
 
     assert after[: len(before)] == before
     of_the_step = [each for each in after if abs(each["index"] - mid_change.CHANGE_AT) <= 60]

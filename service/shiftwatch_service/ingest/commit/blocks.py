@@ -16,7 +16,7 @@ from shiftwatch._stream.arrays import Integers, Records
 from shiftwatch_service.ingest.batches import Receipt
 from shiftwatch_service.ingest.detection.descriptions import take_apart
 from shiftwatch_service.ingest.detection.replay import encode_checkpoint
-from shiftwatch_service.ingest.owner.round import Rewrite, Round
+from shiftwatch_service.ingest.owner.draft import Draft, Rewrite
 from shiftwatch_service.ingest.selection.timing import Timing
 from shiftwatch_service.store.commits import Changes
 from shiftwatch_service.store.packing import log
@@ -43,40 +43,40 @@ def is_checkpoint_due(heads: Records, points: Integers | int = 0) -> NDArray[np.
     return np.asarray((end + heads["revision"] % period) % period < end - heads["checkpointed"])
 
 
-def write_changes(round: Round, timing: Timing) -> list[bytes]:
+def write_changes(draft: Draft, timing: Timing) -> list[bytes]:
     """Move the heads past the rows, and fill in the changes and the receipts.
 
     Returns what each stream adds to its open page.
     """
-    heads, (words, bounds) = round.heads, round.words()
+    heads, (words, bounds) = draft.heads, draft.words()
     points = np.diff(bounds) // (heads["dim"] + 1)
     taken, was_missing = np.flatnonzero(points), heads["missing"].copy()
     order = taken[heads["partition"][taken].argsort(kind="stable")]
     records, starts = log.append_records(heads, words, bounds, order, timing.now, timing.long_pause)
     block = records[: starts[-1]].tobytes()
-    numbers = sorted(round.partitions)
+    numbers = sorted(draft.partitions)
     edges = starts[heads["partition"][order].searchsorted([*numbers, numbers[-1] + 1])].tolist()
     for number, (start, end) in zip(numbers, pairwise(edges), strict=True):
         if start < end:
-            round.changes[number].append_to_log(log.encode_entry(block[start:end], timing.now))
+            draft.changes[number].append_to_log(log.encode_entry(block[start:end], timing.now))
 
-    _plan_rewrites(round, points)
-    for at, rewrite in round.rewrites.items():
-        _rewrite(round, at, rewrite, round.changes_of(at))
-    for at, (events, excursions) in round.findings.items():
-        changes = round.changes_of(at)
+    _plan_rewrites(draft, points)
+    for at, rewrite in draft.rewrites.items():
+        _rewrite(draft, at, rewrite, draft.changes_of(at))
+    for at, (events, excursions) in draft.findings.items():
+        changes = draft.changes_of(at)
         for each in events:
-            changes.add_event(round.ids[at], *take_apart(each))
+            changes.add_event(draft.ids[at], *take_apart(each))
         for each in excursions:
-            changes.add_excursion(round.ids[at], *take_apart(each))
-    _fill_receipts(round, points, heads["missing"] - was_missing)
+            changes.add_excursion(draft.ids[at], *take_apart(each))
+    _fill_receipts(draft, points, heads["missing"] - was_missing)
     spans = np.zeros((2, len(heads)), np.int64)
     spans[0, order], spans[1, order] = starts[:-1] + log.RECORD_START, starts[1:]
     return [block[start:end] for start, end in zip(*spans.tolist(), strict=True)]
 
 
-def _plan_rewrites(round: Round, points: Integers) -> None:
-    heads = round.heads
+def _plan_rewrites(draft: Draft, points: Integers) -> None:
+    heads = draft.heads
     needs_checkpoint = is_checkpoint_due(heads)
     is_full = ((heads["next_offset"] + heads["revision"] % _PERIOD) % _PERIOD < points) | (
         heads["page_bytes"] > log.MOST_OPEN_PAGE_BYTES
@@ -85,18 +85,18 @@ def _plan_rewrites(round: Round, points: Integers) -> None:
         needs_checkpoint | is_full | (points > log.MOST_RECORD_POINTS) | heads["must_be_written"]
     )
     for at in np.flatnonzero(is_due & (points > 0)).tolist():
-        round.rewrite(at).checkpoint |= bool(needs_checkpoint[at] and round.open[at])
+        draft.rewrite(at).checkpoint |= bool(needs_checkpoint[at] and draft.open[at])
     # A record cannot tell how many points a detector has found no use for.
-    for at in np.flatnonzero(round.before["points_needed"] | heads["points_needed"]).tolist():
-        if (stream := round.open[at]) and stream.detector.points_needed != heads["points_needed"][
+    for at in np.flatnonzero(draft.before["points_needed"] | heads["points_needed"]).tolist():
+        if (stream := draft.open[at]) and stream.detector.points_needed != heads["points_needed"][
             at
         ]:
             heads["points_needed"][at] = stream.detector.points_needed
-            round.rewrite(at)
+            draft.rewrite(at)
 
 
-def _rewrite(round: Round, at: int, rewrite: Rewrite, changes: Changes) -> None:
-    stream_id, head, fields = round.ids[at], round.heads[at], rewrite.fields
+def _rewrite(draft: Draft, at: int, rewrite: Rewrite, changes: Changes) -> None:
+    stream_id, head, fields = draft.ids[at], draft.heads[at], rewrite.fields
     if rewrite.damage:
         changes.set_aside(stream_id)
         changes.delete_fields(stream_id, _UNUSED_FIELDS)
@@ -105,11 +105,11 @@ def _rewrite(round: Round, at: int, rewrite: Rewrite, changes: Changes) -> None:
         changes.delete_stream(stream_id)
         return
     dim, next_offset = int(head["dim"]), int(head["next_offset"])
-    if rewrite.checkpoint and (stream := round.open[at]):
+    if rewrite.checkpoint and (stream := draft.open[at]):
         head["checkpointed"], fields["checkpoint"] = next_offset, encode_checkpoint(stream.detector)
-        if stream.detector.present_bytes != head["detector_bytes"] or at in round.opened:
+        if stream.detector.present_bytes != head["detector_bytes"] or at in draft.opened:
             head["detector_bytes"] = stream.detector.present_bytes
-            round.set_open(at, stream.measured_again())
+            draft.set_open(at, stream.measured_again())
         fields |= stream.unmatched.fields_to_save(next_offset) if stream.unmatched else {}
     if rewrite.definition:
         fields["definition"] = rewrite.definition.encode()
@@ -117,9 +117,9 @@ def _rewrite(round: Round, at: int, rewrite: Rewrite, changes: Changes) -> None:
     changes.set_fields(stream_id, fields)
 
     earlier = (
-        decode_page(bytes(round.pages[at]), dim) if rewrite.history is None else rewrite.history
+        decode_page(bytes(draft.pages[at]), dim) if rewrite.history is None else rewrite.history
     )
-    rows, checksum = earlier + round.rows[at], int(head["checksum"])
+    rows, checksum = earlier + draft.rows[at], int(head["checksum"])
     first_kept = min(int(head["checkpointed"]), next_offset - int(head["history"]))
     surplus = max(len(rows) - (next_offset - first_kept) * row_size(dim), 0)
     if surplus or rewrite.history is not None:
@@ -129,13 +129,13 @@ def _rewrite(round: Round, at: int, rewrite: Rewrite, changes: Changes) -> None:
     head["checksum"], head["revision"] = crc32(rows, checksum), _new_revision(int(head["revision"]))
     head["page_points"] = head["page_bytes"] = head["page_time"] = head["page_step"] = 0
     head["must_be_written"] = False
-    was_current = round.before["status"][at] == Status.CURRENT
+    was_current = draft.before["status"][at] == Status.CURRENT
     changes.set_head(stream_id, encode_head(head), was_current=was_current)
 
 
-def _fill_receipts(round: Round, points: Integers, missing: Integers) -> None:
-    receipts, next_offsets = round.reply.results, round.heads["next_offset"]
-    events = {at: own for at, (own, _) in round.findings.items() if own}
+def _fill_receipts(draft: Draft, points: Integers, missing: Integers) -> None:
+    receipts, next_offsets = draft.reply.results, draft.heads["next_offset"]
+    events = {at: own for at, (own, _) in draft.findings.items() if own}
     for at in {*receipts, *events, *np.flatnonzero(missing).tolist()}:
         receipt = receipts.get(at) or receipts.setdefault(at, Receipt())
         receipt.accepted, receipt.missing = points.item(at), missing.item(at)

@@ -19,7 +19,7 @@ from shiftwatch_service.ingest.detection.feeding import feed
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
 from shiftwatch_service.ingest.detection.replay import has_moved
 from shiftwatch_service.ingest.dispatch.requests import MOVED, Teach
-from shiftwatch_service.ingest.owner.round import Rewrite, Round
+from shiftwatch_service.ingest.owner.draft import Draft, Rewrite
 from shiftwatch_service.ingest.selection.ordering import MAX_CLOCK_SKEW
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.packing.heads import Head
@@ -50,8 +50,8 @@ class Relearning:
         self.events = as_events(history.stream, self._definition, changes)
         return self._detector.count > _points_seen(snapshot.head)
 
-    async def replace(self, round: Round, _: AsyncExitStack) -> None:
-        [snapshot], detector, dim = round.snapshots([0]), self._detector, self._head.dim
+    async def replace(self, draft: Draft, _: AsyncExitStack) -> None:
+        [snapshot], detector, dim = draft.snapshots([0]), self._detector, self._head.dim
         if not snapshot.head.status:
             raise no_such_stream(snapshot.stream)
         definition, own = await self._read(snapshot)
@@ -64,7 +64,7 @@ class Relearning:
             raise unavailable("the stream kept changing while its history was being learnt")
         later = fresh[fresh[:, 0] > as_table(self._rows, dim)[-1, 0]].tobytes()
         await self._executor.run(feed(detector, later), len(later))
-        rows, head = self._rows + later, round.heads[0]
+        rows, head = self._rows + later, draft.heads[0]
         table = as_table(rows, dim)
         head["first_offset"], head["next_offset"] = 0, detector.count
         head["last_time"], head["last_value"] = table[-1, :2]
@@ -72,8 +72,8 @@ class Relearning:
         head["missing"], head["points_needed"] = detector.missing, detector.points_needed
         head["written"], head["has_moved"] = time.time(), has_moved(detector, rows)
         fields = self._request.fields | {"unmatched": b""}
-        round.rewrites[0] = Rewrite(checkpoint=True, fields=fields, history=rows)
-        round.set_open(0, OpenStream(definition.encode(), detector))
+        draft.rewrites[0] = Rewrite(checkpoint=True, fields=fields, history=rows)
+        draft.set_open(0, OpenStream(definition.encode(), detector))
         self.gained = detector.count - _points_seen(snapshot.head)
 
     async def _read(self, snapshot: Snapshot) -> tuple[Definition, bytes]:

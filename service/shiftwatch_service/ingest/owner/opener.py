@@ -16,7 +16,7 @@ from shiftwatch_service.ingest.detection import replay
 from shiftwatch_service.ingest.detection.executor import Executor, Steps
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED
-from shiftwatch_service.ingest.owner.round import Rewrite, Round
+from shiftwatch_service.ingest.owner.draft import Draft, Rewrite
 from shiftwatch_service.ingest.owner.upgrades import UpgradeGrace
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -53,8 +53,8 @@ class Opener:
         self._database, self._store, self._executor = database, StreamStore(database), executor
         self._history, self._upgrade_grace = settings.history, UpgradeGrace(settings.upgrade_grace)
 
-    def create(self, round: Round, at: int, template: Template, now: float) -> None:
-        head = self._start_head(round, at, template.settings, now)
+    def create(self, draft: Draft, at: int, template: Template, now: float) -> None:
+        head = self._start_head(draft, at, template.settings, now)
         head["digest"] = 0 if template.configuration else template.digest
         head["replica"] = replica_in(template.digest)
         definition = Definition(
@@ -66,27 +66,27 @@ class Opener:
             template.stale_after or 0,
             template.is_histogram,
         )
-        round.rewrites[at] = Rewrite(definition)
+        draft.rewrites[at] = Rewrite(definition)
 
     async def open(
-        self, round: Round, positions: list[int], now: float, *, whole: bool = False
+        self, draft: Draft, positions: list[int], now: float, *, whole: bool = False
     ) -> None:
         """Open these streams, or refuse their batches. With `whole`, all their points are verified."""
-        heads, wanted, fields = round.heads.take(positions), [], list(replay.FIELDS)
+        heads, wanted, fields = draft.heads.take(positions), [], list(replay.FIELDS)
         sizes = np.where(heads["status"] == Status.CURRENT, heads["detector_bytes"], 0)
         sizes = np.where(sizes, sizes, _BYTES_PER_OLD_CHANNEL * heads["dim"].astype(np.int64))
         fitting = max(int(sizes.cumsum().searchsorted(_BYTES_PER_ROUND)), 1)
         for at in positions[fitting:]:
-            round.refuse(at, DEFERRED)
+            draft.refuse(at, DEFERRED)
         for at in positions[:fitting]:
-            if round.before["status"][at] != Status.ABSENT:
+            if draft.before["status"][at] != Status.ABSENT:
                 wanted.append(at)
-            elif definition := round.rewrites[at].definition:
-                detector = ExcursionDetector.from_settings(_settings_of(round, at))
-                round.set_open(at, OpenStream(definition.encode(), detector))
+            elif definition := draft.rewrites[at].definition:
+                detector = ExcursionDetector.from_settings(_settings_of(draft, at))
+                draft.set_open(at, OpenStream(definition.encode(), detector))
         if not wanted:
             return
-        snapshots = round.snapshots(wanted)
+        snapshots = draft.snapshots(wanted)
         fields += _OLD_FIELDS if any(each.head.status == Status.OLD for each in snapshots) else ()
         reads = [replay.wanted_to_restore(each, whole=whole) for each in snapshots]
         found = await self._store.read(reads, *fields)
@@ -94,53 +94,53 @@ class Opener:
             _WORK_TO_OPEN_A_STREAM + e.head.dim * (e.head.next_offset - e.head.checkpointed)
             for e in snapshots
         )
-        damaged = await self._executor.run(self._restore_each(round, wanted, found), work)
+        damaged = await self._executor.run(self._restore_each(draft, wanted, found), work)
         if damaged:
             await self._database.check_format()  # what a newer release has stored is no damage
         for at, error in damaged.items():
-            self._start_afresh(round, at, found[round.ids[at]], error, now)
+            self._start_afresh(draft, at, found[draft.ids[at]], error, now)
 
     def _restore_each(
-        self, round: Round, positions: list[int], found: dict[str, Stored]
+        self, draft: Draft, positions: list[int], found: dict[str, Stored]
     ) -> Steps[dict[int, DamagedError]]:
         damaged = {}
         for at in positions:
-            if not (stored := found.get(stream := round.ids[at])):
-                round.refuse(at, DEFERRED)
+            if not (stored := found.get(stream := draft.ids[at])):
+                draft.refuse(at, DEFERRED)
                 continue
             metrics.CACHE_MISSES.inc()
             try:
-                _take_up(round, at, stored, (yield from replay.restore(stored)))
+                _take_up(draft, at, stored, (yield from replay.restore(stored)))
             except NewerFormatError as error:
                 written = stored.wanted.snapshot.head.written
-                round.refuse(at, self._upgrade_grace.refusal(stream, error, written))
+                draft.refuse(at, self._upgrade_grace.refusal(stream, error, written))
             except DamagedError as error:
                 damaged[at] = error
         return damaged
 
     def _start_afresh(
-        self, round: Round, at: int, stored: Stored, damage: DamagedError, now: float
+        self, draft: Draft, at: int, stored: Stored, damage: DamagedError, now: float
     ) -> None:
         """It keeps its definition, if that is whole. Otherwise its sender's points make it again."""
-        round.refuse(at, DEFERRED)
+        draft.refuse(at, DEFERRED)
         try:
             definition = Definition.decode(stored.fields["definition"])
-            head = self._start_head(round, at, sw.Settings(**definition.settings), now)
+            head = self._start_head(draft, at, sw.Settings(**definition.settings), now)
         except (DamagedError, sw.InputError, TypeError):
-            round.delete(at)
+            draft.delete(at)
         else:
             head["first_offset"] = ANY_OFFSET
-            head["history"] = round.before["history"][at] or self._history
-            round.rewrites[at] = Rewrite(
+            head["history"] = draft.before["history"][at] or self._history
+            draft.rewrites[at] = Rewrite(
                 replace(definition, incarnation=secrets.token_hex(8)), history=b""
             )
-        round.rewrites[at].damage = damage
+        draft.rewrites[at].damage = damage
 
-    def _start_head(self, round: Round, at: int, settings: sw.Settings, now: float) -> Any:
-        round.heads[at] = _start_of(settings).head
-        head = round.heads[at]
+    def _start_head(self, draft: Draft, at: int, settings: sw.Settings, now: float) -> Any:
+        draft.heads[at] = _start_of(settings).head
+        head = draft.heads[at]
         head["partition"], head["history"], head["written"] = (
-            round.request.partitions[at],
+            draft.request.partitions[at],
             self._history,
             now,
         )
@@ -148,17 +148,17 @@ class Opener:
         return head
 
 
-def _settings_of(round: Round, at: int) -> sw.Settings:
-    batch = round.batch(at)
+def _settings_of(draft: Draft, at: int) -> sw.Settings:
+    batch = draft.batch(at)
     return batch.template.settings if batch.template else sw.Settings(dim=batch.dim)
 
 
-def _take_up(round: Round, at: int, stored: Stored, restored: replay.Restored) -> None:
-    stream, head = restored.stream, round.heads[at]
-    round.set_open(at, stream)
+def _take_up(draft: Draft, at: int, stored: Stored, restored: replay.Restored) -> None:
+    stream, head = restored.stream, draft.heads[at]
+    draft.set_open(at, stream)
     if restored.differs:
-        round.add_findings(at, restored.recovered, [])
-        round.rewrite(at).checkpoint = True
+        draft.add_findings(at, restored.recovered, [])
+        draft.rewrite(at).checkpoint = True
     if head["first_offset"] > stream.detector.count:  # it was started afresh, and now has an offset
         stream.detector.start_at(int(head["first_offset"]))
     if head["status"] != Status.OLD:
@@ -175,4 +175,4 @@ def _take_up(round: Round, at: int, stored: Stored, restored: replay.Restored) -
     head["last_value"] = table[-1, 1] if len(table) else 0
     head["interval"] = max(table[-1, 0] - table[-2, 0], 0) if len(table) > 1 else 0
     definition = Definition.decode(stream.definition)
-    round.rewrites[at] = Rewrite(definition, checkpoint=True, history=restored.rows)
+    draft.rewrites[at] = Rewrite(definition, checkpoint=True, history=restored.rows)

@@ -18,11 +18,11 @@ from shiftwatch_service.ingest.commit.publishing import abandon, commit_round
 from shiftwatch_service.ingest.detection.executor import Executor
 from shiftwatch_service.ingest.dispatch import requests
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED, MOVED, Reply, Write
+from shiftwatch_service.ingest.owner.draft import Draft
 from shiftwatch_service.ingest.owner.history import Relearning
 from shiftwatch_service.ingest.owner.loading import load_partition
 from shiftwatch_service.ingest.owner.locks import StreamLocks
 from shiftwatch_service.ingest.owner.partition import Partition
-from shiftwatch_service.ingest.owner.round import Round
 from shiftwatch_service.ingest.owner.table import NO_SLOT, StreamTable
 from shiftwatch_service.ingest.owner.writer import Merger, Writer
 from shiftwatch_service.store.commits import Changes
@@ -32,7 +32,7 @@ from shiftwatch_service.store.partitions import StoredPartition, Version
 from shiftwatch_service.store.streams import Snapshot, StreamStore
 
 # What a round does before its commit. The stack is closed after that.
-Prepare: TypeAlias = Callable[[Round, AsyncExitStack], Awaitable[None]]
+Prepare: TypeAlias = Callable[[Draft, AsyncExitStack], Awaitable[None]]
 
 _MAX_FAILED_ATTEMPTS = 10  # in a row, in which no batch finished
 _BACKOFF_SECONDS = 0.001
@@ -120,19 +120,19 @@ class Owner:
         return await self._committer.commit(changes, when_full=True)
 
     async def _run(self, request: Write, prepare: Prepare) -> Reply[Receipt]:
-        round = Round(request, self.table, self.held, self.keys)
-        if not round.partitions:
-            return round.reply
+        draft = Draft(request, self.table, self.held, self.keys)
+        if not draft.partitions:
+            return draft.reply
         try:
             async with AsyncExitStack() as until_committed:
-                await prepare(round, until_committed)
+                await prepare(draft, until_committed)
                 await commit_round(
-                    round, self.table, self._committer, self.writer.timing, self.lose
+                    draft, self.table, self._committer, self.writer.timing, self.lose
                 )
         except BaseException:
-            abandon(round, self.table, list(range(len(round.ids))))
+            abandon(draft, self.table, list(range(len(draft.ids))))
             raise
-        return round.reply
+        return draft.reply
 
     async def _look(self, request: requests.Look) -> Reply[Snapshot]:
         """A reader checks a snapshot against the store, but cannot check that there is none."""
@@ -161,13 +161,13 @@ class Owner:
         ]
         part, deleted = request.part(positions), set[str]()
 
-        async def prepare(round: Round, _: AsyncExitStack) -> None:
-            is_idle = round.heads["written"] <= np.array(part.idle_since)
-            for at in round.pending(
-                np.flatnonzero(is_idle & (round.heads["status"] != Status.ABSENT)).tolist()
+        async def prepare(draft: Draft, _: AsyncExitStack) -> None:
+            is_idle = draft.heads["written"] <= np.array(part.idle_since)
+            for at in draft.pending(
+                np.flatnonzero(is_idle & (draft.heads["status"] != Status.ABSENT)).tolist()
             ):
-                round.delete(at)
-                deleted.add(round.ids[at])
+                draft.delete(at)
+                deleted.add(draft.ids[at])
 
         refusals, reply = (await self.visit(part.streams, prepare)).refusals, Reply[bool]()
         results = {
@@ -178,10 +178,10 @@ class Owner:
         reply.take_in(Reply(results, refusals), positions)
         return reply
 
-    async def _repair(self, round: Round, _: AsyncExitStack) -> None:
-        existing = round.pending(np.flatnonzero(round.heads["status"]).tolist())
+    async def _repair(self, draft: Draft, _: AsyncExitStack) -> None:
+        existing = draft.pending(np.flatnonzero(draft.heads["status"]).tolist())
         if existing:
-            await self.writer.opener.open(round, existing, time.time(), whole=True)
+            await self.writer.opener.open(draft, existing, time.time(), whole=True)
 
     async def _teach(self, request: requests.Teach) -> Reply[requests.Learnt]:
         """The stream is locked only for the points that came while its history was being learnt."""

@@ -17,8 +17,8 @@ from shiftwatch_service.ingest.detection.executor import INLINE_WORK, Executor, 
 from shiftwatch_service.ingest.detection.feeding import feed_each
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED, NEEDS_TEMPLATE
+from shiftwatch_service.ingest.owner.draft import Draft
 from shiftwatch_service.ingest.owner.opener import Opener
-from shiftwatch_service.ingest.owner.round import Round
 from shiftwatch_service.ingest.selection.admission import StreamQuota, check_new_stream
 from shiftwatch_service.ingest.selection.deduplication import offset_gap
 from shiftwatch_service.ingest.selection.points import find_doubtful, is_standby, note_moves, select
@@ -38,9 +38,9 @@ _ROUNDS_THAT_OPEN = 4
 class Merger(Protocol):
     """It turns the batches that have members into batches of rows."""
 
-    async def merge(self, round: Round) -> None: ...
+    async def merge(self, draft: Draft) -> None: ...
 
-    def save(self, round: Round) -> None:
+    def save(self, draft: Draft) -> None:
         """Add what still waits to the round's changes, now that its refusals are known."""
 
 
@@ -58,97 +58,97 @@ class Writer:
         self._quota = StreamQuota(self._store, settings.max_streams, make_room)
         self._settings, self._opening = settings, asyncio.Semaphore(_ROUNDS_THAT_OPEN)
 
-    async def prepare(self, round: Round, until_committed: AsyncExitStack) -> None:
+    async def prepare(self, draft: Draft, until_committed: AsyncExitStack) -> None:
         self.timing.refresh()
-        await self._merger.merge(round)
-        if unready := round.pending(
-            np.flatnonzero(round.heads["status"] != Status.CURRENT).tolist()
+        await self._merger.merge(draft)
+        if unready := draft.pending(
+            np.flatnonzero(draft.heads["status"] != Status.CURRENT).tolist()
         ):
-            await self._create_or_convert(round, unready, until_committed)
-        retemplated = await self._select(round)
-        note_moves(round.heads, *(words := round.words()))
-        heads, points = round.heads, np.diff(words[1]) // (round.heads["dim"] + 1)
+            await self._create_or_convert(draft, unready, until_committed)
+        retemplated = await self._select(draft)
+        note_moves(draft.heads, *(words := draft.words()))
+        heads, points = draft.heads, np.diff(words[1]) // (draft.heads["dim"] + 1)
         needs_detector = (points > 0) & (heads["has_moved"] | is_checkpoint_due(heads, points))
         needs_detector[retemplated] = True
-        if closed := [at for at in np.flatnonzero(needs_detector).tolist() if not round.open[at]]:
+        if closed := [at for at in np.flatnonzero(needs_detector).tolist() if not draft.open[at]]:
             if len(closed) > 1:  # a lone batch may take long, and holds only one
                 await until_committed.enter_async_context(self._opening)
-            await self.opener.open(round, closed, self.timing.now)
-        for at in round.pending(retemplated):
-            _follow_template(round, at)
-        self._merger.save(round)
+            await self.opener.open(draft, closed, self.timing.now)
+        for at in draft.pending(retemplated):
+            _follow_template(draft, at)
+        self._merger.save(draft)
         is_wide = bool(heads["dim"].max() > _MAX_INLINE_DIM)
-        await self._executor.run(_detect(round), int(points @ heads["dim"]) + INLINE_WORK * is_wide)
+        await self._executor.run(_detect(draft), int(points @ heads["dim"]) + INLINE_WORK * is_wide)
 
     async def _create_or_convert(
-        self, round: Round, positions: list[int], until_committed: AsyncExitStack
+        self, draft: Draft, positions: list[int], until_committed: AsyncExitStack
     ) -> None:
-        is_absent = round.heads["status"] == Status.ABSENT
+        is_absent = draft.heads["status"] == Status.ABSENT
         new = {
-            at: found for at in positions if is_absent[at] and (found := self._template(round, at))
+            at: found for at in positions if is_absent[at] and (found := self._template(draft, at))
         }
         if new:
             refusals = await until_committed.enter_async_context(self._quota.admit(len(new)))
             for (at, template), refusal in zip(new.items(), refusals, strict=True):
                 if refusal:
-                    round.refuse(at, refusal)
+                    draft.refuse(at, refusal)
                 else:
-                    self.opener.create(round, at, template, self.timing.now)
+                    self.opener.create(draft, at, template, self.timing.now)
         if old := [at for at in positions if not is_absent[at]]:
-            await self.opener.open(round, old, self.timing.now)
+            await self.opener.open(draft, old, self.timing.now)
 
-    def _template(self, round: Round, at: int) -> Template | None:
+    def _template(self, draft: Draft, at: int) -> Template | None:
         """What to create for a batch whose stream does not exist, if anything."""
-        batch = round.batch(at)
+        batch = draft.batch(at)
         try:
             if batch.offset:
                 raise offset_gap(batch.offset, 0)
             if batch.template is None and batch.digest:
-                round.refuse(at, NEEDS_TEMPLATE)
+                draft.refuse(at, NEEDS_TEMPLATE)
             elif batch.template or batch.rows:
                 template = batch.template or _default_template(batch.dim)
                 check_new_stream(batch.stream, template, self._settings)
                 return template
         except Problem as problem:
-            round.refuse(at, problem)
+            draft.refuse(at, problem)
         return None
 
-    async def _select(self, round: Round) -> list[int]:
+    async def _select(self, draft: Draft) -> list[int]:
         """Leave the new points in the rows. Returns the streams that have a template to take up."""
-        digests = np.array(round.request.digests, np.int64)
-        doubtful = find_doubtful(round.heads, digests, *round.words(), self.timing.horizon)
-        positions = round.pending({*doubtful.tolist(), *round.batches})
-        if waiting := [at for at in positions if not self._select_one(round, at, None)]:
-            snapshots = zip(round.snapshots(waiting), waiting, strict=True)
+        digests = np.array(draft.request.digests, np.int64)
+        doubtful = find_doubtful(draft.heads, digests, *draft.words(), self.timing.horizon)
+        positions = draft.pending({*doubtful.tolist(), *draft.batches})
+        if waiting := [at for at in positions if not self._select_one(draft, at, None)]:
+            snapshots = zip(draft.snapshots(waiting), waiting, strict=True)
             found = await self._store.read(
-                [wanted_since(e, round.batch(at).earliest) for e, at in snapshots]
+                [wanted_since(e, draft.batch(at).earliest) for e, at in snapshots]
             )
 
             def select_again() -> Steps[list[int]]:
                 damaged = []
                 for at in waiting:
                     try:
-                        if stored := found.get(round.ids[at]):
-                            self._select_one(round, at, stored.recent().times())
+                        if stored := found.get(draft.ids[at]):
+                            self._select_one(draft, at, stored.recent().times())
                         else:
-                            round.refuse(at, DEFERRED)
+                            draft.refuse(at, DEFERRED)
                     except DamagedError:
                         damaged.append(at)
                     yield
                 return damaged
 
-            work = sum(round.batch(at).points for at in waiting)
+            work = sum(draft.batch(at).points for at in waiting)
             if damaged := await self._executor.run(select_again(), work):
-                await self.opener.open(round, damaged, self.timing.now, whole=True)
-                for at in round.pending(damaged):
-                    round.refuse(at, DEFERRED)
-        return [at for at in round.pending(positions) if _has_new_template(round, at)]
+                await self.opener.open(draft, damaged, self.timing.now, whole=True)
+                for at in draft.pending(damaged):
+                    draft.refuse(at, DEFERRED)
+        return [at for at in draft.pending(positions) if _has_new_template(draft, at)]
 
-    def _select_one(self, round: Round, at: int, recent: RecentTimes | None) -> bool:
+    def _select_one(self, draft: Draft, at: int, recent: RecentTimes | None) -> bool:
         """Returns False if it needs the stream's recent times."""
-        head, batch = round.heads[at], round.batch(at)
-        is_new = round.before["status"][at] == Status.ABSENT
-        round.reply.results[at] = receipt = Receipt(created=bool(is_new and head["status"]))
+        head, batch = draft.heads[at], draft.batch(at)
+        is_new = draft.before["status"][at] == Status.ABSENT
+        draft.reply.results[at] = receipt = Receipt(created=bool(is_new and head["status"]))
         if head["status"] == Status.ABSENT:
             return True
         stored = head["first_offset"], head["last_time"], head["sum_start"]
@@ -156,67 +156,67 @@ class Writer:
             if (selected := select(head, batch, self.timing, recent)) is None:
                 return False
         except Problem as problem:
-            round.refuse(at, problem)
+            draft.refuse(at, problem)
             return True
-        round.rows[at], receipt.duplicates, receipt.skipped, _ = selected
+        draft.rows[at], receipt.duplicates, receipt.skipped, _ = selected
         if stored != (head["first_offset"], head["last_time"], head["sum_start"]):
-            round.rewrite(at)  # a record of the log cannot change these
+            draft.rewrite(at)  # a record of the log cannot change these
         if stored[0] != head["first_offset"]:
-            round.open[at] = None  # its detector must count from there
+            draft.open[at] = None  # its detector must count from there
         return True
 
 
-def _has_new_template(round: Round, at: int) -> bool:
+def _has_new_template(draft: Draft, at: int) -> bool:
     """A batch that brings only the digest of a new one is refused."""
-    head, batch = round.heads[at], round.batch(at)
+    head, batch = draft.heads[at], draft.batch(at)
     is_configuration = batch.template and batch.template.configuration
-    if round.before["status"][at] == Status.ABSENT:
+    if draft.before["status"][at] == Status.ABSENT:
         return False
     if not is_configuration and batch.digest in (0, head["digest"]):
         return False
-    if is_standby(head, batch) and not round.rows[at]:
+    if is_standby(head, batch) and not draft.rows[at]:
         return False
     if batch.template is None:
-        round.refuse(at, NEEDS_TEMPLATE)
+        draft.refuse(at, NEEDS_TEMPLATE)
     return batch.template is not None
 
 
-def _follow_template(round: Round, at: int) -> None:
-    template, stream, head = round.batch(at).template, round.open[at], round.heads[at]
+def _follow_template(draft: Draft, at: int) -> None:
+    template, stream, head = draft.batch(at).template, draft.open[at], draft.heads[at]
     if not (template and stream):
         return
     settings = stream.detector.settings
     try:
         definition = stream.follow(template)
     except (Problem, sw.InputError) as error:
-        round.refuse(at, error if isinstance(error, Problem) else Problem.from_input_error(error))
+        draft.refuse(at, error if isinstance(error, Problem) else Problem.from_input_error(error))
         return
     if not template.configuration:
         head["digest"], head["replica"] = (
             template.digest,
             replica_in(template.digest) or head["replica"],
         )
-        round.rewrite(at)
+        draft.rewrite(at)
     if definition:
-        rewrite = round.rewrite(at)
+        rewrite = draft.rewrite(at)
         rewrite.definition = definition
         # Or a replay would apply the new settings to the points before.
         rewrite.checkpoint |= stream.detector.settings != settings
-        round.set_open(at, stream.measured_again())
+        draft.set_open(at, stream.measured_again())
 
 
-def _detect(round: Round) -> Steps[None]:
+def _detect(draft: Draft) -> Steps[None]:
     """Give each detector that is open its rows, and describe what it finds."""
-    dims = round.heads["dim"]
-    is_open = np.frombuffer(bytes(map(bool, round.open)), np.bool_)
+    dims = draft.heads["dim"]
+    is_open = np.frombuffer(bytes(map(bool, draft.open)), np.bool_)
     for dim in set(dims[is_open].tolist()):
         positions = np.flatnonzero(is_open & (dims == dim)).tolist()
-        streams = cast("list[OpenStream]", [round.open[at] for at in positions])
-        rows = [round.rows[at] for at in positions]
+        streams = cast("list[OpenStream]", [draft.open[at] for at in positions])
+        rows = [draft.rows[at] for at in positions]
         found = yield from feed_each([each.detector for each in streams], rows, dim)
         for number, changes in found.items():
             at = positions[number]
-            round.add_findings(at, *streams[number].describe(round.ids[at], changes))
+            draft.add_findings(at, *streams[number].describe(draft.ids[at], changes))
             yield
 
 

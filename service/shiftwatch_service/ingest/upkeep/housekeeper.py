@@ -13,9 +13,9 @@ import numpy as np
 from shiftwatch._stream.arrays import Records
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.commit import compaction
+from shiftwatch_service.ingest.owner.draft import Draft
 from shiftwatch_service.ingest.owner.owner import Owner, Prepare
 from shiftwatch_service.ingest.owner.partition import Partition
-from shiftwatch_service.ingest.owner.round import Round
 from shiftwatch_service.store.commits import Changes
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.packing.heads import Status
@@ -95,16 +95,16 @@ class Housekeeper:
             ):
                 await self._owner.visit(free, prepare)
 
-    async def _open(self, round: Round, _: AsyncExitStack) -> None:
-        is_wanted = (round.heads["status"] == Status.CURRENT) & round.heads["has_moved"]
+    async def _open(self, draft: Draft, _: AsyncExitStack) -> None:
+        is_wanted = (draft.heads["status"] == Status.CURRENT) & draft.heads["has_moved"]
         closed = [
-            at for at in round.pending(np.flatnonzero(is_wanted).tolist()) if not round.open[at]
+            at for at in draft.pending(np.flatnonzero(is_wanted).tolist()) if not draft.open[at]
         ]
-        fits = round.heads["detector_bytes"][closed].cumsum() <= self._table.free_bytes
+        fits = draft.heads["detector_bytes"][closed].cumsum() <= self._table.free_bytes
         if closed := closed[: np.count_nonzero(fits)]:
-            await self._owner.writer.opener.open(round, closed, time.time())
+            await self._owner.writer.opener.open(draft, closed, time.time())
 
 
-async def _close_pages(round: Round, _: AsyncExitStack) -> None:
-    for at in round.pending(np.flatnonzero(round.heads["page_points"]).tolist()):
-        round.rewrite(at)
+async def _close_pages(draft: Draft, _: AsyncExitStack) -> None:
+    for at in draft.pending(np.flatnonzero(draft.heads["page_points"]).tolist()):
+        draft.rewrite(at)

@@ -1,4 +1,4 @@
-"""One attempt at a batch for each of some streams, whose locks are held."""
+"""What a round would change. A round tries a batch for each of some streams, under their locks."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Rewrite:
     damage: Exception | None = None
 
 
-class Round:
+class Draft:
     """It works on copies of the heads, and changes the table only once it has been committed.
 
     All but `partitions` and `changes`, which are by number, are by position in the request.
