@@ -13,7 +13,7 @@ import numpy as np
 import uvloop
 
 from loadtest import measure
-from loadtest.sources import MakeSource, Mix
+from loadtest.sources import MakeSource, MixWithBuckets
 from loadtest.workloads import SCRAPE_SECONDS, RemoteWrite, Scrapes
 from tests.support.servers import LiveService, RedisServer
 
@@ -121,20 +121,29 @@ def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
         with start() as service:
             _report("From SIGTERM to ready again", f"{time.perf_counter() - stopping:.1f} s")
             _report_scrapes("First scrape after that", senders, service, redis, 1)
+            killing = time.perf_counter()
+            service.kill()
+            service.start()
+            _report("From SIGKILL to ready again", f"{time.perf_counter() - killing:.1f} s")
+            _report_scrapes("First scrape after that", senders, service, redis, 1)
     return kept_up
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of the recordings")
-    parser.add_argument("--series", type=int, default=100_000, help="a multiple of 2,000")
+    parser.add_argument("--series", type=int, default=400_000, help="a multiple of 2,000")
     parser.add_argument("--intervals", type=int, default=4, help="steady scrapes to measure")
     parser.add_argument("--churn", type=int, default=18, help="scrapes with churn after those")
     options = parser.parse_args()
     if options.series <= 0 or options.series % (SERIES_PER_REQUEST * CONNECTIONS):
         parser.error("--series must be a multiple of 2,000")
     measure.print_header(f"{options.series:,} series every {SCRAPE_SECONDS} s", "Measured")
-    sys.exit(not run(options.series, partial(Mix, options.data), options.intervals, options.churn))
+    sys.exit(
+        not run(
+            options.series, partial(MixWithBuckets, options.data), options.intervals, options.churn
+        )
+    )
 
 
 if __name__ == "__main__":

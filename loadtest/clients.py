@@ -103,14 +103,21 @@ class Load:
 
     Args:
         rivals: So many clients send each stream at once.
+        takes_turns: Each client goes round the services. Or else each rival keeps to one.
         may_lose_points: The store may lose its last writes, which only a client with offsets sees.
     """
 
     def __init__(
-        self, services: Sequence[LiveService], *, rivals: int = 1, may_lose_points: bool = False
+        self,
+        services: Sequence[LiveService],
+        *,
+        rivals: int = 1,
+        takes_turns: bool = True,
+        may_lose_points: bool = False,
     ) -> None:
         self._service = services[0]
         self.may_lose_points = may_lose_points
+        self.longest_pause: float | None = None
         self.clients = []
         kinds = [("load-0", 1, "rest", True), ("load-1", 3, "websocket", True)]
         kinds += [
@@ -122,7 +129,7 @@ class Load:
         for seed, (stream, dim, protocol, with_offsets) in enumerate(kinds):
             values = stepped(MAX_POINTS, dim, seed=seed, height=_HEIGHT)
             for rival in range(rivals):
-                order = [*services[rival:], *services[:rival]]
+                order = [*services[rival:], *services[:rival]] if takes_turns else [services[rival]]
                 self.clients.append(Client(stream, values, order, protocol, with_offsets))
 
     @contextmanager
@@ -142,15 +149,23 @@ class Load:
     def outcomes(self) -> Counter[str]:
         return sum((client.outcomes.copy() for client in self.clients), Counter())
 
-    def wait_for_progress(self, points: int = 1) -> None:
-        """Wait until every client has had so many more points acknowledged."""
-        goals = [min(client.acknowledged + points, MAX_POINTS) for client in self.clients]
+    def wait_for_progress(self, points: int = 1, through: LiveService | None = None) -> None:
+        """Wait until every client, or those of one service, have had so many more points taken."""
+        clients = [each for each in self.clients if not through or through in each.services]
+        goals = [min(client.acknowledged + points, MAX_POINTS) for client in clients]
         self._wait(
-            lambda: all(
-                c.acknowledged >= goal for c, goal in zip(self.clients, goals, strict=True)
-            ),
+            lambda: all(c.acknowledged >= goal for c, goal in zip(clients, goals, strict=True)),
             "the clients to get on",
         )
+
+    def time_recovery(self, fault: Callable[[], object], survivor: LiveService) -> None:
+        """Inflict a fault, and note how long it takes until all streams go on."""
+        started = time.monotonic()
+        fault()
+        # One batch may have been committed before the fault, and be acknowledged after it.
+        for _ in range(2):
+            self.wait_for_progress(through=survivor)
+        self.longest_pause = max(self.longest_pause or 0, time.monotonic() - started)
 
     def wait_for_outcome(
         self, outcome: str, count: int = 1, after: Callable[[], object] = lambda: None

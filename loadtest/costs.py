@@ -1,6 +1,6 @@
 """What real series, a restart, a small cache, a second worker and a storm of changes cost.
 
-Each figure is a ratio to steady scrapes in the same run. Incidents are on.
+Each figure is a ratio to steady scrapes in the same run, with Redis counted. Incidents are on.
 """
 
 import argparse
@@ -8,27 +8,27 @@ import asyncio
 import re
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import uvloop
-from shiftwatch_service.ingest.cached_stream import OVERHEAD_BYTES
 
-import shiftwatch as sw
 from loadtest import measure
-from loadtest.sources import MakeSource, Mix, Noise
+from loadtest.sources import Constants, MakeSource, MixWithBuckets, Noise
 from loadtest.workloads import RemoteWrite
-from tests.support.servers import LiveService, RedisServer, wait_until
+from shiftwatch_service.ingest.detection.open_stream import OVERHEAD_BYTES
+from shiftwatch_service.store.packing.heads import decode_heads
+from tests.support.servers import LiveService, Process, RedisServer, wait_until
 
 TARGETS, SERIES_PER_TARGET = 4, 500
 SERIES = TARGETS * SERIES_PER_TARGET
 FILL = 2_100  # points: two turns of the history
-ROUNDS, SCRAPES_PER_ROUND = 10, 24
+ROUNDS, SCRAPES_PER_ROUND = 10, 64
 CACHED_SHARE = 0.8
-_LABEL_BYTES = 900  # as the cache counts those of one series here
-_IDLE_SHARE = 0.1  # of a core
+_DEFINITION_BYTES, _CONSTANT_TARGETS = 480, 100
+_HANDOVER_SECONDS, _RELEASE_SECONDS = 8, 12  # for half the partitions, and for freed memory
 
 
 class Fleet:
@@ -37,16 +37,24 @@ class Fleet:
     def __init__(self, directory: Path, redis: RedisServer, make_source: MakeSource) -> None:
         self.redis = redis
         self.senders = [RemoteWrite(range(n, n + 1), make_source) for n in range(TARGETS)]
-        self._directory, self._started = directory, 0
+        self.directory, self._started = directory, 0
 
     @contextmanager
     def worker(self, **settings: object) -> Iterator[LiveService]:
         self._started += 1
-        directory, prefix = self._directory / str(self._started), self._directory.name
+        directory, prefix = self.directory / str(self._started), self.directory.name
         with LiveService(
             directory, redis_url=self.redis.url, key_prefix=prefix, redis_timeout=60, **settings
         ) as service:
             yield service
+
+    def cache_bytes(self) -> int:
+        """What a cache needs for all its detectors."""
+        with self.redis.client() as client:
+            hashes = client.keys(f"{self.directory.name}:*:streams")
+            heads = decode_heads([head for key in hashes for head in client.hvals(key)])
+        sizes = heads["detector_bytes"][heads["has_moved"]] + OVERHEAD_BYTES + _DEFINITION_BYTES
+        return int(sizes.sum())
 
     def fill(self, service: LiveService) -> None:
         async def send() -> None:
@@ -54,39 +62,33 @@ class Fleet:
                 await asyncio.gather(*(sender.fill(FILL) for sender in self.senders))
 
         uvloop.run(send())
-        _wait_until_idle(service)
+        measure.wait_until_idle([service])
 
     def scrape(self, services: Sequence[LiveService], scrapes: int) -> np.ndarray:
-        """Give scrapes to the services in turn. Returns all their CPU seconds for each."""
+        """Give scrapes to the services in turn. Returns their CPU seconds and Redis's for each."""
 
         async def send() -> list[float]:
-            clock = [_cpu(services)]
+            clock = [_cpu([*services, self.redis])]
             for service in services:
                 async with measure.connected(self.senders, service.port):
                     for _ in range(scrapes if len(services) == 1 else 1):
                         await asyncio.gather(*(sender.scrape() for sender in self.senders))
-                        clock.append(_cpu(services))
+                        clock.append(_cpu([*services, self.redis]))
             return clock
 
         turns = 1 if len(services) == 1 else scrapes // len(services)
         return np.concatenate([np.diff(uvloop.run(send())) for _ in range(turns)])
 
     def cost(self, services: Sequence[LiveService], scrapes: int = SCRAPES_PER_ROUND) -> float:
-        """The mean CPU seconds of a scrape."""
-        return float(self.scrape(services, scrapes).mean())
+        """The mean CPU seconds of a scrape, with the work that follows its replies."""
+        before = _cpu([*services, self.redis])
+        self.scrape(services, scrapes)
+        measure.wait_until_idle(services)
+        return (_cpu([*services, self.redis]) - before) / scrapes
 
 
-def _cpu(services: Sequence[LiveService]) -> float:
+def _cpu(services: Sequence[Process]) -> float:
     return sum(map(measure.cpu_seconds, services))
-
-
-def _wait_until_idle(service: LiveService) -> None:
-    """Incidents are worked out after the replies."""
-    while True:
-        before = measure.cpu_seconds(service)
-        time.sleep(1)
-        if measure.cpu_seconds(service) - before < _IDLE_SHARE:
-            return
 
 
 def _log_bytes(redis: RedisServer) -> int:
@@ -97,9 +99,9 @@ def _log_bytes(redis: RedisServer) -> int:
         return int(client.info("persistence")["aof_current_size"])
 
 
-def _counted(service: LiveService, name: str) -> float:
+def _metric(service: LiveService, name: str) -> float:
     text = service.http.get("/metrics").text
-    return sum(map(float, re.findall(rf"\nshiftwatch_{name}_total\S* (.+)", text)))
+    return sum(map(float, re.findall(rf"\nshiftwatch_{name}\b\S* (.+)", text)))
 
 
 def _report(measured: str, cost: float, steady: float) -> None:
@@ -120,73 +122,97 @@ def steady(mix: Fleet, service: LiveService, noise: Fleet) -> None:
     scrapes = ROUNDS * SCRAPES_PER_ROUND
     _report("A steady scrape of noise", costs[0], costs[0])
     _report("A steady scrape of the mix, over that", costs[1], costs[0])
-    _report("Redis's part of it, over the worker's", redis_cpu / scrapes, costs[1])
+    _report("Redis's part of it", redis_cpu / scrapes, costs[1])
     measure.print_row(["Bytes in Redis's log for a sample", f"{logged / scrapes / SERIES:.0f}", ""])
 
 
 def restart(mix: Fleet, service: LiveService) -> None:
+    """A worker opens its detectors before it is ready. A start on an empty store is taken off."""
+    with Fleet(mix.directory.with_name("empty"), mix.redis, Noise).worker() as empty:
+        bare = measure.cpu_seconds(empty)
     for name, end in {"a crash": service.kill, "a restart": service.stop}.items():
         usual = mix.cost([service], 4 * SCRAPES_PER_ROUND)
         end()
         service.start()
-        _report(f"The first scrape after {name}", mix.cost([service], 1), usual)
+        loading = measure.cpu_seconds(service) - bare
+        _report(f"The first scrape after {name}", mix.scrape([service], 1)[0], usual)
+        _report("Loading, before it was ready", loading, usual)
 
 
 def small_cache(mix: Fleet, service: LiveService) -> None:
     """The machine's speed drifts, so the whole cache is measured before and after."""
-    size = int(CACHED_SHARE * SERIES * (sw.Detector().nbytes + OVERHEAD_BYTES + _LABEL_BYTES))
-    scrapes = 3 * SCRAPES_PER_ROUND
-    with mix.worker(cache_bytes=size) as small:
-        usual = mix.cost([service], scrapes) / 2
+    usual = mix.cost([service]) / 2
+    size = int(CACHED_SHARE * mix.cache_bytes())
+    with _in_place_of(service, mix.worker(cache_bytes=size)) as small:
         mix.scrape([small], 8)
-        before, cost = _counted(small, "cache_misses"), mix.cost([small], scrapes)
-        misses = (_counted(small, "cache_misses") - before) / scrapes / SERIES
-    mix.scrape([service], SCRAPES_PER_ROUND)
-    usual += mix.cost([service], scrapes) / 2
-    _report(f"A cache for {CACHED_SHARE:.0%} of the series", cost, usual)
-    measure.print_row(["Its misses", f"{misses:.2f}", ""])
+        before, cost = _metric(small, "cache_misses_total"), mix.cost([small])
+        misses = (_metric(small, "cache_misses_total") - before) / SCRAPES_PER_ROUND / SERIES
+    mix.scrape([service], 8)
+    usual += mix.cost([service]) / 2
+    _report(f"A cache for {CACHED_SHARE:.0%} of the detectors", cost, usual)
+    measure.print_row(["Its misses for a sample", f"{misses:.2f}", ""])
+
+
+@contextmanager
+def _in_place_of(
+    service: LiveService, other: AbstractContextManager[LiveService]
+) -> Iterator[LiveService]:
+    service.stop()
+    with other as started:
+        yield started
+    service.start()
 
 
 def two_workers(mix: Fleet, service: LiveService) -> None:
-    """Each request has a new connection, which either worker may take."""
+    """Each scrape has new connections, which either worker may take."""
     found = []
     for workers in (1, 2):
-        with mix.worker(workers=workers) as instance:
+        with _in_place_of(service, mix.worker(workers=workers)) as instance:
             wait_until(lambda: len(instance.ready_workers()) == workers)  # noqa: B023
-            empty = measure.memory_bytes(instance)
-            costs = [mix.cost([instance], 1) for _ in range(4 * SCRAPES_PER_ROUND)]
-            full = measure.memory_bytes(instance)
-            found.append((float(np.mean(costs[SCRAPES_PER_ROUND:])), full, full - empty))
+            costs = [mix.scrape([instance], 1) for _ in range(4 * SCRAPES_PER_ROUND)]
+            found.append((np.mean(costs[SCRAPES_PER_ROUND:]), measure.memory_bytes(instance)))
     one, two = np.array(found)
     _report("Two workers of one instance, over one", two[0], one[0])
-    measure.print_row(["Their memory, and its growth with the series", *_ratios(two[1:] / one[1:])])
-    mix.scrape([service], SCRAPES_PER_ROUND)
-
-
-def _ratios(numbers: np.ndarray) -> list[str]:
-    return [", ".join(f"{each:.2f}" for each in numbers), ""]
+    measure.print_row(["Their memory", f"{two[1] / one[1]:.2f}", ""])
+    mix.scrape([service], 8)
 
 
 def two_instances(mix: Fleet, service: LiveService) -> None:
-    usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+    """One instance is measured before and after."""
+    usual = mix.cost([service], 4 * SCRAPES_PER_ROUND) / 2
     with mix.worker() as second:
-        mix.scrape([second, service], 6)
-        cost = mix.cost([second, service], 2 * SCRAPES_PER_ROUND)
-        _report("Two instances that take scrapes in turn", cost, usual)
+        time.sleep(_HANDOVER_SECONDS)
+        mix.scrape([second, service], 8)
+        cost = mix.cost([second, service], 8 * SCRAPES_PER_ROUND)
     mix.scrape([service], SCRAPES_PER_ROUND)
+    usual += mix.cost([service], 4 * SCRAPES_PER_ROUND) / 2
+    _report("Two instances that take scrapes in turn", cost, usual)
+
+
+def constants(mix: Fleet, _: LiveService) -> None:
+    """The worker's growth from one set of series that never move to twice as many."""
+    fleet, resident = Fleet(mix.directory.with_name("constants"), mix.redis, Constants), []
+    with fleet.worker() as service:
+        for first in (0, _CONSTANT_TARGETS):
+            fleet.senders = [RemoteWrite(range(first, first + _CONSTANT_TARGETS), Constants)]
+            fleet.scrape([service], 140)  # more than a page
+            time.sleep(_RELEASE_SECONDS)
+            resident.append(service.resident_bytes())
+    size = (resident[1] - resident[0]) / _CONSTANT_TARGETS / SERIES_PER_TARGET
+    measure.print_row(["Bytes in the worker for a series that has never moved", f"{size:,.0f}", ""])
 
 
 def storm(mix: Fleet, service: LiveService) -> None:
     usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
-    _wait_until_idle(service)
+    measure.wait_until_idle([service])
     for sender in mix.senders:
         sender.targets[0].shift = 1e7
-    events = _counted(service, "events")
-    before, costs = measure.cpu_seconds(service), mix.scrape([service], 5)
+    events = _metric(service, "events_total")
+    before, costs = _cpu([service, mix.redis]), mix.scrape([service], 5)
     _report(f"The scrape in which {SERIES:,} series change", costs.max(), usual)
-    _wait_until_idle(service)
-    rest = measure.cpu_seconds(service) - before - costs.sum()
-    measure.print_row(["Their events", f"{_counted(service, 'events') - events:,.0f}", ""])
+    measure.wait_until_idle([service])
+    rest = _cpu([service, mix.redis]) - before - costs.sum()
+    measure.print_row(["Their events", f"{_metric(service, 'events_total') - events:,.0f}", ""])
     _report("Their incidents, after the reply", rest, usual)
 
 
@@ -196,6 +222,7 @@ def main() -> None:
         "small-cache": small_cache,
         "two-workers": two_workers,
         "two-instances": two_instances,
+        "constants": constants,
         "storm": storm,
     }
     names = ["steady", *experiments]
@@ -205,10 +232,10 @@ def main() -> None:
     options = parser.parse_args()
     with ExitStack() as stack:
         directory, redis = stack.enter_context(measure.scratch_redis())
-        mix = Fleet(directory / "mix", redis, partial(Mix, options.data))
+        mix = Fleet(directory / "mix", redis, partial(MixWithBuckets, options.data))
         service = stack.enter_context(mix.worker())
         mix.fill(service)
-        measure.print_header(f"{SERIES:,} series", "Ratio", "Worker CPU, µs a sample")
+        measure.print_header(f"{SERIES:,} series", "Ratio", "CPU with Redis, µs a sample")
         if "steady" in options.only:
             steady(mix, service, Fleet(directory / "noise", redis, Noise))
         for name, experiment in experiments.items():

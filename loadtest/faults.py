@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +22,12 @@ from loadtest.clients import Load
 from loadtest.proxy import LossyProxy
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.store.keys import Keys
+from shiftwatch_service.store.partitions import Version
 from tests.support import topologies
 from tests.support.series import body, stepped
 from tests.support.servers import LiveService, RedisServer, wait_until
+
+_KEYS = Keys(ServiceSettings().key_prefix, ServiceSettings().partitions)
 
 
 @contextmanager
@@ -115,8 +119,84 @@ def racing_instances(directory: Path, times: int) -> Iterator[Load]:
         yield load
 
 
+@contextmanager
+def _two_owners(
+    directory: Path,
+) -> Iterator[tuple[Load, Callable[[], None], LiveService, LiveService, LossyProxy]]:
+    """The load, a wait until both own some of it, the survivor, the victim and its way to Redis.
+
+    Each instance has a client for each stream.
+    """
+    with (
+        _one_service(directory) as (redis, survivor),
+        LossyProxy(redis.port).running() as proxy,
+        LiveService(directory / "victim", redis_url=proxy.url) as victim,
+    ):
+        load = Load([survivor, victim], rivals=2, takes_turns=False)
+
+        def wait_for_both() -> None:
+            wait_until(lambda: len(_owners_of(load, redis)) == 2, "the instances to share the load")
+            load.wait_for_progress(50)
+
+        yield load, wait_for_both, survivor, victim, proxy
+
+
+def _owners_of(load: Load, redis: RedisServer) -> set[str]:
+    keys = [_KEYS.owner(_KEYS.partition_of(client.stream)) for client in load.clients]
+    return {Version.parse(each).owner for each in redis.call("MGET", *keys)}
+
+
+def killed_owners(directory: Path, times: int) -> Iterator[Load]:
+    """SIGKILL one of two instances, and start it again once the other has taken over."""
+    with _two_owners(directory) as (load, wait_for_both, survivor, victim, _):
+        with load.running():
+            for _ in range(times):
+                wait_for_both()
+                load.time_recovery(victim.kill, survivor)
+                victim.start()
+        yield load
+
+
+def paused_owners(directory: Path, times: int) -> Iterator[Load]:
+    """SIGSTOP one of two instances, and wake it when the other has gone on with its streams."""
+    with _two_owners(directory) as (load, wait_for_both, survivor, victim, _):
+        with load.running():
+            for _ in range(times):
+                wait_for_both()
+                load.time_recovery(partial(os.kill, victim.pid, signal.SIGSTOP), survivor)
+                load.wait_for_progress(100, survivor)
+                os.kill(victim.pid, signal.SIGCONT)
+        yield load
+
+
+def cut_off_owners(directory: Path, times: int) -> Iterator[Load]:
+    """Hold up one instance's traffic with Redis, which gets it after the other has taken over."""
+    with _two_owners(directory) as (load, wait_for_both, survivor, _, proxy):
+        with load.running():
+            for _ in range(times):
+                wait_for_both()
+                load.time_recovery(proxy.is_open.clear, survivor)
+                load.wait_for_progress(100, survivor)
+                proxy.is_open.set()
+        yield load
+
+
+def joining_instances(directory: Path, times: int) -> Iterator[Load]:
+    """A second instance starts, takes its share and stops. The first's clients must not notice."""
+    with _one_service(directory) as (redis, service):
+        with (load := Load([service])).running():
+            for _ in range(times):
+                with LiveService(directory / "second", redis_url=redis.url) as second:
+                    wait_until(lambda: len(_owners_of(load, redis)) == 2, "it to take its share")
+                    load.wait_for_progress(50)
+                    load.time_recovery(second.process.terminate, service)
+        if load.outcomes().keys() - {"accepted", "duplicate"}:
+            raise AssertionError(f"the clients noticed: {load.outcomes()}")
+        yield load
+
+
 def remade_streams(directory: Path, times: int) -> Iterator[Load]:
-    """Delete a stream that another instance has cached, and refill it to the same length."""
+    """Delete a stream through one instance, refill it, and go on through another."""
     with (
         _one_service(directory) as (redis, stale),
         LiveService(directory / "other", redis_url=redis.url) as other,
@@ -198,9 +278,7 @@ def cluster_failovers(directory: Path, times: int) -> Iterator[Load]:
 
 
 def _a_key_of(stream: str) -> str:
-    defaults = ServiceSettings()
-    keys = Keys(defaults.key_prefix, defaults.partitions)
-    return keys.heads(keys.partition_of(stream))
+    return _KEYS.heads(_KEYS.partition_of(stream))
 
 
 def sentinel_failovers(directory: Path, times: int) -> Iterator[Load]:
@@ -225,6 +303,10 @@ FAULTS: dict[Fault, int] = {
     lost_replies: 50,
     script_flushes: 50,
     racing_instances: 1000,
+    killed_owners: 5,
+    paused_owners: 5,
+    cut_off_owners: 5,
+    joining_instances: 5,
     remade_streams: 10,
     full_memory: 10,
     terminations: 5,
@@ -244,6 +326,7 @@ class Report(NamedTuple):
     unavailable: int
     duplicates: int
     lost_points: int
+    longest_pause: float | None
 
 
 def survive(fault: Fault, directory: Path, times: int) -> Report:
@@ -254,7 +337,7 @@ def survive(fault: Fault, directory: Path, times: int) -> Report:
     if outcomes["lost points"] and not load.may_lose_points:
         raise AssertionError(f"{outcomes['lost points']} acknowledged points were lost")
     seen = [outcomes[name] for name in ("broken connection", "503", "duplicate", "lost points")]
-    return Report(times, points, events, incidents, *seen)
+    return Report(times, points, events, incidents, *seen, load.longest_pause)
 
 
 def main() -> None:
@@ -266,11 +349,13 @@ def main() -> None:
     measure.print_header(
         *("Fault", "Times", "Points checked", "Events checked", "Incidents checked"),
         *("Broken connections", "503s", "Batches with duplicates", "Acknowledged points lost"),
+        "Ingest resumed within",
     )
     for fault in map(names.__getitem__, options.only):
         with tempfile.TemporaryDirectory(prefix="shiftwatch-faults-") as directory:
             report = survive(fault, Path(directory), options.times or FAULTS[fault])
-        measure.print_row([fault.__name__, *(f"{count:,}" for count in report)])
+        pause = f"{report.longest_pause:.1f} s" if report.longest_pause else ""
+        measure.print_row([fault.__name__, *(f"{count:,}" for count in report[:-1]), pause])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A TCP proxy in front of Redis that can lose the reply to a commit."""
+"""A TCP proxy in front of Redis that can lose the reply to a commit, or hold up all traffic."""
 
 import socket
 import socketserver
@@ -15,6 +15,7 @@ _CHUNK = 1 << 16
 class LossyProxy(socketserver.ThreadingTCPServer):
     """Set `lose_next`, and Redis runs the next commit, but its caller sees the connection close.
 
+    Clear `is_open`, and nothing passes. What was sent meanwhile arrives once it is set again.
     Set `redis_port`, and new connections go to another server, as after a change of DNS.
     """
 
@@ -24,7 +25,8 @@ class LossyProxy(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Relay)
         self.redis_port = redis_port
         self.url = f"redis://127.0.0.1:{self.server_address[1]}"
-        self.lose_next = threading.Event()
+        self.lose_next, self.is_open = threading.Event(), threading.Event()
+        self.is_open.set()
 
     @contextmanager
     def running(self) -> Iterator["LossyProxy"]:
@@ -48,11 +50,13 @@ class _Relay(socketserver.BaseRequestHandler):
                 if self.server.lose_next.is_set() and _COMMIT in data:
                     self.server.lose_next.clear()
                     self._doomed = True
+                self.server.is_open.wait()
                 redis.sendall(data)
             redis.shutdown(socket.SHUT_RDWR)
 
     def _relay_replies(self, redis: socket.socket) -> None:
         with suppress(OSError):
             while (data := redis.recv(_CHUNK)) and not self._doomed:
+                self.server.is_open.wait()
                 self.request.sendall(data)
             self.request.shutdown(socket.SHUT_RDWR)

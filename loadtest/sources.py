@@ -42,6 +42,15 @@ class Noise:
         return self._rng.normal(100, 5, (len(self.is_counter), scrapes))
 
 
+class Constants:
+    def __init__(self, seed: int, series: int) -> None:
+        self.is_counter, self.histograms = [False] * series, 0
+        self._levels = np.random.default_rng(seed).random((series, 1))
+
+    def take(self, scrapes: int) -> np.ndarray:
+        return self._levels.repeat(scrapes, axis=1)
+
+
 class Mix:
     """Each series reads a column from a random offset, and starts again at the column's end.
 
@@ -72,7 +81,7 @@ class Mix:
 
 
 class MixWithBuckets:
-    """The mix, but a fifth of the series count log-normal latencies whose median follows a column."""
+    """The mix, but a fifth are buckets of log-normal latencies whose median follows a column."""
 
     def __init__(self, folder: Path, seed: int, series: int) -> None:
         self.histograms = series // 5 // len(BOUNDS)

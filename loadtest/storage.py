@@ -42,7 +42,7 @@ def main() -> None:
         for column, pattern in enumerate(("*:state:*", "*:points:*")):
             for key, size in _bytes(client, pattern).items():
                 sizes[int(re.findall(rb"metric_(\d+)", key)[0]), column] = size
-        sizes[:, 2] = sum((_bytes(client, "*:heads") | _bytes(client, "*:catalog")).values())
+        sizes[:, 2] = sum((_bytes(client, "*:streams") | _bytes(client, "*:catalog")).values())
         sizes[:, 2] /= SERIES
     kinds = np.resize(KINDS, SERIES)
     measure.print_header("KB in Redis", "Detector and definition", "Points", "Indexes", "In all")

@@ -142,6 +142,10 @@ class Scrapes:
 
     def body(self, samples: int = 1) -> bytes:
         """The next `samples` scrapes of every series."""
+        return remote_write.compress(self.message(samples))
+
+    def message(self, samples: int = 1) -> bytes:
+        """The same before compression. Those of several targets can be joined."""
         if samples not in self._encodings:
             self._encodings = {samples: self._encode(samples)}
         message, places = self._encodings[samples]
@@ -154,7 +158,7 @@ class Scrapes:
         # A sample is its value's 8 bytes, a tag, and a time that takes 6 bytes until 2109.
         message[places + np.arange(8)] = values[..., np.newaxis].view(np.uint8)
         message[places + np.arange(9, 15)] = np.frombuffer(times, np.uint8).reshape(samples, 6)
-        return remote_write.compress(message.tobytes())
+        return message.tobytes()
 
     def _encode(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
         marker = 1234.5678
@@ -176,10 +180,11 @@ class RemoteWrite(HttpSender):
     async def send(self) -> None:
         await self._write(self.targets[next(self._turns)].body())
 
-    async def scrape(self) -> None:
+    async def scrape(self, targets_per_request: int = 1) -> None:
         """Give every series one point."""
-        for target in self.targets:
-            await self._write(target.body())
+        for first in range(0, len(self.targets), targets_per_request):
+            messages = [each.message() for each in self.targets[first:][:targets_per_request]]
+            await self._write(remote_write.compress(b"".join(messages)))
 
     async def fill(self, points: int, step: int = 150) -> None:
         """Give every series at least so many points, quickly."""

@@ -7,6 +7,10 @@ from loadtest import faults
 TIMES = {
     faults.worker_kills: 5,
     faults.racing_instances: 100,
+    faults.killed_owners: 1,
+    faults.paused_owners: 1,
+    faults.cut_off_owners: 1,
+    faults.joining_instances: 1,
     faults.terminations: 1,
     faults.cluster_failovers: 1,
     faults.sentinel_failovers: 1,

@@ -49,11 +49,9 @@ class Recollection:
     def _typical_week(self, today: Floats) -> Floats:
         """The kernel draws up only the present day, so the others are medians of the past weeks."""
         end, kept = int(self._stream["bin"]), self._state.cycles.shape[1]
-        numbers = (
-            end - 1 - (end - 1 - np.arange(kept)) % kept
-        )  # of the bins in each slot of the ring
+        numbers = end - 1 - (end - 1 - np.arange(kept)) % kept  # of the bins in the ring's slots
         weeks = bin_means(self._state, self._channel, numbers).reshape(-1, WEEK * self._bins)
-        is_known = np.isfinite(weeks).any(axis=0)
+        is_known = np.count_nonzero(np.isfinite(weeks), axis=0) > 0
         week = np.nanmedian(np.where(is_known, weeks, 0), axis=0)
         own = int(self._stream["bin"]) // self._bins % WEEK * self._bins + np.arange(self._bins)
         gaps = (week[own] - today)[is_known[own]]

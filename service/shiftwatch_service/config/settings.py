@@ -102,7 +102,7 @@ class ServiceSettings(BaseSettings, SecuritySettings):
     max_streams: int = Field(100_000, ge=1)
     max_test_work: int = Field(200_000_000, ge=1)
     max_pending_bytes: Size = ByteSize(128 * MIB)
-    cache_bytes: Size = ByteSize(2048 * MIB)
+    cache_bytes: Size = ByteSize(4096 * MIB)
 
     replica_label: str | None = Field(None, min_length=1)
     replica_failover: Duration = timedelta(seconds=30)

@@ -40,11 +40,11 @@ class JoinMerger:
         def add_all() -> None:
             for at, join in joins.items():
                 samples, deadline = joined[at]
-                if samples:
-                    draft.unused[at] = join.add(samples, deadline, self._failover)
-                else:
+                unused = join.add(samples, deadline, self._failover) if samples else []
+                if not samples:
                     join.release_due(deadline)
-                draft.batches[at] = join.take_batch(draft.ids[at])
+                draft.offer(at, join.take_batch(draft.ids[at]))
+                draft.reply.results[at].unused = unused
 
         if sum(draft.batches[at].points for at in joins) > _INLINE_SAMPLES:
             await asyncio.to_thread(add_all)
@@ -75,7 +75,6 @@ class JoinMerger:
                 changes.schedule_join(stream, due)
                 join.due, join.scheduled = due, now
             join.is_defined, join.used = True, now
-            draft.reply.results[at].unused = draft.unused.get(at, ())
 
     def _read(self, draft: Draft, at: int, stored: StoredJoin) -> None:
         stream = draft.ids[at]

@@ -16,7 +16,7 @@ _OUT_OF_RANGE = Refusal("invalid", "a timestamp is out of range; check its unit"
 
 
 class Groups(NamedTuple):
-    """The batches; for each, the position of one of its samples; and the samples that are in none."""
+    """The batches; for each, the position of one of its samples; and the samples left out."""
 
     request: Write
     examples: list[int]

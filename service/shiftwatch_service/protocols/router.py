@@ -52,7 +52,7 @@ class Contested:
 class Router:
     """Routes series by the keys that decoders give them, remembering as many as fit a budget.
 
-    A full cache takes no more series, since evicting would miss every time on senders' cyclic order.
+    A full cache takes no more series, since senders go round and evicting would always miss.
     """
 
     def __init__(

@@ -20,7 +20,7 @@ _KEY_START, _KEY_END, _TIME, _BITS, _COLUMNS = range(5)
 
 
 def decode_scrape(body: bytes, limit: int) -> tuple[Samples, int] | None:
-    """The samples and the number of stale markers, unless the request is unusual or has over `limit`."""
+    """The samples and the number of stale markers, unless the request is unusual or too long."""
     table = np.empty((min(limit, len(body) // 2), _COLUMNS), np.int64)
     if (count := _scan(np.frombuffer(body, np.uint8), table)) < 0:
         return None

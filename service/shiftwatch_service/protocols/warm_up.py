@@ -15,7 +15,7 @@ def warm_up() -> None:
     sw.warm_up()
     decode_scrape(b"", 0)
     heads, none, words = blank_heads(0), np.zeros(0, np.int64), np.frombuffer(b"", np.int64)
-    find_doubtful(heads, none, words, none, 0)
+    find_doubtful(heads, none, none, words, none, 0)
     note_moves(heads, words, none)
     log.append_records(heads, words, none, none, 0.0, 0.0)
     log.replay_log(heads, [], 0.0)

@@ -13,6 +13,7 @@ from starlette.types import ASGIApp
 from shiftwatch_service.api.drain import REQUESTS_SHARE
 from shiftwatch_service.app import create_app
 from shiftwatch_service.config.settings import ServiceSettings
+from shiftwatch_service.server.allocator import release_free_memory_forever, use_one_heap
 from shiftwatch_service.server.hangups import handle_hangups, ignore_hangups
 from shiftwatch_service.server.http_protocol import BoundedHttpProtocol
 from shiftwatch_service.server.reloading import Reloader
@@ -31,6 +32,7 @@ _GC_THRESHOLDS = (50_000, 20, 100)
 
 def run_worker(reloader: Reloader, listener: socket.socket) -> None:
     settings = reloader.settings
+    use_one_heap()
     _Server(server_config(create_app(settings), settings), reloader).run([listener])
 
 
@@ -62,7 +64,10 @@ class _Server(uvicorn.Server):
         asked, loop = asyncio.Event(), asyncio.get_running_loop()
         handle_hangups(lambda *_: loop.call_soon_threadsafe(asked.set))
         try:
-            async with background("reload", partial(self._reload_when, asked)):
+            async with (
+                background("reload", partial(self._reload_when, asked)),
+                background("allocator", release_free_memory_forever),
+            ):
                 await super().main_loop()
         finally:
             ignore_hangups()

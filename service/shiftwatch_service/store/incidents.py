@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 import cramjam
+import msgspec
 import orjson
 
 from shiftwatch_service.store.checksums import dump_checked, entry_checksum, is_intact, load_checked
@@ -24,7 +25,7 @@ _Loaded = TypeVar("_Loaded")
 
 
 class Table(StrEnum):
-    """Hashes of JSON documents, compressed."""
+    """Hashes of MessagePack documents, compressed."""
 
     GROUPS = "groups"  # by the group's key
     RECORDS = "records"  # by the incident's id, as are the next two
@@ -187,15 +188,15 @@ def _entry(notice: dict[str, Any]) -> list[Argument]:
 
 
 def _encode(document: object) -> bytes:
-    packed = bytes(cramjam.zstd.compress(orjson.dumps(document), 1))
+    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(document), 1))
     return packed + zlib.crc32(packed).to_bytes(_CHECKSUM_SIZE)
 
 
 def _decode(data: bytes) -> Any:
-    """Format 2 compressed by zlib, which has its own checksum and takes five times as long."""
+    """Format 2 has JSON compressed by zlib, which has its own checksum."""
     packed, checksum = data[:-_CHECKSUM_SIZE], int.from_bytes(data[-_CHECKSUM_SIZE:])
     if data.startswith(_ZSTD_START) and zlib.crc32(packed) == checksum:
-        return orjson.loads(memoryview(cramjam.zstd.decompress(packed)))
+        return msgspec.msgpack.decode(memoryview(cramjam.zstd.decompress(packed)))
     try:
         return orjson.loads(zlib.decompress(data))
     except zlib.error:

@@ -10,7 +10,7 @@ _ITEMS_PER_READ = 4_000
 
 
 class Version(NamedTuple):
-    """What a commit must name. The epoch is new with each claim, and `commits` with each attempt."""
+    """What a commit must name. The epoch is new with each claim, `commits` with each try."""
 
     owner: str = ""
     epoch: str = ""

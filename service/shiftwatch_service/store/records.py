@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +88,12 @@ def time_of_row(rows: bytes, position: int) -> int:
     """The time of the row that starts at a byte, which may be counted from the end."""
     time: int = SINGLE_ROW.unpack_from(rows, position)[0]
     return time
+
+
+def as_words(rows: Sequence[bytes]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Several streams' rows as one array; and where each one's begin, with the end of the last."""
+    bounds = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
+    return np.frombuffer(b"".join(rows), np.int64), bounds >> 3
 
 
 def as_table(rows: bytes, dim: int) -> NDArray[np.int64]:

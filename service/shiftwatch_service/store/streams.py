@@ -101,7 +101,7 @@ class Stored(NamedTuple):
         return RecentRows(head, rows[max(first, 0) * size :])
 
     def _ring_rows(self, head: Head) -> bytes:
-        """In format 1, point i is at row i modulo `history`, unless it still waits beside the head."""
+        """In format 1, point i is at row i modulo `history`, unless it waits beside the head."""
         size, ring = row_size(head.dim), self.pages if isinstance(self.pages, bytes) else b""
         written = head.next_offset - len(self.old_page) // size
         cut = written % head.history * size
@@ -119,7 +119,7 @@ class StreamStore:
         return sum(await self._database.each([("HLEN", key) for key in hashes]))
 
     async def read(self, wanted: Sequence[Wanted], *fields: str) -> dict[str, Stored]:
-        """By id. One is left out if its snapshot is out of date, or the reply had no room for it."""
+        """By id. One is left out if its snapshot is out of date, or the reply had no room."""
         groups = defaultdict(list)
         for each in wanted:
             groups[self._keys.partition_of(each.snapshot.stream)].append(each)

@@ -40,7 +40,7 @@ _CACHE_LINE = 64
 
 @entry
 def watch_each(jobs: Integers, points: Floats, times: Integers, examine: bool) -> None:
-    """Give each job's state its points, until it has something to report, must start over or must grow.
+    """Give each job's state its points, until it must report, start over or grow.
 
     The job's row is then the next to take, and else −1.
     """

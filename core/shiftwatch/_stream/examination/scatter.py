@@ -117,7 +117,7 @@ def evidence_since(state: State, track: int, position: int) -> float:
         score = state.scores[track, place % history] / SCORE_UNIT
         total, squares = total + score, squares + score * score
     variance = max((squares - total * total / n) / (n - 1), 1 / SCORE_UNIT**2)
-    return 0.5 * total * total / n + size_evidence(variance, n)
+    return float(0.5 * total * total / n + size_evidence(variance, n))
 
 
 @allocating_step

@@ -20,7 +20,7 @@ _STATE = numba.typeof(allocate(Shape(1, 1, 0, False, Cycle(), Room(0, 1, True)))
 
 
 def _type_state_at(_: object, block: Any, layout: Any) -> tuple[Any, Any]:
-    """A state whose arrays borrow the block. The layout has each one's offset and then its shape."""
+    """A state whose arrays borrow the block. The layout has each one's offset and shape."""
 
     def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
         start = builder.inttoptr(arguments[1], ir.IntType(64).as_pointer())

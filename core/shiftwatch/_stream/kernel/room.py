@@ -18,7 +18,7 @@ _SHARE_OF_ROOM = 0.999
 
 @step
 def room_needed(state: State, time: int) -> int:
-    """What a state lacks for a point at this time. The cycle of that point must be within the ring."""
+    """What a state lacks for a point at this time, whose cycle must be within the ring."""
     config, stream = state.config[0], state.stream[0]
     scales, cycles = len(state.bucket_stamps) + 1, state.cycle_origins.shape[1] - 1
     if len(state.short_stamps) and not fits_short_stamp(state, time):

@@ -65,10 +65,7 @@ def _screen(
             _score_channel(state, number, stream.newest)
             in_run |= state.channels[number].run > 0
         if dim > 1:
-            _score_axes(state, stream.newest)
-            learn_covariance(state)
-            if axes_are_due(state):
-                refresh_axes(state, rotated)
+            _follow_axes(state, rotated)
         if stream.stored % _BUCKET_WIDTH == 0:
             is_due |= close_buckets(state, stream.stored)
         if stream.stored >= WARM_UP:
@@ -96,6 +93,14 @@ def _score_channel(state: State, number: int, slot: int) -> None:
     channel.score = np.nan if np.isnan(value) else score / SCORE_UNIT
     state.scores[number, slot] = score
     push(state.tracks[number], score)
+
+
+@step
+def _follow_axes(state: State, rotated: Floats) -> None:
+    _score_axes(state, state.stream[0].newest)
+    learn_covariance(state)
+    if axes_are_due(state):
+        refresh_axes(state, rotated)
 
 
 @step

@@ -8,7 +8,7 @@ import numpy as np
 import shiftwatch as sw
 from shiftwatch._stream.lockstep import findings_of_each
 from shiftwatch_service.ingest.detection.executor import Steps
-from shiftwatch_service.store.records import decode_points, row_size
+from shiftwatch_service.store.records import as_words
 
 # Examining a suspected change costs about the square of the dimension, and any point may need it.
 _POINTS_PER_STEP_IN_ONE_DIMENSION = 4096
@@ -24,9 +24,9 @@ def feed_each(
 ) -> Steps[dict[int, list[sw.ChangePoint]]]:
     """Give detectors of one dimension their rows. Returns what they found, by their position."""
     found: dict[int, list[sw.ChangePoint]] = defaultdict(list)
-    timestamps, values = decode_points(b"".join(rows), dim)
-    times, step = timestamps.view(np.int64), _POINTS_PER_STEP_IN_ONE_DIMENSION // dim**2
-    bounds = np.cumsum([0, *map(len, rows)]) // row_size(dim)
+    words, bounds = as_words(rows)
+    times, values = words[:: 1 + dim].copy(), words.reshape(-1, 1 + dim)[:, 1:].copy().view(float)
+    bounds, step = bounds // (1 + dim), _POINTS_PER_STEP_IN_ONE_DIMENSION // dim**2
     for start in range(0, len(times), step := max(step, _MIN_POINTS_PER_STEP)):
         first = int(bounds.searchsorted(start, "right")) - 1
         last = min(int(bounds.searchsorted(start + step)), len(detectors))

@@ -87,7 +87,7 @@ def restore(stored: Stored) -> Steps[Restored]:
     found = [each for each in found if not logged.pop((each.index, each.detected_index), None)]
     unmatched = list(logged.values())
     if is_converted:
-        # A detector converted from another release's checkpoint may not know what that had reported.
+        # A detector from another release's checkpoint may not know what that had reported.
         unmatched += still_findable([e for e in known if e.detected < offset], head.next_offset)
     if unmatched or stored.fields["unmatched"]:
         stream.unmatched = UnmatchedChanges(detector.settings, stored.fields["unmatched"] or b"")

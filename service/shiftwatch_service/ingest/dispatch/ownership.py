@@ -43,7 +43,7 @@ class Ownership:
         self._is_leaving = False
 
     async def find_owner(self, partition: int) -> str:
-        """Ask the store, and claim the partition if it is free or has been handed to this worker."""
+        """Ask the store, and claim the partition if it is free or was handed to this worker."""
         async with self._locks[partition]:
             if partition in self._owner.held:
                 return self.name

@@ -145,7 +145,7 @@ class Teach(Request):
 
 
 class FindIdle(Request):
-    """For each partition, when each stream was last written, if that lies between two Unix times."""
+    """For each partition, when each stream was last written, if between two Unix times."""
 
     after: float
     before: float

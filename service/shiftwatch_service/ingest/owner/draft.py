@@ -1,6 +1,6 @@
 """What a round would change. A round tries a batch for each of some streams, under their locks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +15,7 @@ from shiftwatch_service.ingest.owner.table import StreamTable
 from shiftwatch_service.store.commits import Changes
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.packing.heads import Head, blank_heads
-from shiftwatch_service.store.records import Definition
+from shiftwatch_service.store.records import Definition, as_words
 from shiftwatch_service.store.streams import Snapshot
 
 
@@ -45,9 +45,10 @@ class Draft:
     Attributes:
         before, heads: As they are stored, and as the round would leave them.
         rows: The points that are offered and, after selection, those that are taken.
+        digests, dims: Those of the batches that the rows are from.
+        batches: Those that are not plain.
         opened: The streams in `open` that the table lacks, or has with another size.
         findings: The events and the excursions to log.
-        unused: The samples of a join's members that are in no row.
     """
 
     def __init__(
@@ -60,11 +61,12 @@ class Draft:
         self.heads = self.before.take(np.arange(len(self.ids)))
         self.pages = list(map(table.pages.__getitem__, self.slots))
         self.open = list(map(table.open.__getitem__, self.slots))
-        self.rows = list(request.rows)
+        self.rows, self.digests = list(request.rows), np.array(request.digests, np.int64)
+        self.dims = np.ones(len(self.ids), np.int64)
+        self._words: tuple[list[bytes], tuple[Integers, Integers]] | None = None
         self.opened: set[int] = set()
         self.rewrites: dict[int, Rewrite] = {}
         self.findings: dict[int, tuple[list[Event], list[Event]]] = {}
-        self.unused: dict[int, Sequence[tuple[str, int]]] = {}
         self.reply: Reply[Receipt] = Reply()
         numbers = set(request.partitions)
         self.partitions = {number: held[number] for number in numbers if number in held}
@@ -74,6 +76,12 @@ class Draft:
 
     def batch(self, at: int) -> Batch:
         return self.batches.get(at) or self.request.batch(at)
+
+    def offer(self, at: int, batch: Batch) -> None:
+        """Replace a batch by one with its own times, which is then judged as a plain one is."""
+        self.batches[at], self.rows[at] = batch, batch.rows
+        self.digests[at], self.dims[at] = batch.digest, batch.dim
+        self.reply.results[at] = Receipt()
 
     def partition_of(self, at: int) -> Partition:
         return self.partitions[self.request.partitions[at]]
@@ -86,10 +94,10 @@ class Draft:
         return [at for at in positions if at not in self.reply.refusals]
 
     def words(self) -> tuple[Integers, Integers]:
-        """All the rows as one array, and where each stream's begin, with the end of the last."""
-        return np.frombuffer(b"".join(self.rows), np.int64), np.cumsum(
-            [0, *map(len, self.rows)]
-        ) >> 3
+        """The rows, as `as_words` gives them."""
+        if self._words is None or self._words[0] != self.rows:
+            self._words = self.rows.copy(), as_words(self.rows)
+        return self._words[1]
 
     def snapshots(self, positions: list[int]) -> list[Snapshot]:
         """Of the streams as they are stored."""

@@ -71,7 +71,7 @@ class Opener:
     async def open(
         self, draft: Draft, positions: list[int], now: float, *, whole: bool = False
     ) -> None:
-        """Open these streams, or refuse their batches. With `whole`, all their points are verified."""
+        """Open these streams, or refuse their batches. `whole` verifies all their points."""
         heads, wanted, fields = draft.heads.take(positions), [], list(replay.FIELDS)
         sizes = np.where(heads["status"] == Status.CURRENT, heads["detector_bytes"], 0)
         sizes = np.where(sizes, sizes, _BYTES_PER_OLD_CHANNEL * heads["dim"].astype(np.int64))
@@ -121,7 +121,7 @@ class Opener:
     def _start_afresh(
         self, draft: Draft, at: int, stored: Stored, damage: DamagedError, now: float
     ) -> None:
-        """It keeps its definition, if that is whole. Otherwise its sender's points make it again."""
+        """It keeps its definition, if that is whole. Otherwise its next points make it again."""
         draft.refuse(at, DEFERRED)
         try:
             definition = Definition.decode(stored.fields["definition"])

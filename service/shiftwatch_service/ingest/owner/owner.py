@@ -190,9 +190,9 @@ class Owner:
         if looked.refusals:
             return Reply(refusals=looked.refusals)
         relearning = Relearning(self._store, self.executor, request)
-        if await relearning.learn(looked.results.get(0)):
-            if refusals := (await self.visit(streams, relearning.replace)).refusals:
-                return Reply(refusals=refusals)
+        is_gain = await relearning.learn(looked.results.get(0))
+        if is_gain and (refusals := (await self.visit(streams, relearning.replace)).refusals):
+            return Reply(refusals=refusals)
         return Reply({0: requests.Learnt(relearning.events, relearning.gained)})
 
     def _find_idle(self, request: requests.FindIdle) -> Reply[dict[str, float]]:

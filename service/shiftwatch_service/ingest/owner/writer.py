@@ -115,9 +115,9 @@ class Writer:
 
     async def _select(self, draft: Draft) -> list[int]:
         """Leave the new points in the rows. Returns the streams that have a template to take up."""
-        digests = np.array(draft.request.digests, np.int64)
-        doubtful = find_doubtful(draft.heads, digests, *draft.words(), self.timing.horizon)
-        positions = draft.pending({*doubtful.tolist(), *draft.batches})
+        offers = draft.digests, draft.dims, *draft.words()
+        doubtful = find_doubtful(draft.heads, *offers, self.timing.horizon).tolist()
+        positions = draft.pending({*doubtful, *draft.batches.keys() - draft.reply.results.keys()})
         if waiting := [at for at in positions if not self._select_one(draft, at, None)]:
             snapshots = zip(draft.snapshots(waiting), waiting, strict=True)
             found = await self._store.read(
@@ -147,8 +147,8 @@ class Writer:
     def _select_one(self, draft: Draft, at: int, recent: RecentTimes | None) -> bool:
         """Returns False if it needs the stream's recent times."""
         head, batch = draft.heads[at], draft.batch(at)
-        is_new = draft.before["status"][at] == Status.ABSENT
-        draft.reply.results[at] = receipt = Receipt(created=bool(is_new and head["status"]))
+        receipt = draft.reply.results.setdefault(at, Receipt())
+        receipt.created = bool(draft.before["status"][at] == Status.ABSENT and head["status"])
         if head["status"] == Status.ABSENT:
             return True
         stored = head["first_offset"], head["last_time"], head["sum_start"]

@@ -17,16 +17,21 @@ from shiftwatch_service.store.records import RecentTimes, row_size, time_of_row
 
 @entry
 def find_doubtful(
-    heads: Records, digests: Integers, words: Integers, bounds: Integers, horizon: int
+    heads: Records,
+    digests: Integers,
+    dims: Integers,
+    words: Integers,
+    bounds: Integers,
+    horizon: int,
 ) -> Integers:
-    """The batches of single numbers that need `select`. The others are new, and taken whole."""
+    """The batches that need `select`. The others are new, and taken whole."""
     is_doubtful = np.zeros(len(heads), np.bool_)
     for at in range(len(heads)):
         head, last_time = heads[at], heads[at].last_time
         is_doubtful[at] = bounds[at] < bounds[at + 1] and (
-            head.dim != 1 or head.digest != digests[at]
+            head.dim != dims[at] or head.digest != digests[at]
         )
-        for time in words[bounds[at] : bounds[at + 1] : 2]:
+        for time in words[bounds[at] : bounds[at + 1] : 1 + dims[at]]:
             is_doubtful[at] |= not last_time < time <= horizon
             last_time = time
     return np.flatnonzero(is_doubtful)

@@ -1,8 +1,6 @@
 """An owner's work between requests: trimming its logs, and opening and closing detectors."""
 
 import asyncio
-import ctypes
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
@@ -23,9 +21,6 @@ from shiftwatch_service.store.packing.heads import Status
 _PAUSE_SECONDS = 0.25
 _STREAMS_PER_ROUND = 256
 _IDLE_INTERVALS = 10
-
-# glibc keeps freed memory unless it is asked to give it back.
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 class Housekeeper:
@@ -54,11 +49,9 @@ class Housekeeper:
                 partition.joins = {
                     s: j for s, j in partition.joins.items() if j.used > oldest or locks.is_held(s)
                 }
-            if _malloc_trim:
-                await asyncio.to_thread(_malloc_trim, 0)
 
     async def open_detectors(self) -> None:
-        """Those of the streams in use, in partitions just claimed, so that no request waits for them."""
+        """Those in use in the partitions just claimed, so that no request waits for them."""
         for partition in [each for each in self._owner.held.values() if each not in self._opened]:
             self._opened.add(partition)
             slots = self._table.slots_in(partition.number)

@@ -1,1 +1,1 @@
-"""The binary forms of heads, pages and the log, with the compiled code that reads and writes them."""
+"""The binary forms of heads, pages and the log, with the code that reads and writes them."""

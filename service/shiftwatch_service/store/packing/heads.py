@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 from zlib import crc32
 
@@ -13,7 +12,9 @@ from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import NO_TIME
 
 
-class Status(IntEnum):
+class Status:
+    """Plain numbers, which NumPy compares much faster than the members of an enum."""
+
     ABSENT = 0
     CURRENT = 1
     OLD = 2  # it is as format 1 or 2 stored it, until it is next written
@@ -50,7 +51,7 @@ _OWNERS_FIELDS = {
     "status": "u1",
     "partition": "<u2",
     "must_be_written": "?",  # the log has records of this revision that are not to be continued
-    # The open page: its points and bytes, its last time and step, and the log's entry with its first.
+    # The open page: its points and bytes, its last time and step, and its first entry in the log.
     "page_points": "<u4",
     "page_bytes": "<u4",
     "page_time": "<i8",
@@ -68,7 +69,7 @@ OLD_HEAD_SIZE = _OLD_HEAD.size
 class Head(NamedTuple):
     """As much of a head as readers need. Times are in nanoseconds, or else Unix seconds."""
 
-    status: Status
+    status: int
     revision: int
     first_offset: int
     next_offset: int
