@@ -43,7 +43,7 @@ def main():
         wait_until(lambda: client.xlen("fixture:{0}:incidents:notices") == 3, seconds=30)
         urls = [f"/v1/incidents/{each['id']}" for each in service.incidents()]
         incidents = [service.http.get(url).json() for url in urls]
-        commands = [each for each in dump_commands(client) if ":lease:" not in each[1]]
+        commands = dump_commands(client)
     saved = {"commands": commands, "incidents": incidents}
     _path(FORMAT).write_bytes(gzip.compress(json.dumps(saved).encode(), mtime=0))
     print(f"Wrote {_path(FORMAT).name}: {len(incidents)} incidents")

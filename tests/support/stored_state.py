@@ -6,6 +6,7 @@ files of released formats never change.
 
 import gzip
 import json
+import re
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ from tests.support.servers import LiveService, RedisServer
 
 DIRECTORY = Path(__file__).parents[1] / "service" / "store"
 SETTINGS = {"key_prefix": "fixture", "partitions": 2, "history": 100}
-# It comes a point at a time by remote write, so its last points wait beside its head.
+# It comes a point at a time by remote write, so its last points are in an open page.
 SCRAPED = Series({"__name__": "load", "job": "node"})
 # Each stream's configuration, and the number of its points that were sent: most stop so shortly
 # before a change that only a detector with its saved baseline can find it.
@@ -57,8 +58,9 @@ def run_commands(client, commands):
 
 
 def dump_commands(client):
-    """The commands that rebuild a server's keys, as text."""
-    commands = [command for key in sorted(client.keys()) for command in _commands(client, key)]
+    """The commands that rebuild a server's keys, as text. Leases are left out."""
+    keys = [key for key in sorted(client.keys()) if not re.search(rb":lease:|:workers$", key)]
+    commands = [command for key in keys for command in _commands(client, key)]
     return [[part.decode("latin-1") for part in command] for command in commands]
 
 

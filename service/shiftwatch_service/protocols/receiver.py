@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar, TypeVarTuple, cast
+from itertools import compress
+from operator import not_
+from typing import Any, TypeVar, TypeVarTuple
 
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, too_large, unavailable
@@ -100,16 +102,17 @@ class SampleReceiver:
         body_bytes: int,
         is_counted: bool,
     ) -> Summary:
-        router, collect = (
-            self._router,
-            source if callable(source) else partial(Samples.collect, source),
-        )
+        router = self._router
+        collect = source if callable(source) else partial(Samples.collect, source)
         samples = await decode(body_bytes, collect, self._max_samples)
-        destinations, contested = await decode(body_bytes, _route, router, samples.keys, describe)
-        if contested:
-            chosen = await self._choose_routes(router, contested, protocol, len(samples.keys))
-            destinations = list(map(chosen.get, samples.keys, destinations))
-        request, examples, refused = await decode(body_bytes, group_samples, destinations, samples)
+        destinations: list[Any] = list(map(router.known.get, samples.keys))
+        if not all(destinations):
+            new = dict.fromkeys(compress(samples.keys, map(not_, destinations)))
+            learned, contested = await decode(body_bytes, _route, router, new, describe)
+            learned |= await self._choose_routes(router, contested, protocol, len(samples.keys))
+            destinations = list(map(learned.get, samples.keys, destinations))
+        size = body_bytes if samples.details else samples.table.nbytes
+        request, examples, refused = await decode(size, group_samples, destinations, samples)
         for refusal, count in refused.items() if is_counted else ():
             report_points(protocol, refusal.reason, count, refusal.detail)
 
@@ -136,7 +139,7 @@ class SampleReceiver:
             for each in contested.values()
         ]
         try:
-            granted = await self._identities.claim_scopes(claims)
+            granted = await self._identities.claim_scopes(claims) if claims else []
         except StoreError as error:
             report_points(protocol, UNAVAILABLE, samples, str(error))
             raise
@@ -147,24 +150,19 @@ class SampleReceiver:
 
 
 def _route(
-    router: Router, keys: Sequence[Hashable], describe: Describe
-) -> tuple[list[Destination], dict[Hashable, Contested]]:
-    """Find each sample's destination. That of a contested one is provisional."""
-    known = list(map(router.known.get, keys))
-    if all(known):
-        return cast("list[Destination]", known), {}
-    learned: dict[Hashable, Destination] = {}
-    contested, new_bytes = {}, 0
-    for destination, key in zip(known, keys, strict=True):
-        if destination or key in learned:
-            continue
+    router: Router, keys: Iterable[Hashable], describe: Describe
+) -> tuple[dict[Hashable, Destination], dict[Hashable, Contested]]:
+    """Find the destinations of new series, but for those that are contested."""
+    learned, contested, new_bytes = {}, {}, 0
+    for key in keys:
         found, size = router.learn(key, describe)
         if isinstance(found, Contested):
             contested[key] = found
-        learned[key] = router.destination_of(found.plain) if isinstance(found, Contested) else found
+        else:
+            learned[key] = found
         if (new_bytes := new_bytes + size) > _MAX_NEW_SERIES_BYTES:
             raise too_large("body", "its new series have too many labels in all; send fewer")
-    return [each or learned[key] for each, key in zip(known, keys, strict=True)], contested
+    return learned, contested
 
 
 def _raise_if_unavailable(refused: Iterable[Refusal]) -> None:

@@ -83,7 +83,7 @@ class Router:
             return destination, 0
         series = key if isinstance(key, Refusal) else describe(key)
         if isinstance(series, Refusal):
-            return self.destination_of(series), 0
+            return self._destination_of(series), 0
         labels, (route, *scoped) = series.labels, self._routes_of(series)
         size = (
             _BYTES_PER_LABEL * len(labels) + sum(map(len, labels)) + sum(map(len, labels.values()))
@@ -93,12 +93,12 @@ class Router:
         return self.remember(key, route), size
 
     def remember(self, key: Hashable, route: Route) -> Destination:
-        destination = self.destination_of(route)
+        destination = self._destination_of(route)
         if not (isinstance(route, Refusal) and route.reason == UNDECIDED):  # that may change
             self._keep(key, destination)
         return destination
 
-    def destination_of(self, route: Route) -> Destination:
+    def _destination_of(self, route: Route) -> Destination:
         if isinstance(route, Refusal):
             return Destination("", 0, 0, other=route)
         stream = route.stream if isinstance(route, Member) else route

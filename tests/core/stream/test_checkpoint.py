@@ -10,6 +10,7 @@ import pytest
 from cramjam import lz4
 
 import shiftwatch as sw
+from shiftwatch._stream.checkpoint import FORMAT
 from tests.support import saved_detectors
 from tests.support.saved_detectors import CASES, STEP
 
@@ -96,6 +97,15 @@ def test_a_detector_of_format_1_goes_on_watching(name):
             assert change.detected_index == STEP + 4
             before = expected.channels[0].before
             assert change.channels[0].before.median == pytest.approx(before.median, rel=0.01)
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+@pytest.mark.parametrize("name", CASES)
+def test_a_detector_of_a_later_format_finds_what_its_release_did(name, version):
+    (_, count), (values, times) = CASES[name], saved_detectors.series(name)
+    data, released_events = saved_detectors.load(version, name)
+    changes = sw.Detector.from_bytes(data).update(values[count:], times[count:])
+    assert [change.index for change in changes] == pytest.approx(released_events, abs=15)
 
 
 def test_format_1_of_the_wrong_size_says_so():

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from shiftwatch_service.store.records import FORMAT
-from tests.support import stored_incidents, stored_state
+from tests.support import monitoring, stored_incidents, stored_joins, stored_state
 from tests.support.incidents import listed, send, wait_for
 from tests.support.receiver import Receiver
 from tests.support.series import body
@@ -65,6 +65,35 @@ def test_stored_incidents_open_and_go_on(make_client, tmp_path, caplog, version)
         assert [each["resolution"] for each in listed(client)] == ["returned"] * 3
         assert after[2]["series"] == ["quiet.requests"]
         assert "damaged" not in caplog.text
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_stored_joins_and_histograms_give_the_rows_that_they_would_have(
+    make_client, tmp_path, version
+):
+    def rows(client):
+        names = [each["labels"]["__name__"] for each in monitoring.streams(client)]
+        return {name: monitoring.points(client, name) for name in names}
+
+    rules = monitoring.rules(stored_joins.RULES)
+    undisturbed = make_client(rules=rules)
+    for is_after in (False, True):
+        stored_joins.send(undisturbed, after_the_upgrade=is_after)
+    with RedisServer(tmp_path) as server, server.client() as redis:
+        stored_joins.restore(version, redis)
+        client = make_client(redis_url=server.url, rules=rules, **stored_joins.SETTINGS)
+        stored_joins.send(client, after_the_upgrade=True)
+        assert rows(client) == rows(undisturbed)
+        assert [each["next_offset"] >= 199 for each in rows(client).values()] == [True] * 4
+
+
+def test_an_instance_of_format_2_can_write_no_more_after_the_upgrade(make_client, tmp_path):
+    """Its scripts begin by reading these keys as a hash and as a sorted set."""
+    with RedisServer(tmp_path) as server, server.client() as redis:
+        stored_joins.restore(2, redis)
+        make_client(redis_url=server.url, **stored_joins.SETTINGS)
+        keys = [f"fixture:{{{tag}}}:{name}" for tag in "01" for name in ("heads", "joins-due")]
+        assert list(map(redis.type, keys)) == [b"string"] * 4
 
 
 def test_sinks_and_mutes_of_format_2_go_on(make_client, tmp_path):

@@ -108,7 +108,7 @@ class Opener:
             if not (stored := found.get(stream := draft.ids[at])):
                 draft.refuse(at, DEFERRED)
                 continue
-            metrics.CACHE_MISSES.inc()
+            metrics.CACHE_MISSES.inc(draft.before["has_moved"].item(at))
             try:
                 _take_up(draft, at, stored, (yield from replay.restore(stored)))
             except NewerFormatError as error:
