@@ -45,7 +45,8 @@ def test_workers_count_together_and_take_over_from_each_other(serve, tmp_path):
             """A worker that is stopped accepts no connection."""
             os.kill(stopped, signal.SIGSTOP)
             url = f"{service.url}/v1/streams/{stream}/points"
-            reply = httpx.post(url, json={"values": STEP}, timeout=60, trust_env=False)
+            batch = {"values": STEP, "offset": 0}  # which can go on to the stream's next owner
+            reply = httpx.post(url, json=batch, timeout=60, trust_env=False)
             return reply.raise_for_status().json()["events"][0]["id"]
 
         delivered = send_to_the_other(first, "a")

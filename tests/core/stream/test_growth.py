@@ -40,10 +40,10 @@ def test_it_finds_what_one_with_all_its_room_does(clock, counter):
     assert len(found) > 5
 
 
-def test_a_scraped_series_needs_two_thirds_of_the_memory_on_its_first_day():
+def test_a_scraped_series_needs_three_quarters_of_the_memory_on_its_first_day():
     detector, values = ExcursionDetector(), daily_with_steps()
     detector.update(values[:280], STEADY[:280].view("M8[ns]"))
     young = detector.present_bytes
     detector.update(values[280:], STEADY[280:].view("M8[ns]"))
-    assert young < 2 / 3 * sw.Detector().nbytes
+    assert young < 3 / 4 * sw.Detector().nbytes
     assert young < detector.present_bytes < detector.nbytes

@@ -55,17 +55,15 @@ def test_faults_whose_points_are_gone_page_once_each(make_client, count):
 
 def test_a_replay_does_not_log_one_again_and_the_log_is_emptied(make_client, redis_server, prefix):
     store = {"key_prefix": prefix, "partitions": 1}
-    first, second = make_client(**store), make_client(**store)
-    values = faulty(900, (400, 403, -100), (600, 603, -100))
-    send(second, "a", values, 0, 300)
-    send(first, "a", values, 300, 700)
+    values, log = faulty(900, (400, 403, -100), (600, 603, -100)), f"{prefix}:{{0}}:excursions"
     with redis_server.client() as redis:
-        logged = redis.xlen(log := f"{prefix}:{{0}}:excursions")
-        send(second, "a", values, 700, 800)  # it catches up
-        send(make_client(**store), "a", values, 800, 900)  # and this one restores
-        assert redis.xlen(log) == logged > 1
-        make_client(**store, sweep_interval="100ms")
-        wait_until(lambda: redis.xlen(log) == 1)
+        send(first := make_client(**store), "a", values, 0, 599)
+        send(first, "a", values, 599, 604)
+        logged = redis.xinfo_stream(log)["entries-added"]
+        first.stop()
+        send(make_client(**store), "a", values, 604, 900)
+        assert redis.xinfo_stream(log)["entries-added"] == logged > 1
+        wait_until(lambda: redis.xlen(log) == 0)
     assert len(wait_for(first, 2)) == 2
 
 
