@@ -26,7 +26,7 @@ RUN python -c "from shiftwatch_service.protocols.warm_up import warm_up; warm_up
 
 VOLUME /var/lib/shiftwatch
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=8s --start-period=60s \
+HEALTHCHECK --interval=10s --timeout=8s --start-period=90s \
     CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', os.environ['SHIFTWATCH_PORT']); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["shiftwatch"]
 CMD ["serve"]

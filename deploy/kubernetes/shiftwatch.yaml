@@ -51,7 +51,7 @@ spec:
               exec: {command: [sleep, "10"]}
           resources:
             requests: {cpu: 500m, memory: 1Gi}
-            limits: {memory: 3Gi}  # above the default cache_bytes of 2 GiB
+            limits: {memory: 5Gi}  # above the default cache_bytes of 4 GiB
           # The root file system stays writable, or numba would not read the image's cache.
           securityContext:
             allowPrivilegeEscalation: false
@@ -69,7 +69,5 @@ metadata:
   labels: {app.kubernetes.io/name: shiftwatch}
 spec:
   selector: {app.kubernetes.io/name: shiftwatch}
-  # A sender that keeps to one pod keeps to its cache.
-  sessionAffinity: ClientIP
   ports:
     - {name: http, port: 8000, targetPort: http}

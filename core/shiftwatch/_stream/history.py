@@ -40,10 +40,8 @@ def since(state: State, position: int) -> Stretch:
     expected[:, : 1 - EXPECTATIONS_KEPT] = np.nan  # as in the history, one slot is spare
     values = state.values.take(slots, axis=1)
     if len(state.times):
-        indices, times = (
-            count - (count - state.indices[slots].astype(np.int64) & LOW_BITS),
-            state.times[slots],
-        )
+        indices = count - (count - state.indices[slots].astype(np.int64) & LOW_BITS)
+        times = state.times[slots]
     else:  # as in stamps.py
         stamps, latest = state.short_stamps.take(slots), int(stream["last_time"]) // MILLISECOND
         indices = count - (count - stamps["index"].astype(np.int64) & SHORT_INDEX_BITS)

@@ -54,13 +54,10 @@ class Ingestor:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """It first loads its share of the free partitions, unless Redis is down."""
-        ownership, forwarder, housekeeper = (
-            self._ownership,
-            self._dispatcher.forwarder,
-            self._housekeeper,
-        )
+        ownership, housekeeper = self._ownership, self._housekeeper
+        forwarder = self._dispatcher.forwarder
         async with AsyncExitStack() as stack:
-            stack.callback(self.owner.executor.close)
+            stack.push_async_callback(self.owner.close)
             stack.push_async_callback(forwarder.finish, _LAST_ANSWERS_SECONDS)
             stack.push_async_callback(ownership.leave)
             await stack.enter_async_context(background("inbox", forwarder.listen))
@@ -68,9 +65,8 @@ class Ingestor:
             stack.push_async_callback(forwarder.finish, _LAST_ANSWERS_SECONDS)
             with suppress(StoreError, Problem, TimeoutError):
                 await self._database.check_format()
-                await ownership.renew_lease()
-                await ownership.take_share()
                 async with asyncio.timeout(_LONGEST_START_SECONDS):
+                    await ownership.join()
                     await housekeeper.open_detectors()
             await stack.enter_async_context(background("partitions", ownership.keep_share))
             await stack.enter_async_context(background("housekeeping", housekeeper.run))

@@ -105,11 +105,8 @@ class Streams:
 
     async def recollections(self, stream: str) -> list[Recollection]:
         """What its detector remembers of each channel, or nothing if that cannot be opened."""
-        if not (
-            stored := (await self._read([stream], replay.wanted_to_restore, *replay.FIELDS)).get(
-                stream
-            )
-        ):
+        found = await self._read([stream], replay.wanted_to_restore, *replay.FIELDS)
+        if not (stored := found.get(stream)):
             return []
         try:
             detector = (await asyncio.to_thread(run_to_end, replay.restore(stored))).stream.detector

@@ -199,10 +199,8 @@ class Alignment:
 
     def _note_sum_start(self, source: Source, cursor: _Cursor, start: int) -> None:
         """Count from zero if the running total began again. `cursor` is at the new sample."""
-        last_start, last_time = (
-            self.sum_starts.get(source.channel, 0),
-            cursor.time - cursor.interval,
-        )
+        last_start = self.sum_starts.get(source.channel, 0)
+        last_time = cursor.time - cursor.interval
         if cursor.totals and is_restart(start, cursor.time, last_start, last_time):
             cursor.totals = (0, start if source.kind is Kind.COUNTER else 0)
         self.sum_starts[source.channel] = start

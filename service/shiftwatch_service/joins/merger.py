@@ -56,11 +56,9 @@ class JoinMerger:
         for at, batch in draft.request.others.items():
             if not (batch.members and draft.request.partitions[at] in draft.partitions):
                 continue
-            joins, changes, stream = (
-                draft.partition_of(at).joins,
-                draft.changes_of(at),
-                batch.stream,
-            )
+            joins = draft.partition_of(at).joins
+            changes = draft.changes_of(at)
+            stream = batch.stream
             refusal, join = draft.reply.refusals.get(at), joins.get(stream)
             if refusal or not join:
                 joins.pop(stream, None)

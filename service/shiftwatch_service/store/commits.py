@@ -108,10 +108,8 @@ class Changes:
 
     def schedule_join(self, stream: str, due: float | None) -> None:
         """`due` is when the first of its waiting rows is, if any waits."""
-        join, waiting = (
-            self._names.join(self._partition, stream),
-            self._names.joins_due(self._partition),
-        )
+        join = self._names.join(self._partition, stream)
+        waiting = self._names.joins_due(self._partition)
         if due is None:
             self._add("ZREM", waiting, stream)
             self._add("EXPIRE", join, _IDLE_JOIN_SECONDS)

@@ -38,10 +38,11 @@ class PartitionStore:
     def __init__(self, database: Database) -> None:
         self._database, self._keys = database, database.keys
 
-    async def renew_lease(self, worker: str, seconds: float) -> set[str]:
-        """Returns the workers whose leases last. No seconds end this one's."""
+    async def renew_lease(self, worker: str, seconds: float) -> dict[str, float]:
+        """Returns the seconds left of each lease that lasts. No seconds end this one's."""
         key, length = self._keys.shared("workers"), round(1000 * seconds)
-        return {each.decode() for each in await self._database.run(_WORKERS, [key], worker, length)}
+        found = iter(await self._database.run(_WORKERS, [key], worker, length))
+        return {name.decode(): left / 1000 for name, left in zip(found, found, strict=True)}
 
     async def versions(self, partitions: Sequence[int]) -> list[bytes]:
         found = await self._database.each([("GET", self._keys.owner(each)) for each in partitions])

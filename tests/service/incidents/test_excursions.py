@@ -61,10 +61,10 @@ def test_a_replay_does_not_log_one_again_and_the_log_is_emptied(make_client, red
         send(first, "a", values, 599, 604)
         logged = redis.xinfo_stream(log)["entries-added"]
         first.stop()
-        send(make_client(**store), "a", values, 604, 900)
+        send(second := make_client(**store), "a", values, 604, 900)
         assert redis.xinfo_stream(log)["entries-added"] == logged > 1
         wait_until(lambda: redis.xlen(log) == 0)
-    assert len(wait_for(first, 2)) == 2
+    assert len(wait_for(second, 2)) == 2
 
 
 @pytest.mark.parametrize("bad", [{"windows": -1}, {"labels": 3}, {"coincidences": "many"}])

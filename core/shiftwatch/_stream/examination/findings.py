@@ -99,10 +99,8 @@ def _interval_changed(state: State, finding: Finding) -> bool:
     if not state.config[0].counter or stream.clockless or stream.last_time == NO_TIME:
         return False
     first = max(finding.position - WARM_UP, stream.stored - size + 1, 0)
-    start, middle = (
-        float(time_at(state, first % size)),
-        float(time_at(state, finding.position % size)),
-    )
+    start = float(time_at(state, first % size))
+    middle = float(time_at(state, finding.position % size))
     before = (middle - start) / (finding.position - first)
     after = (float(stream.last_time) - middle) / (stream.stored - 1 - finding.position)
     return bool(max(before, after) > _NEW_INTERVAL * min(before, after))

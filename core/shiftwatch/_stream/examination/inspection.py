@@ -139,12 +139,10 @@ def _plan_next_visit(state: State) -> int:
 @allocating_step
 def _find_past_range(state: State, number: int, slot: int) -> None:
     """Note the range that a channel had shown before a change, spikes apart."""
-    position, low, high, points = (
-        state.changes[number, slot].position,
-        np.inf,
-        -np.inf,
-        plain_int(0),
-    )
+    position = state.changes[number, slot].position
+    low = np.inf
+    high = -np.inf
+    points = plain_int(0)
     for value in despike(values_between(state, number, points, points, position)):
         low, high = min(low, value), max(high, value)
     for scale in range(1, len(SCALE_WIDTHS)):

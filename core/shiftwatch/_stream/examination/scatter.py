@@ -66,10 +66,8 @@ def scatter_finding(stream: Record, series: Series, position: int, score: float)
     start = split_at(series, position)
     if start == 0:
         return nothing()
-    before, after = (
-        mean_gap(despike(series.values[:start])),
-        mean_gap(despike(series.values[start:])),
-    )
+    before = mean_gap(despike(series.values[:start]))
+    after = mean_gap(despike(series.values[start:]))
     kind, size = SPREAD, after - before
     if stream.alarm_term == SHAPE and max(before, after) < 2 * min(before, after):
         # A mean that moved by this much would have given the same evidence.

@@ -75,10 +75,8 @@ def _strongest_run(ring: Records, first: int, last: int) -> float:
 
 @step
 def _stamp(state: State, scale: int, bucket: int) -> None:
-    stamp, position = (
-        state.bucket_stamps[scale - 1, bucket % BUCKETS_KEPT],
-        bucket * SCALE_WIDTHS[scale],
-    )
+    stamp = state.bucket_stamps[scale - 1, bucket % BUCKETS_KEPT]
+    position = bucket * SCALE_WIDTHS[scale]
     if scale == 1:
         slot = position % state.values.shape[1]
         stamp.index, stamp.time = index_at(state, slot), time_at(state, slot)

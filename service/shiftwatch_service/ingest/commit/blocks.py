@@ -88,10 +88,9 @@ def _plan_rewrites(draft: Draft, points: Integers) -> None:
         draft.rewrite(at).checkpoint |= bool(needs_checkpoint[at] and draft.open[at])
     # A record cannot tell how many points a detector has found no use for.
     for at in np.flatnonzero(draft.before["points_needed"] | heads["points_needed"]).tolist():
-        if (stream := draft.open[at]) and stream.detector.points_needed != heads["points_needed"][
-            at
-        ]:
-            heads["points_needed"][at] = stream.detector.points_needed
+        stream, head = draft.open[at], heads[at]
+        if stream and stream.detector.points_needed != head["points_needed"]:
+            head["points_needed"] = stream.detector.points_needed
             draft.rewrite(at)
 
 

@@ -47,6 +47,13 @@ class Committer:
             number: why for each in await asyncio.gather(*waits) for number, why in each.items()
         }
 
+    async def close(self) -> None:
+        """Give up the commits for which no one waits any more."""
+        while self._tasks:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.wait(self._tasks, timeout=1)
+
     def _enqueue(
         self, name: int | None, changes: Sequence[tuple[Partition, Changes]], when_full: bool
     ) -> asyncio.Future[Failures]:

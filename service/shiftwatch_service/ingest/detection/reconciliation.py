@@ -39,10 +39,8 @@ class Change(NamedTuple):
         if abs(self.detected - other.detected) > _MAX_EXTRA_DELAY:
             return False
         if (self.kind, self.channel) == (other.kind, other.channel):
-            last_start, first_detection = (
-                max(self.start, other.start),
-                min(self.detected, other.detected),
-            )
+            last_start = max(self.start, other.start)
+            first_detection = min(self.detected, other.detected)
             return self.direction == other.direction and last_start <= first_detection + tolerance
         shortest_delay = min(self.detected - self.start, other.detected - other.start)
         return abs(self.start - other.start) <= tolerance + shortest_delay

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 # Ingest resumes within a lease, a tick and a load of the partition after its owner is killed.
 LEASE_SECONDS, TICK_SECONDS = 2.5, 0.5
+_OVERDUE_SECONDS = LEASE_SECONDS - 1.5 * TICK_SECONDS
 
 
 class Ownership:
@@ -58,16 +59,23 @@ class Ownership:
             self._note_owner(partition, owner)
             return owner
 
-    async def renew_lease(self) -> None:
+    async def join(self) -> None:
+        """A worker that has missed a renewal may be the one that this replaces, so wait for it."""
+        while min((await self.renew_lease()).values(), default=math.inf) < _OVERDUE_SECONDS:
+            await asyncio.sleep(TICK_SECONDS / 5)
+        await self.take_share()
+
+    async def renew_lease(self) -> dict[str, float]:
         if self._is_leaving:
             raise StoreError("the service is stopping")
         started = time.monotonic()
-        live = await self._store.renew_lease(self.name, LEASE_SECONDS)
-        if time.monotonic() - self._renewed > LEASE_SECONDS:
+        live = set(leases := await self._store.renew_lease(self.name, LEASE_SECONDS))
+        if self.live and time.monotonic() - self._renewed > LEASE_SECONDS:
             # If Redis was away, then the others could not renew theirs either.
             self._patient_until = time.monotonic() + 2 * TICK_SECONDS
         self.live = live | self.live if time.monotonic() < self._patient_until else live
         self._renewed = started
+        return leases
 
     async def keep_lease(self) -> None:
         """A worker that finds the store in a newer format leaves its partitions to that release."""

@@ -58,9 +58,8 @@ class Relearning:
         count = snapshot.head.next_offset - self._head.next_offset
         fresh = as_table(own, snapshot.head.dim)[::-1][:count][::-1]
         is_same = definition.incarnation == self._definition.incarnation
-        if not (
-            is_same and definition.settings == self._definition.settings and len(fresh) == count
-        ):
+        is_same &= definition.settings == self._definition.settings
+        if not is_same or len(fresh) != count:
             raise unavailable("the stream kept changing while its history was being learnt")
         later = fresh[fresh[:, 0] > as_table(self._rows, dim)[-1, 0]].tobytes()
         await self._executor.run(feed(detector, later), len(later))

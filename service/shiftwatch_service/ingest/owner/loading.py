@@ -40,10 +40,8 @@ async def load_partition(
 def _decode(
     number: int, stored: StoredPartition, long_pause: float
 ) -> tuple[Records, list[bytearray]]:
-    current, old = (
-        decode_heads([*stored.heads.values()]),
-        decode_old_heads([*stored.old_heads.values()]),
-    )
+    current = decode_heads([*stored.heads.values()])
+    old = decode_old_heads([*stored.old_heads.values()])
     pages, is_whole = replay_log(current, stored.log, long_pause)
     if not is_whole:
         current["must_be_written"] = True

@@ -139,11 +139,9 @@ class Opener:
     def _start_head(self, draft: Draft, at: int, settings: sw.Settings, now: float) -> Any:
         draft.heads[at] = _start_of(settings).head
         head = draft.heads[at]
-        head["partition"], head["history"], head["written"] = (
-            draft.request.partitions[at],
-            self._history,
-            now,
-        )
+        head["partition"] = draft.request.partitions[at]
+        head["history"] = self._history
+        head["written"] = now
         head["revision"] = secrets.randbits(63)
         return head
 
@@ -166,10 +164,8 @@ def _take_up(draft: Draft, at: int, stored: Stored, restored: replay.Restored) -
     replica, sum_start, live_until = (stored.fields[name] or b"" for name in _OLD_FIELDS)
     table, settings = as_table(restored.rows, int(head["dim"])), stream.detector.settings
     head["status"], head["is_counter"] = Status.CURRENT, settings.counter
-    head["detector_bytes"], head["replica"] = (
-        stream.detector.present_bytes,
-        replica_hash(replica.decode(errors="replace")),
-    )
+    head["detector_bytes"] = stream.detector.present_bytes
+    head["replica"] = replica_hash(replica.decode(errors="replace"))
     head["sum_start"], head["live_until"] = int(sum_start or 0), float(live_until or 0)
     head["has_moved"] = replay.has_moved(stream.detector, restored.rows)
     head["last_value"] = table[-1, 1] if len(table) else 0

@@ -59,6 +59,10 @@ class Owner:
         self._committer = Committer(database, self.lose)
         self._store = StreamStore(database)
 
+    async def close(self) -> None:
+        self.executor.close()
+        await self._committer.close()
+
     async def take(self, number: int, version: Version, stored: StoredPartition) -> None:
         partition = Partition(number, version, map(len, stored.log))
         await load_partition(number, stored, self.table, self.writer.timing.long_pause)
@@ -100,10 +104,8 @@ class Owner:
         try:
             reply, last_deferred, failures = await self._run(request, prepare), math.inf, 0
             while deferred := reply.pop_refused(DEFERRED):
-                failures, last_deferred = (
-                    0 if len(deferred) < last_deferred else failures + 1,
-                    len(deferred),
-                )
+                failures = 0 if len(deferred) < last_deferred else failures + 1
+                last_deferred = len(deferred)
                 if failures == _MAX_FAILED_ATTEMPTS:  # the store is not as the table has it
                     for number in {request.partitions[at] for at in deferred} & self.held.keys():
                         self.lose(self.held[number])

@@ -61,9 +61,8 @@ class Writer:
     async def prepare(self, draft: Draft, until_committed: AsyncExitStack) -> None:
         self.timing.refresh()
         await self._merger.merge(draft)
-        if unready := draft.pending(
-            np.flatnonzero(draft.heads["status"] != Status.CURRENT).tolist()
-        ):
+        is_unready = draft.heads["status"] != Status.CURRENT
+        if unready := draft.pending(np.flatnonzero(is_unready).tolist()):
             await self._create_or_convert(draft, unready, until_committed)
         retemplated = await self._select(draft)
         note_moves(draft.heads, *(words := draft.words()))
@@ -192,10 +191,8 @@ def _follow_template(draft: Draft, at: int) -> None:
         draft.refuse(at, error if isinstance(error, Problem) else Problem.from_input_error(error))
         return
     if not template.configuration:
-        head["digest"], head["replica"] = (
-            template.digest,
-            replica_in(template.digest) or head["replica"],
-        )
+        head["digest"] = template.digest
+        head["replica"] = replica_in(template.digest) or head["replica"]
         draft.rewrite(at)
     if definition:
         rewrite = draft.rewrite(at)

@@ -81,11 +81,9 @@ def _is_stray(times: Times, last_time: int, horizon: int, interval: float) -> ND
     """Which points are a leap ahead of the next, which goes on from the one before them."""
     is_stray = np.zeros(len(times), np.bool_)
     for at in np.flatnonzero(times[1:] < times[:-1]).tolist():
-        before, time, after = (
-            times.item(at - 1) if at else last_time,
-            times.item(at),
-            times.item(at + 1),
-        )
+        before = times.item(at - 1) if at else last_time
+        time = times.item(at)
+        after = times.item(at + 1)
         goes_on = time > horizon if before == NO_TIME else after > before
         is_stray[at] = goes_on and is_leap(after, time, horizon, interval)
     return is_stray

@@ -88,11 +88,8 @@ def select(
 
 def _after_failover(batch: Batch, last_time: int, interval: int, timing: Timing) -> Batch:
     """The part of another replica's batch that the stream takes, which is usually none."""
-    size, rows = row_size(batch.dim), batch.rows
-    if not (
-        rows
-        and may_take_over(time_of_row(rows, -size), last_time, interval, timing.replica_failover)
-    ):
+    size, rows, failover = row_size(batch.dim), batch.rows, timing.replica_failover
+    if not (rows and may_take_over(time_of_row(rows, -size), last_time, interval, failover)):
         return Batch(batch.stream, b"", dim=batch.dim)
     times = [time_of_row(rows, at) for at in range(0, len(rows), size)]
     first = sum(time <= last_time + interval // 2 for time in times)

@@ -83,9 +83,8 @@ class Housekeeper:
         for first in range(0, len(streams), _STREAMS_PER_ROUND):
             part = streams[first : first + _STREAMS_PER_ROUND]
             # Waiting for one that is busy would hold up the requests for all the others.
-            if partition.is_held and (
-                free := [s for s in part if not self._owner.locks.is_held(s)]
-            ):
+            free = [each for each in part if not self._owner.locks.is_held(each)]
+            if partition.is_held and free:
                 await self._owner.visit(free, prepare)
 
     async def _open(self, draft: Draft, _: AsyncExitStack) -> None:
