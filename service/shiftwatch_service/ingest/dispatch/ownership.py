@@ -61,8 +61,10 @@ class Ownership:
 
     async def join(self) -> None:
         """A worker that has missed a renewal may be the one that this replaces, so wait for it."""
-        while min((await self.renew_lease()).values(), default=math.inf) < _OVERDUE_SECONDS:
+        leases = await self.renew_lease()
+        while any(left < _OVERDUE_SECONDS for left in leases.values()):
             await asyncio.sleep(TICK_SECONDS / 5)
+            leases = await self.renew_lease()
         await self.take_share()
 
     async def renew_lease(self) -> dict[str, float]:
