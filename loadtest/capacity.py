@@ -19,7 +19,7 @@ from tests.support.servers import LiveService, RedisServer
 
 SERIES_PER_REQUEST = 500
 CONNECTIONS = 4
-FILL, FILL_STEP = 300, 50  # points
+FILL, FILL_STEP = 300, 150  # points
 CHURN = 0.05  # the share of the targets that are replaced at each scrape
 # Churn needs streams to expire within the run, and not after days.
 EXPIRY = {"stream_idle_expiry": 90, "sweep_interval": 30}
@@ -107,7 +107,7 @@ def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
     with measure.scratch_redis() as (directory, redis):
         settings = {"max_streams": 2 * series, "cache_bytes": 100_000 * series}
         start = partial(LiveService, directory, redis_url=redis.url, redis_timeout=60, **settings)
-        with start(**EXPIRY) as service:
+        with start() as service:
             empty = _memory(service, redis)
             uvloop.run(_fill(senders, service))
             kept_up = _report_scrapes("Steady", senders, service, redis, intervals)
@@ -116,7 +116,6 @@ def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
                 each = f"{grown / series / 1000:.1f} KB a stream"
                 _report(f"{owner} memory", f"{base / 1e6:,.0f} MB + {grown / 1e6:,.0f} MB, {each}")
             _report_listing(service)
-            _report_churn(senders, service, redis, source, churn)
             stopping = time.perf_counter()
         with start() as service:
             _report("From SIGTERM to ready again", f"{time.perf_counter() - stopping:.1f} s")
@@ -126,6 +125,9 @@ def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
             service.start()
             _report("From SIGKILL to ready again", f"{time.perf_counter() - killing:.1f} s")
             _report_scrapes("First scrape after that", senders, service, redis, 1)
+        if churn:
+            with start(**EXPIRY) as service:
+                _report_churn(senders, service, redis, source, churn)
     return kept_up
 
 
@@ -134,7 +136,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="the folder of the recordings")
     parser.add_argument("--series", type=int, default=400_000, help="a multiple of 2,000")
     parser.add_argument("--intervals", type=int, default=4, help="steady scrapes to measure")
-    parser.add_argument("--churn", type=int, default=18, help="scrapes with churn after those")
+    parser.add_argument("--churn", type=int, default=0, help="scrapes with churn after those")
     options = parser.parse_args()
     if options.series <= 0 or options.series % (SERIES_PER_REQUEST * CONNECTIONS):
         parser.error("--series must be a multiple of 2,000")

@@ -55,6 +55,15 @@ async def test_concurrent_requests_to_one_worker_run_in_their_order(database, wo
     assert await logged(database) == expected_events(values)
 
 
+async def test_small_requests_that_share_a_round_keep_their_order_and_their_outcomes(workers):
+    ingestor, values = await workers.start(), stepped(40)
+    requests = [("a", 0, 10), ("b", 5, 10), ("a", 10, 30), ("c", 0, 7), ("a", 30, 31)]
+    sends = (send(ingestor, values, *cut, stream=stream) for stream, *cut in requests)
+    first, refusal, *others = await asyncio.gather(*sends)
+    assert [each.accepted for each in (first, *others)] == [10, 20, 7, 1]
+    assert refusal.code == "offset_gap"
+
+
 async def test_one_call_serves_many_streams_each_with_its_own_outcome(database, workers):
     ingestor, point = await workers.start(max_streams=600), np.ones((1, 1))
     batches = [Batch.from_arrays(f"s{n}", point) for n in range(602)]

@@ -49,7 +49,7 @@ def write_changes(draft: Draft, timing: Timing) -> list[bytes]:
     Returns what each stream adds to its open page.
     """
     heads, (words, bounds) = draft.heads, draft.words()
-    points = np.diff(bounds) // (heads["dim"] + 1)
+    points = draft.points()
     taken, was_missing = np.flatnonzero(points), heads["missing"].copy()
     order = taken[heads["partition"][taken].argsort(kind="stable")]
     records, starts = log.append_records(heads, words, bounds, order, timing.now, timing.long_pause)

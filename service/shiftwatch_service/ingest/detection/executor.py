@@ -14,6 +14,8 @@ Steps: TypeAlias = Generator[None, None, Result]
 
 # Work is counted in values. This much takes about a millisecond, too little to pay for a thread.
 INLINE_WORK = 2048
+# Examining a change in a stream wider than this takes tens of milliseconds, at any point.
+MAX_INLINE_DIM = 12
 # Little work can still take long, as when hundreds of streams change in the same scrape.
 _INLINE_SLICE_SECONDS = 0.005
 # After this long a computation goes to the back of the threads' queue.

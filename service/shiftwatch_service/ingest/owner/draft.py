@@ -99,6 +99,11 @@ class Draft:
             self._words = self.rows.copy(), as_words(self.rows)
         return self._words[1]
 
+    def points(self) -> Integers:
+        """How many each stream's rows have."""
+        _, bounds = self.words()
+        return (bounds[1:] - bounds[:-1]) // (self.heads["dim"] + 1)
+
     def snapshots(self, positions: list[int]) -> list[Snapshot]:
         """Of the streams as they are stored."""
         return [

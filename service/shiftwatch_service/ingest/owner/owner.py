@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,7 @@ from shiftwatch_service.ingest.detection.executor import Executor
 from shiftwatch_service.ingest.dispatch import requests
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED, MOVED, Reply, Write
 from shiftwatch_service.ingest.owner.draft import Draft
+from shiftwatch_service.ingest.owner.gathering import Gatherer
 from shiftwatch_service.ingest.owner.history import Relearning
 from shiftwatch_service.ingest.owner.loading import load_partition
 from shiftwatch_service.ingest.owner.locks import StreamLocks
@@ -57,6 +59,7 @@ class Owner:
         self.executor, self.locks = Executor(), StreamLocks(database.timeout)
         self.writer = Writer(database, self.executor, merger, make_room, settings)
         self._committer = Committer(database, self.lose)
+        self._gatherer = Gatherer(partial(self._run, self.writer.prepare))
         self._store = StreamStore(database)
 
     async def close(self) -> None:
@@ -81,7 +84,7 @@ class Owner:
     async def serve(self, request: requests.AnyRequest) -> Reply[Any]:
         match request:
             case Write():
-                return await self.write(request, self.writer.prepare)
+                return await self._write(request, self._gatherer.run)
             case requests.Look():
                 return await self._look(request)
             case requests.Delete():
@@ -96,13 +99,16 @@ class Owner:
     async def visit(self, streams: Sequence[str], prepare: Prepare) -> Reply[Receipt]:
         """Run rounds that bring these streams no points."""
         partitions, count = list(map(self.keys.partition_of, streams)), len(streams)
-        return await self.write(Write(partitions, streams, [b""] * count, [0] * count), prepare)
+        request = Write(partitions, streams, [b""] * count, [0] * count)
+        return await self._write(request, partial(self._run, prepare))
 
-    async def write(self, request: Write, prepare: Prepare) -> Reply[Receipt]:
+    async def _write(
+        self, request: Write, run: Callable[[Write], Awaitable[Reply[Receipt]]]
+    ) -> Reply[Receipt]:
         """Run rounds, until no batch is deferred."""
         lock = await self.locks.acquire(request.streams)
         try:
-            reply, last_deferred, failures = await self._run(request, prepare), math.inf, 0
+            reply, last_deferred, failures = await run(request), math.inf, 0
             while deferred := reply.pop_refused(DEFERRED):
                 failures = 0 if len(deferred) < last_deferred else failures + 1
                 last_deferred = len(deferred)
@@ -112,7 +118,7 @@ class Owner:
                     reply.refusals |= dict.fromkeys(deferred, unavailable(DEFERRED.detail))
                     break
                 await asyncio.sleep(failures and random.uniform(0, _BACKOFF_SECONDS * 2**failures))
-                reply.take_in(await self._run(request.part(deferred), prepare), deferred)
+                reply.take_in(await run(request.part(deferred)), deferred)
             return reply
         finally:
             self.locks.release(request.streams, lock)
@@ -121,7 +127,7 @@ class Owner:
         """Commit changes that concern no stream. Returns the failures, by partition."""
         return await self._committer.commit(changes, when_full=True)
 
-    async def _run(self, request: Write, prepare: Prepare) -> Reply[Receipt]:
+    async def _run(self, prepare: Prepare, request: Write) -> Reply[Receipt]:
         draft = Draft(request, self.table, self.held, self.keys)
         if not draft.partitions:
             return draft.reply

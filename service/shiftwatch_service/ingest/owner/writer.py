@@ -13,7 +13,12 @@ from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Receipt, Template, replica_in
 from shiftwatch_service.ingest.commit.blocks import is_checkpoint_due
-from shiftwatch_service.ingest.detection.executor import INLINE_WORK, Executor, Steps
+from shiftwatch_service.ingest.detection.executor import (
+    INLINE_WORK,
+    MAX_INLINE_DIM,
+    Executor,
+    Steps,
+)
 from shiftwatch_service.ingest.detection.feeding import feed_each
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED, NEEDS_TEMPLATE
@@ -29,8 +34,6 @@ from shiftwatch_service.store.packing.heads import Status
 from shiftwatch_service.store.records import RecentTimes
 from shiftwatch_service.store.streams import StreamStore, wanted_since
 
-# Examining a change in a stream this wide takes tens of milliseconds, and any point may need it.
-_MAX_INLINE_DIM = 12
 # So many rounds at a time may hold detectors that the cache does not count yet.
 _ROUNDS_THAT_OPEN = 4
 
@@ -65,8 +68,8 @@ class Writer:
         if unready := draft.pending(np.flatnonzero(is_unready).tolist()):
             await self._create_or_convert(draft, unready, until_committed)
         retemplated = await self._select(draft)
-        note_moves(draft.heads, *(words := draft.words()))
-        heads, points = draft.heads, np.diff(words[1]) // (draft.heads["dim"] + 1)
+        note_moves(draft.heads, *draft.words())
+        heads, points = draft.heads, draft.points()
         needs_detector = (points > 0) & (heads["has_moved"] | is_checkpoint_due(heads, points))
         needs_detector[retemplated] = True
         if closed := [at for at in np.flatnonzero(needs_detector).tolist() if not draft.open[at]]:
@@ -76,7 +79,7 @@ class Writer:
         for at in draft.pending(retemplated):
             _follow_template(draft, at)
         self._merger.save(draft)
-        is_wide = bool(heads["dim"].max() > _MAX_INLINE_DIM)
+        is_wide = bool(heads["dim"].max() > MAX_INLINE_DIM)
         await self._executor.run(_detect(draft), int(points @ heads["dim"]) + INLINE_WORK * is_wide)
 
     async def _create_or_convert(
