@@ -119,10 +119,11 @@ class Load:
         self.may_lose_points = may_lose_points
         self.longest_pause: float | None = None
         self.clients = []
-        kinds = [("load-0", 1, "rest", True), ("load-1", 3, "websocket", True)]
+        # The streams drift apart in time, so each must be a group of its own.
+        kinds = [("host0.load", 1, "rest", True), ("host1.load", 3, "websocket", True)]
         kinds += [
-            ("load-2", 3, "rest", may_lose_points),
-            ("load-3", 1, "websocket", may_lose_points),
+            ("host2.load", 3, "rest", may_lose_points),
+            ("host3.load", 1, "websocket", may_lose_points),
         ]
         if not may_lose_points:
             kinds.append((route_series(_SERIES, ()).id, 1, "remote write", False))
