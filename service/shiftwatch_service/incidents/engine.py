@@ -7,6 +7,7 @@ worker can be killed at any moment, and each event still counts once.
 
 import asyncio
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -55,6 +56,20 @@ def policy_of(config: IncidentsConfig) -> Policy:
     return Policy(config.min_severity, timings)
 
 
+def _up_to_one_time(
+    entries: list[Entry], excursions: list[Entry]
+) -> tuple[list[Entry], list[Entry]]:
+    """Where one log has more than a round reads, the other must not get ahead of it."""
+    end_of_entries, end_of_excursions = (
+        each[-1].position.milliseconds if len(each) == _EVENTS_PER_ROUND else math.inf
+        for each in (entries, excursions)
+    )
+    return (
+        [each for each in entries if each.position.milliseconds < end_of_excursions],
+        [each for each in excursions if each.position.milliseconds <= end_of_entries],
+    )
+
+
 class IncidentEngine:
     def __init__(
         self,
@@ -94,6 +109,8 @@ class IncidentEngine:
         # a mute that was made before it.
         entries = await self._log.read(cursor, _EVENTS_PER_ROUND)
         excursions = await self._excursions.read(excursion_cursor, _EVENTS_PER_ROUND)
+        has_backlog = _EVENTS_PER_ROUND in (len(entries), len(excursions))
+        entries, excursions = _up_to_one_time(entries, excursions)
         mutes, filters = await self._mutes.all(), await self._filters.all() | self._own_filters
         clock = Clock(time.time(), self._streams.seconds_available)
         audience, update = Audience(mutes, filters, clock.now), Update()
@@ -130,7 +147,7 @@ class IncidentEngine:
         self._report(update)
         # Those that a round has taken in are needed no more.
         await self._excursions.trim(excursions)
-        return _EVENTS_PER_ROUND in (len(entries), len(excursions)) or len(due) == _DUE_PER_ROUND
+        return has_backlog or len(due) == _DUE_PER_ROUND
 
     async def _groups_with_incidents(self, now: float) -> list[tuple[Table, str]]:
         """Such a group is always due within the longest poll."""

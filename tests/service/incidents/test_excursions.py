@@ -5,6 +5,7 @@ import pytest
 
 import shiftwatch as sw
 from shiftwatch_service.api.routes.incidents import IncidentWithPoints
+from shiftwatch_service.incidents import engine
 from tests.support import remote_write
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
 from tests.support.series import body, seconds, stepped
@@ -65,6 +66,16 @@ def test_a_replay_does_not_log_one_again_and_the_log_is_emptied(make_client, red
         assert redis.xinfo_stream(log)["entries-added"] == logged > 1
         wait_until(lambda: redis.xlen(log) == 0)
     assert len(wait_for(second, 2)) == 2
+
+
+def test_in_a_backlog_changes_do_not_overtake_their_excursions(client, monkeypatch):
+    """These rises come so often that, from the 25th on, only their excursions weigh enough."""
+    monkeypatch.setattr(engine, "_EVENTS_PER_ROUND", 80)
+    values = stepped(24_000, height=200)
+    send(client, "a", values)
+    found = sw.find_incidents({"a": values[:, 0]}, seconds(len(values)))
+    starts = sorted(each["changes"][0]["index"] for each in wait_for(client, len(found)))
+    assert starts == [each.changes[0].index for each in found]
 
 
 @pytest.mark.parametrize("bad", [{"windows": -1}, {"labels": 3}, {"coincidences": "many"}])
