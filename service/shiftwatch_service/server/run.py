@@ -56,8 +56,14 @@ def _prepare_process(settings: ServiceSettings) -> None:
     configure_logging(settings.log_level, settings.log_format)
     if settings.redis_url:
         keep_secret(*passwords_in(settings.redis_url.get_secret_value()))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, as Ctrl-C does
+    signal.signal(signal.SIGTERM, _unwind)
     hold_hangups()
+
+
+def _unwind(*_: object) -> None:
+    """As Ctrl-C does, but once. A supervisor repeats its signal, which would cut clean-up short."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _bind(host: str, port: int) -> socket.socket:
