@@ -102,7 +102,8 @@ class Draft:
     def points(self) -> Integers:
         """How many each stream's rows have."""
         _, bounds = self.words()
-        return (bounds[1:] - bounds[:-1]) // (self.heads["dim"] + 1)
+        points: Integers = (bounds[1:] - bounds[:-1]) // (self.heads["dim"] + 1)
+        return points
 
     def snapshots(self, positions: list[int]) -> list[Snapshot]:
         """Of the streams as they are stored."""
