@@ -17,6 +17,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import lru_cache
+from importlib.resources import files
 from typing import Any
 
 import cramjam
@@ -49,6 +50,9 @@ _DIFFERENCED = {
     "bucket_stamps": ("index", "time"),
     "tracks": ("total_before", "squares_before"),
 }
+# zlib's preset dictionary, with which the contents take a twentieth of the bytes. It is part of the
+# format, and must stay as it is although the arrays change.
+_USUAL_CONTENTS = (files(__package__) / "contents_dictionary.txt").read_bytes()
 _MALFORMED = (LookupError, TypeError, ValueError, struct.error)
 
 
@@ -98,7 +102,7 @@ def read_state(version: int, data: memoryview, method: Method) -> tuple[Plan, By
         elif contents == _contents(plan):
             _unpack(data[end:], _places(plan), block[CONFIG.itemsize :])
         else:
-            _read_by_name(json.loads(zlib.decompress(contents)), data[end:], plan.state_in(block))
+            _read_by_name(_parse_contents(contents), data[end:], plan.state_in(block))
     except (*_MALFORMED, zlib.error, cramjam.DecompressionError):
         raise CheckpointError("the saved detector is damaged: its size is wrong") from None
     return plan, block
@@ -107,8 +111,12 @@ def read_state(version: int, data: memoryview, method: Method) -> tuple[Plan, By
 @lru_cache(maxsize=128)
 def _room_in(contents: bytes) -> Room | None:
     """Before format 3, a detector had all its room from the start."""
-    room = contents and json.loads(zlib.decompress(contents)).get("room")
+    room = contents and _parse_contents(contents).get("room")
     return Room(*room) if room else None
+
+
+def _parse_contents(contents: bytes) -> Any:
+    return json.loads(zlib.decompressobj(zdict=_USUAL_CONTENTS).decompress(contents))
 
 
 def _unpack(data: memoryview, places: Mapping[str, Place], block: Bytes) -> None:
@@ -177,7 +185,9 @@ def _contents(plan: Plan) -> bytes:
         for name, place in _places(plan).items()
     }
     size = plan.nbytes - CONFIG.itemsize
-    return zlib.compress(_json({"size": size, "room": plan.shape.room, "arrays": arrays}), 9)
+    text = _json({"size": size, "room": plan.shape.room, "arrays": arrays})
+    compressor = zlib.compressobj(9, zdict=_USUAL_CONTENTS)
+    return compressor.compress(text) + compressor.flush()
 
 
 def _json(value: object) -> bytes:

@@ -10,7 +10,7 @@ import pytest
 from cramjam import lz4
 
 import shiftwatch as sw
-from shiftwatch._stream.checkpoint import FORMAT
+from shiftwatch._stream.checkpoint import FORMAT, _parse_contents
 from tests.support import saved_detectors
 from tests.support.saved_detectors import CASES, STEP
 
@@ -63,7 +63,7 @@ def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
     data = detector.to_bytes()[:-4]
     start = 14 + struct.unpack_from("<I", data, 6)[0]
     end = start + struct.unpack_from("<I", data, start - 4)[0]
-    contents = json.loads(zlib.decompress(data[start:end]))
+    contents = _parse_contents(data[start:end])
     moved = {name: [*rest, at + 16] for name, (*rest, at) in contents["arrays"].items()}
     contents = {"size": contents["size"] + 16, "arrays": moved | {"unknown": ["<f8", [2], 0]}}
     packed = zlib.compress(json.dumps(contents).encode())
