@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -11,7 +12,14 @@ from hypothesis import strategies as st
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.packing.heads import blank_heads
 from shiftwatch_service.store.packing.log import append_records, encode_entry, replay_log
-from shiftwatch_service.store.packing.pages import END, closed_pages, decode_page, verified_rows
+from shiftwatch_service.store.packing.pages import (
+    END,
+    _encode,
+    closed_pages,
+    decode_page,
+    verified_rows,
+)
+from shiftwatch_service.store.records import as_table
 
 TIMES = st.sampled_from([-(2**63), 0, 10, 20, 30, 2**63 - 1])
 VALUES = st.sampled_from([0.0, -0.0, 1.5, float("nan"), float("inf")])
@@ -56,8 +64,14 @@ def test_the_log_gives_back_the_points_and_the_head_of_the_owner_that_wrote_it(d
 )
 def test_the_bytes_of_a_point(time_of, value_of, size):
     rows = [row(time_of(at), value_of(at)) for at in range(50)]
-    [short], [long] = pages_of(b"".join(rows[:10])), pages_of(b"".join(rows))
+    short, long = (_encode(as_table(b"".join(each), 1)) for each in (rows[:10], rows))
     assert len(long) - len(short) == 40 * size
+
+
+def test_a_closed_page_stores_what_repeats_once():
+    values = np.random.default_rng(0).random(8)
+    [page] = pages_of(b"".join(row(15 * at, values[at % 8]) for at in range(256)))
+    assert len(page) < 256
 
 
 @pytest.mark.parametrize("count", [5, 65])
@@ -70,5 +84,6 @@ def test_no_flipped_bit_and_no_cut_gives_other_points(count):
         whole = int.from_bytes(page)
         flipped = [(whole ^ 1 << bit).to_bytes(len(page)) for bit in range(8 * len(page))]
         for spoilt in [*flipped, *(page[:end] for end in range(1, len(page)))]:
-            with pytest.raises(DamagedError):
-                verified_rows([*pages[:number], spoilt, *pages[number + 1 :]], 1, checksum)
+            with suppress(DamagedError):  # some bits of an LZ4 block make no difference
+                stored = [*pages[:number], spoilt, *pages[number + 1 :]]
+                assert verified_rows(stored, 1, checksum) == rows

@@ -4,13 +4,15 @@ A page is a run of points that can be read by itself. Each point is a byte of fl
 whichever of its time and its values the points before it do not predict.
 
 A closed page begins with the stream's checksum before its first point, and the head has the
-checksum after the last. So any run of pages up to the head can be verified.
+checksum after the last. So any run of pages up to the head can be verified. All that follows its
+first time is compressed.
 """
 
 import struct
 from collections.abc import Iterator, Sequence
 from zlib import crc32
 
+import cramjam
 import numpy as np
 
 from shiftwatch._stream.arrays import Bytes, Integers
@@ -21,8 +23,9 @@ from shiftwatch_service.store.records import as_table, row_size
 # Without these flags, the time moves on by its last step, and the values stay as they were.
 _HAS_TIME, _HAS_VALUES, _HAS_JITTER = 1, 2, 8
 _MOST_JITTER = 2**31
-# pages.lua knows the next two too. The mark is one that no flipped bit can turn into flags.
+# pages.lua knows the next three too. The mark is one that no flipped bit can turn into flags.
 _MARK, _START = b"\xf0", struct.Struct("<cI")
+_FIRST_TIME_END = 9
 END = struct.Struct("<q")  # in the store, a page comes after the offset at which it ends
 PLAIN = b"\x04"  # plain rows follow; only formats 1 and 2 have such pages
 _MOST_POINTS = 256
@@ -104,7 +107,7 @@ def _decode(page: Bytes, dim: int) -> Integers:
 
 
 def decode_page(page: bytes, dim: int) -> bytes:
-    """The rows of an open page, or of a closed one without its start."""
+    """The rows of an open page, or of a closed one of format 2."""
     rows = (
         page[1:]
         if page.startswith(PLAIN)
@@ -121,7 +124,9 @@ def closed_pages(rows: bytes, dim: int, checksum: int, next_offset: int) -> Iter
     for first in range(0, len(table), _MOST_POINTS):
         part = table[first : first + _MOST_POINTS]
         end = next_offset - len(table) + first + len(part)
-        yield END.pack(end) + _START.pack(_MARK, checksum) + _encode(part).tobytes()
+        page = _encode(part).data
+        rest = cramjam.lz4.compress_block(page[_FIRST_TIME_END:], store_size=False)
+        yield b"".join([END.pack(end), _START.pack(_MARK, checksum), page[:_FIRST_TIME_END], rest])
         checksum = crc32(part.data, checksum)
 
 
@@ -130,7 +135,7 @@ def verified_rows(pages: Sequence[bytes], dim: int, last_checksum: int) -> bytes
     parts, checksum = [], None
     for page in pages:
         if page.startswith(_MARK) and len(page) > _START.size:
-            stated, page = _START.unpack_from(page)[1], page[_START.size :]
+            stated, page = _START.unpack_from(page)[1], _decompress(page[_START.size :], dim)
             if checksum not in (None, stated):
                 raise DamagedError("its stored points are damaged")
             checksum = stated
@@ -139,3 +144,12 @@ def verified_rows(pages: Sequence[bytes], dim: int, last_checksum: int) -> bytes
     if checksum not in (None, last_checksum):
         raise DamagedError("its stored points are damaged")
     return b"".join(parts)
+
+
+def _decompress(page: bytes, dim: int) -> bytes:
+    rest = bytearray(_MOST_POINTS * (1 + row_size(dim)))
+    try:
+        size = cramjam.lz4.decompress_block_into(page[_FIRST_TIME_END:], rest, len(rest))
+    except cramjam.DecompressionError:
+        raise DamagedError("its stored points are damaged") from None
+    return page[:_FIRST_TIME_END] + rest[:size]
