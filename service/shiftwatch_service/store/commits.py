@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import orjson
+
 from shiftwatch_service.store.checksums import entry_checksum
 from shiftwatch_service.store.damage import KEPT_SECONDS
 from shiftwatch_service.store.database import Argument, Call, Database, Script
@@ -20,21 +22,23 @@ class Changes:
     """Commands for one partition, as commit.lua takes them.
 
     Attributes:
+        commands: For each, its name and its numbers of keys and of arguments.
         entry: What to append to the log, if anything.
     """
 
-    __slots__ = ("_names", "_partition", "args", "count", "entry", "keys")
+    __slots__ = ("_names", "_partition", "args", "commands", "entry", "keys")
 
     def __init__(self, names: Keys, partition: int) -> None:
         self._names, self._partition = names, partition
         self.keys: list[Argument] = []
         self.args: list[Argument] = []
-        self.count, self.entry = 0, b""
+        self.commands: list[str | int] = []
+        self.entry = b""
 
     def _add(self, name: str, key: str, *args: Argument) -> None:
         self.keys.append(key)
-        self.args += (name, b"1", len(args), *args)
-        self.count += 1
+        self.args += args
+        self.commands += (name, 1, len(args))
 
     def append_to_log(self, entry: bytes) -> None:
         self.entry = entry
@@ -99,8 +103,8 @@ class Changes:
         for part in ("points", "state"):
             copy = self._names.within(self._partition, f"damaged-{part}:{stream}")
             self.keys += (self._names.within(self._partition, f"{part}:{stream}"), copy)
-            self.args += ("COPY", 2, 1, "REPLACE")
-            self.count += 1
+            self.args.append("REPLACE")
+            self.commands += ("COPY", 2, 1)
             self._add("EXPIRE", copy, KEPT_SECONDS)
 
     def set_join(self, stream: str, fields: Mapping[str, bytes]) -> None:
@@ -151,15 +155,14 @@ async def commit(database: Database, commits: Sequence[Commit], *, when_full: bo
     calls, owners = [], {}
     for partition, expected, version, changes in commits:
         keys: list[Argument] = [owner := database.keys.owner(partition)]
-        args: list[Argument] = [
-            expected.encode(),
-            version.encode(),
-            sum([each.count for each in changes]),
-        ]
+        args: list[Argument] = []
+        plan: list[str | int] = [str(expected), str(version)]
         for each in changes:
             keys += each.keys
             args += each.args
-        calls.append(Call(keys, args))
+            plan += each.commands
+        # The client takes longer over an argument than JSON takes over ten.
+        calls.append(Call(keys, [orjson.dumps(plan), *args]))
         owners[owner] = partition
     replies = await database.run_together(_COMMIT_WHEN_FULL if when_full else COMMIT, calls)
     return {owners[key.decode()] for fenced in replies for key in fenced}

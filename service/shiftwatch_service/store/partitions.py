@@ -24,8 +24,8 @@ class Version(NamedTuple):
                 return cls(owner, epoch, int(commits))
         return cls()
 
-    def encode(self) -> bytes:
-        return f"{self.owner} {self.epoch} {self.commits}".encode()
+    def __str__(self) -> str:
+        return f"{self.owner} {self.epoch} {self.commits}"
 
 
 class StoredPartition(NamedTuple):
@@ -51,7 +51,7 @@ class PartitionStore:
     async def claim(self, partition: int, seen: bytes, version: Version) -> Version:
         """Replace the version that was seen. Returns the one that the partition then has."""
         key = self._keys.owner(partition)
-        return Version.parse(await self._database.run(_CLAIM, [key], seen, version.encode()))
+        return Version.parse(await self._database.run(_CLAIM, [key], seen, str(version)))
 
     async def load(self, partition: int) -> StoredPartition:
         """This takes several calls. Should another worker claim it meanwhile, no commit follows."""

@@ -4,8 +4,8 @@
 --
 -- For each partition in turn (in a cluster, just one):
 -- KEYS: owner; then the keys of each command.
--- ARGV: the expected version, the new one, and the number of commands; then for each command its
---   name, its numbers of keys and of arguments, and its arguments.
+-- ARGV: a JSON list of the expected version, the new one, and each command's name and numbers of
+--   keys and of arguments; then the arguments of each command.
 -- Returns the owner keys that had another version.
 
 local last_reply
@@ -26,22 +26,21 @@ end
 
 local keys_taken, args_taken, fenced = 0, 0, {}
 
-local function next_command()
-  local name, key_count, arg_count = unpack(ARGV, args_taken + 1, args_taken + 3)
+local function next_parts(key_count, arg_count)
   local parts = {unpack(KEYS, keys_taken + 1, keys_taken + key_count)}
-  for i = 1, arg_count do parts[key_count + i] = ARGV[args_taken + 3 + i] end
-  keys_taken, args_taken = keys_taken + key_count, args_taken + 3 + arg_count
-  return name, parts
+  for i = 1, arg_count do parts[key_count + i] = ARGV[args_taken + i] end
+  keys_taken, args_taken = keys_taken + key_count, args_taken + arg_count
+  return parts
 end
 
 while args_taken < #ARGV do
-  local owner, expected, version, commands = KEYS[keys_taken + 1], unpack(ARGV, args_taken + 1, args_taken + 3)
-  keys_taken, args_taken = keys_taken + 1, args_taken + 3
-  local is_owner = redis.call('GET', owner) == expected
+  local owner, plan = KEYS[keys_taken + 1], cjson.decode(ARGV[args_taken + 1])
+  keys_taken, args_taken = keys_taken + 1, args_taken + 1
+  local is_owner = redis.call('GET', owner) == plan[1]
   -- The version changes first, so that the owner notices a commit that an error cuts short.
-  if is_owner then redis.call('SET', owner, version) else fenced[#fenced + 1] = owner end
-  for _ = 1, commands do
-    local name, parts = next_command()
+  if is_owner then redis.call('SET', owner, plan[2]) else fenced[#fenced + 1] = owner end
+  for at = 3, #plan, 3 do
+    local name, parts = plan[at], next_parts(plan[at + 1], plan[at + 2])
     if is_owner and own[name] then
       own[name](unpack(parts))
     elseif is_owner then
