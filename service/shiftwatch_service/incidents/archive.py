@@ -71,7 +71,7 @@ class Archive:
         return [record for record, _ in found[:limit]], following
 
     async def records(self, ids: Sequence[str]) -> dict[str, Record]:
-        return await self._store.load(Table.RECORDS, ids, Record.from_json)
+        return await self._store.load(Table.RECORDS, ids, Record)
 
     async def points(self, incident: str) -> dict[str, Any]:
         """By series, the `times` and `values` that were kept."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import msgspec
 import orjson
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
@@ -70,10 +69,6 @@ def brief(event: Mapping[str, Any]) -> dict[str, Any]:
 def whole_event(change: Mapping[str, Any]) -> Any:
     """The reverse of `brief`. A silence has nothing more, and format 2 kept events whole."""
     return orjson.loads(change[_TEXT]) if _TEXT in change else change
-
-
-def load_evidence(saved: Any) -> list[Evidence]:
-    return msgspec.convert(saved, list[Evidence])
 
 
 def place_of(event: Mapping[str, Any]) -> str:

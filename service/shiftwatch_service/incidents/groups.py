@@ -9,16 +9,12 @@ from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, Self
 
 from shiftwatch._incidents.episode import Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, total_weight
-from shiftwatch._incidents.group import Ending, Group, Policy, remeasured
-from shiftwatch._incidents.threshold import Threshold
+from shiftwatch._incidents.group import Group, Policy, remeasured
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Checks, Clock
-from shiftwatch_service.incidents.evidence import load_evidence
-from shiftwatch_service.incidents.format_2 import from_format_2
 from shiftwatch_service.incidents.points import RecentPoints
 
 # A resolved incident still gathers the changes of slower senders for this long.
@@ -83,27 +79,6 @@ class TrackedGroup:
     muted: list[str] = field(default_factory=list)
     recent_muted: list[Evidence] = field(default_factory=list)
     stopped: list[Episode] = field(default_factory=list)
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> Self:
-        if "bar" in saved["group"]:
-            saved = from_format_2(saved)
-        state = saved["group"]
-        group = Group(
-            name=state["name"],
-            threshold=Threshold(**state["threshold"]),
-            recent=load_evidence(state["recent"]),
-            episodes=list(map(_episode_from_json, state["episodes"])),
-            ended={series: Ending(**each) for series, each in state["ended"].items()},
-        )
-        converted: dict[str, Any] = {
-            "group": group,
-            "silences": list(map(_episode_from_json, saved["silences"])),
-            "links": {name: Link(**link) for name, link in saved["links"].items()},
-            "recent_muted": load_evidence(saved["recent_muted"]),
-            "stopped": list(map(_episode_from_json, saved["stopped"])),
-        }
-        return cls(**saved | converted)
 
     @property
     def episodes(self) -> Iterator[Episode]:
@@ -236,13 +211,3 @@ def _is_muted(suspects: Sequence[Evidence], least_weight: float, audience: Audie
     """Whether mutes leave too little of an episode for it to have paged."""
     heard = [each for each in suspects if not audience.is_muted(each)]
     return len(heard) < len(suspects) and total_weight(heard) < least_weight
-
-
-def _episode_from_json(saved: dict[str, Any]) -> Episode:
-    converted: dict[str, Any] = {
-        "suspects": load_evidence(saved["suspects"]),
-        "overflow": [],
-        "announced": tuple(saved["announced"]),
-        "resolution": saved["resolution"] and Resolution(saved["resolution"]),
-    }
-    return Episode(**saved | converted)

@@ -12,7 +12,7 @@ from shiftwatch._incidents.words import describe_incident
 from shiftwatch._stream.events import rfc3339
 from shiftwatch._wording.series import label_pairs
 from shiftwatch_service.config.labels import NAME_LABEL
-from shiftwatch_service.incidents.evidence import load_evidence, place_of, whole_event
+from shiftwatch_service.incidents.evidence import place_of, whole_event
 from shiftwatch_service.incidents.grouping import PREFIX_LABEL
 from shiftwatch_service.incidents.groups import Link
 
@@ -74,12 +74,6 @@ class Record:
             window=WINDOW_POINTS * episode.interval,
             is_silence=is_silence,
         )
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> Self:
-        record = cls(**saved)
-        record.suspects = load_evidence(saved["suspects"])
-        return record
 
     @property
     def is_open(self) -> bool:

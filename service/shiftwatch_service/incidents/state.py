@@ -7,6 +7,7 @@ from typing import Any
 
 from shiftwatch._incidents.group import Group
 from shiftwatch_service.incidents.archive import Archive
+from shiftwatch_service.incidents.format_2 import from_format_2
 from shiftwatch_service.incidents.groups import TrackedGroup
 from shiftwatch_service.incidents.recovery import rebuild_group
 from shiftwatch_service.store.incidents import IncidentStore, Table
@@ -50,10 +51,8 @@ async def load_groups(
     store: IncidentStore, labels: Mapping[str, dict[str, str]]
 ) -> dict[str, TrackedGroup]:
     """By key, given the labels of those that may be new."""
-    archive, groups = (
-        Archive(store),
-        await store.load(Table.GROUPS, [*labels], TrackedGroup.from_json),
-    )
+    archive = Archive(store)
+    groups = await store.load(Table.GROUPS, [*labels], TrackedGroup, from_format_2)
     for tracked in groups.values():
         await restore_events(tracked, archive)
     if absent := [key for key in labels if key not in groups]:

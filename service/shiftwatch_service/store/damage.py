@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
+from msgspec import DecodeError
+
 from shiftwatch_service.store.database import Database, Script
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.telemetry import metrics
@@ -15,7 +17,7 @@ KEPT_SECONDS = 7 * 86_400
 _Record = TypeVar("_Record")
 
 # What decoding raises, if a record has no checksum or is damaged in its structure.
-UNREADABLE = (DamagedError, ValueError, TypeError, LookupError, AttributeError)
+UNREADABLE = (DamagedError, DecodeError, ValueError, TypeError, LookupError, AttributeError)
 
 
 def report_damage(kind: str, name: str, cause: object) -> None:

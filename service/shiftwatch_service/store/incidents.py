@@ -87,7 +87,11 @@ class IncidentStore:
         return due
 
     async def load(
-        self, table: Table, names: Sequence[str], parse: Callable[[Any], _Loaded]
+        self,
+        table: Table,
+        names: Sequence[str],
+        kind: type[_Loaded],
+        from_format_2: Callable[[Any], Any] = dict,
     ) -> dict[str, _Loaded]:
         """The documents that exist. One that is damaged is set aside, and costs no other."""
         if not names:
@@ -96,10 +100,10 @@ class IncidentStore:
         for name, data in zip(names, documents, strict=True):
             try:
                 if data is not None:
-                    loaded[name] = parse(_decode(data))
+                    loaded[name] = _decode(data, kind, from_format_2)
             except UNREADABLE as error:
-                kind = "group" if table is Table.GROUPS else "incident"
-                await set_aside(self._database, self._key(table), name, data, kind, error)
+                what = "group" if table is Table.GROUPS else "incident"
+                await set_aside(self._database, self._key(table), name, data, what, error)
         return loaded
 
     async def known_groups(self, names: Sequence[str]) -> set[str]:
@@ -192,12 +196,12 @@ def _encode(document: object) -> bytes:
     return packed + zlib.crc32(packed).to_bytes(_CHECKSUM_SIZE)
 
 
-def _decode(data: bytes) -> Any:
+def _decode(data: bytes, kind: Any = Any, from_format_2: Callable[[Any], Any] = dict) -> Any:
     """Format 2 has JSON compressed by zlib, which has its own checksum."""
     packed, checksum = data[:-_CHECKSUM_SIZE], int.from_bytes(data[-_CHECKSUM_SIZE:])
     if data.startswith(_ZSTD_START) and zlib.crc32(packed) == checksum:
-        return msgspec.msgpack.decode(memoryview(cramjam.zstd.decompress(packed)))
+        return msgspec.msgpack.decode(memoryview(cramjam.zstd.decompress(packed)), type=kind)
     try:
-        return orjson.loads(zlib.decompress(data))
+        return msgspec.convert(from_format_2(orjson.loads(zlib.decompress(data))), kind)
     except zlib.error:
         raise ValueError("it fails its checksum") from None
