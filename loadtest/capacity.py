@@ -110,6 +110,7 @@ def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
         with start() as service:
             empty = _memory(service, redis)
             uvloop.run(_fill(senders, service))
+            measure.wait_until_idle([service])
             kept_up = _report_scrapes("Steady", senders, service, redis, intervals)
             sizes = zip(("Worker", "Redis"), empty, _memory(service, redis) - empty, strict=True)
             for owner, base, grown in sizes:

@@ -126,8 +126,8 @@ def _points(old: Arrays) -> tuple[Integers, Floats, Integers]:
 def _replay(
     method: Method, block: Bytes, indices: Integers, points: Floats, times: Integers
 ) -> None:
-    state = plan_for(method.settings).state_in(block)
-    location = plan_for(method.settings).locate(block)
+    plan = plan_for(method.settings)
+    state, location = plan.state_in(block), plan.locate(block)
     config = state.config
     saved, config["counter"] = config.copy(), False  # these are rates already
     run_starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1).tolist()

@@ -4,7 +4,6 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import filterfalse
 from typing import Any, NamedTuple, cast
 
 from shiftwatch_service.ingest.batches import Batch, Members, MemberSample
@@ -36,7 +35,7 @@ def group_samples(destinations: Sequence[Destination], samples: Samples) -> Grou
     if len(own) < len(in_order):
         joined: dict[str, list[MemberSample]] = {}
         times, values, details = samples.table[:, 0].tolist(), samples.numbers(), samples.details
-        for at in filterfalse(set(own).__contains__, in_order):
+        for at in [at for at in in_order if destinations[at].other is not None]:
             stream, _, digest, _, other = destinations[at]
             if not isinstance(other, tuple):
                 refused[cast(Refusal, other)] += 1
@@ -46,7 +45,9 @@ def group_samples(destinations: Sequence[Destination], samples: Samples) -> Grou
                 others[len(rows)] = Batch(stream, b"", digest=digest, members=members)
                 examples.append(at)
                 rows.append(b"")
-            value, start = _split_start(details[at]) if at in details else (values[at], 0)
+            value, start = values[at], 0
+            if at in details:
+                value, start = as_member_value(details[at]), _start_of(details[at])
             joined[stream].append((other[0], times[at], value, start))
     chosen = list(map(destinations.__getitem__, examples))
     streams, partitions, digests, *_ = zip(*chosen, strict=True) if chosen else ((), (), ())
@@ -65,21 +66,21 @@ def _group_own(
         groups[destinations[at]].append(at)
     joined, others = [b"".join(map(rows.__getitem__, each)) for each in groups.values()], {}
     for number, (each, group) in enumerate(groups.items() if details else ()):
-        starts = [_split_start(details.get(at))[1] for at in group]
+        starts = [_start_of(details.get(at)) for at in group]
         if each.uses_starts and any(starts):
             others[number] = Batch(each.stream, joined[number], starts=starts, digest=each.digest)
             joined[number] = b""
     return [each[0] for each in groups.values()], joined, others
 
 
-def _split_start(value: Any) -> tuple[Any, int]:
-    if type(value) is Since:
-        return as_member_value(value.value), value.start
-    return as_member_value(value), 0
+def _start_of(value: Any) -> int:
+    return value.start if type(value) is Since else 0
 
 
 def as_member_value(value: Any) -> Any:
-    """A number that is not finite becomes None."""
+    """Without its start time. A number that is not finite becomes None."""
+    if type(value) is Since:
+        value = value.value
     if type(value) is Totals:
         return tuple(map(as_member_value, value))
     return None if type(value) is float and not math.isfinite(value) else value

@@ -102,9 +102,6 @@ def as_table(rows: bytes, dim: int) -> NDArray[np.int64]:
 
 
 def decode_points(data: bytes, dim: int) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
-    if len(data) == SINGLE_ROW.size and dim == 1:
-        time, value = SINGLE_ROW.unpack(data)
-        return np.array([time], _NANOSECONDS), np.array([[value]])
     if len(data) % row_size(dim):
         raise DamagedError("its stored points are cut short")
     rows = np.frombuffer(data, np.float64).reshape(-1, 1 + dim)
