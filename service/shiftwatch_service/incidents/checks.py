@@ -48,8 +48,7 @@ class Checks:
             episode = next((each for each in group.next_checks if each not in waiting), None)
             if episode is None or episode.next_check >= limit:
                 return
-            await self._points.fetch(episode.heaviest, episode.next_check)
-            reached = self._points.reached(episode.heaviest, self._clock.now)
+            reached = await self._reached(episode)
             if (ahead := episode.next_check - reached) <= 0:
                 if episode.id in unannounced:
                     episode.unheard = episode.next_check
@@ -92,6 +91,14 @@ class Checks:
         else:
             self._poll_silence(episode.opened)
         return silent
+
+    async def _reached(self, episode: Episode) -> float:
+        """Points are read only if a check seems due or its series seem to have stopped."""
+        points, series, now = self._points, episode.heaviest, self._clock.now
+        await points.fetch_heads(series)
+        if points.reached(series, now) >= episode.next_check or self._has_stopped(episode):
+            await points.fetch(series, episode.next_check)
+        return points.reached(series, now)
 
     def _has_stopped(self, episode: Episode) -> bool:
         if not (written := self._points.last_written(episode.heaviest)):

@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.readings import Points, points_read
 from shiftwatch_service.ingest.streams import Streams
+from shiftwatch_service.store.packing.heads import Head
 from shiftwatch_service.store.records import decode_points
 from shiftwatch_service.store.streams import RecentRows
 
@@ -23,6 +24,12 @@ class RecentPoints:
     def __init__(self, store: Streams) -> None:
         self._store = store
         self._rows: dict[str, RecentRows | None] = {}
+        self._heads: dict[str, Head | None] = {}
+
+    async def fetch_heads(self, changes: Iterable[Evidence]) -> None:
+        """Get enough for `last_written` and `reached`, which costs much less than `fetch`."""
+        if wanted := list({each.series for each in changes} - self._heads.keys()):
+            self._heads |= dict.fromkeys(wanted) | await self._store.heads(wanted)
 
     async def fetch(self, changes: Iterable[Evidence], time: float) -> None:
         """Get what a check at a time needs, and all that has come since."""
@@ -31,24 +38,26 @@ class RecentPoints:
             for each in changes
             if each.series not in self._rows
         }
-        self._rows |= dict.fromkeys(wanted) | await _rows_since(self._store, wanted)
+        found = await _rows_since(self._store, wanted)
+        self._rows |= dict.fromkeys(wanted) | found
+        self._heads |= dict.fromkeys(wanted) | {name: rows.head for name, rows in found.items()}
 
     def read(self, change: Evidence) -> Points:
         return _points_of(self._rows[change.series], change.channel)
 
     def last_written(self, changes: Iterable[Evidence]) -> list[float]:
         """By our clock, for those of the series that still exist."""
-        return [rows.head.written for each in changes if (rows := self._rows[each.series])]
+        return [head.written for each in changes if (head := self._heads[each.series])]
 
     def reached(self, changes: Iterable[Evidence], now: float) -> float:
         """The time that all of the series have reached, leaving out any that have stopped."""
         live: list[float] = []
         stopped = [-np.inf]
         for each in changes:
-            if rows := self._rows[each.series]:
-                is_live = now - rows.head.written < max(_LIVE_POINTS * each.interval, _LIVE_SECONDS)
+            if head := self._heads[each.series]:
+                is_live = now - head.written < max(_LIVE_POINTS * each.interval, _LIVE_SECONDS)
                 # A scrape's time may be a little early, and still be that of the check.
-                (live if is_live else stopped).append(rows.head.last_time / 1e9 + each.interval / 2)
+                (live if is_live else stopped).append(head.last_time / 1e9 + each.interval / 2)
         return min(live) if live else max(stopped)
 
 

@@ -49,6 +49,10 @@ class Streams:
     def seconds_available(self) -> float:
         return self._database.outages.seconds_available
 
+    async def heads(self, streams: list[str]) -> dict[str, Head]:
+        """Of those that exist, unchecked: an owner that has just been replaced gives old ones."""
+        return {each.stream: each.head for each in (await self._call(Look, streams)).values()}
+
     async def overviews(self, streams: Sequence[str]) -> list[Overview]:
         """Those of the streams that exist, in the same order."""
         found = await self._read(streams, Wanted, "definition", "last_change")
