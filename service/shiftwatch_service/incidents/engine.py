@@ -131,11 +131,11 @@ class IncidentEngine:
         group_wait = self._config.group_wait.total_seconds()
         ledger = Ledger(self._archive, state, update, audience, group_wait)
         labels |= {key: labels.get(key, {}) for table, key in due if table is Table.GROUPS}
-        for key, stored in (await load_groups(self._store, labels)).items():
+        async for key, stored in load_groups(self._store, labels):
             tracked, next_round = await self._advance(stored, arrivals[key], audience, clock)
             await ledger.enter(tracked)
             tracked.release(clock.now)
-            update.documents[Table.GROUPS, key] = None if next_round is None else tracked
+            update.put(Table.GROUPS, key, None if next_round is None else tracked)
             update.due[Table.GROUPS, key] = next_round
             await asyncio.sleep(0)  # ingestion goes on meanwhile
         for incident in (name for table, name in due if table is Table.RECORDS):

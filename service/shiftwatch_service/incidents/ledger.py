@@ -75,7 +75,7 @@ class Ledger:
         for incident in self._changed:
             if (record := self._records[incident]) is None:
                 update.due[Table.RECORDS, incident] = None
-                update.documents[Table.OUTLINES, incident] = _LOST
+                update.put(Table.OUTLINES, incident, _LOST)
                 continue
             if not record.is_muted:  # what it is announced for comes first
                 record.suspects.sort(key=audience.is_muted)
@@ -88,8 +88,8 @@ class Ledger:
                 await self._keep_points(record, streams)
             times = [time for time in (notice and notice[1], record.points_due) if time is not None]
             update.due[Table.RECORDS, incident] = min(times, default=None)
-            update.documents[Table.RECORDS, incident] = record
-            update.documents[Table.OUTLINES, incident] = record.outline() | {"is_told": not notice}
+            update.put(Table.RECORDS, incident, record)
+            update.put(Table.OUTLINES, incident, record.outline() | {"is_told": not notice})
 
     async def _record(self, incident: str) -> Record | None:
         if incident not in self._records:
@@ -144,7 +144,7 @@ class Ledger:
         kept = await self._archive.points(record.id)
         points, is_short = await extend_kept_points(streams, record, kept)
         if points != kept:
-            self._update.documents[Table.POINTS, record.id] = points
+            self._update.put(Table.POINTS, record.id, points)
         fewest, most = _POINTS_SECONDS
         wait = min(max(_POINTS_WINDOWS * record.window, fewest), most)
         goes_on = is_short and self._now - record.created < KEEPING_SECONDS

@@ -1,7 +1,7 @@
 """Load what the engine keeps between rounds, and make up for what is old or lost."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -49,18 +49,20 @@ async def load_state(store: IncidentStore) -> tuple[bytes, EngineState]:
 
 async def load_groups(
     store: IncidentStore, labels: Mapping[str, dict[str, str]]
-) -> dict[str, TrackedGroup]:
-    """By key, given the labels of those that may be new."""
-    archive = Archive(store)
-    groups = await store.load(Table.GROUPS, [*labels], TrackedGroup, from_format_2)
-    for tracked in groups.values():
+) -> AsyncIterator[tuple[str, TrackedGroup]]:
+    """Each after its key, given the labels of those that may be new.
+
+    They come one by one, as a round may have hundreds and each may take megabytes.
+    """
+    archive, absent = Archive(store), dict(labels)
+    async for key, tracked in store.load_each(Table.GROUPS, [*labels], TrackedGroup, from_format_2):
+        del absent[key]
         await restore_events(tracked, archive)
-    if absent := [key for key in labels if key not in groups]:
-        lost = await store.known_groups(absent)
-        for key in absent:
-            new = TrackedGroup(labels[key], Group(key))
-            groups[key] = await rebuild_group(key, labels[key], archive) if key in lost else new
-    return groups
+        yield key, tracked
+    lost = await store.known_groups([*absent]) if absent else set()
+    for key, own in absent.items():
+        new = TrackedGroup(own, Group(key))
+        yield key, await rebuild_group(key, own, archive) if key in lost else new
 
 
 async def restore_events(tracked: TrackedGroup, archive: Archive) -> None:

@@ -43,15 +43,14 @@ def decode_past_groups(body: bytes) -> list[PastGroup]:
 async def teach_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) -> None:
     """This commits as a round of the engine does, so neither can overwrite the other."""
     by_key = {group_key(each.labels): each for each in groups}
+    labels = {key: each.labels for key, each in by_key.items()}
     for _ in range(_MOST_ATTEMPTS):
         revision, state = await load_state(store)
-        stored = await load_groups(store, {key: past.labels for key, past in by_key.items()})
         update, now = Update(), time.time()
-        for key, past in by_key.items():
-            tracked = stored[key]
-            tracked.group.threshold.merge(Threshold(**past.model_dump(exclude={"labels"})))
-            tracked.last_change = now
-            update.documents[Table.GROUPS, key], update.due[Table.GROUPS, key] = tracked, now
+        async for key, tracked in load_groups(store, labels):
+            tracked.group.threshold.merge(Threshold(**by_key[key].model_dump(exclude={"labels"})))
+            tracked.last_change = update.due[Table.GROUPS, key] = now
+            update.put(Table.GROUPS, key, tracked)
         if await store.commit(revision, state, update):
             return
         await asyncio.sleep(_BACKOFF_SECONDS)

@@ -2,7 +2,7 @@
 
 import secrets
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeVar
@@ -38,19 +38,23 @@ class Update:
     """What one round of the engine changes.
 
     Attributes:
-        documents: None deletes one.
+        documents: As `put` has encoded them. None deletes one.
         due: The Unix time at which each group or record next needs a round. None is never.
         listed: The number of each new incident.
         members: Documents of members.py, by the incident's id and their own name.
         heartbeat: The time, if the round has weighed one.
     """
 
-    documents: dict[tuple[Table, str], object] = field(default_factory=dict)
+    documents: dict[tuple[Table, str], bytes | None] = field(default_factory=dict)
     due: dict[tuple[Table, str], float | None] = field(default_factory=dict)
     listed: dict[str, int] = field(default_factory=dict)
     notices: list[dict[str, Any]] = field(default_factory=list)
     members: dict[tuple[str, str], object] = field(default_factory=dict)
     heartbeat: float | None = None
+
+    def put(self, table: Table, name: str, document: object) -> None:
+        """Take a document as it is now. Encoded, it needs far less memory."""
+        self.documents[table, name] = None if document is None else _encode(document)
 
 
 class IncidentStore:
@@ -87,24 +91,31 @@ class IncidentStore:
         return due
 
     async def load(
+        self, table: Table, names: Sequence[str], kind: type[_Loaded]
+    ) -> dict[str, _Loaded]:
+        """The documents that exist."""
+        return {name: each async for name, each in self.load_each(table, names, kind)}
+
+    async def load_each(
         self,
         table: Table,
         names: Sequence[str],
         kind: type[_Loaded],
         from_format_2: Callable[[Any], Any] = dict,
-    ) -> dict[str, _Loaded]:
-        """The documents that exist. One that is damaged is set aside, and costs no other."""
-        if not names:
-            return {}
-        [documents], loaded = await self._database.each([("HMGET", self._key(table), *names)]), {}
+    ) -> AsyncIterator[tuple[str, _Loaded]]:
+        """Each is decoded in its turn. One that is damaged is set aside, and costs no other."""
+        key = self._key(table)
+        [documents] = await self._database.each([("HMGET", key, *names)]) if names else [[]]
         for name, data in zip(names, documents, strict=True):
+            if data is None:
+                continue
             try:
-                if data is not None:
-                    loaded[name] = _decode(data, kind, from_format_2)
+                document = _decode(data, kind, from_format_2)
             except UNREADABLE as error:
                 what = "group" if table is Table.GROUPS else "incident"
-                await set_aside(self._database, self._key(table), name, data, what, error)
-        return loaded
+                await set_aside(self._database, key, name, data, what, error)
+            else:
+                yield name, document
 
     async def known_groups(self, names: Sequence[str]) -> set[str]:
         """Those that should have a state, as they are due at some time."""
@@ -159,7 +170,7 @@ class IncidentStore:
             if document is None:
                 commands.append(("HDEL", table, [name]))
             else:
-                commands.append(("HSET", table, [name, _encode(document)]))
+                commands.append(("HSET", table, [name, document]))
         for (incident, name), document in update.members.items():
             commands.append(("HSET", f"members:{incident}", [name, _encode(document)]))
         for (table, name), due in update.due.items():

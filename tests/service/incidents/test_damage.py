@@ -97,7 +97,12 @@ async def test_a_group_that_cannot_be_advanced_is_rebuilt(service, monkeypatch):
     assert not faults
 
 
-@pytest.mark.parametrize("spoil", [flip, lambda page: page[:-3]], ids=["flipped", "cut"])
+def flip_last_byte(page):
+    """An LZ4 block ends with plain bytes. Elsewhere, a bit may make no difference."""
+    return page[:-1] + flip(page[-1:])
+
+
+@pytest.mark.parametrize("spoil", [flip_last_byte, lambda page: page[:-3]], ids=["flipped", "cut"])
 async def test_damaged_points_resolve_no_live_incident(service, redis, spoil):
     keys, before = service.database.keys, damaged("stream")
     key = keys.points(keys.partition_of("open.errors"), "open.errors")
