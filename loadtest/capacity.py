@@ -1,10 +1,14 @@
-"""Many series of the mix through one worker every 15 s: what they cost, and if it keeps up."""
+"""Many series of the mix through one worker every 15 s: what they cost, and if it keeps up.
+
+Prometheus then gets the same series at the same pace.
+"""
 
 import argparse
 import asyncio
 import itertools
 import statistics
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -15,7 +19,8 @@ import uvloop
 from loadtest import measure
 from loadtest.sources import MakeSource, MixWithBuckets
 from loadtest.workloads import SCRAPE_SECONDS, RemoteWrite, Scrapes
-from tests.support.servers import LiveService, RedisServer
+from tests.support.prometheus import Prometheus
+from tests.support.servers import LiveService, Process, RedisServer
 
 SERIES_PER_REQUEST = 500
 CONNECTIONS = 4
@@ -29,11 +34,11 @@ def _report(measured: str, value: str) -> None:
     measure.print_row([measured, value])
 
 
-async def _fill(senders: list[RemoteWrite], service: LiveService) -> None:
+async def _fill(senders: list[RemoteWrite], port: int) -> None:
     targets = [target for sender in senders for target in sender.targets]
     for target in targets:
         target.set_clock(scrapes_ago=FILL + 1)
-    async with measure.connected(senders, service.port):
+    async with measure.connected(senders, port):
         for _ in range(FILL // FILL_STEP):
             await asyncio.gather(*(sender.fill(FILL_STEP, FILL_STEP) for sender in senders))
         await asyncio.gather(*(sender.scrape() for sender in senders))
@@ -41,24 +46,23 @@ async def _fill(senders: list[RemoteWrite], service: LiveService) -> None:
         target.set_clock()
 
 
-def _scrape(senders: list[RemoteWrite], service: LiveService, intervals: int) -> np.ndarray:
+def _scrape(senders: list[RemoteWrite], port: int, intervals: int) -> np.ndarray:
     """Returns the latencies."""
 
     async def send() -> np.ndarray:
         rate = sum(len(sender.targets) for sender in senders) / SCRAPE_SECONDS
-        async with measure.connected(senders, service.port):
+        async with measure.connected(senders, port):
             return await measure.open_loop(senders, rate, intervals * SCRAPE_SECONDS)
 
     return uvloop.run(send())
 
 
 def _report_scrapes(
-    name: str, senders: list[RemoteWrite], service: LiveService, redis: RedisServer, intervals: int
+    name: str, senders: list[RemoteWrite], port: int, servers: dict[str, Process], intervals: int
 ) -> bool:
     """Returns whether the worker kept up: no request was answered a whole interval late."""
-    servers = {"worker": service, "Redis": redis}
     before = {owner: measure.cpu_seconds(server) for owner, server in servers.items()}
-    latencies = _scrape(senders, service, intervals)
+    latencies = _scrape(senders, port, intervals)
     quantiles = 1000 * np.quantile(latencies, [0.5, 0.99, 1])
     _report(f"{name}: latency p50, p99, max", ", ".join(f"{ms:,.0f}" for ms in quantiles) + " ms")
     for owner, server in servers.items():
@@ -76,8 +80,12 @@ def _report_listing(service: LiveService) -> None:
 
 
 def _memory(service: LiveService, redis: RedisServer) -> np.ndarray:
-    with redis.client() as client:
-        return np.array([service.resident_bytes(), client.info("memory")["used_memory"]])
+    return np.array([service.resident_bytes(), redis.resident_bytes()])
+
+
+def _report_memory(owner: str, empty: int, full: int, series: int) -> None:
+    each = f"{(full - empty) / series / 1000:.1f} KB a series"
+    _report(f"Memory of {owner}", f"{empty / 1e6:,.0f} MB + {(full - empty) / 1e6:,.0f} MB, {each}")
 
 
 def _report_churn(
@@ -94,38 +102,55 @@ def _report_churn(
         for targets, at in places[:: round(1 / CHURN)]:
             targets[at] = Scrapes(next(numbers), SERIES_PER_REQUEST, source)
             targets[at].set_clock()
-        latency = _scrape(senders, service, 1).max()
+        latency = _scrape(senders, service.port, 1).max()
         streams = service.http.get("/v1/streams", params={"limit": 1}).json()["total"]
         worker, store = _memory(service, redis) / 1e6
         sizes = f"worker {worker:,.0f} MB, Redis {store:,.0f} MB"
         _report(f"Churn, scrape {interval}", f"{streams:,} streams, {sizes}, {latency:.1f} s")
 
 
-def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
+def _senders(series: int, source: MakeSource) -> list[RemoteWrite]:
     targets = series // SERIES_PER_REQUEST
-    senders = [RemoteWrite(range(n, targets, CONNECTIONS), source) for n in range(CONNECTIONS)]
+    return [RemoteWrite(range(n, targets, CONNECTIONS), source) for n in range(CONNECTIONS)]
+
+
+def run_prometheus(series: int, source: MakeSource, intervals: int) -> None:
+    senders, flags = _senders(series, source), ["--web.enable-remote-write-receiver"]
+    with (
+        tempfile.TemporaryDirectory(prefix="shiftwatch-load-") as directory,
+        Prometheus(Path(directory), None, options=flags) as prometheus,
+    ):
+        port, empty = int(prometheus.address.rpartition(":")[2]), prometheus.resident_bytes()
+        uvloop.run(_fill(senders, port))
+        measure.wait_until_idle([prometheus])
+        _report_scrapes("Prometheus", senders, port, {"its": prometheus}, intervals)
+        _report_memory("Prometheus", empty, prometheus.resident_bytes(), series)
+
+
+def run(series: int, source: MakeSource, intervals: int, churn: int) -> bool:
+    senders = _senders(series, source)
     with measure.scratch_redis() as (directory, redis):
         settings = {"max_streams": 2 * series, "cache_bytes": 100_000 * series}
         start = partial(LiveService, directory, redis_url=redis.url, redis_timeout=60, **settings)
         with start() as service:
             empty = _memory(service, redis)
-            uvloop.run(_fill(senders, service))
+            uvloop.run(_fill(senders, service.port))
             measure.wait_until_idle([service])
-            kept_up = _report_scrapes("Steady", senders, service, redis, intervals)
-            sizes = zip(("Worker", "Redis"), empty, _memory(service, redis) - empty, strict=True)
-            for owner, base, grown in sizes:
-                each = f"{grown / series / 1000:.1f} KB a stream"
-                _report(f"{owner} memory", f"{base / 1e6:,.0f} MB + {grown / 1e6:,.0f} MB, {each}")
+            servers = {"worker": service, "Redis": redis}
+            kept_up = _report_scrapes("Steady", senders, service.port, servers, intervals)
+            for sizes in zip(servers, empty, _memory(service, redis), strict=True):
+                _report_memory(*sizes, series)
             _report_listing(service)
             stopping = time.perf_counter()
         with start() as service:
             _report("From SIGTERM to ready again", f"{time.perf_counter() - stopping:.1f} s")
-            _report_scrapes("First scrape after that", senders, service, redis, 1)
+            servers = {"worker": service, "Redis": redis}
+            _report_scrapes("First scrape after that", senders, service.port, servers, 1)
             killing = time.perf_counter()
             service.kill()
             service.start()
             _report("From SIGKILL to ready again", f"{time.perf_counter() - killing:.1f} s")
-            _report_scrapes("First scrape after that", senders, service, redis, 1)
+            _report_scrapes("First scrape after that", senders, service.port, servers, 1)
         if churn:
             with start(**EXPIRY) as service:
                 _report_churn(senders, service, redis, source, churn)
@@ -142,11 +167,10 @@ def main() -> None:
     if options.series <= 0 or options.series % (SERIES_PER_REQUEST * CONNECTIONS):
         parser.error("--series must be a multiple of 2,000")
     measure.print_header(f"{options.series:,} series every {SCRAPE_SECONDS} s", "Measured")
-    sys.exit(
-        not run(
-            options.series, partial(MixWithBuckets, options.data), options.intervals, options.churn
-        )
-    )
+    source = partial(MixWithBuckets, options.data)
+    kept_up = run(options.series, source, options.intervals, options.churn)
+    run_prometheus(options.series, source, options.intervals)
+    sys.exit(not kept_up)
 
 
 if __name__ == "__main__":

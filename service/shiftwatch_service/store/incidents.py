@@ -171,8 +171,8 @@ class IncidentStore:
                 commands.append(("HDEL", table, [name]))
             else:
                 commands.append(("HSET", table, [name, document]))
-        for (incident, name), document in update.members.items():
-            commands.append(("HSET", f"members:{incident}", [name, _encode(document)]))
+        for (incident, name), members in update.members.items():
+            commands.append(("HSET", f"members:{incident}", [name, _encode(members)]))
         for (table, name), due in update.due.items():
             member = f"{table} {name}"
             commands.append(

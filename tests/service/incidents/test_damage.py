@@ -135,7 +135,7 @@ def test_a_damaged_event_is_left_out(make_client, redis, prefix):
 
 
 @pytest.mark.parametrize("page", [0, -1])
-@pytest.mark.parametrize("spoil", [flip, lambda page: page[:-16]], ids=["flipped", "cut"])
+@pytest.mark.parametrize("spoil", [flip_last_byte, lambda page: page[:-16]], ids=["flipped", "cut"])
 def test_damaged_points_are_never_given_out(make_client, redis, prefix, page, spoil):
     client, key = make_client(key_prefix=prefix, partitions=1), f"{prefix}:{{0}}:points:a"
     send(client, "a", values := faulty(700), 0, 600, host="web-1")
