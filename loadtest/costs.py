@@ -8,8 +8,10 @@ import asyncio
 import re
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, AsyncExitStack, ExitStack, contextmanager
+from copy import copy
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -68,16 +70,18 @@ class Fleet:
         """Give scrapes to the services in turn. Returns their CPU seconds and Redis's for each."""
 
         async def send() -> list[float]:
-            clock = [_cpu([*services, self.redis])]
-            for service in services:
-                async with measure.connected(self.senders, service.port):
-                    for _ in range(scrapes if len(services) == 1 else 1):
-                        await asyncio.gather(*(sender.scrape() for sender in self.senders))
-                        clock.append(_cpu([*services, self.redis]))
+            # The copies share their series, and each keeps its connection, as Prometheus does.
+            senders = [list(map(copy, self.senders)) for _ in services]
+            async with AsyncExitStack() as stack:
+                for own, service in zip(senders, services, strict=True):
+                    await stack.enter_async_context(measure.connected(own, service.port))
+                clock = [_cpu([*services, self.redis])]
+                for own in islice(cycle(senders), scrapes):
+                    await asyncio.gather(*(sender.scrape() for sender in own))
+                    clock.append(_cpu([*services, self.redis]))
             return clock
 
-        turns = 1 if len(services) == 1 else scrapes // len(services)
-        return np.concatenate([np.diff(uvloop.run(send())) for _ in range(turns)])
+        return np.diff(uvloop.run(send()))
 
     def cost(self, services: Sequence[LiveService], scrapes: int = SCRAPES_PER_ROUND) -> float:
         """The mean CPU seconds of a scrape, with the work that follows its replies."""
