@@ -113,10 +113,15 @@ class TrackedGroup:
         """Drop what the records now hold: the overflow, and episodes that are long over."""
         for episode in self.episodes:
             episode.overflow = []
+        # A round in a backlog resolves many at once, and the next brings the rest of the latest.
         ended = sorted(
-            (link.resolved_at, id_) for id_, link in self.links.items() if link.resolved_at
+            {
+                (resolved_at, each.opened, each.id)
+                for each in self.episodes
+                if (resolved_at := self.links[each.id].resolved_at)
+            }
         )
-        for rank, (resolved_at, episode_id) in enumerate(reversed(ended)):
+        for rank, (resolved_at, _, episode_id) in enumerate(reversed(ended)):
             if rank >= _MOST_LINGERING or now - resolved_at >= _LINGER_SECONDS:
                 del self.links[episode_id]
         self.group.episodes = [each for each in self.group.episodes if each.id in self.links]

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
+from shiftwatch._incidents.episode import Episode
+from shiftwatch._incidents.group import Group
 from shiftwatch_service.api.routes.incidents import IncidentWithPoints
 from shiftwatch_service.incidents import engine
+from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from tests.support import remote_write
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
 from tests.support.series import body, seconds, stepped
@@ -76,6 +79,17 @@ def test_in_a_backlog_changes_do_not_overtake_their_excursions(client, monkeypat
     found = sw.find_incidents({"a": values[:, 0]}, seconds(len(values)))
     starts = sorted(each["changes"][0]["index"] for each in wait_for(client, len(found)))
     assert starts == [each.changes[0].index for each in found]
+
+
+def test_of_many_incidents_that_one_round_resolves_the_latest_wait_for_late_evidence():
+    episodes = [
+        Episode(id=f"{999 - time}", threshold=1, interval=15, opened=time, moved=time, checked=time)
+        for time in range(100, 130)
+    ]
+    links = {each.id: Link("incident", resolved_at=500) for each in episodes}
+    tracked = TrackedGroup({}, Group("", episodes=episodes), links=links)
+    tracked.release(500)
+    assert [each.opened for each in tracked.episodes] == list(range(110, 130))
 
 
 @pytest.mark.parametrize("bad", [{"windows": -1}, {"labels": 3}, {"coincidences": "many"}])
