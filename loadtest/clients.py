@@ -203,7 +203,12 @@ class Load:
             changes = (change for each in self._service.incidents() for change in each["changes"])
             return sorted(change["index"] for change in changes if change["stream"] == stream)
 
-        wait_until(lambda: _patiently(listed) == wanted, f"the incidents of {stream} at {wanted}")
+        try:
+            wait_until(lambda: _patiently(listed) == wanted)
+        except TimeoutError:
+            had, due = Counter(_patiently(listed)), Counter(wanted)
+            reason = f"lacks incidents at {[*due - had]}, and has too many at {[*had - due]}"
+            raise AssertionError(f"{stream} {reason}") from None
         return len(wanted)
 
     def check(self, stream: str, values: np.ndarray, acknowledged: int) -> tuple[int, int]:

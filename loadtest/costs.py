@@ -29,6 +29,7 @@ SERIES = TARGETS * SERIES_PER_TARGET
 FILL = 2_100  # points: two turns of the history
 ROUNDS, SCRAPES_PER_ROUND = 10, 64
 CACHED_SHARE = 0.8
+_RESTARTS = 6
 _DEFINITION_BYTES, _CONSTANT_TARGETS = 480, 100
 _HANDOVER_SECONDS, _RELEASE_SECONDS = 8, 12  # for half the partitions, and for freed memory
 
@@ -131,16 +132,23 @@ def steady(mix: Fleet, service: LiveService, noise: Fleet) -> None:
 
 
 def restart(mix: Fleet, service: LiveService) -> None:
-    """A worker opens its detectors before it is ready. A start on an empty store is taken off."""
-    with Fleet(mix.directory.with_name("empty"), mix.redis, Noise).worker() as empty:
-        bare = measure.cpu_seconds(empty)
+    """A worker opens its detectors before it is ready. A start on an empty store is taken off.
+
+    A start's time varies by as much as the loading takes, so the least of several counts.
+    """
+    empty = Fleet(mix.directory.with_name("empty"), mix.redis, Noise)
     for name, end in {"a crash": service.kill, "a restart": service.stop}.items():
-        usual = mix.cost([service], 4 * SCRAPES_PER_ROUND)
-        end()
-        service.start()
-        loading = measure.cpu_seconds(service) - bare
-        _report(f"The first scrape after {name}", mix.scrape([service], 1)[0], usual)
-        _report("Loading, before it was ready", loading, usual)
+        found = []
+        for _ in range(_RESTARTS):
+            with empty.worker() as other:
+                bare = measure.cpu_seconds(other)
+            usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+            end()
+            service.start()
+            found.append((usual, bare, measure.cpu_seconds(service), *mix.scrape([service], 1)))
+        (usual, _, _, first), (_, bare, loaded, _) = np.mean(found, 0), np.min(found, 0)
+        _report(f"The first scrape after {name}", first, usual)
+        _report("Loading, before it was ready", loaded - bare, usual)
 
 
 def small_cache(mix: Fleet, service: LiveService) -> None:
