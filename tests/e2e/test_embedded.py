@@ -3,6 +3,7 @@
 import os
 import stat
 
+import numpy as np
 import pytest
 import redis
 
@@ -68,9 +69,7 @@ def test_it_has_a_memory_limit(tmp_path, serve):
     assert 0 < run(tmp_path, "INFO", "memory")["maxmemory"] <= physical // 2
 
     service = serve(redis_url=None, embedded_max_memory="4MiB")
-    replies = (
-        service.http.post(f"/v1/streams/s{n}/points", json={"values": [1] * 1000})
-        for n in range(500)
-    )
+    noise = {"values": np.random.default_rng(0).random(1000).tolist()}
+    replies = (service.http.post(f"/v1/streams/s{n}/points", json=noise) for n in range(500))
     refusal = next(reply for reply in replies if not reply.is_success)
     assert (refusal.status_code, refusal.json()["detail"]) == (503, "Redis is out of memory")

@@ -10,6 +10,7 @@ first time is compressed.
 
 import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from zlib import crc32
 
 import cramjam
@@ -125,7 +126,7 @@ def closed_pages(rows: bytes, dim: int, checksum: int, next_offset: int) -> Iter
         part = table[first : first + _MOST_POINTS]
         end = next_offset - len(table) + first + len(part)
         page = _encode(part).data
-        rest = cramjam.lz4.compress_block(page[_FIRST_TIME_END:], store_size=False)
+        rest = cramjam.lz4.compress_block(page[_FIRST_TIME_END:])
         yield b"".join([END.pack(end), _START.pack(_MARK, checksum), page[:_FIRST_TIME_END], rest])
         checksum = crc32(part.data, checksum)
 
@@ -147,9 +148,9 @@ def verified_rows(pages: Sequence[bytes], dim: int, last_checksum: int) -> bytes
 
 
 def _decompress(page: bytes, dim: int) -> bytes:
-    rest = bytearray(_MOST_POINTS * (1 + row_size(dim)))
-    try:
-        size = cramjam.lz4.decompress_block_into(page[_FIRST_TIME_END:], rest, len(rest))
-    except cramjam.DecompressionError:
-        raise DamagedError("its stored points are damaged") from None
-    return page[:_FIRST_TIME_END] + rest[:size]
+    """An LZ4 block begins with its size, which damage could make gigabytes."""
+    first_time, block = page[:_FIRST_TIME_END], page[_FIRST_TIME_END:]
+    if int.from_bytes(block[:4], "little") <= _MOST_POINTS * (1 + row_size(dim)):
+        with suppress(cramjam.DecompressionError):
+            return first_time + bytes(cramjam.lz4.decompress_block(block))
+    raise DamagedError("its stored points are damaged")
