@@ -52,7 +52,7 @@ _DIFFERENCED = {
 }
 # zlib's preset dictionary, with which the contents take a twentieth of the bytes. It is part of the
 # format, and must stay as it is although the arrays change.
-_USUAL_CONTENTS = (files(__package__) / "contents_dictionary.txt").read_bytes()
+_USUAL_CONTENTS = (files(__package__) / "contents_dictionary.txt").read_text().encode()
 _MALFORMED = (LookupError, TypeError, ValueError, struct.error)
 
 
