@@ -27,11 +27,11 @@ def test_a_failover_behind_one_address_needs_no_restart(make_client, tmp_path):
 
         second.call("REPLICAOF", "NO", "ONE")
         first.call("REPLICAOF", "127.0.0.1", second.port)
-        for reply in (client.get("/readyz"), send(client, 1)):
-            assert (reply.status_code, reply.json()["detail"]) == (
-                503,
-                "Redis is a read-only replica",
-            )
+        for ask in (lambda: client.get("/readyz"), lambda: send(client, 1)):
+            # A request may take a connection just as another's failure closes it.
+            replies = [ask() for _ in range(5)]
+            assert {each.status_code for each in replies} == {503}
+            assert "Redis is a read-only replica" in {each.json()["detail"] for each in replies}
 
         address.redis_port = second.port
         assert any(send(client, 1).is_success for _ in range(4))
