@@ -8,7 +8,6 @@ import asyncio
 import itertools
 import statistics
 import sys
-import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,6 @@ import uvloop
 from loadtest import measure
 from loadtest.sources import MakeSource, MixWithBuckets
 from loadtest.workloads import SCRAPE_SECONDS, RemoteWrite, Scrapes
-from tests.support.prometheus import Prometheus
 from tests.support.servers import LiveService, Process, RedisServer
 
 SERIES_PER_REQUEST = 500
@@ -115,12 +113,9 @@ def _senders(series: int, source: MakeSource) -> list[RemoteWrite]:
 
 
 def run_prometheus(series: int, source: MakeSource, intervals: int) -> None:
-    senders, flags = _senders(series, source), ["--web.enable-remote-write-receiver"]
-    with (
-        tempfile.TemporaryDirectory(prefix="shiftwatch-load-") as directory,
-        Prometheus(Path(directory), None, options=flags) as prometheus,
-    ):
-        port, empty = int(prometheus.address.rpartition(":")[2]), prometheus.resident_bytes()
+    senders = _senders(series, source)
+    with measure.scratch_prometheus() as prometheus:
+        port, empty = prometheus.port, prometheus.resident_bytes()
         uvloop.run(_fill(senders, port))
         measure.wait_until_idle([prometheus])
         _report_scrapes("Prometheus", senders, port, {"its": prometheus}, intervals)

@@ -138,17 +138,17 @@ def restart(mix: Fleet, service: LiveService) -> None:
     """
     empty = Fleet(mix.directory.with_name("empty"), mix.redis, Noise)
     for name, end in {"a crash": service.kill, "a restart": service.stop}.items():
-        found = []
+        bare, usual, loaded, first = [], [], [], []
         for _ in range(_RESTARTS):
             with empty.worker() as other:
-                bare = measure.cpu_seconds(other)
-            usual = mix.cost([service], 2 * SCRAPES_PER_ROUND)
+                bare.append(measure.cpu_seconds(other))
+            usual.append(mix.cost([service], 2 * SCRAPES_PER_ROUND))
             end()
             service.start()
-            found.append((usual, bare, measure.cpu_seconds(service), *mix.scrape([service], 1)))
-        (usual, _, _, first), (_, bare, loaded, _) = np.mean(found, 0), np.min(found, 0)
-        _report(f"The first scrape after {name}", first, usual)
-        _report("Loading, before it was ready", loaded - bare, usual)
+            loaded.append(measure.cpu_seconds(service))
+            first.append(mix.scrape([service], 1)[0])
+        _report(f"The first scrape after {name}", np.mean(first), np.mean(usual))
+        _report("Loading, before it was ready", min(loaded) - min(bare), np.mean(usual))
 
 
 def small_cache(mix: Fleet, service: LiveService) -> None:

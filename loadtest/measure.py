@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from loadtest.workloads import Sender
+from tests.support.prometheus import Prometheus
 from tests.support.servers import LiveService, Process, RedisServer
 
 _SCHEDULER_CLOCK = 2
@@ -25,6 +26,16 @@ def scratch_redis() -> Iterator[tuple[Path, RedisServer]]:
         RedisServer(Path(name) / "redis", "--appendonly", "yes") as redis,
     ):
         yield Path(name), redis
+
+
+@contextmanager
+def scratch_prometheus() -> Iterator[Prometheus]:
+    """One that takes remote write, and scrapes nothing."""
+    with (
+        tempfile.TemporaryDirectory(prefix="shiftwatch-load-") as name,
+        Prometheus(Path(name), None, options=["--web.enable-remote-write-receiver"]) as prometheus,
+    ):
+        yield prometheus
 
 
 @asynccontextmanager

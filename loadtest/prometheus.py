@@ -18,7 +18,6 @@ import uvloop
 from loadtest import measure
 from loadtest.sources import MixWithBuckets
 from loadtest.workloads import RemoteWrite
-from tests.support.prometheus import Prometheus
 from tests.support.servers import LiveService, Process
 
 SERIES_PER_TARGET, CONNECTIONS = 500, 5
@@ -95,17 +94,15 @@ def main() -> None:
     def senders() -> list[RemoteWrite]:
         return [RemoteWrite(range(n, targets, CONNECTIONS), source) for n in range(CONNECTIONS)]
 
-    flags = ["--web.enable-remote-write-receiver"]
     with (
         measure.scratch_redis() as (directory, redis),
         LiveService(directory, redis_url=redis.url, redis_timeout=60) as service,
-        Prometheus(directory / "prometheus", None, options=flags) as prometheus,
+        measure.scratch_prometheus() as prometheus,
     ):
         time.sleep(2)  # both go on loading after they are ready
-        port = int(prometheus.address.rpartition(":")[2])
         receivers = [
             Receiver("Worker + Valkey", service.port, [service, redis], senders()),
-            Receiver("Prometheus", port, [prometheus], senders()),
+            Receiver("Prometheus", prometheus.port, [prometheus], senders()),
         ]
         compare(receivers, options.series, options.fill, options.rounds)
 

@@ -38,7 +38,8 @@ class PrometheusProgram(Process):
     ready_path, address_flag = "/-/ready", "--web.listen-address"
 
     def __init__(self, name, directory, *options):
-        self.address = f"127.0.0.1:{free_port()}"
+        self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.address}"
         command = [require(name), *options, f"{self.address_flag}={self.address}"]
         super().__init__(command, directory / f"{name}.log")
