@@ -27,6 +27,9 @@ from shiftwatch._stream.events import ChangePoint, ChannelChange, Level
 from shiftwatch._stream.lockstep import update_each
 from shiftwatch._stream.settings import Settings
 from shiftwatch._stream.warm_up import warm_up
+from shiftwatch._workloads.canary import Comparison, Difference
+from shiftwatch._workloads.comparison import compare
+from shiftwatch._workloads.deploys import Deploy
 
 __version__ = _version("shiftwatch")
 # A traceback then shows the name to catch.
@@ -37,7 +40,10 @@ __all__ = [
     "Changes",
     "ChannelChange",
     "CheckpointError",
+    "Comparison",
+    "Deploy",
     "Detector",
+    "Difference",
     "FTResult",
     "GPWResult",
     "GWResult",
@@ -51,6 +57,7 @@ __all__ = [
     "Settings",
     "Terms",
     "WFTResult",
+    "compare",
     "detect",
     "find_incidents",
     "ftfish_test",

@@ -22,6 +22,7 @@ from shiftwatch_service.api.openapi import document_tokens
 from shiftwatch_service.api.routes import (
     analysis,
     backfill,
+    compare,
     dashboard,
     dashboard_data,
     dead_letters,
@@ -37,6 +38,7 @@ from shiftwatch_service.api.routes import (
     sinks,
     streams,
     websocket,
+    workloads,
 )
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.dashboard import static_files
@@ -58,14 +60,19 @@ from shiftwatch_service.security.keyring import Keyring
 from shiftwatch_service.security.sites import Sites
 from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.deploys import DeployStore
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.identities import IdentityStore
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import Outbox
 from shiftwatch_service.store.sweeper import sweep_forever
+from shiftwatch_service.store.workloads import WorkloadStore
 from shiftwatch_service.telemetry.background import background
 from shiftwatch_service.telemetry.exposition import incident_gauge, stream_gauge
+from shiftwatch_service.workloads.canary import Canaries
+from shiftwatch_service.workloads.directory import Directory
+from shiftwatch_service.workloads.views import Views
 
 _DESCRIPTION = """\
 Send streams of numbers, and learn when one changed, where, and how.
@@ -135,6 +142,8 @@ class _Parts:
     def routers(self) -> list[APIRouter]:
         """Routes are tried in order, so the busiest come first."""
         limits, catalog = RequestLimits.from_settings(self.settings), Catalog(self.database)
+        merged, deploys = WorkloadStore(self.database), DeployStore(self.database)
+        views = Views(merged, deploys, self.streams, self.archive)
         return [
             points.create_router(self.ingestor, limits),
             protocols.create_router(self.receiver, IdentityStore(self.database), limits),
@@ -143,13 +152,15 @@ class _Parts:
             events.create_router(self.events, self.feed),
             incidents.create_router(self.archive, IncidentStore(self.database), self.drain),
             mutes.create_router(self.outbox.mutes, limits),
+            workloads.create_router(Directory(catalog), views, merged, deploys, limits),
+            compare.create_router(Canaries(merged, catalog, self.streams), limits),
             analysis.create_router(self.work_queue, limits),
             dead_letters.create_router(self.outbox),
             sinks.create_router(self.delivery),
             backfill.create_router(self.ingestor, self.database, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
-            dashboard_data.create_router(self.events, self.archive, catalog, self.streams),
+            dashboard_data.create_router(self.events, self.archive, catalog, self.streams, views),
             metrics.create_router(
                 stream_gauge(self.streams.count),
                 incident_gauge(self.archive.count_open),
@@ -183,6 +194,7 @@ class _Parts:
         """Take up new rules and sinks."""
         self.settings = settings
         self.receiver.follow_rules(settings)
+        self.ingestor.signals.follow_rules(settings)
         await self.delivery.replace_sinks(settings.sinks)
         self.incidents.follow(settings)  # after a new sink has begun to read the notices
 
@@ -206,5 +218,5 @@ class _Parts:
             ),
         }
         if settings.demo:
-            tasks["demo"] = partial(demo.run, self.ingestor, self.database)
+            tasks["demo"] = partial(demo.run, self.receiver, self.database)
         return tasks

@@ -125,6 +125,7 @@ class Episode:
     def gather(self, changes: list[Evidence]) -> None:
         """Take in changes. Those that began after it opened may escalate it."""
         known = {each.series: each for each in self.suspects}
+        had_harmed_users = any(each.harms_users for each in self.suspects)
         for each in self._relapses(changes):
             self.relapsed = each.detected
         placed = [
@@ -153,14 +154,15 @@ class Episode:
         self.severity = max(self.severity, total_weight(self.suspects) / self.threshold)
         severity, weight = self.announced
         is_worse = bool(collapses) or self.severity >= _WORSE_SEVERITY * severity
-        is_worse |= self.origin.weight >= weight + WORSE_WEIGHT
+        most = max(each.weight for each in self.suspects)
+        is_worse |= most >= weight + WORSE_WEIGHT or self.origin.harms_users > had_harmed_users
         later = [each.detected for each in changes if self._is_later(each, known.get(each.series))]
         if later and is_worse:
             self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
             # People are told again, so all that has begun by now is on equal terms.
             self.suspects = ranked(replace(each, is_late=False) for each in self.suspects)
         if is_worse or not later:
-            self.announced = self.severity, self.origin.weight
+            self.announced = self.severity, most
 
     def _is_later(self, change: Evidence, known: Evidence | None) -> bool:
         """Whether it began after the opening, or is an excursion that has since leapt further."""

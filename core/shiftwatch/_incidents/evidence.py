@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any, Self
 
 from shiftwatch._stream.contrast import LARGEST_RATIO
+from shiftwatch._workloads.deploys import Rollout
 
 # A change of less weight is not kept. It has moved by about a third of its usual range.
 LEAST_WEIGHT = 0.05
@@ -18,6 +19,8 @@ _COPY_SHARE = 0.97
 # One point by itself may be a stray. It has this share of the weight, up to that much, so it takes
 # several series at once.
 _LONE_SHARE, _MOST_LONE_WEIGHT = 0.1, 0.2
+# Harm to users outranks all else from this weight, at which it would page in a quiet group.
+_PLAIN_HARM = 0.5
 _INTERVAL_WITHOUT_CLOCK = 1.0  # for points that share the time of their batch
 
 
@@ -39,6 +42,11 @@ class Evidence:
         reached: Where a trend stood when it was last weighed.
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
+        reaches_users: Whether users feel it.
+        blame: For a workload's signal, how strongly it points to that workload as the origin.
+        is_symptom: Whether it is of a signal that a fault in another workload would move.
+        replica: The one that is unlike the others, if any.
+        rollout: The deploy that it followed.
         change: Whatever the caller wants back with the incident.
     """
 
@@ -62,6 +70,11 @@ class Evidence:
     reached: float | None = None
     unit: str = ""
     text: str
+    reaches_users: bool = False
+    blame: float | None = None
+    is_symptom: bool = False
+    replica: str = ""
+    rollout: Rollout | None = None
     change: Any = None
 
     @classmethod
@@ -114,6 +127,14 @@ class Evidence:
         return self.excursion == "point"
 
     @property
+    def is_signal(self) -> bool:
+        return self.blame is not None
+
+    @property
+    def harms_users(self) -> bool:
+        return self.reaches_users and self.weight >= _PLAIN_HARM
+
+    @property
     def weight(self) -> float:
         """About the logarithm of the magnitude, so that no one series outweighs all others."""
         if self.is_lone_point:
@@ -141,6 +162,17 @@ class Evidence:
 
 def ranked(changes: Iterable[Evidence]) -> list[Evidence]:
     """Each series' weightiest change, the likeliest origin first."""
+    return sorted(_by_weight(changes), key=_harm_rank)
+
+
+def _harm_rank(change: Evidence) -> tuple[int, float]:
+    """Workloads' signals lead, and then other harm to users."""
+    if not change.harms_users:
+        return 2, 0.0
+    return (1, 0.0) if change.blame is None else (0, WORSE_WEIGHT * change.is_late - change.blame)
+
+
+def _by_weight(changes: Iterable[Evidence]) -> list[Evidence]:
     strongest: dict[str, Evidence] = {}
     for each in sorted(changes, key=_rank):
         strongest.setdefault(each.series, each)
@@ -153,10 +185,10 @@ def _rank(change: Evidence) -> tuple[float, float, str]:
 
 
 def distinct(changes: Iterable[Evidence]) -> list[Evidence]:
-    """As `ranked`, with one for all near-copies of a signal. Lone points all weigh too alike."""
+    """By weight, with one for all near-copies of a signal. Lone points all weigh too alike."""
     kept = []
     least_kept: dict[float, float] = {}  # by start
-    for each in ranked(changes):
+    for each in _by_weight(changes):
         if each.is_lone_point:
             kept.append(each)
         elif each.weight < _COPY_SHARE * least_kept.get(each.start, math.inf):

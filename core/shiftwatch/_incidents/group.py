@@ -74,9 +74,9 @@ class Group:
         if episode and not _is_dormant(episode, time, policy):
             changes = _gather(episode, changes, _is_part_of(episode, window))
         self.recent = ranked([*self.recent, *changes])
-        total = total_weight(_begun_with_the_first(self.recent, time, window))
-        if changes and total >= policy.min_severity * self.threshold.value:
-            self._escalate_or_open(episode, time, policy)
+        together = _begun_with_the_first(self.recent, time, window)
+        if changes and (threshold := self._threshold_passed(together, policy)):
+            self._escalate_or_open(episode, time, threshold, policy)
         self.recent = self.recent[:MOST_SUSPECTS]
 
     @property
@@ -117,7 +117,19 @@ class Group:
     def _is_over(self, change: Evidence) -> bool:
         return change.series in self.ended and self.ended[change.series].covers(change)
 
-    def _escalate_or_open(self, episode: Episode | None, time: float, policy: Policy) -> None:
+    def _threshold_passed(self, changes: list[Evidence], policy: Policy) -> float | None:
+        signals = [each for each in changes if each.is_signal]
+        for threshold, own in (
+            (self.threshold.value, changes),
+            (self.threshold.for_signals, signals),
+        ):
+            if total_weight(own) >= policy.min_severity * threshold:
+                return threshold
+        return None
+
+    def _escalate_or_open(
+        self, episode: Episode | None, time: float, threshold: float, policy: Policy
+    ) -> None:
         changes, self.recent = self.recent, []
         if episode and episode.returned is not None:
             # Its own series would have been related, so this is another fault.
@@ -131,7 +143,7 @@ class Group:
             return
         if len(self.open) >= _MOST_OPEN:
             self.open[0].resolve(Resolution.SETTLED, self.open[0].checked)
-        episode = Episode.open(self.name, changes, self.threshold.value, time)
+        episode = Episode.open(self.name, changes, threshold, time)
         past = self.ended.get(episode.origin.series)
         if past and 0 < time - past.time <= RELAPSE_SECONDS:
             episode.pause = time - past.time

@@ -46,7 +46,8 @@ def from_first_level(change: Evidence, first: Evidence) -> Evidence:
 
     If it has only gone as far again, the first move's time and words still describe it.
     """
-    whole = replace(measured_from(first, change), is_late=first.is_late)
+    rollout = first.rollout or change.rollout
+    whole = replace(measured_from(first, change), is_late=first.is_late, rollout=rollout)
     is_repeat = change.start > first.detected and 0 < whole.move / first.move < FURTHER
     is_step = not (first.is_trend or change.is_trend or first.is_lone_point)
     if is_repeat and is_step and _measures_the_same(first, change):

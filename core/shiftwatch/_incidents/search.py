@@ -1,36 +1,46 @@
-"""Find the incidents of a group of finished series, as the service would have."""
+"""Find the incidents of finished series, as the service would have."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from itertools import groupby
+from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from shiftwatch._errors import InputError
-from shiftwatch._incidents.episode import Episode, Resolution
-from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
+from shiftwatch._incidents.evidence import Evidence, ranked
 from shiftwatch._incidents.group import Group, Policy
-from shiftwatch._incidents.readings import Points, Reader, resumption
-from shiftwatch._incidents.words import describe_change, describe_incident
+from shiftwatch._incidents.harm import Past, judged
+from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS, MOST_JOINABLE, admits
+from shiftwatch._incidents.readings import Points
+from shiftwatch._incidents.replay import replay
+from shiftwatch._incidents.timings import WINDOW_POINTS
+from shiftwatch._incidents.watched import Watched, labels_of, watched_series
+from shiftwatch._incidents.words import Extent, describe_incident, describe_series_change
 from shiftwatch._results.incidents import Incidents
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.detector import Detector, ExcursionDetector
 from shiftwatch._stream.events import ChangePoint, rfc3339
 from shiftwatch._stream.kernel.state import NO_TIME
-from shiftwatch._stream.points import as_numbers, as_times
+from shiftwatch._stream.points import as_times
 from shiftwatch._stream.settings import MAX_NAME_LENGTH, Options
-from shiftwatch._wording.series import parse_series, place_labels, place_name, subject
-from shiftwatch._wording.units import unit_code
+from shiftwatch._wording.series import NAME_LABEL
+from shiftwatch._workloads import quantiles
+from shiftwatch._workloads.deploys import Deploy
+from shiftwatch._workloads.identity import group_of, workload_of
+from shiftwatch._workloads.inputs import Pairs
+from shiftwatch._workloads.meanings import Harm
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Incident:
-    """Something that went wrong in a group of series.
+    """Something that went wrong in a group of series, or in several at once.
 
     Attributes:
         start_time: When it began.
@@ -41,6 +51,8 @@ class Incident:
         summary: The likeliest origin, in one sentence.
         series: The names of up to 100 series, the likeliest origin first.
         changes: The main change or excursion of each, in that order.
+        workload: The name of the origin's service or host, if its labels tell that.
+        deploy: The deploy of that workload which it followed, if any.
     """
 
     start_time: datetime
@@ -51,6 +63,8 @@ class Incident:
     summary: str
     series: tuple[str, ...]
     changes: tuple[ChangePoint, ...]
+    workload: str | None = None
+    deploy: Deploy | None = None
 
     def __repr__(self) -> str:
         return f"<Incident opened {rfc3339(self.opened_time)}: {self.summary}>"
@@ -66,6 +80,8 @@ class Incident:
             "summary": self.summary,
             "series": list(self.series),
             "changes": [change.to_dict() for change in self.changes],
+            "workload": self.workload,
+            "deploy": self.deploy.to_dict() if self.deploy else None,
         }
 
 
@@ -75,12 +91,14 @@ def find_incidents(
     *,
     counters: Collection[str] = (),
     min_severity: float = 1.0,
+    harm: Mapping[str, str] | None = None,
     **settings: Unpack[Options],
 ) -> Incidents:
-    """The incidents in a group of series, such as those of one host, in the order of opening.
+    """The incidents in some series, such as those of a host or a cluster, in the order of opening.
 
-    Each series has a detector of its own. Nothing depends on later points than the ones that a
-    service would have seen by then.
+    As in the service, series are grouped by the workloads that their labels name, buckets become
+    quantiles, and each workload gets its signals. Each series then has a detector of its own.
+    Nothing depends on later points than the ones that a service would have seen by then.
 
     Args:
         series: A mapping from names to values of shape (n,), or a frame. A name may be written
@@ -88,6 +106,8 @@ def find_incidents(
         timestamps: One for each point, as `Detector.update` takes them, or else a frame's own.
         counters: The names of the series that are cumulative.
         min_severity: An incident needs this many times the usual evidence.
+        harm: Which way is bad, where a name does not tell or tells wrongly: ``up``, ``down``,
+            ``collapse``, ``both`` or ``none``. A key is a metric's name, with ``*`` for any text.
         **settings: For each detector; see `Settings`.
 
     Example:
@@ -106,7 +126,7 @@ def find_incidents(
         raise InputError(name, "does not apply: each series is one channel, with its own name")
     Detector(**settings)
     frame = frames.read(series, timestamps)
-    columns = _columns(frame.values)
+    columns, harms = frames.named_columns("series", frame.values), _harms(harm)
     if isinstance(counters, str):
         raise InputError("counters", f"must be a list of names, not {counters!r}")
     if unknown := [name for name in counters if name not in columns]:
@@ -114,72 +134,86 @@ def find_incidents(
     if not columns:
         return Incidents()
     times = _times(frame.times, columns)
-    seconds, are_counters = times / 1e9, set(columns if settings.get("counter") else counters)
-    changes = [
-        evidence
-        for name, values in columns.items()
-        for evidence in _evidence(name, values, times, name in are_counters, settings)
-    ]
+    are_counters = set(columns if settings.get("counter") else counters)
+    watched, pasts = watched_series(columns, times, are_counters)
+    by_group: dict[Pairs, list[Evidence]] = defaultdict(list)
+    for name, own in watched.items():
+        group = tuple(group_of(own.labels).items())
+        metric, past = own.labels[NAME_LABEL], pasts.get(group, Past())
+        way = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
+        changes = (judged(e, own.labels, past, way) for e in _evidence(name, own, settings))
+        by_group[group] += filter(None, changes)
     readings = {
-        name: Points(seconds[known], values[known])
-        for name in {each.series for each in changes}
-        for values in [columns[name]]
-        for known in [np.isfinite(values)]
+        key: _points(watched[key[0]], key[1])
+        for key in {(each.series, each.channel) for own in by_group.values() for each in own}
     }
-    end = float(seconds.max(initial=0))
-    episodes = replay(
-        Group(""), changes, lambda change: readings[change.series], end, Policy(min_severity)
-    )
-    return Incidents._of(map(_as_incident, episodes), columns, times, are_counters)
+
+    def read(change: Evidence) -> Points:
+        return readings[change.series, change.channel]
+
+    end, policy = float(times.max(initial=0) / 1e9), Policy(min_severity)
+    episodes = [
+        (episode, dict(group))
+        for group, changes in by_group.items()
+        for episode in replay(Group(repr(group)), changes, read, end, policy)
+    ]
+    return Incidents._of(map(_as_incident, _joined(episodes)), watched)
 
 
-def replay(
-    group: Group, changes: list[Evidence], read: Reader, end: float, policy: Policy
-) -> list[Episode]:
-    """Give a group its evidence and run its checks, in the order of time."""
-    resolved: list[Episode] = []
-    stopped: list[tuple[float, Episode]] = []  # each with the time at which it has data again
+@dataclass(slots=True)
+class _Joined:
+    """The episodes of one incident, as a `Joinable` at the time `now`."""
 
-    def check_before(time: float) -> None:
-        while due := [
-            each
-            for each in [*stopped, *((episode.next_check, episode) for episode in group.open)]
-            if each[0] < time
-        ]:
-            moment, episode = first = min(due, key=lambda each: each[0])
-            if episode.resolution:
-                stopped.remove(first)
-                group.resume(episode, read, moment, policy)
-                continue
-            group.run_check(episode, read, policy)
-            if episode.resolution is Resolution.NO_DATA:
-                again = resumption(episode.origin, read(episode.origin), moment)
-                stopped.extend([(again, episode)] if again else [])
-        resolved.extend(group.take_resolved())
+    start: float
+    opened: float
+    window: float
+    now: float = 0.0
+    episodes: list[Episode] = field(default_factory=list)
+    groups: list[dict[str, str]] = field(default_factory=list)
+    group_count: int = 0
+    metrics: list[str] = field(default_factory=list)
+    suspects: list[Evidence] = field(default_factory=list)
 
-    ordered = sorted(changes, key=lambda each: each.detected)
-    for time, together in groupby(ordered, key=lambda each: each.detected):
-        check_before(time)
-        group.add(list(together), policy)
-    check_before(math.nextafter(end, math.inf))
-    return sorted([*resolved, *group.open], key=lambda episode: episode.opened)
+    @property
+    def is_open(self) -> bool:
+        return any(each.end is None or each.checked > self.now for each in self.episodes)
+
+    @property
+    def is_announced(self) -> bool:
+        return self.now > self.opened + GROUP_WAIT_SECONDS
+
+    def join(self, episode: Episode, group: dict[str, str]) -> None:
+        self.episodes.append(episode)
+        self.groups.append(group)
+        self.group_count, self.start = self.group_count + 1, min(self.start, episode.start)
+        self.metrics = list(dict.fromkeys([*self.metrics, *_metrics(episode)]))
+        self.suspects = ranked([*self.suspects, *episode.suspects])[:MOST_SUSPECTS]
 
 
-def _columns(series: Any) -> dict[str, Floats]:
-    if (pairs := frames.columns(series)) is None:
-        raise InputError("series", "must be a mapping from names to values, or a frame")
-    columns: dict[str, Floats] = {}
-    for key, values in pairs:
-        name = str(key)
-        try:
-            numbers = as_numbers(values)
-        except InputError as error:
-            raise InputError("series", f"{name!r}: {error.reason}") from None
-        if numbers.ndim != 1:
-            raise InputError("series", f"{name!r} must have shape (n,), not {numbers.shape}")
-        if columns.setdefault(name, numbers) is not numbers:
-            raise InputError("series", f"has the name {name!r} twice")
-    return columns
+def _joined(episodes: list[tuple[Episode, dict[str, str]]]) -> list[_Joined]:
+    incidents: list[_Joined] = []
+    for episode, group in sorted(episodes, key=lambda pair: pair[0].opened):
+        for incident in reversed(incidents[-MOST_JOINABLE:]):
+            incident.now = episode.opened
+            if admits(incident, episode, group, _metrics(episode), GROUP_WAIT_SECONDS):
+                break
+        else:
+            incident = _Joined(episode.start, episode.opened, WINDOW_POINTS * episode.interval)
+            incidents.append(incident)
+        incident.join(episode, group)
+    return incidents
+
+
+def _metrics(episode: Episode) -> list[str]:
+    return [labels_of(each.series)[NAME_LABEL] for each in episode.leads]
+
+
+def _harms(harm: Mapping[str, str] | None) -> dict[str, Harm]:
+    try:
+        return {str(pattern): Harm(way) for pattern, way in dict(harm or {}).items()}
+    except (TypeError, ValueError):
+        ways = ", ".join(repr(each.value) for each in Harm)
+        raise InputError("harm", f"must map names to one of {ways}, not {harm!r}") from None
 
 
 def _times(timestamps: object, columns: Mapping[str, Floats]) -> Integers:
@@ -197,33 +231,52 @@ def _times(timestamps: object, columns: Mapping[str, Floats]) -> Integers:
     return times
 
 
-def _evidence(
-    name: str, values: Floats, times: Integers, is_counter: bool, settings: Options
-) -> list[Evidence]:
-    own: Options = {"channels": [name[:MAX_NAME_LENGTH] or "value"], "counter": is_counter}
-    changes = ExcursionDetector(**(settings | own)).update(values, times.view("datetime64[ns]"))
-    metric, labels = parse_series(name)
-    subjects, found = [subject(metric, labels, place_labels(labels))], []
-    for change in changes:
-        if change.magnitude and not change.routine:
-            text, unit = describe_change(change, subjects, unit_code(metric, is_rate=is_counter))
-            fields = {"series": name, "is_counter": is_counter, "unit": unit, "text": text}
+def _evidence(name: str, series: Watched, settings: Options) -> list[Evidence]:
+    unit, min_change, is_histogram = series.shape
+    channels = list(quantiles.CHANNELS) if is_histogram else [name[:MAX_NAME_LENGTH] or "value"]
+    own: Options = {"channels": channels, "counter": series.is_counter}
+    defaults: Options = {"min_change": min_change}
+    detector = ExcursionDetector(len(channels), **(defaults | settings | own))
+    metric, found = series.labels[NAME_LABEL], []
+    for change in detector.update(series.values, series.times.view("datetime64[ns]")):
+        is_of_level = not is_histogram or quantiles.is_of_distribution(change)
+        if change.magnitude and is_of_level and not change.routine:
+            text, code = describe_series_change(
+                change, metric, series.labels, unit, is_histogram=is_histogram
+            )
+            fields = {"series": name, "is_counter": series.is_counter, "unit": code, "text": text}
+            fields["channel"] = channels.index(change.channels[0].name)
             if evidence := Evidence.from_event(change.to_dict(), change._outlook, **fields):
                 found.append(replace(evidence, change=change))
     return found
 
 
-def _as_incident(episode: Episode) -> Incident:
-    origin, others = episode.origin, len(episode.suspects) + episode.left_out - 1
-    place = place_name(place_labels(parse_series(origin.series)[1]))
-    resolution: Any = episode.resolution and episode.resolution.value
+def _points(series: Watched, channel: int) -> Points:
+    known = np.isfinite(series.values[:, channel])
+    return Points(series.times[known] / 1e9, series.values[known, channel])
+
+
+def _as_incident(joined: _Joined) -> Incident:
+    episodes, origin = joined.episodes, joined.suspects[0]
+    labels, *others = (labels_of(each.series) for each in joined.suspects)
+    shared = {key: own for key, own in labels.items() if all(e.get(key) == own for e in others)}
+    count = sum(len(each.suspects) + each.left_out for each in episodes)
+    extent = Extent(count, joined.group_count, joined.groups[0], shared)
+    ends = [each.end for each in episodes if each.end is not None]
+    end = datetime.fromtimestamp(max(ends), UTC) if len(ends) == len(episodes) else None
+    # It has returned only if all its groups have.
+    reasons = (e.resolution for e in episodes if e.resolution not in (None, Resolution.RETURNED))
+    resolution: Any = end and (next(reasons, None) or Resolution.RETURNED).value
+    workload = workload_of(labels)
     return Incident(
-        start_time=datetime.fromtimestamp(episode.start, UTC),
-        opened_time=datetime.fromtimestamp(episode.opened, UTC),
-        end_time=None if episode.end is None else datetime.fromtimestamp(episode.end, UTC),
+        start_time=datetime.fromtimestamp(joined.start, UTC),
+        opened_time=datetime.fromtimestamp(joined.opened, UTC),
+        end_time=end,
         resolution=resolution,
-        severity=episode.severity,
-        summary=describe_incident(place, origin, episode.opened, others),
-        series=tuple(each.series for each in episode.suspects),
-        changes=tuple(each.change for each in episode.suspects),
+        severity=math.hypot(*(each.severity for each in episodes)),
+        summary=describe_incident(origin, labels, joined.opened, extent),
+        series=tuple(each.series for each in joined.suspects),
+        changes=tuple(each.change for each in joined.suspects),
+        workload=workload.name if workload else None,
+        deploy=origin.rollout.deploy if origin.rollout else None,
     )

@@ -63,10 +63,14 @@ class Threshold:
 
     @property
     def value(self) -> float:
-        windows = self.windows + 1
-        rise = _RISE * math.log1p(_WINDOWS_PER_COINCIDENCE * self.coincidences / windows)
-        caution = math.sqrt(1 + _YOUNG_WINDOWS / windows)
-        return caution * (_LEAST + rise) * max(1, self.incidents / _USUAL_INCIDENTS)
+        rise = _RISE * math.log1p(_WINDOWS_PER_COINCIDENCE * self.coincidences / (self.windows + 1))
+        return self.for_signals * (_LEAST + rise) / _LEAST
+
+    @property
+    def for_signals(self) -> float:
+        """What a workload's signals need by themselves, however restless its other series are."""
+        caution = math.sqrt(1 + _YOUNG_WINDOWS / (self.windows + 1))
+        return caution * _LEAST * max(1, self.incidents / _USUAL_INCIDENTS)
 
     def set_rise(self, rise: float) -> None:
         """Assume the coincidences that put it this far above the least, as far as any could."""

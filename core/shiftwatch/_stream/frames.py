@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from shiftwatch._errors import InputError
+from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.points import as_numbers
 from shiftwatch._stream.settings import MAX_NAME_LENGTH
 
 _TIME_NAMES = {"time", "timestamp", "date", "datetime", "ts", "ds"}
@@ -65,6 +67,24 @@ def columns(values: Any) -> Any:
     if callable(getattr(values, "items", None)):
         return values.items() if getattr(values, "ndim", 2) == 2 else None
     return [(name, values[name]) for name in _column_names(values)] or None
+
+
+def named_columns(argument: str, series: Any) -> dict[str, Floats]:
+    """The columns of a mapping or a frame, which the caller passed as `argument`."""
+    if (pairs := columns(series)) is None:
+        raise InputError(argument, "must be a mapping from names to values, or a frame")
+    found: dict[str, Floats] = {}
+    for key, values in pairs:
+        name = str(key)
+        try:
+            numbers = as_numbers(values)
+        except InputError as error:
+            raise InputError(argument, f"{name!r}: {error.reason}") from None
+        if numbers.ndim != 1:
+            raise InputError(argument, f"{name!r} must have shape (n,), not {numbers.shape}")
+        if found.setdefault(name, numbers) is not numbers:
+            raise InputError(argument, f"has the name {name!r} twice")
+    return found
 
 
 def take_column(values: Any, name: object) -> tuple[Any, object]:

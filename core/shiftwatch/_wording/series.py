@@ -1,26 +1,18 @@
-"""Say where a series is, and what it measures, from its name and labels."""
+"""Read a series' name and labels, and put its place and what it measures into words."""
 
 import re
 from collections.abc import Mapping
 
 Labels = Mapping[str, str]
 
-# The labels that name a place, from the most exact kind of place to the least. The first entry of
-# which a series has the first label applies, with those of its other labels that the series has.
-_PLACES = (
-    ("pod", "namespace", "cluster"),
-    ("k8s.pod.name", "k8s.namespace.name", "k8s.cluster.name"),
-    ("k8s_pod_name", "k8s_namespace_name", "k8s_cluster_name"),
-    ("pod_name", "namespace", "cluster"),
-    ("service.name", "host.name", "service.namespace"),
-    ("instance", "cluster"),
-    *((name,) for name in ("host.name", "host", "hostname", "node", "server")),
-    *((name,) for name in ("service", "app", "job")),
-)
+NAME_LABEL = "__name__"
+# The names of the series that are merged over a workload's replicas.
+SIGNAL_PREFIX, MEAN_SUFFIX = "workload:", ":mean"
+
 # These say who collected a series, or are the same for all of a place's series.
 _CONTEXT = re.compile(
     r"__.*|job|instance|env|environment|region|zone|dc|datacenter|cluster|namespace|node|prometheus"
-    r"|metrics_path|image|uid|fstype"
+    r"|metrics_path|image|uid|fstype|exported_\w+"
     r"|(os|host|process|service|k8s|cloud|container|deployment|otel|telemetry)\..*"
 )
 _NAMES_A_PART = {"k8s.container.name", "container.name", "process.slot"}
@@ -30,10 +22,18 @@ _LONGEST_VALUE = 60
 
 _SERIES = re.compile(r"([^{}]+)\{(.*)\}", re.DOTALL)
 _LABEL = re.compile(r'([^\s,="]+)="((?:\\.|[^"\\])*)"')
+_ESCAPED = re.compile(r'\\(["\\])')
 _HOST_AND_PORT = re.compile(r"(?!localhost:)([A-Za-z][\w.-]*):\d+")
 
 # Common series whose names do not say what they are.
 KNOWN_TITLES = {
+    "workload:traffic": "traffic",
+    "workload:errors": "errors",
+    "workload:latency": "latency",
+    "workload:mean_latency": "mean latency",
+    "workload:slowest_replica": "the slowest replica's latency over the others'",
+    "workload:replicas_up": "replicas up",
+    "workload:availability": "the share of replicas up",
     "node_cpu_seconds_total": "CPU time",
     "node_load1": "1-minute load",
     "node_load5": "5-minute load",
@@ -81,23 +81,24 @@ KNOWN_TITLES = {
 def parse_series(text: str) -> tuple[str, dict[str, str]]:
     """Split ``name{label="value"}``. Any other text is a name without labels."""
     parts = _SERIES.fullmatch(text)
-    labels = dict(_LABEL.findall(parts[2])) if parts else {}
+    pairs = _LABEL.findall(parts[2]) if parts else []
+    labels = {label: _ESCAPED.sub(r"\1", value) for label, value in pairs}
     return (parts[1], labels) if parts and labels else (text, {})
 
 
-def place_labels(labels: Labels) -> dict[str, str]:
-    """Those of a series' labels that name its pod, service or host."""
-    names = next((names for names in _PLACES if labels.get(names[0])), ())
-    return {name: labels[name] for name in names if labels.get(name)}
+def series_text(name: str, labels: Labels) -> str:
+    """The reverse of `parse_series`."""
+    pairs = (f'{label}="{_escaped(value)}"' for label, value in sorted(labels.items()))
+    return f"{name}{{{','.join(pairs)}}}" if labels else name
 
 
 def place_name(place: Labels) -> str:
-    """``web-3``, or ``checkout-7d9f in shop``"""
-    values = [_without_port(value) for value in place.values()]
-    values = list(dict.fromkeys(map(_shortened, values)))
-    if len(values) < 2:
-        return "".join(values)
-    return f"{values[0]} {'on' if 'host.name' in place else 'in'} {', '.join(values[1:])}"
+    """``web-3``, ``checkout-7d9f in shop``, or ``cart on web-3 in staging``"""
+    values = {label: _shortened(_without_port(value)) for label, value in place.items()}
+    host = values.pop("host.name", "") if "service.name" in place else ""
+    name, *scope = list(dict.fromkeys(values.values())) or [""]
+    name += f" on {host}" if host not in ("", name) else ""
+    return f"{name} in {', '.join(scope)}" if scope else name
 
 
 def subject(name: str, labels: Labels, place: Labels) -> str:
@@ -112,6 +113,10 @@ def subject(name: str, labels: Labels, place: Labels) -> str:
         }
     )
     title = KNOWN_TITLES.get(name, name)
+    if name.startswith(SIGNAL_PREFIX):  # its labels are all its workload's
+        return title
+    if name.endswith(MEAN_SUFFIX):
+        title = f"the mean of {name.removesuffix(MEAN_SUFFIX)}"
     return f"{title} ({telling})" if telling else title
 
 
@@ -123,6 +128,10 @@ def label_pairs(labels: Labels) -> str:
         if value and not _HASH.search(value)
     ]
     return ", ".join(pairs[:_MOST_LABELS])
+
+
+def _escaped(value: str) -> str:
+    return value.replace("\\", "\\\\").replace('"', '\\"')
 
 
 def _without_port(value: str) -> str:

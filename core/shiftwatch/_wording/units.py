@@ -12,6 +12,7 @@ from shiftwatch._wording.numbers import Unit
 _Scales = tuple[tuple[float, str], ...]
 
 PER_SECOND = "/s"
+_SUMMED_SECONDS = "summed_seconds"  # of many requests at once, and so no share of the time
 
 
 def _prefixed(symbol: str, size: float = 1) -> _Scales:
@@ -33,7 +34,7 @@ _BY_CODES: dict[str, _Scales] = {
     "KiBy kibibytes": _prefixed("B", 2**10),
     "MiBy mebibytes": _prefixed("B", 2**20),
     "bits bit": _prefixed("bit"),
-    "seconds s": _time(1),
+    f"seconds s {_SUMMED_SECONDS}": _time(1),
     "milliseconds millis ms": _time(1e-3),
     "microseconds us": _time(1e-6),
     "nanoseconds ns": _time(1e-9),
@@ -62,6 +63,8 @@ def unit_code(name: str, declared: str = "", *, is_rate: bool = False) -> str:
         stem = name.removesuffix("_total").removesuffix("_sum")
         word = re.split(r"[^A-Za-z%]+", stem.rstrip(")]"))[-1].lower()
         code = word if word in _SCALES and word not in _NOT_SUFFIXES else ""
+    if is_rate and name.endswith("_sum") and code in ("seconds", "s"):
+        code = _SUMMED_SECONDS
     return code + PER_SECOND * is_rate
 
 

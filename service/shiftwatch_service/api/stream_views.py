@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from shiftwatch._wording.series import place_labels, place_name
+from shiftwatch._wording.series import place_name
 from shiftwatch._wording.units import unit_of
+from shiftwatch._workloads.places import place_labels
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.config.labels import NAME_LABEL

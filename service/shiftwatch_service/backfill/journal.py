@@ -12,9 +12,14 @@ import numpy as np
 import orjson
 
 from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.harm import Past
 from shiftwatch._incidents.readings import Points
+from shiftwatch._workloads.deploys import Rollout
 from shiftwatch_service.ingest.batches import Batch
+from shiftwatch_service.ingest.past import PastSignals
+from shiftwatch_service.store.documents import decode_document, encode_document
 from shiftwatch_service.store.records import decode_points
+from shiftwatch_service.store.workloads import PackedIntervals
 
 # What an older run has read would end too long before the rest.
 _LIFETIME_SECONDS = 86_400
@@ -22,7 +27,7 @@ _LIFETIME_SECONDS = 86_400
 
 @dataclass(slots=True)
 class Entry:
-    """What came of the series that feed one stream.
+    """What came of the series that feed one stream, or one workload.
 
     Attributes:
         end: The time of their last point, in Unix seconds.
@@ -55,8 +60,11 @@ class Journal:
                     saved = orjson.loads(line)
                     yield Entry(**saved | {"evidence": [Evidence(**e) for e in saved["evidence"]]})
 
-    def add(self, entry: Entry, histories: Sequence[Batch]) -> None:
+    def add(self, entry: Entry, histories: Sequence[Batch], signals: PastSignals | None) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if signals:
+            document = encode_document((signals.intervals, signals.rollouts))
+            (self._folder / _digest(entry.key)).write_bytes(document)
         for history in histories:
             times, values = decode_points(history.rows, history.dim)
             for channel in {e.channel for e in entry.evidence if e.series == history.stream}:
@@ -68,6 +76,13 @@ class Journal:
 
     def points(self, change: Evidence) -> Points:
         return Points(*np.load(self._points_file(change.series, change.channel), mmap_mode="r"))
+
+    def past(self, merger: str) -> Past:
+        """What is known of a workload, if it had signals."""
+        if not (file := self._folder / _digest(merger)).exists():
+            return Past()
+        intervals, rollouts = decode_document(file.read_bytes(), tuple[list[bytes], list[Rollout]])
+        return Past(PackedIntervals(intervals), rollouts)
 
     def remove(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

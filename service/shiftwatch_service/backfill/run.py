@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -18,7 +18,8 @@ from shiftwatch_service.backfill.targets import DryRun, Target, definition_of
 from shiftwatch_service.client import ServiceError, UnavailableError
 from shiftwatch_service.incidents.evidence import evidence_of
 from shiftwatch_service.ingest.batches import Batch
-from shiftwatch_service.ingest.past import PastSeries
+from shiftwatch_service.ingest.naming import MERGER_PREFIX
+from shiftwatch_service.ingest.past import PastSeries, PastSignals
 from shiftwatch_service.store.records import as_table
 
 # One stream is read while another is learnt. More would take time from live samples.
@@ -35,13 +36,17 @@ class Skipped(NamedTuple):
     cause: str
 
 
-_Outcome = tuple[Entry, list[Batch]] | Skipped
+_Outcome = tuple[Entry, list[Batch], PastSignals | None] | Skipped
 
 
 class Router(Protocol):
     def stream_of(self, labels: Mapping[str, str]) -> str | None: ...
 
     def stream_labels(self, labels: Mapping[str, str]) -> Mapping[str, str]: ...
+
+    def mergers_of(self, labels: Mapping[str, str]) -> list[str]: ...
+
+    def signals(self, merger: str, series: Iterable[PastSeries]) -> PastSignals: ...
 
     def batches(self, series: Sequence[PastSeries]) -> list[Batch]: ...
 
@@ -67,7 +72,7 @@ class Backfill:
     _recent: set[str] = field(default_factory=set)
 
     def plan(self, selectors: Sequence[str]) -> dict[str, list[Labels]]:
-        """The series that the rules keep, by the stream that they feed."""
+        """The series that the rules keep, by each stream and each workload that they feed."""
         now = _now()
         recent_start = max(self.start, now - 1000 * ENDED_AFTER_SECONDS)
         self._recent = set(self._list(selectors, recent_start, now))
@@ -78,7 +83,7 @@ class Backfill:
         return {
             key: self.router.stream_labels(self.relabeling.apply(series[0]))
             for key, series in plan.items()
-            if not self._has_ended(key)
+            if not (self._has_ended(key) or key.startswith(MERGER_PREFIX))
         }
 
     def run(
@@ -96,8 +101,8 @@ class Backfill:
                 self.skipped[outcome.cause] += 1
                 on_skip(outcome)
             else:
-                entry, histories = outcome
-                self.journal.add(entry, histories)
+                entry = outcome[0]
+                self.journal.add(*outcome)
                 entries[entry.key] = entry
             advance(len(entries) + self.skipped.total())
         return list(entries.values())
@@ -107,13 +112,13 @@ class Backfill:
         return bool(self._recent) and key not in self._recent
 
     def _list(self, selectors: Sequence[str], start: int, end: int) -> dict[str, list[Labels]]:
-        by_stream: dict[str, list[Labels]] = defaultdict(list)
+        by_key: dict[str, dict[object, Labels]] = defaultdict(dict)
         for selector in selectors:
             for labels in self.source.series(selector, start, end):
-                stream = self.router.stream_of(self.relabeling.apply(labels))
-                if stream and labels not in by_stream[stream]:
-                    by_stream[stream].append(labels)
-        return dict(sorted(by_stream.items()))
+                own = self.relabeling.apply(labels)
+                for key in filter(None, [self.router.stream_of(own), *self.router.mergers_of(own)]):
+                    by_key[key][frozenset(labels.items())] = labels
+        return {key: [*by_key[key].values()] for key in sorted(by_key)}
 
     def _teach_each(self, plan: Mapping[str, list[Labels]]) -> Iterator[_Outcome]:
         running: deque[Future[_Outcome]] = deque()
@@ -125,14 +130,27 @@ class Backfill:
             yield from (each.result() for each in running)
 
     def _teach(self, key: str, series: list[Labels]) -> _Outcome:
-        now, read = _now(), []
+        entry, signals, now = Entry(key), None, _now()
+        copies: dict[object, list[Labels]] = defaultdict(list)
         for labels in series:
-            try:
-                read.append(self.source.samples(labels, self.start, now))
-            except RefusedError as error:
-                return Skipped(labels, str(error))
-        entry = Entry(key, sum(map(len, read)))
-        histories = self.router.batches(self.relabeling.merge(read))
+            copies[frozenset(self.relabeling.apply(labels).items())].append(labels)
+        reading = series[0]
+
+        def read() -> Iterator[PastSeries]:
+            nonlocal reading
+            for own in copies.values():
+                found = [self.source.samples(reading := each, self.start, now) for each in own]
+                entry.samples += sum(map(len, found))
+                yield from self.relabeling.merge(found)
+
+        try:
+            if key.startswith(MERGER_PREFIX):
+                signals = self.router.signals(key, read())
+                histories, entry.samples = signals.batches, 0  # their own streams count them
+            else:
+                histories = self.router.batches(list(read()))
+        except RefusedError as error:
+            return Skipped(reading, str(error))
         target = DryRun(self.target.routing) if self._has_ended(key) else self.target
         for history in histories:
             try:
@@ -147,7 +165,7 @@ class Backfill:
             entry.evidence += [each for each in changes if each.weight >= LEAST_WEIGHT]
             entry.end = max(entry.end, as_table(history.rows, history.dim).item(-1, 0) / 1e9)
             entry.streams, entry.taught = entry.streams + 1, entry.taught + (learnt.gained > 0)
-        return entry, histories
+        return entry, histories, signals
 
 
 def _now() -> int:

@@ -18,7 +18,7 @@ from shiftwatch_service.backfill.connection import SourceError
 from shiftwatch_service.backfill.journal import Entry, Journal
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.backfill.matching import describe_matches
-from shiftwatch_service.backfill.pages import past_incidents
+from shiftwatch_service.backfill.pages import harmful, past_incidents
 from shiftwatch_service.backfill.prometheus import Prometheus
 from shiftwatch_service.backfill.relabeling import Relabeling
 from shiftwatch_service.backfill.run import Backfill, Skipped
@@ -81,13 +81,14 @@ def run(request: Request, *, as_json: bool) -> None:
                 entries = backfill.run(plan, advance, _tell_skipped)
             except SourceError as error:
                 raise CommandError(f"{error}. Run this again to resume") from None
-        changes = [each for entry in entries for each in entry.evidence]
+        evidence = (each for entry in entries for each in entry.evidence)
+        changes = harmful(evidence, journal.past, routing.rules)
         end = max((entry.end for entry in entries), default=0)
         records, groups = past_incidents(changes, journal.points, end, routing.incidents)
         target.learn_thresholds(groups)
 
     journal.remove()
-    series = sum(len(plan[entry.key]) for entry in entries)
+    series = len({frozenset(each.items()) for entry in entries for each in plan[entry.key]})
     _report(request, series, entries, [each.view() for each in records], as_json)
     failures = []
     if skipped := backfill.skipped:

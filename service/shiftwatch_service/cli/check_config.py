@@ -59,8 +59,10 @@ def _list_tables(settings: "ServiceSettings") -> None:
 def _show_routes(series: list[dict[str, str]], settings: "ServiceSettings") -> None:
     from shiftwatch_service.cli.series_list import series_text
     from shiftwatch_service.config.patterns import UndecidedError
+    from shiftwatch_service.config.rules import rule_for
+    from shiftwatch_service.protocols.feeds import describe_feeds, feeds_of
     from shiftwatch_service.protocols.remote_write import series_of
-    from shiftwatch_service.protocols.routing import describe_route, route_series, rule_for
+    from shiftwatch_service.protocols.routing import describe_route, route_series
 
     titles = [_title(number, rule) for number, rule in enumerate(settings.rules, 1)]
     counts = Counter(dict.fromkeys([*titles, _NO_RULE], 0))
@@ -75,7 +77,8 @@ def _show_routes(series: list[dict[str, str]], settings: "ServiceSettings") -> N
         )
         counts[title] += 1
         route = route_series(series_of(labels), settings.rules, settings.replica_label)
-        _echo(f"{series_text(labels)}  →  {title}: {describe_route(route)}")
+        feeds = feeds_of(series_of(labels), route, settings.rules, settings.replica_label)
+        _echo(f"{series_text(labels)}  →  {title}: {describe_route(route)}{describe_feeds(feeds)}")
     typer.echo()
     for title, count in counts.items():
         _echo(f"{title}: {f'{count:,} series' if count else 'none of these series'}")

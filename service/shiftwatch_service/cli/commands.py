@@ -12,6 +12,8 @@ import typer
 
 from shiftwatch_service.cli.backfill import backfill
 from shiftwatch_service.cli.check_config import check_config
+from shiftwatch_service.cli.compare import compare
+from shiftwatch_service.cli.deploy import deploy
 from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.incidents import incidents
@@ -33,6 +35,8 @@ app.command()(backfill)
 app.command()(check_config)
 app.command()(detect)
 app.command()(incidents)
+app.command()(compare)
+app.command()(deploy)
 app.command()(send)
 app.command("test")(two_sample)
 app.command()(normality)

@@ -10,6 +10,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+from numpy.typing import NDArray
+
 import shiftwatch as sw
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.options import Given
@@ -50,6 +53,23 @@ def load_recording(name: str, reading: Given) -> Recording:
         recording = read_recording(_open_seekable(name, stack), Options(**reading))
     _introduce(name, recording)
     return recording
+
+
+def load_columns(name: str, reading: Given) -> dict[str, NDArray[np.float64]]:
+    """The same, or else the columns of a file that has no dates."""
+    with ExitStack() as stack, _explained(name):
+        file = _open_seekable(name, stack)
+        try:
+            recording = read_recording(file, Options(**reading))
+        except ReadError as error:
+            if error.option != "time" or reading.get("time") not in (None, "none"):
+                raise
+            file.seek(0)
+            series = stack.enter_context(read_series(file, Options(**reading)))
+            _introduce(name, series)
+            return dict(zip(series.channels, series.block(0, len(series)).values.T, strict=True))
+    _introduce(name, recording)
+    return recording.series
 
 
 @contextmanager

@@ -47,7 +47,7 @@ def incidents(
     settings: Given,
     reading: Given,
 ) -> None:
-    """Find the incidents in a file of many series, taken as one group."""
+    """Find the incidents in a file of many series, grouped by their workloads."""
     import shiftwatch as sw
     from shiftwatch_service.cli.files import file_label, load_recording
     from shiftwatch_service.cli.plot import check_target, draw_incidents
@@ -78,19 +78,15 @@ def incidents(
 
 def _counters(series: Mapping[str, Any], patterns: list[str] | None) -> list[str]:
     """Those that match a pattern. By default, those named as counters that also seldom fall."""
-    import numpy as np
+    from shiftwatch._workloads.counters import counters_among
 
-    from shiftwatch_service.ingest.batches import Kind
-    from shiftwatch_service.protocols.samples import kind_by_name
-
-    def is_counter(name: str) -> bool:
-        metric = name.partition("{")[0]
-        if patterns is not None:
-            return any(each == name or fnmatchcase(metric, each) for each in patterns)
-        steps = np.diff(series[name][np.isfinite(series[name])])
-        return kind_by_name(metric) is Kind.COUNTER and 10 * np.sum(steps < 0) <= len(steps)
-
-    return list(filter(is_counter, series))
+    if patterns is None:
+        return counters_among(series)
+    return [
+        name
+        for name in series
+        if any(each == name or fnmatchcase(name.partition("{")[0], each) for each in patterns)
+    ]
 
 
 def _paragraph(incident: "sw.Incident") -> str:

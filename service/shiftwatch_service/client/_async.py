@@ -93,6 +93,17 @@ class AsyncClient:
     def follow_incidents(self, *, after: str | None = None) -> AsyncIterator[Update[Notice]]:
         return self._follow(Feed("v1/incidents/live", {"after": after}))
 
+    async def workloads(self, search: str = "") -> list[dict[str, Any]]:
+        return await self._run(operations.workloads(search))
+
+    async def announce_deploy(
+        self, selector: str, version: str, *, time: Time | None = None, link: str | None = None
+    ) -> dict[str, Any]:
+        return await self._run(operations.announce_deploy(selector, version, time, link))
+
+    async def compare(self, baseline: str, canary: str, **options: Any) -> dict[str, Any]:
+        return await self._run(operations.compare(baseline, canary, options))
+
     async def two_sample_test(self, x: Any, y: Any, **options: Any) -> dict[str, Any]:
         return await self._run(operations.two_sample(x, y, options))
 

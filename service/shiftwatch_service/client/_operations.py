@@ -92,6 +92,29 @@ def incidents(
     return found
 
 
+def workloads(search: str) -> Operation[list[dict[str, Any]]]:
+    query = {"search": search, "limit": _PAGE, "after": ""}
+    found: list[dict[str, Any]] = []
+    while query["after"] is not None:
+        page = yield Call("GET", "v1/workloads", query)
+        found += page["workloads"]
+        query = query | {"after": page["next"]}
+    return found
+
+
+def announce_deploy(
+    selector: str, version: str, time: Time | None, link: str | None
+) -> Operation[dict[str, Any]]:
+    """With a time of its own, a request that is repeated is stored once."""
+    moment = _time(datetime.now(UTC) if time is None else time)
+    body = {"selector": selector, "version": version, "time": moment, "link": link}
+    return single(Call("POST", "v1/deploys", body=body))
+
+
+def compare(baseline: str, canary: str, options: Mapping[str, Any]) -> Operation[dict[str, Any]]:
+    return single(Call("GET", "v1/compare", {"baseline": baseline, "canary": canary, **options}))
+
+
 def two_sample(x: Any, y: Any, options: Mapping[str, Any]) -> Operation[dict[str, Any]]:
     body = {"x": _listed(x), "y": _listed(y), **options}
     return single(Call("POST", "v1/tests/two-sample", body=body))

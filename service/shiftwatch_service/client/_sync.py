@@ -115,6 +115,20 @@ class Client:
         """The same for each opening, escalation and resolution of an incident."""
         return self._follow(Feed("v1/incidents/live", {"after": after}))
 
+    def workloads(self, search: str = "") -> list[dict[str, Any]]:
+        """Each with its signals, replicas, deploys and open incidents."""
+        return self._run(operations.workloads(search))
+
+    def announce_deploy(
+        self, selector: str, version: str, *, time: Time | None = None, link: str | None = None
+    ) -> dict[str, Any]:
+        """Note that a release is going out, now or at a time."""
+        return self._run(operations.announce_deploy(selector, version, time, link))
+
+    def compare(self, baseline: str, canary: str, **options: Any) -> dict[str, Any]:
+        """`GET /v1/compare` for two selectors, whose other parameters are the options."""
+        return self._run(operations.compare(baseline, canary, options))
+
     def two_sample_test(self, x: Any, y: Any, **options: Any) -> dict[str, Any]:
         """`POST /v1/tests/two-sample`, whose other fields are the options."""
         return self._run(operations.two_sample(x, y, options))

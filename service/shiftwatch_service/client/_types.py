@@ -81,6 +81,8 @@ class Incident(TypedDict):
     resolution: Literal["returned", "settled", "no_data"] | None
     severity: float
     summary: str
+    workload: str | None
+    deploy: dict[str, Any] | None
     stale: bool
     muted: bool
     group_count: int

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
+from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table
 
@@ -17,7 +18,9 @@ class IncidentsConfig(Table):
 
     group_by: Annotated[tuple[_LabelName, ...], ONE_OR_MANY] | None = None
     min_severity: float = Field(default=1, gt=0, allow_inf_nan=False)
-    group_wait: Annotated[Duration, Field(le=timedelta(minutes=10))] = timedelta(seconds=5)
+    group_wait: Annotated[Duration, Field(le=timedelta(minutes=10))] = timedelta(
+        seconds=GROUP_WAIT_SECONDS
+    )
     resolve_after: _Span | None = None
     settle_after: _Span | None = None
     max_kept: int = Field(default=2_000, ge=1)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-NAME_LABEL = "__name__"
+from shiftwatch._wording.series import NAME_LABEL as NAME_LABEL
+from shiftwatch._workloads.identity import group_of
 
 # A command line may hold a password. These are OpenTelemetry's names for it, and the forms that
 # they take in Prometheus.
@@ -20,8 +21,11 @@ COMMAND_LINE_LABELS = frozenset(
 
 
 def labels_to_match(event: Mapping[str, Any]) -> dict[str, str]:
-    """What a selector sees of an event. Its name is the metric's, or else the stream's id."""
-    return {NAME_LABEL: event["stream"], **event["labels"]}
+    """What a selector sees of an event. Its name is the metric's, or else the stream's id.
+
+    It also has the labels of its workload, such as `workload`, where it has none of those names.
+    """
+    return {NAME_LABEL: event["stream"], **group_of(event["labels"]), **event["labels"]}
 
 
 def without_command_lines(labels: Mapping[str, str]) -> Mapping[str, str]:

@@ -8,9 +8,17 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 import shiftwatch as sw
+from shiftwatch._wording.series import MEAN_SUFFIX, SIGNAL_PREFIX
+from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.labels import NAME_LABEL
-from shiftwatch_service.config.selectors import MatchKey, Selector, SelectorKey, decide_any
+from shiftwatch_service.config.selectors import (
+    MatchKey,
+    Selector,
+    SelectorKey,
+    any_matches,
+    decide_any,
+)
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table, parse_tables
 
 # The settings that a stream can change without losing what it has learnt.
@@ -31,6 +39,12 @@ class Rule(Table):
     histograms: StrictBool = True
     by: _Names | None = None
     without: _Names = ()
+
+    harm: Harm | None = None
+    signals: StrictBool = True
+    raw: StrictBool = True
+    sum: MatchKey = ()
+    over: MatchKey = ()
 
     join: dict[str, SelectorKey] | None = None
     step: _Span | None = None
@@ -64,6 +78,10 @@ class Rule(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = self.model_fields_set
+        if self.sum or self.over:
+            self._check_sum()
+        if not (self.raw or self.signals):
+            raise ValueError("with neither raw nor signals nothing is left: write drop = true")
         if self.drop and (idle := given - {"name", "match", "drop"}):
             raise ValueError(f"{min(idle)} has no effect with drop = true")
         if self.by is not None and self.without:
@@ -75,6 +93,16 @@ class Rule(Table):
         channels = tuple(self.join or ["value"])
         sw.Settings(dim=len(channels), channels=channels, **self.detector_settings)
         return self
+
+    def _check_sum(self) -> None:
+        if not self.sum:
+            raise ValueError("over needs sum, which it divides")
+        if self.name is None:
+            raise ValueError("a sum needs a name, which its streams take")
+        if self.drop:
+            raise ValueError("to keep a sum and drop the series behind it, write raw = false")
+        if idle := self.model_fields_set & {"join", "without", "buckets", "histograms", "signals"}:
+            raise ValueError(f"{min(idle)} has no effect with sum")
 
     def _check_join(self, members: Mapping[str, Selector]) -> None:
         if self.name is None:
@@ -113,9 +141,15 @@ class Rule(Table):
 
     def takes(self, labels: Mapping[str, str]) -> bool:
         """Whether the rule applies to a series. Raises UndecidedError at a pattern's limit."""
-        if not decide_any(self.match, labels):
+        if self.sum or not decide_any(self.match, labels):  # a sum leaves its terms to the others
             return False
         return self.join is None or self.channel_of(labels) is not None
+
+    def terms_in(self, labels: Mapping[str, str]) -> tuple[bool, bool]:
+        """Whether a series is in the rule's `sum`, and in its `over`. Raises as `takes` does."""
+        if not (self.sum and decide_any(self.match, labels)):
+            return False, False
+        return decide_any(self.sum, labels), bool(self.over) and decide_any(self.over, labels)
 
     def channel_of(self, labels: Mapping[str, str]) -> str | None:
         """The first channel of the join whose selector matches a series."""
@@ -139,6 +173,28 @@ class Rule(Table):
         return {label for label, _ in differing} | set(self.without)
 
 
+NO_RULE = Rule()
+
+
+def rule_for(labels: Mapping[str, str], rules: Sequence[Rule]) -> Rule:
+    """The first that takes a series. Raises UndecidedError at a pattern's limit."""
+    return next((rule for rule in rules if rule.takes(labels)), NO_RULE)
+
+
+def rule_for_stream(labels: Mapping[str, str], rules: Sequence[Rule]) -> Rule:
+    """The same for a stream. Only a rule that names a merged one takes it, and not one for all."""
+    name = labels.get(NAME_LABEL, "")
+    if own := next((rule for rule in rules if rule.name == name and (rule.sum or rule.join)), None):
+        return own
+    is_merged = name.startswith(SIGNAL_PREFIX) or name.endswith(MEAN_SUFFIX)
+    for rule in rules:
+        selectors = [each for each in rule.match if ":" in each.name or not is_merged]
+        may_take = not (rule.sum or rule.join) and (selectors or not is_merged)
+        if may_take and any_matches(selectors, labels):
+            return rule
+    return NO_RULE
+
+
 def parse_rules(tables: object) -> tuple[Rule, ...]:
     """Check the `[[rules]]` of a configuration. A ValueError names the first bad rule."""
     return parse_tables("rule", tables, _parse_rule)
@@ -148,7 +204,8 @@ def _parse_rule(table: object, earlier: Sequence[Rule]) -> Rule:
     rule = Rule.model_validate(table)
     if rule.name and any(other.name == rule.name for other in earlier):
         raise ValueError("an earlier rule has the same name")
-    if earlier and not earlier[-1].match and not earlier[-1].join:
+    takes_all = any(not (other.match or other.join or other.sum) for other in earlier)
+    if takes_all and not rule.sum:
         raise ValueError("it is never reached, as the rule before it takes every series")
     return rule
 

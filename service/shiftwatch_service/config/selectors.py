@@ -96,6 +96,9 @@ class Selector:
         """Like `decide`, for a caller that has no one to refuse and must go on."""
         return any_matches((self,), labels, if_undecided=if_undecided)
 
+    def tested_labels(self) -> set[str]:
+        return {each.label for each in self._matchers}
+
     def exact_labels(self) -> set[tuple[str, str]]:
         """The labels that the selector fixes, with `=` or as its name, and their values."""
         return {

@@ -24,6 +24,7 @@ from shiftwatch_service.incidents.checks import POLL_SECONDS, Clock
 from shiftwatch_service.incidents.evidence import evidence_in
 from shiftwatch_service.incidents.grouping import group_key, group_labels
 from shiftwatch_service.incidents.groups import Arrivals, TrackedGroup
+from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.incidents.ledger import Ledger
 from shiftwatch_service.incidents.notices import WIDENED
@@ -81,13 +82,14 @@ class IncidentEngine:
         self._config, self._policy = settings.incidents, policy_of(settings.incidents)
         self._store, self._log = IncidentStore(database), EventLog(database)
         self._excursions, self._turns = ExcursionLog(database), Turns(database)
-        self._streams, self._catalog = streams, Catalog(database)
+        self._database, self._streams, self._catalog = database, streams, Catalog(database)
         self._mutes, self._archive = MuteStore(database), Archive(self._store)
         self._filters, self._on_notices = SinkFilters(database), on_notices
         self.follow(settings)
 
     def follow(self, settings: ServiceSettings) -> None:
         """Take up the rules and the sinks."""
+        self._judge = Judge(self._database, settings.rules)
         self._silences = SilenceSearch(self._streams, self._catalog, settings)
         sinks = (each for each in settings.sinks if each.send == "incidents")
         self._own_filters = {each.name: each.filter for each in sinks}
@@ -166,7 +168,8 @@ class IncidentEngine:
             labels[key := group_key(own)] = own
             return arrivals[key]
 
-        for change, stored_at in await evidence_in(entries, self._catalog):
+        found = await evidence_in(entries, self._catalog)
+        for change, stored_at in await self._judge.harmful(found):
             if change.series == HEARTBEAT_STREAM:
                 arrivals[HEARTBEAT_STREAM].changes.append(change)
             elif audience.is_muted(change) or is_muted(audience.mutes, change.change, stored_at):

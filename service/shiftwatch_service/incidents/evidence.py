@@ -6,7 +6,8 @@ from typing import Any
 import orjson
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
-from shiftwatch._wording.series import place_labels, place_name
+from shiftwatch._wording.series import place_name
+from shiftwatch._workloads.places import place_labels
 from shiftwatch_service.ingest.detection.descriptions import (
     OUTLOOK,
     channel_position,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import orjson
 
-from shiftwatch._wording.series import place_labels
+from shiftwatch._workloads.identity import group_of
 from shiftwatch_service.config.labels import NAME_LABEL
 
 # Stands for the labels of a stream that has none to group it by. It is not shown.
@@ -15,9 +15,9 @@ PREFIX_LABEL = "__prefix__"
 def group_labels(
     stream: str, labels: Mapping[str, str], group_by: Sequence[str] | None
 ) -> dict[str, str]:
-    """Its `group_by` labels or, by default, those of its place; or else the start of its id."""
+    """Its `group_by` labels or, by default, those of its workload; or else the start of its id."""
     if group_by is None:
-        found = place_labels(labels)
+        found = group_of(labels)
     else:
         found = {name: labels[name] for name in group_by if name in labels}
     if found or group_by == () or NAME_LABEL in labels:

@@ -5,6 +5,7 @@ import hashlib
 import orjson
 
 from shiftwatch._incidents.episode import Episode
+from shiftwatch._incidents.joining import MOST_JOINABLE, began_with
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.audience import Audience
@@ -12,13 +13,13 @@ from shiftwatch_service.incidents.charts import KEEPING_SECONDS, extend_kept_poi
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from shiftwatch_service.incidents.members import members_of
 from shiftwatch_service.incidents.notices import issue, next_notice
-from shiftwatch_service.incidents.record import Record, began_with
+from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.incidents.state import EngineState
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.incidents import Table, Update
 
-# Other groups can join one of the last so many incidents, for so many seconds by our clock.
-_MOST_JOINABLE, _JOINABLE_SECONDS = 100, 900
+# Other groups can join one of the last incidents for so many seconds by our clock.
+_JOINABLE_SECONDS = 900
 # Points are added to those kept every so many windows, within these seconds.
 _POINTS_WINDOWS, _POINTS_SECONDS = 5, (5, 900)
 # The outline of an incident whose record is gone, by which it is over and can expire.
@@ -123,12 +124,10 @@ class Ledger:
         state, is_silence = self._state, episode in tracked.silences
         kind = is_silence, episode.id in tracked.muted
         for incident, _, start, opened, window in reversed(state.joinable):
-            if began_with(episode, start, opened, window) and (
-                record := await self._record(incident)
-            ):
+            may_join = began_with(episode, start, opened, window) or episode.origin.is_symptom
+            if may_join and (record := await self._record(incident)):
                 is_like = (record.is_silence, record.is_muted) == kind
-                is_other = tracked.labels not in record.groups
-                if is_like and is_other and record.admits(episode, self._group_wait):
+                if is_like and record.admits(episode, tracked.labels, self._group_wait):
                     return record
         # A stream that is deleted and sent again gives its episode the id that it had.
         new = Record.begin(episode, self._now, is_silence=is_silence)
@@ -137,7 +136,7 @@ class Ledger:
         self._records[new.id], state.count = new, state.count + 1
         self._update.listed[new.id] = state.count
         entry = [new.id, new.created, new.start, new.opened, new.window]
-        state.joinable = [*state.joinable, entry][-_MOST_JOINABLE:]
+        state.joinable = [*state.joinable, entry][-MOST_JOINABLE:]
         return new
 
     async def _keep_points(self, record: Record, streams: Streams) -> None:

@@ -7,20 +7,18 @@ from typing import Any, Self
 
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, ranked
+from shiftwatch._incidents.joining import admits
 from shiftwatch._incidents.timings import WINDOW_POINTS
-from shiftwatch._incidents.words import describe_incident
+from shiftwatch._incidents.words import Extent, describe_incident
 from shiftwatch._stream.events import rfc3339
-from shiftwatch._wording.series import label_pairs
+from shiftwatch._workloads.identity import workload_of
 from shiftwatch_service.config.labels import NAME_LABEL
-from shiftwatch_service.incidents.evidence import place_of, whole_event
+from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.incidents.grouping import PREFIX_LABEL
 from shiftwatch_service.incidents.groups import Link
 
 _MOST_GROUPS_NAMED = 200
 _MOST_METRICS = 100
-_MANY_GROUPS = 3
-# What several groups are called, by a part of the name of their first label.
-_NOUNS = {"pod": "pods", "service": "services", "host": "hosts", "instance": "hosts"}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -89,23 +87,13 @@ class Record:
         """Four groups that are equally bad are twice as severe as one."""
         return math.sqrt(max(self.severity_squares, 0))
 
-    def admits(self, episode: Episode, group_wait: float) -> bool:
-        """Whether another group's new episode is part of this incident.
+    @property
+    def is_announced(self) -> bool:
+        return bool(self.notices)
 
-        It must have begun with it. More must link the two, or a second fault could pass
-        unannounced: the same leading metric, or the same moment.
-        """
-        if not began_with(episode, self.start, self.opened, self.window):
-            return False
-        gap = min(abs(episode.start - self.start), abs(episode.opened - self.opened))
-        is_alike = not set(self.metrics).isdisjoint(_metrics(episode))
-        is_wide = self.group_count >= _MANY_GROUPS
-        if self.notices:
-            is_together = is_wide and gap <= episode.interval
-            return (is_alike or is_together) and (self.is_open or episode.resolution is not None)
-        # A fault may take a moment to pass from one service to the next, but a storm hides others.
-        is_storm = is_wide and self.group_count > len(self.metrics)
-        return is_alike or gap <= max(episode.interval, 0 if is_storm else group_wait)
+    def admits(self, episode: Episode, group: dict[str, str], group_wait: float) -> bool:
+        """Whether another group's new episode is part of this incident."""
+        return admits(self, episode, group, _metrics(episode), group_wait)
 
     def join(self, episode: Episode, group: dict[str, str]) -> Link:
         self.group_count, self.open_count = self.group_count + 1, self.open_count + 1
@@ -151,24 +139,15 @@ class Record:
 
     @property
     def summary(self) -> str:
-        origin, others = self.suspects[0], self.series_count - 1
-        if self.group_count == 1:
-            return describe_incident(place_of(origin.change), origin, self.opened, others)
-        first_label = next(iter(self.groups[0]), "")
-        noun = next((noun for part, noun in _NOUNS.items() if part in first_label), "groups")
-        shared = label_pairs(
-            {
-                name: value
-                for name, value in (self.labels or {}).items()
-                if name != NAME_LABEL and f"{name}={value}" not in origin.text
-            }
-        )
-        place = f"{self.group_count:,} {noun}" + (f" with {shared}" if shared else "")
-        return describe_incident(place, origin, self.opened, others, on=place_of(origin.change))
+        origin = self.suspects[0]
+        extent = Extent(self.series_count, self.group_count, self.groups[0], self.labels or {})
+        return describe_incident(origin, origin.change["labels"], self.opened, extent)
 
     def view(self, most_series: int = MOST_SUSPECTS) -> dict[str, Any]:
         """The fields of `shiftwatch.Incident`, and those that the service adds."""
         suspects, is_over = self.suspects[:most_series], not self.is_open
+        origin = self.suspects[0]
+        workload = workload_of(origin.change["labels"])
         return {
             "id": self.id,
             "status": "resolved" if is_over else "open",
@@ -179,6 +158,8 @@ class Record:
             "resolution": self.resolution if is_over else None,
             "severity": self.severity,
             "summary": self.summary,
+            "workload": workload.name if workload else None,
+            "deploy": origin.rollout.deploy.to_dict() if origin.rollout else None,
             "stale": self.is_silence,
             "muted": self.is_muted,
             "group_count": self.group_count,
@@ -203,12 +184,6 @@ class Record:
             "is_partial": self.is_partial,
             "notified": self.notices.get("at", 0),
         }
-
-
-def began_with(episode: Episode, start: float, opened: float, window: float) -> bool:
-    """Whether an episode started or opened within a window of when an incident did."""
-    gap = min(abs(episode.start - start), abs(episode.opened - opened))
-    return gap <= max(window, WINDOW_POINTS * episode.interval)
 
 
 def _metrics(episode: Episode) -> list[str]:

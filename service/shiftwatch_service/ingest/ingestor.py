@@ -12,10 +12,19 @@ from shiftwatch_service.errors import UNAVAILABLE, Problem, unavailable
 from shiftwatch_service.ingest.batches import Batch, Configuration, Outcome, Receipt, Template
 from shiftwatch_service.ingest.dispatch.dispatcher import Dispatcher
 from shiftwatch_service.ingest.dispatch.ownership import Ownership
-from shiftwatch_service.ingest.dispatch.requests import NEEDS_TEMPLATE, Learnt, Reply, Teach, Write
+from shiftwatch_service.ingest.dispatch.requests import (
+    NEEDS_TEMPLATE,
+    Feeding,
+    Learnt,
+    Merge,
+    Reply,
+    Teach,
+    Write,
+)
 from shiftwatch_service.ingest.owner.owner import Owner
 from shiftwatch_service.ingest.owner.writer import Merger
 from shiftwatch_service.ingest.selection.admission import check_labels, settings_from
+from shiftwatch_service.ingest.signals.owner import SignalOwner
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.ingest.totals import record_totals
 from shiftwatch_service.ingest.upkeep.eviction import Evictor
@@ -44,7 +53,14 @@ class Ingestor:
         on_events: Callable[[int], None] = lambda partition: None,
     ) -> None:
         self._database, self._on_events = database, on_events
-        self.owner = Owner(database, merger, lambda wanted: evictor.make_room(wanted), settings)
+        self.owner = Owner(
+            database,
+            merger,
+            lambda wanted: evictor.make_room(wanted),
+            lambda request: self.signals.serve(request),
+            settings,
+        )
+        self.signals: SignalOwner = SignalOwner(database, self.owner, self._write_signals, settings)
         self._ownership = Ownership(database, self.owner, settings.workers)
         self._dispatcher = Dispatcher(database, self.owner, self._ownership)
         self._housekeeper = Housekeeper(self.owner, settings.sweep_interval.total_seconds())
@@ -125,6 +141,20 @@ class Ingestor:
         }:
             self._on_events(partition)
         return reply
+
+    async def merge(self, feeds: Mapping[str, Feeding], *, may_grow: bool = True) -> None:
+        """Give workloads their samples, by their mergers' ids. To repeat that does no harm."""
+        partitions = list(map(self._database.keys.partition_of, feeds))
+        reply = await self._dispatcher.call(
+            Merge(partitions, [*feeds], [*feeds.values()], may_grow)
+        )
+        for refusal in reply.refusals.values():
+            raise unavailable(refusal.detail)
+
+    async def _write_signals(
+        self, request: Write, template_of: Callable[[int], Template]
+    ) -> Reply[Receipt]:
+        return await self.write(request, template_of, protocol="signal", replayed=True)
 
     async def configure(
         self, stream: str, settings: Mapping[str, Any], labels: Mapping[str, str] | None

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 import shiftwatch as sw
+from shiftwatch._workloads.deploys import Rollout
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem, invalid
 from shiftwatch_service.ingest.batches import STREAM_ID, Batch, Template
@@ -34,6 +35,14 @@ class PastSeries:
 
     def __len__(self) -> int:
         return len(self.times) + len(self.histograms)
+
+
+class PastSignals(NamedTuple):
+    """What a workload's history gives: its signals, its packed intervals, and its deploys."""
+
+    batches: list[Batch]
+    intervals: list[bytes]
+    rollouts: list[Rollout]
 
 
 class _Header(BaseModel):

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from shiftwatch._workloads.buckets import LAST_BOUND, MAX_BUCKETS, Counts, cumulative_counts
 from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Skip
-from shiftwatch_service.joins.buckets import MAX_BUCKETS, Counts, cumulative_counts
 
-_LAST_BOUND = repr(math.inf)
 # Nothing says which buckets a histogram has. Once each known one has come this often, or the wait
 # is over, the others are taken not to exist.
 _SAMPLES_TO_SETTLE = 5
@@ -50,7 +49,7 @@ class ScrapeCollector:
         That loses no observation, since the totals of the next scrape include them.
         """
         scrapes, reached = [], -math.inf
-        if _LAST_BOUND in self.bounds:
+        if LAST_BOUND in self.bounds:
             times, samples = zip(*self.bounds.values(), strict=True)
             reached = min(times) if min(samples) == _SAMPLES_TO_SETTLE else reached
         for time in sorted(self.pending):

@@ -8,19 +8,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from shiftwatch._workloads.buckets import Counts, as_buckets, as_counts, increase
+from shiftwatch._workloads.quantiles import empty_pools, take_quantiles
 from shiftwatch_service.ingest.batches import MemberSample, Source
-from shiftwatch_service.ingest.detection.quantiles import QUANTILES
 from shiftwatch_service.ingest.selection.gaps import is_restart
 from shiftwatch_service.ingest.selection.ordering import MAX_CLOCK_SKEW, is_leap
 from shiftwatch_service.ingest.selection.replicas import ASSUMED_INTERVAL, may_take_over
 from shiftwatch_service.joins.alignment import Row, Skip
-from shiftwatch_service.joins.buckets import (
-    MAX_BUCKETS,
-    Counts,
-    as_buckets,
-    as_counts,
-    quantile,
-)
 from shiftwatch_service.joins.classic_histogram import ScrapeCollector
 
 
@@ -43,7 +37,7 @@ class Histogram:
     interval: int = ASSUMED_INTERVAL
     totals: Counts | None = None
     start: int = 0
-    pools: list[Counts] = field(default_factory=lambda: [{} for _ in QUANTILES])
+    pools: list[Counts] = field(default_factory=empty_pools)
     has_begun: bool = False
     scrapes: ScrapeCollector = field(default_factory=ScrapeCollector)
     _rows: list[Row] = field(default_factory=list)
@@ -137,26 +131,10 @@ class Histogram:
     def _increase(self, totals: Counts) -> Counts:
         """The observations since the last totals. After a reset or new bounds, none are known."""
         last, self.totals = self.totals, totals
-        if last is None or not last.keys() <= totals.keys():
-            return {}
-        gains = {
-            bounds: gain
-            for bounds, count in totals.items()
-            if (gain := count - last.get(bounds, 0))
-        }
-        return gains if min(gains.values(), default=0) >= 0 else {}
+        return (last is not None and increase(last, totals)) or {}
 
     def _add_row(self, time: int, observed: Counts) -> None:
-        values: list[float | None] = []
-        for at, (_, share, least) in enumerate(QUANTILES):
-            pool = observed
-            if earlier := self.pools[at]:
-                pool = earlier | {
-                    bounds: earlier.get(bounds, 0) + n for bounds, n in observed.items()
-                }
-            is_full = sum(pool.values()) >= least
-            values.append(quantile(pool, share) if is_full else None)
-            self.pools[at] = {} if is_full or len(pool) > MAX_BUCKETS else pool
+        values = take_quantiles(self.pools, observed)
         self.has_begun = self.has_begun or any(value is not None for value in values)
         if self.has_begun:
             self._rows.append((time, values))

@@ -17,10 +17,10 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.metrics.v1 import metrics_pb2
 
+from shiftwatch._workloads import buckets
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Kind
-from shiftwatch_service.joins import buckets
 from shiftwatch_service.protocols.protobuf import parse_binary, parse_json
 from shiftwatch_service.protocols.samples import (
     MAX_SERIES_LABELS,

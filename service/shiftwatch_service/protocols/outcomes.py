@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
+from shiftwatch._workloads.buckets import MAX_BUCKETS
 from shiftwatch_service.ingest.batches import Receipt, Skipped
 from shiftwatch_service.ingest.dispatch.requests import Reply, Write
 from shiftwatch_service.ingest.selection.ordering import count_late
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.joins.alignment import Skip
-from shiftwatch_service.joins.buckets import MAX_BUCKETS
 from shiftwatch_service.protocols.samples import FUTURE, Refusal
 from shiftwatch_service.store.records import NO_RECENT_TIMES
 from shiftwatch_service.telemetry import metrics

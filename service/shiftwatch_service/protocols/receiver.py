@@ -13,6 +13,7 @@ from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import UNAVAILABLE, too_large, unavailable
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.ingest.ingestor import Ingestor
+from shiftwatch_service.ingest.selection.admission import STREAM_LIMIT
 from shiftwatch_service.protocols.grouping import group_samples
 from shiftwatch_service.protocols.outcomes import count_refused
 from shiftwatch_service.protocols.router import Contested, Destination, Router
@@ -112,7 +113,8 @@ class SampleReceiver:
             learned |= await self._choose_routes(router, contested, protocol, len(samples.keys))
             destinations = list(map(learned.get, samples.keys, destinations))
         size = body_bytes if samples.details else samples.table.nbytes
-        request, examples, refused = await decode(size, group_samples, destinations, samples)
+        groups = await decode(size, group_samples, destinations, samples)
+        request, examples, refused, feeds = groups
         for refusal, count in refused.items() if is_counted else ():
             report_points(protocol, refusal.reason, count, refusal.detail)
 
@@ -123,6 +125,9 @@ class SampleReceiver:
             reply = await self._ingestor.write(request, template_of, protocol=protocol)
             refused += await count_refused(request, reply, protocol, self._ingestor.streams)
         _raise_if_unavailable(refused)
+        if feeds:  # at the limit of streams, workloads must not grow either
+            may_grow = not any(refusal.reason == STREAM_LIMIT for refusal in refused)
+            await self._ingestor.merge(feeds, may_grow=may_grow)
         return Summary(len(samples.keys), refused)
 
     async def _choose_routes(
@@ -144,7 +149,7 @@ class SampleReceiver:
             report_points(protocol, UNAVAILABLE, samples, str(error))
             raise
         return {
-            key: router.remember(key, each.plain if is_first else each.scoped)
+            key: router.remember(key, each.plain if is_first else each.scoped, each.feeds)
             for (key, each), is_first in zip(contested.items(), granted, strict=True)
         }
 

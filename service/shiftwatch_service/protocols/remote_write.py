@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import cramjam
 from google.protobuf.message import DecodeError
 
+from shiftwatch._workloads import buckets
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem, malformed, quote, too_large
 from shiftwatch_service.ingest.batches import Kind
-from shiftwatch_service.joins import buckets
 from shiftwatch_service.protocols.protobuf import MAX_UNCOUNTED_BYTES, parse_binary
 from shiftwatch_service.protocols.remote_write_schema import (
     Label,

@@ -8,12 +8,11 @@ from typing import NamedTuple, TypeVar
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.errors import unavailable
 from shiftwatch_service.ingest.batches import Source, Template
+from shiftwatch_service.protocols.feeds import SCOPE_LABEL, Feed, feeds_of
 from shiftwatch_service.protocols.routing import UNDECIDED, Member, Route, Stream, route_series
 from shiftwatch_service.protocols.samples import Refusal, Series
 
 _Key = TypeVar("_Key", bound=Hashable)
-
-SCOPE_LABEL = "otel.scope.name"
 
 # What a remembered series holds in memory beside its key; and a key that is not bytes, for a label.
 _BYTES_PER_SERIES, _BYTES_PER_LABEL = 300, 180
@@ -26,6 +25,7 @@ class Destination(NamedTuple):
         digest: That of its stream's template.
         other: The series as a member of a join, with the seconds for which a row waits; or why it
             is refused. None is for a series with a stream of its own.
+        feeds: The signals that it is merged into as well.
     """
 
     stream: str
@@ -33,6 +33,7 @@ class Destination(NamedTuple):
     digest: int
     uses_starts: bool = False
     other: tuple[Source, float] | Refusal | None = None
+    feeds: tuple[Feed, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +48,7 @@ class Contested:
     scope: str
     plain: Stream | Member
     scoped: Route
+    feeds: tuple[Feed, ...]
 
 
 class Router:
@@ -88,12 +90,13 @@ class Router:
         size = (
             _BYTES_PER_LABEL * len(labels) + sum(map(len, labels)) + sum(map(len, labels.values()))
         )
+        feeds = tuple(feeds_of(series, route, self._rules, self._replica_label))
         if scoped and not isinstance(route, Refusal):
-            return Contested(series.scope or "", route, scoped[0]), size
-        return self.remember(key, route), size
+            return Contested(series.scope or "", route, scoped[0], feeds), size
+        return self.remember(key, route, feeds), size
 
-    def remember(self, key: Hashable, route: Route) -> Destination:
-        destination = self._destination_of(route)
+    def remember(self, key: Hashable, route: Route, feeds: tuple[Feed, ...]) -> Destination:
+        destination = self._destination_of(route)._replace(feeds=feeds)
         if not (isinstance(route, Refusal) and route.reason == UNDECIDED):  # that may change
             self._keep(key, destination)
         return destination
@@ -124,7 +127,8 @@ class Router:
         return [route_series(each, self._rules, self._replica_label) for each in forms]
 
     def _keep(self, key: Hashable, destination: Destination) -> None:
-        if (size := _BYTES_PER_SERIES + _size_of(key)) <= self._free_bytes:
+        size = _BYTES_PER_SERIES * (1 + len(destination.feeds)) + _size_of(key)
+        if size <= self._free_bytes:
             self._free_bytes -= size
             self.known[key] = destination
 

@@ -1,6 +1,5 @@
 """What every decoder produces: samples of labelled series."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -9,9 +8,10 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 import numpy as np
 
 from shiftwatch._stream.arrays import Integers
+from shiftwatch._workloads.buckets import Bucket
+from shiftwatch._workloads.counters import is_counter_name
 from shiftwatch_service.errors import too_large
 from shiftwatch_service.ingest.batches import Kind, Skipped
-from shiftwatch_service.joins.buckets import Bucket
 
 # A series with more is refused unread. A stream's own limits are lower, and apply after the rules
 # have had their chance to leave labels out.
@@ -21,20 +21,12 @@ MAX_UNIT_LENGTH = 32
 # The years 1685 to 2255: what nanoseconds in 64 bits can hold, less room to round down to a step.
 LATEST_TIME = 9 * 10**18
 
-_COUNTER_NAME = re.compile(
-    r""".*_(total|count|sum|bucket)
-    # node-exporter passes the kernel's statistics on with no type. All but these few are counters.
-    | node_netstat_(?!\w*CurrEstab|Ip_Forwarding|Ip_DefaultTTL|Tcp_Rto|Tcp_MaxConn)\w+
-    | node_vmstat_(?!nr_|workingset_nodes)\w+""",
-    re.VERBOSE,
-)
-
 _Key = TypeVar("_Key")
 
 
 def kind_by_name(name: str) -> Kind:
     """Tell a counter as Prometheus's conventions do."""
-    return Kind.COUNTER if _COUNTER_NAME.fullmatch(name) else Kind.GAUGE
+    return Kind.COUNTER if is_counter_name(name) else Kind.GAUGE
 
 
 class Totals(NamedTuple):

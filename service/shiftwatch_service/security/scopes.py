@@ -28,6 +28,7 @@ _READING_POSTS = (
     "/v1/tests/two-sample",
     "/v1/tests/normality",
     "/v1/detect",
+    "/v1/compare/flagger",
     "/dashboard/read",
     SESSION_PATH,
 )

@@ -1,6 +1,6 @@
 """Finding streams, and reading their state."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 
 from shiftwatch_service.store.database import Argument, Call, Database, Script
 from shiftwatch_service.store.records import decode_listing
@@ -11,6 +11,7 @@ _SEARCH = Script("search")
 _STREAMS_PER_CALL = 4000
 _CALLS_PER_PAGE = 8
 _CANDIDATES_PER_CALL = 250
+_LISTINGS_PER_CALL = 500
 
 
 class Catalog:
@@ -55,6 +56,18 @@ class Catalog:
             if horizon is None:
                 break
         return certain, horizon
+
+    async def listings(self) -> AsyncIterator[list[tuple[str, dict[str, str]]]]:
+        """The id and the labels of every stream, a few hundred at a time."""
+        for partition in range(self._keys.partitions):
+            after, key = b"-", self._keys.catalog(partition)
+            while True:
+                command = ("ZRANGEBYLEX", key, after, "+", "LIMIT", 0, _LISTINGS_PER_CALL)
+                [listings] = await self._database.each([command])
+                yield list(map(decode_listing, listings))
+                if len(listings) < _LISTINGS_PER_CALL:
+                    break
+                after = b"(" + listings[-1]
 
     async def field_of_each(self, streams: Sequence[str], name: str) -> dict[str, bytes]:
         """A field of the state, for the streams that have it."""

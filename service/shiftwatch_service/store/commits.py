@@ -15,6 +15,7 @@ COMMIT = Script("commit", uses="pages")
 _COMMIT_WHEN_FULL = Script("commit", uses="pages", flags="allow-oom")
 # Once nothing waits, a join holds only the last totals, which the next rate is taken from.
 _IDLE_JOIN_SECONDS = 7 * 86_400
+KEPT_INTERVALS = 720
 _MOST_PAGES_AT_ONCE = 1_000  # Lua's `unpack` fails near 8,000 items
 
 
@@ -124,6 +125,23 @@ class Changes:
     def delete_join(self, stream: str) -> None:
         self._add("DEL", self._names.join(self._partition, stream))
         self._add("ZREM", self._names.joins_due(self._partition), stream)
+
+    def set_workload(self, merger: str, fields: Mapping[str, bytes]) -> None:
+        self._add("HSET", self._names.workload(self._partition, merger), *_flattened(fields))
+
+    def add_intervals(self, merger: str, intervals: Sequence[bytes]) -> None:
+        if intervals:
+            key = self._names.intervals(self._partition, merger)
+            self._add("RPUSH", key, *intervals[-KEPT_INTERVALS:])
+            self._add("LTRIM", key, -KEPT_INTERVALS, -1)
+
+    def keep_workload(self, merger: str, now: float) -> None:
+        """List it as in use, and put off its expiry."""
+        names, partition = self._names, self._partition
+        self._add("ZADD", names.workloads(partition), now, merger)
+        self._add("ZREMRANGEBYSCORE", names.workloads(partition), 0, now - _IDLE_JOIN_SECONDS)
+        self._add("EXPIRE", names.workload(partition, merger), _IDLE_JOIN_SECONDS)
+        self._add("EXPIRE", names.intervals(partition, merger), _IDLE_JOIN_SECONDS)
 
     def _delete_listing(self, stream: str) -> None:
         catalog = self._names.catalog(self._partition)

@@ -7,20 +7,18 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeVar
 
-import cramjam
 import msgspec
 import orjson
 
 from shiftwatch_service.store.checksums import dump_checked, entry_checksum, is_intact, load_checked
 from shiftwatch_service.store.damage import UNREADABLE, load_hash, set_aside
 from shiftwatch_service.store.database import Argument, Database, Script
+from shiftwatch_service.store.documents import decode_document, encode_document, is_document
 from shiftwatch_service.store.records import FORMAT
 
 _COMMIT = Script("incidents_commit")
 _DELETE = Script("incidents_delete")
 _NOTICES_PER_READ = 50
-_ZSTD_START = b"\x28\xb5\x2f\xfd"
-_CHECKSUM_SIZE = 4
 _Loaded = TypeVar("_Loaded")
 
 
@@ -54,7 +52,7 @@ class Update:
 
     def put(self, table: Table, name: str, document: object) -> None:
         """Take a document as it is now. Encoded, it needs far less memory."""
-        self.documents[table, name] = None if document is None else _encode(document)
+        self.documents[table, name] = None if document is None else encode_document(document)
 
 
 class IncidentStore:
@@ -172,7 +170,7 @@ class IncidentStore:
             else:
                 commands.append(("HSET", table, [name, document]))
         for (incident, name), members in update.members.items():
-            commands.append(("HSET", f"members:{incident}", [name, _encode(members)]))
+            commands.append(("HSET", f"members:{incident}", [name, encode_document(members)]))
         for (table, name), due in update.due.items():
             member = f"{table} {name}"
             commands.append(
@@ -202,16 +200,10 @@ def _entry(notice: dict[str, Any]) -> list[Argument]:
     return ["event", event, "incident", incident, "checksum", entry_checksum(event, incident)]
 
 
-def _encode(document: object) -> bytes:
-    packed = bytes(cramjam.zstd.compress(msgspec.msgpack.encode(document), 1))
-    return packed + zlib.crc32(packed).to_bytes(_CHECKSUM_SIZE)
-
-
 def _decode(data: bytes, kind: Any = Any, from_format_2: Callable[[Any], Any] = dict) -> Any:
     """Format 2 has JSON compressed by zlib, which has its own checksum."""
-    packed, checksum = data[:-_CHECKSUM_SIZE], int.from_bytes(data[-_CHECKSUM_SIZE:])
-    if data.startswith(_ZSTD_START) and zlib.crc32(packed) == checksum:
-        return msgspec.msgpack.decode(memoryview(cramjam.zstd.decompress(packed)), type=kind)
+    if is_document(data):
+        return decode_document(data, kind)
     try:
         return msgspec.convert(from_format_2(orjson.loads(zlib.decompress(data))), kind)
     except zlib.error:

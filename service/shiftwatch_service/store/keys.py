@@ -58,6 +58,18 @@ class Keys:
         """Hash of a join's definition and its waiting values."""
         return self.within(partition, f"join:{stream}")
 
+    def workloads(self, partition: int) -> str:
+        """Sorted set of the workloads' mergers, scored by about when each was written."""
+        return self.within(partition, "workloads")
+
+    def workload(self, partition: int, merger: str) -> str:
+        """Hash of a merger's state, and the roster of its replicas and deploys."""
+        return self.within(partition, merger)
+
+    def intervals(self, partition: int, merger: str) -> str:
+        """List of what each of a workload's replicas did in its last intervals."""
+        return self.within(partition, f"intervals:{merger}")
+
     def catalog(self, partition: int) -> str:
         """Sorted set of each stream's id followed by its labels, for listing and search."""
         return self.within(partition, "catalog")

@@ -32,11 +32,10 @@ class Mute:
 
 def is_muted(mutes: Iterable[Mute], event: Mapping[str, Any], time: float) -> bool:
     """Whether a mute was in force for an event's stream at a time."""
-    return any(
-        _parse_selector(mute.selector).matches(labels_to_match(event))
-        for mute in mutes
-        if mute.start - 0.001 <= time < mute.end  # the log's times are whole milliseconds
-    )
+    # The log's times are whole milliseconds.
+    selectors = [each.selector for each in mutes if each.start - 0.001 <= time < each.end]
+    labels = labels_to_match(event) if selectors else {}
+    return any(_parse_selector(each).matches(labels) for each in selectors)
 
 
 def _decode(data: bytes) -> Mute:

@@ -56,6 +56,8 @@ SINK_DELAY = _histogram(
 DAMAGE_KINDS = (
     "stream",
     "log",
+    "workload",
+    "deploy",
     "join",
     "event",
     "notice",

@@ -9,7 +9,7 @@ from shiftwatch_service.telemetry import metrics
 log = logging.getLogger(__name__)
 
 # These are left out on purpose, and so are logged seldom and not as warnings.
-_INTENDED = frozenset({"bucket", "dropped_by_rule", "replica", "text"})
+_INTENDED = frozenset({"bucket", "dropped_by_rule", "merged_only", "replica", "text"})
 _SECONDS_BETWEEN_WARNINGS = 60
 _SECONDS_BETWEEN_NOTICES = 3600
 

@@ -25,6 +25,7 @@ from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.errors import DamagedError, InvalidCursorError
 from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.records import decode_points
+from shiftwatch_service.workloads.views import Views
 
 _PAGE = 50
 _SPARKLINE_SPAN, _SPARKLINE_POINTS = 1000, 125
@@ -57,11 +58,13 @@ async def _scope(
 _Scope = Annotated[Scope, Depends(_scope)]
 
 
-def create_router(log: EventLog, archive: Archive, catalog: Catalog, store: Streams) -> APIRouter:
+def create_router(
+    log: EventLog, archive: Archive, catalog: Catalog, store: Streams, views: Views
+) -> APIRouter:
     router = APIRouter(prefix="/dashboard", include_in_schema=False)
     _add_events(router, log, store)
-    _add_incidents(router, archive, store)
-    _add_streams(router, catalog, store)
+    _add_incidents(router, archive, store, views)
+    _add_streams(router, catalog, store, views)
     return router
 
 
@@ -84,7 +87,7 @@ def _add_events(router: APIRouter, log: EventLog, store: Streams) -> None:
         return json_reply({"events": found, "older": scan.before and str(scan.before)})
 
 
-def _add_incidents(router: APIRouter, archive: Archive, store: Streams) -> None:
+def _add_incidents(router: APIRouter, archive: Archive, store: Streams, workloads: Views) -> None:
     @router.get("/incidents")
     async def incidents(
         scope: _Scope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
@@ -116,6 +119,9 @@ def _add_incidents(router: APIRouter, archive: Archive, store: Streams) -> None:
             for each in record.suspects
         ]
         charts = await charts_of(record, archive, store)
+        labels = {each.series: each.change["labels"] for each in record.suspects}
+        deploys = await workloads.deploys_of({e["stream"]: labels[e["stream"]] for e in charts})
+        charts = [each | {"deploys": deploys[each["stream"]]} for each in charts]
         return json_reply(record.view() | {"suspects": suspects, "charts": charts})
 
 
@@ -123,7 +129,7 @@ def _rank(record: Record) -> tuple[bool, float]:
     return (record.is_muted, -record.severity) if record.is_open else (False, -record.opened)
 
 
-def _add_streams(router: APIRouter, catalog: Catalog, store: Streams) -> None:
+def _add_streams(router: APIRouter, catalog: Catalog, store: Streams, workloads: Views) -> None:
     @router.get("/streams")
     async def streams(
         scope: _Scope,
@@ -151,7 +157,9 @@ def _add_streams(router: APIRouter, catalog: Catalog, store: Streams) -> None:
             times, means = each.means()
             pattern = each.pattern(times[0] - _DAY, times[-1] + _DAY) if len(times) else None
             channels.append({"times": times, "means": means, "pattern": pattern})
-        return json_reply(names_of(overviews[0]) | {"channels": channels})
+        [view] = await describe_each(store, overviews)
+        deploys = (await workloads.deploys_of({stream: view["labels"]}))[stream]
+        return json_reply(names_of(overviews[0]) | {"channels": channels, "deploys": deploys})
 
 
 async def _sparkline(store: Streams, stream: str) -> dict[str, Any] | None:

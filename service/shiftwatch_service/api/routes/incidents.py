@@ -33,6 +33,12 @@ class Evidence(schemas.Event):
     span: int | None = Field(None, description="The points that show whether an excursion lasts.")
 
 
+class FollowedDeploy(BaseModel):
+    version: str
+    time: str
+    link: str | None
+
+
 class Incident(BaseModel):
     id: str
     status: Literal["open", "resolved"]
@@ -43,6 +49,8 @@ class Incident(BaseModel):
     resolution: Literal["returned", "settled", "no_data"] | None
     severity: float = Field(description="Its evidence, over what its group needs for an incident.")
     summary: str
+    workload: str | None = Field(description="The name of its origin's.")
+    deploy: FollowedDeploy | None = Field(description="That of its origin which it followed.")
     stale: bool = Field(description="Whether it is about series that stopped, and has no changes.")
     muted: bool = Field(description="Whether mutes keep it from notifying, or did at its end.")
     group_count: int

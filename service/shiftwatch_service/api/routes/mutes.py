@@ -11,17 +11,16 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.bodies import parse_json, read_body
+from shiftwatch_service.api.fields import MAX_TEXT, parse_selector, text_field
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.times import parse_time
 from shiftwatch_service.config.durations import parse_duration
-from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.delivery.sink import rfc3339
 from shiftwatch_service.errors import Problem, invalid, quote
 from shiftwatch_service.store.mutes import MAX_MUTES, Mute, MuteStore
 
 _MAX_BODY_BYTES = 16 * 1024
-_MAX_TEXT = 1000
 _LONGEST = timedelta(days=366)
 _EXAMPLES = {
     "Maintenance": {"selector": '{instance="web-3:9100"}', "end": "2h", "comment": "New disks"}
@@ -31,9 +30,9 @@ _EXAMPLES = {
 class MuteRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    selector: str = Field(max_length=_MAX_TEXT, description="As in rules.")
+    selector: str = Field(max_length=MAX_TEXT, description="As in rules.")
     end: str | float = Field(description="RFC 3339, a Unix time, or a duration such as `2h`.")
-    comment: str = Field("", max_length=_MAX_TEXT)
+    comment: str = Field("", max_length=MAX_TEXT)
 
 
 class MuteReply(BaseModel):
@@ -85,22 +84,12 @@ def _parse_mute(body: Any) -> Mute:
         raise invalid("body", f"must be an object with a selector and an end (got {quote(body)})")
     for name in body.keys() - MuteRequest.model_fields.keys():
         raise invalid(name[:100], "is not a field; there are selector, end and comment")
-    selector, comment, now = _text(body, "selector"), _text(body, "comment"), time.time()
-    try:
-        Selector.parse(selector)
-    except ValueError as error:
-        raise invalid("selector", str(error)) from None
+    selector, comment, now = text_field(body, "selector"), text_field(body, "comment"), time.time()
+    parse_selector("selector", selector)
     end = _parse_end(body.get("end"), now)
     if not now < end <= now + _LONGEST.total_seconds():
         raise invalid("end", f"must be in the next {_LONGEST.days} days (got {quote(body['end'])})")
     return Mute(secrets.token_hex(8), selector, now, end, comment)
-
-
-def _text(body: dict[str, Any], name: str) -> str:
-    text = body.get(name, "")
-    if not isinstance(text, str) or len(text) > _MAX_TEXT:
-        raise invalid(name, f"must be text of at most {_MAX_TEXT:,} characters (got {quote(text)})")
-    return text
 
 
 def _parse_end(value: object, now: float) -> float:

@@ -9,6 +9,8 @@ import { showIncident } from "./incident.js";
 import { showNotifications } from "./notifications.js";
 import { watchPaging } from "./paging.js";
 import { carryScope } from "./scope.js";
+import { showService } from "./service.js";
+import { showServices } from "./services.js";
 import { showStream } from "./stream.js";
 import { showStreams } from "./streams.js";
 import { showTry } from "./try.js";
@@ -16,6 +18,7 @@ import { showTry } from "./try.js";
 // By the first part of the path: the page of the section, and that of one thing in it.
 const SECTIONS = new Map([
   ["incidents", [showHome, showIncident]],
+  ["services", [showServices, showService]],
   ["events", [showEvents]],
   ["streams", [showStreams, showStream]],
   ["notifications", [showNotifications]],

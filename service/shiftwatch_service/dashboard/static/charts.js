@@ -4,7 +4,7 @@ import { axes, bulkRange, paddedRange, wholeRange } from "./axes.js";
 import { element } from "./dom.js";
 import { movingBand } from "./expected.js";
 import { inUnit, moment, whole } from "./format.js";
-import { drawLevels, drawMarks } from "./marks.js";
+import { drawDeploys, drawLevels, drawMarks } from "./marks.js";
 import { keepFitted, rates, seriesOptions } from "./plots.js";
 
 const PICK_PIXELS = 24;
@@ -130,7 +130,7 @@ export class Charts {
       },
       axes: axes(this.#timed, timeZone, unit),
       hooks: {
-        drawAxes: [(plot) => drawMarks(plot, this.#marks)],
+        drawAxes: [(plot) => drawMarks(plot, this.#marks), (plot) => this.#timed && drawDeploys(plot, this.#points.memory?.deploys)],
         draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout, unit)],
         setCursor: [(plot) => this.#readOut(plot, readout, unit)],
         setSelect: [(plot) => this.#zoomToSelection(plot)],

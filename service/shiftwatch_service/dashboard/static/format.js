@@ -103,4 +103,10 @@ export function streamAddress(id, change) {
   return `#/streams/${encodeURIComponent(id)}${change && !change.excursion ? `?change=${change.detected_index}` : ""}`;
 }
 
+/** Its version, which leads to its link if it has one, and its age. */
+export function deployLine({ version, time, link }) {
+  return [link ? element("a", { href: link, rel: "noreferrer" }, version) : element("strong", version), " ", age(time)];
+}
+
+export const serviceAddress = ({ id }) => `#/services/${id}`;
 export const incidentAddress = ({ id }) => `#/incidents/${id}`;

@@ -5,8 +5,8 @@ import { poll, request } from "./api.js";
 import { axes, paddedRange } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { bandBefore } from "./expected.js";
-import { age, counted, duration, inUnit, labelChips, moment, number, severity, streamAddress, whole } from "./format.js";
-import { drawMarks } from "./marks.js";
+import { age, counted, deployLine, duration, inUnit, labelChips, moment, number, severity, streamAddress, whole } from "./format.js";
+import { drawDeploys, drawMarks } from "./marks.js";
 import { keepFitted, rates, seriesOptions } from "./plots.js";
 import { address } from "./scope.js";
 
@@ -31,7 +31,7 @@ export function showIncident({ main, signal }, id) {
     range = [Math.min(...charts.map(({ times }) => times[0])), Math.max(...charts.map(({ times }) => times.at(-1)))];
     const chartOf = ({ stream }) => charts.find((chart) => chart.stream === stream);
     const drawn = suspects.filter(chartOf);
-    const isNew = redraw(parts.charts, drawn, () => drawn.map((suspect) => suspectRow(incident, suspect, element("div.plot"))));
+    const isNew = redraw(parts.charts, [drawn, charts.map(({ deploys }) => deploys)], () => drawn.map((suspect) => suspectRow(incident, suspect, element("div.plot"))));
     if (isNew) {
       for (const plot of plots.splice(0)) plot.destroy();
       plots.push(...drawn.map((suspect, rank) => newPlot(parts.charts.children[rank], chartOf(suspect), rank, () => range)));
@@ -55,22 +55,23 @@ export function showIncident({ main, signal }, id) {
 }
 
 function showHeading(parts, incident) {
-  const { summary, labels, groups, start_time: start, end_time: end, resolution, suspects } = incident;
+  const { summary, labels, groups, start_time: start, end_time: end, resolution, suspects, deploy } = incident;
   document.title = `${summary} · shiftwatch`;
   say(parts.title, summary);
   parts.state.dataset.status = incident.status;
   say(parts.state, resolution ? `Resolved. ${ENDINGS[resolution]} after ${duration(start, end)}` : `Open for ${duration(start)}`);
   redraw(parts.labels, [labels, incident.severity, incident.muted], () => [severity(incident), ...labelChips(labels, 6)]);
-  const places = groups.map((group) => Object.values(group)[0]).filter(Boolean);
+  const places = groups.filter((group) => Object.keys(group).length);
   const unnamed = incident.group_count - Math.min(places.length, 6);
   const facts = {
     Began: [moment(start), " (", age(start), ")"],
     Ended: end && [moment(end)],
     Series: [whole(incident.series_count)],
-    Where: places.length > 0 && [places.slice(0, 6).join(", "), unnamed > 0 && ` and ${whole(unnamed)} more`],
+    Deploy: deploy && deployLine(deploy),
+    Where: places.length > 0 && [...places.slice(0, 6).flatMap((place, i) => [i > 0 && ", ", placeLink(place)]), unnamed > 0 && ` and ${whole(unnamed)} more`],
   };
   const shown = Object.entries(facts).filter(([, value]) => value);
-  redraw(parts.facts, [start, end, incident.series_count, places], () => shown.map(([name, value]) => element("div", element("dt", name), element("dd", value))));
+  redraw(parts.facts, [start, end, incident.series_count, places, deploy], () => shown.map(([name, value]) => element("div", element("dt", name), element("dd", value))));
 
   const [origin] = suspects;
   const shared = Object.keys(labels).length ? selectorOf(labels) : "";
@@ -78,6 +79,11 @@ function showHeading(parts, incident) {
   offerMute(parts.mute, choices.filter(Boolean));
   const since = new Date(Date.parse(start) - CONTEXT_MS).toISOString();
   parts.around.href = address("/events", { since, ...(end && { until: new Date(Date.parse(end) + CONTEXT_MS).toISOString() }) });
+}
+
+function placeLink(group) {
+  const search = Object.entries(group).map((pair) => pair.join("=")).join(" ");
+  return group.workload ? element("a", { href: address("/services", { search }) }, group.workload) : Object.values(group)[0];
 }
 
 function suspectRow({ suspects, changes, group_count: groups }, suspect, plot = null) {
@@ -102,7 +108,7 @@ function columns({ times, values: sent, counter, pattern, start }) {
   return [times, values, ...bandBefore(start, times, values, pattern)];
 }
 
-function newPlot(row, { unit, start, detected }, rank, range) {
+function newPlot(row, { unit, start, detected, deploys }, rank, range) {
   const [parent, readout] = [".plot", ".readout"].map((selector) => row.querySelector(selector));
   const [x, y] = axes(true, undefined, unit);
   const readOut = ({ cursor, data }) => {
@@ -119,7 +125,7 @@ function newPlot(row, { unit, start, detected }, rank, range) {
     cursor: { y: false, points: { show: false }, sync: { key: "incident" }, drag: { x: false, setScale: false } },
     scales: { x: { range }, y: { range: (plot, low, high) => paddedRange(low, high) } },
     axes: [x, { ...y, size: Y_AXIS_PIXELS, space: 20 }],
-    hooks: { drawAxes: [(plot) => drawMarks(plot, [{ began: start, detected }])], draw: [readOut], setCursor: [readOut] },
+    hooks: { drawAxes: [(plot) => drawMarks(plot, [{ began: start, detected }]), (plot) => drawDeploys(plot, deploys)], draw: [readOut], setCursor: [readOut] },
   };
   parent.role = "img";
   parent.ariaLabel = `Chart of suspect ${number(rank + 1)}`;

@@ -6,6 +6,7 @@ const REACH = 0.1;
 const LEAST_SHARE = 0.25;
 // With fewer pixels than this for each change in view, the marks would hide the series.
 const ROOM_PIXELS = 60;
+const VERSION_LENGTH = 16;
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -45,6 +46,24 @@ export function drawMarks(plot, marks) {
       ctx.globalAlpha = selected ? 1 : 0.5 * strength;
       line(ctx, [from, top], [from, top + height], selected ? 2 : 1.5);
       line(ctx, [to, top], [to, top + height], 1, [3, 3]);
+    }
+  });
+}
+
+/** Goes under the series. A deploy has a Unix `time`, and its `version` is written where there is room. */
+export function drawDeploys(plot, deploys = []) {
+  clipped(plot, (ctx, { left, top, width, height }) => {
+    ctx.strokeStyle = ctx.fillStyle = colour("deploy");
+    ctx.font = `600 ${11 * devicePixelRatio}px ${colour("sans")}`;
+    [ctx.textAlign, ctx.textBaseline] = ["right", "top"];
+    let taken = left;
+    for (const { time, version } of deploys.toSorted((a, b) => a.time - b.time)) {
+      const x = Math.round(plot.valToPos(time, "x", true));
+      if (x < left || x > left + width) continue;
+      line(ctx, [x, top], [x, top + height], 1.5, [6, 3]);
+      const [text, end] = [version.slice(0, VERSION_LENGTH), x - 5 * devicePixelRatio];
+      if (end - ctx.measureText(text).width >= taken) ctx.fillText(text, end, top + 2 * devicePixelRatio);
+      taken = x;
     }
   });
 }

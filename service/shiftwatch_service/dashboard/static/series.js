@@ -33,7 +33,7 @@ export class SeriesView {
     });
     parts.reset.onclick = () => this.#charts.zoom(null);
     parts.clip.onchange = () => this.#charts.clipSpikes(parts.clip.checked);
-    parts.pause.hidden = parts.expected.hidden = parts.span.hidden = !live;
+    parts.pause.hidden = parts.expected.hidden = parts.deploy.hidden = parts.span.hidden = !live;
     parts.span.value = span;
     parts.span.onchange = () => onSpan(parts.span.value);
     parts.pause.onclick = () => {

@@ -8,11 +8,12 @@ import orjson
 import shiftwatch as sw
 from shiftwatch._incidents.words import describe_change, with_place
 from shiftwatch._stream.excursions import Excursion
-from shiftwatch._wording.series import parse_series, place_labels, place_name, subject
+from shiftwatch._wording.series import parse_series, place_name, subject
 from shiftwatch._wording.units import unit_code, unit_of
+from shiftwatch._workloads import quantiles
+from shiftwatch._workloads.places import place_labels
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.ingest.batches import Event
-from shiftwatch_service.ingest.detection import quantiles
 from shiftwatch_service.store.records import Definition
 
 OUTLOOK = "outlook"
@@ -58,7 +59,7 @@ def subject_of(stream: str, definition: Definition, channel: str = _UNNAMED) -> 
     name, (channel, own_labels) = labels.get(NAME_LABEL, stream), parse_series(channel)
     if definition.is_histogram:
         whole = subject(name.removesuffix(quantiles.NAME_SUFFIX), labels, place_labels(labels))
-        return whole if channel == _UNNAMED else f"{quantiles.quantile_name(channel)} of {whole}"
+        return whole if channel == _UNNAMED else quantiles.subject_of(channel, name, whole)
     if channel != _UNNAMED and channel not in name:
         is_metric = name in channel or bool(own_labels)  # as a join's members may be named
         name = channel if is_metric else f"{name} {channel}"

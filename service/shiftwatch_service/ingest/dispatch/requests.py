@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from msgspec import Struct, structs
 
+from shiftwatch._workloads.inputs import Pairs
+from shiftwatch._workloads.merging import Sample
 from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Batch, Event, Receipt
 from shiftwatch_service.store.streams import Snapshot
@@ -96,6 +98,28 @@ class Write(Request):
         return all(each.has_own_times or each.offset is not None for each in self.others.values())
 
 
+class Feeding(NamedTuple):
+    """What a request brings the workload with these labels."""
+
+    labels: Pairs
+    samples: list[Sample]
+
+
+class Merge(Request):
+    """Samples for the signals of each of some workloads, by the ids of their mergers.
+
+    Attributes:
+        may_grow: Whether series that are new may be taken.
+    """
+
+    mergers: Sequence[str]
+    feeds: Sequence[Feeding]
+    may_grow: bool = True
+
+    columns = ("mergers", "feeds")
+    result = None
+
+
 class Look(Request):
     """A snapshot of each stream that exists. With `verify`, the owner first proves that it is."""
 
@@ -153,4 +177,4 @@ class FindIdle(Request):
     result = dict[str, float]
 
 
-AnyRequest: TypeAlias = Write | Look | Delete | Repair | Teach | FindIdle
+AnyRequest: TypeAlias = Write | Merge | Look | Delete | Repair | Teach | FindIdle

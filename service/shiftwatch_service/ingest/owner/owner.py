@@ -52,6 +52,7 @@ class Owner:
         database: Database,
         merger: Merger,
         make_room: Callable[[int], Awaitable[int]],
+        merge_signals: Callable[[requests.Merge], Awaitable[Reply[None]]],
         settings: ServiceSettings,
     ) -> None:
         self.held: dict[int, Partition] = {}
@@ -60,7 +61,7 @@ class Owner:
         self.writer = Writer(database, self.executor, merger, make_room, settings)
         self._committer = Committer(database, self.lose)
         self._gatherer = Gatherer(partial(self._run, self.writer.prepare))
-        self._store = StreamStore(database)
+        self._store, self._merge_signals = StreamStore(database), merge_signals
 
     async def close(self) -> None:
         self.executor.close()
@@ -85,6 +86,8 @@ class Owner:
         match request:
             case Write():
                 return await self._write(request, self._gatherer.run)
+            case requests.Merge():
+                return await self._merge_signals(request)
             case requests.Look():
                 return await self._look(request)
             case requests.Delete():

@@ -14,7 +14,7 @@ class Partition:
         version: What the store has, unless a commit whose reply was lost has changed it.
         entry_sizes: Of the entries of its log, of which the first has the number `first_entry`.
         pinned: For each round under way, an entry that the round's own cannot come before.
-        joins: Those that have been read from the store, by stream.
+        joins: Those that have been read from the store, by stream; and so the workloads' mergers.
     """
 
     def __init__(self, number: int, version: Version, entry_sizes: Iterable[int]) -> None:

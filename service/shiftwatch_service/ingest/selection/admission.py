@@ -16,6 +16,8 @@ from shiftwatch_service.ingest.batches import (
 from shiftwatch_service.ingest.dispatch.requests import DEFERRED
 from shiftwatch_service.store.streams import StreamStore
 
+STREAM_LIMIT = "stream_limit"
+
 
 def check_stream_id(stream: object, field: str) -> str:
     if isinstance(stream, str) and STREAM_ID.fullmatch(stream):
@@ -52,7 +54,7 @@ class StreamQuota:
         self._make_room = make_room
         self._limit = limit
         reason = f"the service has its limit of {limit:,} streams; delete one or raise it"
-        self._refusal = Problem(422, "stream_limit", reason, field="id")
+        self._refusal = Problem(422, STREAM_LIMIT, reason, field="id")
         self._begun = 0
         self._ended = 0
 

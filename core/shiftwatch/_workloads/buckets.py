@@ -2,8 +2,10 @@
 
 import math
 import sys
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import TypeAlias
 
 # A lower bound, an upper bound and a count. All are finite, and the count is above 0.
@@ -12,6 +14,7 @@ Bucket: TypeAlias = tuple[float, float, float]
 Counts: TypeAlias = dict[tuple[float, float], float]
 
 MAX_BUCKETS = 1_000
+LAST_BOUND = repr(math.inf)
 _LARGEST_EXPONENT = sys.float_info.max_exp - 1
 
 
@@ -71,10 +74,51 @@ def as_buckets(counts: Counts) -> list[Bucket]:
     return [(low, high, count) for (low, high), count in counts.items()]
 
 
+def upper_bound(le: str) -> str:
+    """One spelling for `1` and `1.0`, or nothing if it is no bound."""
+    try:
+        return repr(bound) if (bound := float(le)) > -math.inf else ""
+    except ValueError:
+        return ""
+
+
+def increase(last: Counts, totals: Counts) -> Counts | None:
+    """The observations between two running totals. None after a reset, or with new bounds."""
+    if not last.keys() <= totals.keys():
+        return None
+    gains = {bounds: gain for bounds, n in totals.items() if (gain := n - last.get(bounds, 0))}
+    return gains if min(gains.values(), default=0) >= 0 else None
+
+
+def add_to(total: Counts, counts: Counts) -> None:
+    for bounds, count in counts.items():
+        total[bounds] = total.get(bounds, 0) + count
+
+
+def added(histograms: Iterable[Counts]) -> Counts:
+    total: Counts = {}
+    for counts in histograms:
+        add_to(total, counts)
+    return total
+
+
+def in_order(counts: Counts) -> list[tuple[tuple[float, float], float]]:
+    """Its buckets from the lowest up. Those of two histograms that overlap are cut apart."""
+    ordered = sorted(counts.items())
+    if all(first[0][1] <= second[0][0] for first, second in pairwise(ordered)):
+        return ordered
+    edges, pieces = sorted({edge for bounds in counts for edge in bounds}), []
+    for (low, high), count in ordered:
+        inner = pairwise(edges[bisect_left(edges, low) : bisect_right(edges, high)])
+        cut = {(start, end): count * (end - start) / (high - low) for start, end in inner}
+        pieces.append(cut or {(low, high): count})
+    return sorted(added(pieces).items())
+
+
 def quantile(counts: Counts, share: float) -> float:
     """The value below which a share of the observations lie, if each bucket's are spread evenly."""
     rank = share * sum(counts.values())
-    for (low, high), count in sorted(counts.items()):
+    for (low, high), count in in_order(counts):
         if rank <= count:
             return low + (high - low) * (rank / count)
         rank -= count

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-import shiftwatch as sw
+from shiftwatch._stream.events import ChangePoint
 from shiftwatch._wording.numbers import Unit
+from shiftwatch._wording.series import SIGNAL_PREFIX
+from shiftwatch._workloads.buckets import MAX_BUCKETS, Counts, added, quantile
 
 
 class Quantile(NamedTuple):
@@ -24,7 +26,23 @@ _HELD_SHARE = 0.1
 _WORDS = {"p50": "the median"}
 
 
-def is_of_distribution(change: sw.ChangePoint) -> bool:
+def empty_pools() -> list[Counts]:
+    """For each quantile, the observations that have been too few to give it."""
+    return [{} for _ in QUANTILES]
+
+
+def take_quantiles(pools: list[Counts], observed: Counts) -> list[float | None]:
+    """Add an interval's observations to the pools, and empty those that give a value."""
+    values: list[float | None] = []
+    for at, (_, share, least) in enumerate(QUANTILES):
+        pool = added([pools[at], observed]) if pools[at] else observed
+        is_full = sum(pool.values()) >= least
+        values.append(quantile(pool, share) if is_full else None)
+        pools[at] = {} if is_full or len(pool) > MAX_BUCKETS else pool
+    return values
+
+
+def is_of_distribution(change: ChangePoint) -> bool:
     """Quantiles scatter more as traffic falls, so only a move of their level tells of anything."""
     return change.kind in ("level", "trend")
 
@@ -33,7 +51,13 @@ def quantile_name(channel: str) -> str:
     return _WORDS.get(channel, channel)
 
 
-def other_quantiles(change: sw.ChangePoint, unit: Unit) -> str:
+def subject_of(channel: str, name: str, whole: str) -> str:
+    """``p90 of request_seconds``, or ``p90 latency`` if the stream's `name` is a signal's."""
+    joint = " " if name.startswith(SIGNAL_PREFIX) else " of "
+    return quantile_name(channel) + joint + whole
+
+
+def other_quantiles(change: ChangePoint, unit: Unit) -> str:
     """``; the median held``: what became of the ends that the change's sentence leaves out."""
     clauses = []
     for channel in sorted(change.channels[1:], key=lambda each: each.name):

@@ -1,0 +1,212 @@
+"""Judge evidence by what its series means: drop what harms nothing, and find the causes."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from operator import attrgetter
+from statistics import median
+from typing import NamedTuple
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._wording.series import NAME_LABEL, Labels
+from shiftwatch._wording.units import unit_of
+from shiftwatch._workloads import meanings, signals
+from shiftwatch._workloads.buckets import quantile
+from shiftwatch._workloads.deploys import Rollout, preceding
+from shiftwatch._workloads.identity import is_of_pod, replica_of, template_of
+from shiftwatch._workloads.inputs import Form, Role, role_of
+from shiftwatch._workloads.meanings import Harm, Meaning
+from shiftwatch._workloads.replicas import failing_replica, least_share, slow_replica
+from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
+
+# A change is compared with so many intervals before it.
+INTERVALS_BEFORE = 60
+# A smaller move of the traffic explains nothing. A larger one explains up to its square, since
+# queues grow faster than the traffic does.
+_LEAST_TRAFFIC_MOVE = 1.25
+# A share of errors is harm from this many times the earlier share, or the least that is tolerated.
+_ERROR_GROWTH, _TOLERATED_ERRORS = 1.5, 0.005
+# Errors are over once so many points that they would have had this many have had far fewer.
+_ERRORS_TO_SEE, _LONGEST_SPAN = 10, 20
+
+# How strongly each signal points to its own workload. Latency has the logarithm of its rise, since
+# callers inherit the added time, which is a smaller part of theirs. A loss of traffic reaches all.
+_BLAME = {signals.AVAILABILITY: 3.0, signals.ERRORS: 2.0, signals.TRAFFIC: 0.0}
+_BLAME_OF_PASSED_ON = 0.5
+_BLAME_OF_CAUSE = 1.0  # is added for a deploy, and for an odd replica
+
+
+class Past(NamedTuple):
+    """What is known of a series' workload. The intervals are in order."""
+
+    intervals: Sequence[Interval] = ()
+    rollouts: Sequence[Rollout] = ()
+
+    def around(self, change: Evidence) -> tuple[Sequence[Interval], Sequence[Interval]]:
+        """The intervals before a change, and those from its start to its detection."""
+        time = attrgetter("time")
+        start = bisect_left(self.intervals, change.start, key=time)
+        end = bisect_right(self.intervals, change.detected, key=time)
+        # The last point before it may have had a part of it.
+        quiet = bisect_left(self.intervals, change.start - 2 * change.interval, key=time)
+        return self.intervals[max(quiet - INTERVALS_BEFORE, 0) : quiet], self.intervals[start:end]
+
+
+def judged(
+    change: Evidence, labels: Labels, past: Past, harm: Harm | None = None
+) -> Evidence | None:
+    """The evidence with its rank and its causes, or None if it shows no harm.
+
+    The series' name is among its labels, as `__name__`. `harm` overrides what that would tell.
+    """
+    name = labels[NAME_LABEL]
+    meaning = meanings.meaning_of(name, labels)
+    before, during = past.around(change)
+    # A signal's point may pool many scrapes.
+    steps = [later.time - earlier.time for earlier, later in pairwise(before)]
+    rollout = preceding(past.rollouts, change.start, median(steps) if steps else change.interval)
+    if harm is not None:
+        meaning = Meaning(harm, meaning.reaches_users)
+    elif _is_judged_when_merged(change, labels, past):
+        return None
+    elif name == signals.ERRORS and during:
+        if (counted := _by_counts(change, _total(before), _total(during))) is None:
+            return None
+        change = counted
+    if not _goes_the_wrong_way(change, meaning):
+        return None
+    may_follow = meaning.follows_traffic and name != signals.TRAFFIC
+    if may_follow and _follows_traffic(change, replica_of(labels), before, during):
+        return None
+    if rollout and harm is None and _is_part_of_rollout(labels, meaning, rollout):
+        return None
+    change = replace(change, reaches_users=meaning.reaches_users, rollout=rollout)
+    return _with_blame(change, name, during) if name in signals.SIGNALS else change
+
+
+def _is_judged_when_merged(change: Evidence, labels: Labels, past: Past) -> bool:
+    """A `_sum` moves with its `_count`, and a pod's `up` falls whenever that pod ends."""
+    name = labels[NAME_LABEL]
+    if name == "up":
+        return is_of_pod(labels) and bool(past.intervals)
+    return change.is_counter and name.endswith("_sum") and role_of(name, Form.COUNTER) is Role.MEAN
+
+
+def _goes_the_wrong_way(change: Evidence, meaning: Meaning) -> bool:
+    """More scatter is bad on either side. A job's load that fails to come is no good news."""
+    if change.excursion == "missed" and meaning is meanings.SATURATION:
+        return True
+    match meaning.harm:
+        case Harm.UP:
+            return change.move > 0
+        case Harm.DOWN:
+            return change.move > 0 if change.is_spread else change.move < 0
+        case Harm.COLLAPSE:
+            has_fallen = change.move < 0 and not change.is_spread
+            return has_fallen and _ratio(change) <= meaning.most_left
+    return meaning.harm is Harm.BOTH
+
+
+def _follows_traffic(
+    change: Evidence, replica: str, before: Sequence[Interval], during: Sequence[Interval]
+) -> bool:
+    """Whether its replica's requests, or its workload's, have moved enough to explain it."""
+    ratio = _ratio(change)
+    for name in {replica, None}:
+        old, new = _rate(before, name), _rate(during[-INTERVALS_BEFORE:], name)
+        if not old or new is None or 1 / _LEAST_TRAFFIC_MOVE < new / old < _LEAST_TRAFFIC_MOVE:
+            continue
+        furthest = (new / old) ** 2
+        if min(furthest, 1) <= ratio <= max(furthest, 1):
+            return True
+    return False
+
+
+def _rate(intervals: Sequence[Interval], replica: str | None) -> float | None:
+    """The mean requests a second of a replica or, without one, of all."""
+    rates = []
+    for interval in intervals:
+        own = [
+            each.rate
+            for name, each in interval.replicas.items()
+            if each.rate is not None and replica in (None, name)
+        ]
+        rates += [sum(own)] if own and not interval.is_partial else []
+    return sum(rates) / len(rates) if rates else None
+
+
+def _is_part_of_rollout(labels: Labels, meaning: Meaning, rollout: Rollout) -> bool:
+    """Pods are missing for a while, and those that are being replaced wind down."""
+    is_replaced = bool(rollout.template) and template_of(labels) not in ("", rollout.template)
+    return meaning is meanings.MISSING_REPLICAS or (is_replaced and meaning.follows_traffic)
+
+
+def _by_counts(change: Evidence, before: Tally, during: Tally) -> Evidence | None:
+    """Weigh a share of errors by how certain its requests make it."""
+    if not during.requests:
+        return None
+    old = (before.errors or 0) / before.requests if before.requests else 0.0
+    new = (during.errors or 0) / during.requests
+    certain = least_share(during.errors or 0, during.requests)
+    if (magnitude := certain / (_ERROR_GROWTH * max(old, _TOLERATED_ERRORS))) <= 1:
+        return None
+    seconds = change.detected - change.start + change.interval
+    errors_in_a_point = (during.errors or 0) * change.interval / seconds
+    return replace(
+        change,
+        excursion=change.excursion or "run",
+        is_spread=False,
+        before=old,
+        move=new - old,
+        magnitude=magnitude,
+        span=min(math.ceil(_ERRORS_TO_SEE / errors_in_a_point), _LONGEST_SPAN),
+        text=f"errors rose from {_percent(old)} to {_percent(new)} of requests",
+    )
+
+
+def _with_blame(change: Evidence, name: str, during: Sequence[Interval]) -> Evidence:
+    tallies = {each: total_of(own) for each, own in by_replica(during).items() if each}
+    blame = _BLAME.get(name, 0.0 if change.is_spread else math.log(max(_ratio(change), 1)))
+    replica, text, is_symptom = "", change.text, name != signals.AVAILABILITY
+    if name == signals.AVAILABILITY:
+        down = (
+            sorted(each for each, own in during[-1].replicas.items() if own.is_up is False)
+            if during
+            else []
+        )
+        replica = down[0] if len(down) == 1 else ""
+    elif name == signals.ERRORS:
+        total = _total(during)
+        is_symptom = total.passed_on > (total.errors or 0) / 2
+        blame = _BLAME_OF_PASSED_ON if is_symptom else blame
+        replica = failing_replica(tallies) or ""
+    elif name != signals.TRAFFIC and (
+        slow := slow_replica({n: e.latency for n, e in tallies.items()})
+    ):
+        replica, ratio = slow
+        if name == signals.SLOWEST_REPLICA:
+            usual = unit_of("seconds").text(quantile(tallies[replica].latency, 0.5), 2)
+            text = (
+                f"the median latency on {replica} rose to {usual}, {ratio:.1f} times the others',"
+            )
+            blame -= _BLAME_OF_CAUSE  # the workload's own latency says more, if it has moved too
+    blame += _BLAME_OF_CAUSE * (bool(replica) + bool(change.rollout))
+    is_symptom &= not (replica or change.rollout)
+    return replace(change, blame=blame, is_symptom=is_symptom, replica=replica, text=text)
+
+
+def _ratio(change: Evidence) -> float:
+    """Its new level over its old."""
+    if change.before <= 0:
+        return math.inf if change.move > 0 else -math.inf
+    return max(1 + change.move / change.before, 0.0)
+
+
+def _total(intervals: Sequence[Interval]) -> Tally:
+    return total_of(each for interval in intervals for each in interval.replicas.values())
+
+
+def _percent(share: float) -> str:
+    return unit_of("ratio").text(share, 2) if share else "0%"

@@ -1,0 +1,75 @@
+"""Judge evidence as the library does, with the rules and with what is stored of its workload."""
+
+from collections.abc import Mapping, Sequence
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.harm import INTERVALS_BEFORE, Past, judged
+from shiftwatch._workloads import meanings, quantiles
+from shiftwatch._workloads.deploys import LONGEST_LAG
+from shiftwatch._workloads.identity import group_of
+from shiftwatch._workloads.meanings import Harm
+from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
+from shiftwatch_service.config.rules import Rule, rule_for_stream
+from shiftwatch_service.incidents.evidence import whole_event
+from shiftwatch_service.ingest.naming import merger_id
+from shiftwatch_service.store.database import Database
+from shiftwatch_service.store.deploys import DeployStore
+from shiftwatch_service.store.workloads import Roster, WorkloadStore
+
+
+class Judge:
+    def __init__(self, database: Database, rules: Sequence[Rule]) -> None:
+        self._workloads, self._deploys = WorkloadStore(database), DeployStore(database)
+        self._rules = rules
+
+    async def harmful(
+        self, changes: Sequence[tuple[Evidence, float]]
+    ) -> list[tuple[Evidence, float]]:
+        """Those that show harm, with their causes. Each keeps the time that it came with."""
+        if not changes:
+            return []
+        mergers, since = [merger_of(each) for each, _ in changes], dict[str, float]()
+        for merger, (each, _) in zip(mergers, changes, strict=True):
+            first = each.start - INTERVALS_BEFORE * each.interval
+            since[merger] = min(since.get(merger, first), first)
+        rosters = await self._workloads.rosters([*since])
+        intervals = await self._workloads.intervals({each: since[each] for each in rosters})
+        starts = [each.start for each, _ in changes]
+        announced = await self._deploys.between(
+            min(starts) - LONGEST_LAG, max(starts) + LONGEST_LAG
+        )
+        found = []
+        for merger, (each, stored_at) in zip(mergers, changes, strict=True):
+            labels = labels_to_match(each.change)
+            rollouts = [deploy.rollout for deploy in announced if deploy.covers(labels)]
+            past = Past(
+                intervals.get(merger, ()), rosters.get(merger, Roster()).rollouts + rollouts
+            )
+            if harmful := judge(each, past, self._rules):
+                found.append((harmful, stored_at))
+        return found
+
+
+def merger_of(change: Evidence) -> str:
+    return merger_id(group_of(change.change["labels"]))
+
+
+def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | None:
+    labels = change.change["labels"]
+    rule = rule_for_stream(labels_to_match(change.change), rules)
+    harm, name = rule.harm, labels.get(NAME_LABEL)
+    channels = [each["name"] for each in whole_event(change.change)["channels"]]
+    if len(channels) > 1 and sorted(channels) != list(quantiles.CHANNELS):
+        harm = harm or Harm.BOTH  # the channel that moved most may be the one with good news
+        name = channels[0]
+    elif name is None:
+        name = _name_by_id(change, channels[0], labels)
+    if name.endswith("_sum") and not (NAME_LABEL in labels and rule.signals):
+        harm = harm or Harm.BOTH  # no mean is made of it
+    return judged(change, {**labels, NAME_LABEL: name}, past, harm)
+
+
+def _name_by_id(change: Evidence, channel: str, labels: Mapping[str, str]) -> str:
+    """Its channel's, if that has a meaning. Or else its id after its host, the first part."""
+    is_known = meanings.meaning_of(channel, labels) is not meanings.UNKNOWN
+    return channel if is_known else change.series.split(".", 1)[-1]

@@ -1,0 +1,68 @@
+"""Deploys that were announced, as by a CI job. Those that are noticed are with their workloads."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._workloads.identity import workload_of
+from shiftwatch._workloads.places import WORKLOAD_LABEL
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.selectors import Selector
+from shiftwatch_service.store.checksums import dump_checked, load_checked
+from shiftwatch_service.store.damage import UNREADABLE, set_aside
+from shiftwatch_service.store.database import Database
+
+MAX_DEPLOYS = 10_000  # past this, the oldest are deleted
+
+_parse_selector = lru_cache(maxsize=2_000)(Selector.parse)
+
+
+@dataclass(frozen=True, slots=True)
+class Announcement:
+    """Its time is in Unix seconds."""
+
+    selector: str
+    version: str
+    time: float
+    link: str | None = None
+
+    @property
+    def id(self) -> str:
+        identity = ascii((self.selector, self.version, self.time))
+        return hashlib.blake2b(identity.encode(), digest_size=8).hexdigest()
+
+    @property
+    def rollout(self) -> Rollout:
+        return Rollout(self.version, self.time, self.time, link=self.link)
+
+    def covers(self, labels: Mapping[str, str]) -> bool:
+        """A selector may test the label `workload`, and its name may be a workload's."""
+        selector, workload = _parse_selector(self.selector), workload_of(labels)
+        name = workload.name if workload else labels.get(NAME_LABEL, "").partition(".")[0]
+        own = {WORKLOAD_LABEL: name, **labels}
+        return selector.matches(own) or selector.matches(own | {NAME_LABEL: name})
+
+
+class DeployStore:
+    def __init__(self, database: Database) -> None:
+        self._database, self._key = database, database.keys.incidents("deploys")
+
+    async def put(self, deploy: Announcement) -> None:
+        """The same one twice is stored once."""
+        add = ("ZADD", self._key, deploy.time, dump_checked(deploy))
+        await self._database.each([add, ("ZREMRANGEBYRANK", self._key, 0, -MAX_DEPLOYS - 1)])
+
+    async def between(self, since: float | None, until: float | None) -> list[Announcement]:
+        """Oldest first."""
+        span = "-inf" if since is None else since, "+inf" if until is None else until
+        [members], found = await self._database.each([("ZRANGEBYSCORE", self._key, *span)]), []
+        for member in members:
+            try:
+                deploy = Announcement(**load_checked(member))
+                _parse_selector(deploy.selector)
+                found.append(deploy)
+            except UNREADABLE as error:
+                await set_aside(self._database, self._key, member, b"", "deploy", error)
+        return found

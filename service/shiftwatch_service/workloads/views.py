@@ -1,0 +1,197 @@
+"""Workloads and deploys as replies show them."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from shiftwatch._stream.events import rfc3339
+from shiftwatch._wording.series import series_text
+from shiftwatch._workloads import quantiles
+from shiftwatch._workloads.buckets import quantile
+from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._workloads.identity import group_of
+from shiftwatch._workloads.replicas import failing_replica, slow_replica
+from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
+from shiftwatch_service.config.labels import labels_to_match
+from shiftwatch_service.incidents.archive import Archive
+from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.ingest.naming import merger_id
+from shiftwatch_service.ingest.streams import Streams
+from shiftwatch_service.store.deploys import Announcement, DeployStore
+from shiftwatch_service.store.records import decode_points
+from shiftwatch_service.store.workloads import Roster, WorkloadStore
+from shiftwatch_service.workloads.directory import Listed
+
+# A replica's figures are those of so many of its workload's last intervals.
+_PRESENT_INTERVALS = 20
+_MOST_DEPLOYS, _DEPLOYS_SECONDS = 20, 30 * 86_400
+_LINE_POINTS = 60
+_P90 = quantiles.CHANNELS.index("p90")
+
+
+class Views:
+    def __init__(
+        self, store: WorkloadStore, deploys: DeployStore, streams: Streams, archive: Archive
+    ) -> None:
+        self._store, self._deploys, self._streams, self._archive = store, deploys, streams, archive
+
+    async def open_incidents(self) -> list[Record]:
+        return [record async for record in self._archive.open_records()]
+
+    async def describe(
+        self, listed: Sequence[Listed], incidents: Sequence[Record], *, points: float = 0
+    ) -> list[dict[str, Any]]:
+        """Each with its signals' `points` of so many last seconds, if any are wanted."""
+        rosters = await self._store.rosters([each.merger for each in listed])
+        intervals = await self._store.last(list(rosters), _PRESENT_INTERVALS)
+        announced = await self._deploys.between(time.time() - _DEPLOYS_SECONDS, None)
+        signals, views = await self._signals(listed, points), []
+        for each in listed:
+            roster, labels = rosters.get(each.merger, Roster()), dict(each.workload.labels)
+            own = (deploy for deploy in reversed(announced) if each.is_covered_by(deploy))
+            deploys = list(map(view_of_announced, islice(own, _MOST_DEPLOYS)))
+            deploys += [view_of_noticed(each, rollout) for rollout in roster.rollouts]
+            views.append(
+                {
+                    "id": each.id,
+                    "name": each.workload.name,
+                    "kind": "host" if each.workload.is_host else "service",
+                    "labels": labels,
+                    "stream_count": each.stream_count,
+                    "signals": signals[each.id],
+                    "replicas": _replicas(roster, intervals.get(each.merger, ())),
+                    "deploys": newest_first(deploys)[:_MOST_DEPLOYS],
+                    "incidents": [_brief(e, labels) for e in incidents if is_part_of(e, labels)],
+                }
+            )
+        return views
+
+    async def deploys_of(self, streams: Mapping[str, Mapping[str, str]]) -> dict[str, list[Any]]:
+        """By id, the time and the version of each deploy of the streams with these labels."""
+        mergers = {stream: merger_id(group_of(labels)) for stream, labels in streams.items()}
+        rosters = await self._store.rosters(list(set(mergers.values())))
+        announced, found = await self._deploys.between(time.time() - _DEPLOYS_SECONDS, None), {}
+        for stream, labels in streams.items():
+            own = labels_to_match({"stream": stream, "labels": labels})
+            rollouts = [each.rollout for each in announced if each.covers(own)]
+            rollouts += rosters.get(mergers[stream], Roster()).rollouts
+            found[stream] = [{"time": e.start, "version": e.deploy.version} for e in rollouts]
+        return found
+
+    async def replica_lines(self, listed: Listed, seconds: float) -> dict[str, Any]:
+        """Each replica's traffic, share of errors and latency, pooled to a few dozen points."""
+        found = await self._store.intervals({listed.merger: time.time() - seconds})
+        intervals = found[listed.merger][:]
+        intervals = [each for each in intervals if each.time >= intervals[-1].time - seconds]
+        size = max(math.ceil(len(intervals) / _LINE_POINTS), 1)
+        parts = [
+            intervals[at : at + size] for at in range(len(intervals) % size, len(intervals), size)
+        ]
+        pooled = [{name: _figures(own) for name, own in by_replica(e).items()} for e in parts]
+        return {
+            "times": [each[-1].time for each in parts],
+            "replicas": {
+                name: {
+                    figure: [each.get(name, {}).get(figure) for each in pooled]
+                    for figure in ("traffic", "errors", "p50", "mean_latency")
+                }
+                for name in sorted({name for each in pooled for name in each})
+            },
+        }
+
+    async def _signals(self, listed: Sequence[Listed], seconds: float) -> dict[str, dict[str, Any]]:
+        """By workload. Where a rule has changed, a signal is the stream that was written last."""
+        ids = [stream for each in listed for own in each.signals.values() for stream in own]
+        heads = await self._streams.heads(ids) if ids else {}
+        chosen = {
+            (each.id, name): max(live, key=lambda stream: heads[stream].last_time)
+            for each in listed
+            for name, own in sorted(each.signals.items())
+            if (live := [stream for stream in own if stream in heads])
+        }
+        span = round(seconds * 1e9)
+        rows = await self._streams.since({e: heads[e].last_time - span for e in chosen.values()})
+        found: dict[str, dict[str, Any]] = {each.id: {} for each in listed}
+        for (workload, name), stream in chosen.items():
+            if stream not in rows:
+                continue
+            dim = rows[stream].head.dim
+            stamps, table = decode_points(rows[stream].rows, dim)
+            known = np.isfinite(values := table[:, _P90 if dim > 1 else 0])
+            times, values = stamps.view(np.int64)[known] / 1e9, values[known]
+            view: dict[str, Any] = {"stream": stream, "value": None, "time": None}
+            if len(times):
+                view |= {
+                    "value": values.item(-1),
+                    "time": rfc3339(datetime.fromtimestamp(times[-1], UTC)),
+                }
+            if seconds and len(times):
+                shown = np.flatnonzero(times >= times[-1] - seconds)
+                shown = shown[:: -max(len(shown) // (2 * _LINE_POINTS), 1)][::-1]
+                view["points"] = {"times": times[shown], "values": values[shown]}
+            found[workload][name] = view
+        return found
+
+
+def is_part_of(record: Record, workload: dict[str, str]) -> bool:
+    suspects = (group_of(each.change["labels"]) for each in record.suspects)
+    return workload in record.groups or workload in suspects
+
+
+def view_of_announced(deploy: Announcement) -> dict[str, Any]:
+    own = {"id": deploy.id, "source": "announced", "selector": deploy.selector}
+    return own | deploy.rollout.deploy.to_dict()
+
+
+def view_of_noticed(listed: Listed, rollout: Rollout) -> dict[str, Any]:
+    selector = series_text("", dict(listed.workload.labels))
+    deploy = Announcement(selector, rollout.deploy.version, rollout.start)
+    return view_of_announced(deploy) | {"source": "noticed"}
+
+
+def newest_first(deploys: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    return sorted(deploys, key=lambda each: datetime.fromisoformat(each["time"]), reverse=True)
+
+
+def _brief(record: Record, workload: dict[str, str]) -> dict[str, Any]:
+    view, origin = record.view(0), group_of(record.suspects[0].change["labels"])
+    names = ("id", "status", "summary", "severity", "muted", "start_time")
+    return {name: view[name] for name in names} | {"is_origin": origin == workload}
+
+
+def _replicas(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, Any]]:
+    """Those of its last interval."""
+    recent = {name: own for name, own in by_replica(intervals).items() if name}
+    totals = {name: total_of(own) for name, own in recent.items()}
+    slow = slow_replica({name: each.latency for name, each in totals.items()})
+    odd = {slow and slow[0], failing_replica(totals)}
+    return [
+        {
+            "name": name,
+            "version": member.release.version or member.release.template or None,
+            "up": recent[name][-1].is_up is True,
+            "odd": name in odd,
+            **_figures(recent[name]),
+        }
+        for name, member in sorted(roster.replicas.items())
+        if name in recent and name in intervals[-1].replicas
+    ]
+
+
+def _figures(tallies: Sequence[Tally]) -> dict[str, float | None]:
+    total, rates = total_of(tallies), [each.rate for each in tallies if each.rate is not None]
+    is_known = total.errors is not None and total.requests
+    return {
+        "traffic": sum(rates) / len(rates) if rates else None,
+        "errors": (total.errors or 0) / total.requests if is_known else None,
+        "mean_latency": total.seconds / total.timed if total.timed else None,
+        **{
+            name: quantile(total.latency, share) if total.latency else None
+            for name, share, _ in quantiles.QUANTILES
+        },
+    }
