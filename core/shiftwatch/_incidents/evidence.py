@@ -43,7 +43,8 @@ class Evidence:
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
         reaches_users: Whether users feel it.
-        blame: For a workload's signal, how strongly it points to that workload as the origin.
+        signal: If it is of a workload's signal, which kind of harm that shows.
+        blame: How strongly that points to its own workload as the origin.
         is_symptom: Whether it is of a signal that a fault in another workload would move.
         replica: The one that is unlike the others, if any.
         rollout: The deploy that it followed.
@@ -71,7 +72,8 @@ class Evidence:
     unit: str = ""
     text: str
     reaches_users: bool = False
-    blame: float | None = None
+    signal: str = ""
+    blame: float = 0.0
     is_symptom: bool = False
     replica: str = ""
     rollout: Rollout | None = None
@@ -127,10 +129,6 @@ class Evidence:
         return self.excursion == "point"
 
     @property
-    def is_signal(self) -> bool:
-        return self.blame is not None
-
-    @property
     def harms_users(self) -> bool:
         return self.reaches_users and self.weight >= _PLAIN_HARM
 
@@ -169,7 +167,7 @@ def _harm_rank(change: Evidence) -> tuple[int, float]:
     """Workloads' signals lead, and then other harm to users."""
     if not change.harms_users:
         return 2, 0.0
-    return (1, 0.0) if change.blame is None else (0, WORSE_WEIGHT * change.is_late - change.blame)
+    return (0, WORSE_WEIGHT * change.is_late - change.blame) if change.signal else (1, 0.0)
 
 
 def _by_weight(changes: Iterable[Evidence]) -> list[Evidence]:

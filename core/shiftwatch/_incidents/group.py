@@ -118,7 +118,7 @@ class Group:
         return change.series in self.ended and self.ended[change.series].covers(change)
 
     def _threshold_passed(self, changes: list[Evidence], policy: Policy) -> float | None:
-        signals = [each for each in changes if each.is_signal]
+        signals = [each for each in changes if each.signal]
         for threshold, own in (
             (self.threshold.value, changes),
             (self.threshold.for_signals, signals),

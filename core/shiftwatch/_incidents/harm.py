@@ -10,6 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._stream.contrast import LARGEST_RATIO
 from shiftwatch._wording.series import NAME_LABEL, Labels
 from shiftwatch._wording.units import unit_of
 from shiftwatch._workloads import meanings, signals
@@ -32,9 +33,8 @@ _ERROR_GROWTH, _TOLERATED_ERRORS = 1.5, 0.005
 _ERRORS_TO_SEE, _LONGEST_SPAN = 10, 20
 
 # How strongly each signal points to its own workload. Latency has the logarithm of its rise, since
-# callers inherit the added time, which is a smaller part of theirs. A loss of traffic reaches all.
-_BLAME = {signals.AVAILABILITY: 3.0, signals.ERRORS: 2.0, signals.TRAFFIC: 0.0}
-_BLAME_OF_PASSED_ON = 0.5
+# callers inherit the added time, which is a smaller part of theirs. A loss of traffic has none.
+_BLAME_OF_DOWN, _BLAME_OF_ERRORS, _BLAME_OF_PASSED_ON = 3.0, 2.0, 0.5
 _BLAME_OF_CAUSE = 1.0  # is added for a deploy, and for an odd replica
 
 
@@ -44,10 +44,15 @@ class Past(NamedTuple):
     intervals: Sequence[Interval] = ()
     rollouts: Sequence[Rollout] = ()
 
-    def around(self, change: Evidence) -> tuple[Sequence[Interval], Sequence[Interval]]:
-        """The intervals before a change, and those from its start to its detection."""
-        time = attrgetter("time")
-        start = bisect_left(self.intervals, change.start, key=time)
+    def around(
+        self, change: Evidence, *, is_pooled: bool
+    ) -> tuple[Sequence[Interval], Sequence[Interval]]:
+        """The intervals before a change, and those from its start to its detection.
+
+        A pooled point has the time of the last of its intervals.
+        """
+        time, first = attrgetter("time"), change.start - is_pooled * 0.75 * change.interval
+        start = bisect_left(self.intervals, first, key=time)
         end = bisect_right(self.intervals, change.detected, key=time)
         # The last point before it may have had a part of it.
         quiet = bisect_left(self.intervals, change.start - 2 * change.interval, key=time)
@@ -63,7 +68,7 @@ def judged(
     """
     name = labels[NAME_LABEL]
     meaning = meanings.meaning_of(name, labels)
-    before, during = past.around(change)
+    before, during = past.around(change, is_pooled=name in signals.SIGNALS)
     # A signal's point may pool many scrapes.
     steps = [later.time - earlier.time for earlier, later in pairwise(before)]
     rollout = preceding(past.rollouts, change.start, median(steps) if steps else change.interval)
@@ -168,33 +173,38 @@ def _by_counts(change: Evidence, before: Tally, during: Tally) -> Evidence | Non
 
 def _with_blame(change: Evidence, name: str, during: Sequence[Interval]) -> Evidence:
     tallies = {each: total_of(own) for each, own in by_replica(during).items() if each}
-    blame = _BLAME.get(name, 0.0 if change.is_spread else math.log(max(_ratio(change), 1)))
-    replica, text, is_symptom = "", change.text, name != signals.AVAILABILITY
-    if name == signals.AVAILABILITY:
-        down = (
-            sorted(each for each, own in during[-1].replicas.items() if own.is_up is False)
-            if during
-            else []
-        )
+    if name == signals.TRAFFIC:
+        change = replace(change, signal="traffic", is_symptom=True)
+    elif name == signals.AVAILABILITY:
+        last = during[-1].replicas if during else {}
+        down = [each for each, own in last.items() if own.is_up is False]
         replica = down[0] if len(down) == 1 else ""
+        change = replace(change, signal="availability", blame=_BLAME_OF_DOWN, replica=replica)
     elif name == signals.ERRORS:
         total = _total(during)
-        is_symptom = total.passed_on > (total.errors or 0) / 2
-        blame = _BLAME_OF_PASSED_ON if is_symptom else blame
-        replica = failing_replica(tallies) or ""
-    elif name != signals.TRAFFIC and (
-        slow := slow_replica({n: e.latency for n, e in tallies.items()})
-    ):
-        replica, ratio = slow
-        if name == signals.SLOWEST_REPLICA:
-            usual = unit_of("seconds").text(quantile(tallies[replica].latency, 0.5), 2)
-            text = (
-                f"the median latency on {replica} rose to {usual}, {ratio:.1f} times the others',"
-            )
-            blame -= _BLAME_OF_CAUSE  # the workload's own latency says more, if it has moved too
-    blame += _BLAME_OF_CAUSE * (bool(replica) + bool(change.rollout))
-    is_symptom &= not (replica or change.rollout)
-    return replace(change, blame=blame, is_symptom=is_symptom, replica=replica, text=text)
+        is_passed_on = total.passed_on > (total.errors or 0) / 2
+        blame = _BLAME_OF_PASSED_ON if is_passed_on else _BLAME_OF_ERRORS
+        change = replace(change, signal="errors", blame=blame, is_symptom=is_passed_on)
+        change = replace(change, replica=failing_replica(tallies) or "")
+    else:
+        change = _of_latency(change, name, tallies)
+    causes = bool(change.replica) + bool(change.rollout)
+    blame = change.blame + _BLAME_OF_CAUSE * causes
+    return replace(change, blame=blame, is_symptom=change.is_symptom and not causes)
+
+
+def _of_latency(change: Evidence, name: str, tallies: dict[str, Tally]) -> Evidence:
+    blame = 0.0 if change.is_spread else math.log(min(max(_ratio(change), 1), LARGEST_RATIO))
+    change = replace(change, signal="latency", blame=blame, is_symptom=True)
+    if not (slow := slow_replica({each: own.latency for each, own in tallies.items()})):
+        return change
+    replica, ratio = slow
+    if name != signals.SLOWEST_REPLICA:
+        return replace(change, replica=replica)
+    usual = unit_of("seconds").text(quantile(tallies[replica].latency, 0.5), 2)
+    text = f"the median latency on {replica} rose to {usual} ({ratio:.1f} times the others')"
+    # The workload's own latency says more, if that has moved too.
+    return replace(change, replica=replica, text=text, blame=blame - _BLAME_OF_CAUSE)
 
 
 def _ratio(change: Evidence) -> float:

@@ -1,12 +1,13 @@
 """Decide when the episodes of several groups are one incident."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Protocol
 
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.timings import WINDOW_POINTS
 from shiftwatch._wording.series import Labels
+from shiftwatch._workloads.deploys import Rollout
 from shiftwatch._workloads.places import SCOPES, WORKLOAD_LABEL, value_of
 
 # The first notification waits this long by default, for the rest of a scrape and for other groups.
@@ -15,6 +16,8 @@ MOST_JOINABLE = 100
 _MANY_GROUPS = 3
 # A caller may show a fault so many intervals later, or seconds, as it does during a slow rollout.
 _INHERITED_POINTS, _INHERITED_SECONDS = 30, 600
+# A new replica shows its own fault within about so many intervals. No page waits over a minute.
+_CAUSE_POINTS, _CAUSE_SECONDS = 10, 60
 
 
 class Joinable(Protocol):
@@ -51,7 +54,7 @@ def admits(
     """
     if group in incident.groups or _are_kept_apart(group, incident.groups):
         return False
-    if incident.is_open and _inherits(episode.origin, group, incident):
+    if incident.is_open and _is_in_call_chain(episode.origin, group, incident):
         return True
     if not began_with(episode, incident.start, incident.opened, incident.window):
         return False
@@ -84,13 +87,35 @@ def _are_kept_apart(group: Labels, others: Sequence[Labels]) -> bool:
     return False
 
 
-def _inherits(change: Evidence, group: Labels, incident: Joinable) -> bool:
-    """Whether a neighbour's signal shows only a milder symptom of an incident's origin."""
-    if not (change.is_symptom and incident.suspects):
+def wait_for_cause(incident: Joinable, deploys: Iterable[tuple[Labels, Rollout]]) -> float:
+    """The seconds for which the first notification waits, if a neighbour's deploy may be the cause.
+
+    A new pod serves its callers before it is first scraped, so they show its fault before it does.
+    """
+    if not (incident.suspects and incident.suspects[0].is_symptom):
+        return 0.0
+    interval = min(each.interval for each in incident.suspects)
+    wait = min(_CAUSE_POINTS * interval, _CAUSE_SECONDS)
+    near = (
+        _are_neighbours(group, incident.groups[0]) and abs(rollout.start - incident.start) <= wait
+        for group, rollout in deploys
+    )
+    return wait if any(near) else 0.0
+
+
+def _is_in_call_chain(change: Evidence, group: Labels, incident: Joinable) -> bool:
+    """Whether a neighbour's signal is a milder symptom of an incident's origin, or else its cause.
+
+    A cause that comes after the first notification is news, and so another incident.
+    """
+    if not (incident.suspects and _are_neighbours(group, incident.groups[0])):
         return False
-    if (origin := incident.suspects[0]).blame is None or origin.blame <= (change.blame or 0):
+    cause, symptom = sorted([incident.suspects[0], change], key=lambda each: -each.blame)
+    if not (cause.signal and symptom.is_symptom) or (cause is change and incident.is_announced):
         return False
-    if any(group.get(scope) != incident.groups[0].get(scope) for scope in SCOPES):
-        return False
-    wait = min(_INHERITED_POINTS * origin.interval, _INHERITED_SECONDS)
-    return 0 <= change.start - incident.start <= wait + (origin.start - incident.start)
+    wait = min(_INHERITED_POINTS * min(cause.interval, symptom.interval), _INHERITED_SECONDS)
+    return 0 <= change.start - incident.start <= wait + incident.suspects[0].start - incident.start
+
+
+def _are_neighbours(group: Labels, other: Labels) -> bool:
+    return all(group.get(scope) == other.get(scope) for scope in SCOPES)

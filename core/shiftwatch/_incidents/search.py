@@ -16,7 +16,7 @@ from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, ranked
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.harm import Past, judged
-from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS, MOST_JOINABLE, admits
+from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS, MOST_JOINABLE, admits, wait_for_cause
 from shiftwatch._incidents.readings import Points
 from shiftwatch._incidents.replay import replay
 from shiftwatch._incidents.timings import WINDOW_POINTS
@@ -32,7 +32,7 @@ from shiftwatch._stream.points import as_times
 from shiftwatch._stream.settings import MAX_NAME_LENGTH, Options
 from shiftwatch._wording.series import NAME_LABEL
 from shiftwatch._workloads import quantiles
-from shiftwatch._workloads.deploys import Deploy
+from shiftwatch._workloads.deploys import Deploy, Rollout
 from shiftwatch._workloads.identity import group_of, workload_of
 from shiftwatch._workloads.inputs import Pairs
 from shiftwatch._workloads.meanings import Harm
@@ -157,7 +157,8 @@ def find_incidents(
         for group, changes in by_group.items()
         for episode in replay(Group(repr(group)), changes, read, end, policy)
     ]
-    return Incidents._of(map(_as_incident, _joined(episodes)), watched)
+    deploys = [(dict(group), each) for group, past in pasts.items() for each in past.rollouts]
+    return Incidents._of(map(_as_incident, _joined(episodes, deploys)), watched)
 
 
 @dataclass(slots=True)
@@ -167,6 +168,7 @@ class _Joined:
     start: float
     opened: float
     window: float
+    deploys: list[tuple[dict[str, str], Rollout]]
     now: float = 0.0
     episodes: list[Episode] = field(default_factory=list)
     groups: list[dict[str, str]] = field(default_factory=list)
@@ -180,7 +182,7 @@ class _Joined:
 
     @property
     def is_announced(self) -> bool:
-        return self.now > self.opened + GROUP_WAIT_SECONDS
+        return self.now > self.opened + max(GROUP_WAIT_SECONDS, wait_for_cause(self, self.deploys))
 
     def join(self, episode: Episode, group: dict[str, str]) -> None:
         self.episodes.append(episode)
@@ -190,7 +192,9 @@ class _Joined:
         self.suspects = ranked([*self.suspects, *episode.suspects])[:MOST_SUSPECTS]
 
 
-def _joined(episodes: list[tuple[Episode, dict[str, str]]]) -> list[_Joined]:
+def _joined(
+    episodes: list[tuple[Episode, dict[str, str]]], deploys: list[tuple[dict[str, str], Rollout]]
+) -> list[_Joined]:
     incidents: list[_Joined] = []
     for episode, group in sorted(episodes, key=lambda pair: pair[0].opened):
         for incident in reversed(incidents[-MOST_JOINABLE:]):
@@ -198,7 +202,9 @@ def _joined(episodes: list[tuple[Episode, dict[str, str]]]) -> list[_Joined]:
             if admits(incident, episode, group, _metrics(episode), GROUP_WAIT_SECONDS):
                 break
         else:
-            incident = _Joined(episode.start, episode.opened, WINDOW_POINTS * episode.interval)
+            incident = _Joined(
+                episode.start, episode.opened, WINDOW_POINTS * episode.interval, deploys
+            )
             incidents.append(incident)
         incident.join(episode, group)
     return incidents

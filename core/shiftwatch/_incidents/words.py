@@ -76,7 +76,7 @@ def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: E
     if origin.reached is not None:
         text += f", and has reached {unit_of(origin.unit).pair(origin.before, origin.reached)[1]}"
     others = [f"{extent.series - 1:,} related series"] if extent.series > 1 else []
-    if extent.groups > 1 and origin.is_signal:
+    if extent.groups > 1 and origin.signal:
         others.insert(0, f"{extent.groups - 1:,} other workload" + "s" * (extent.groups > 2))
     elif extent.groups > 1:
         text += f" on {place}" if place else ""

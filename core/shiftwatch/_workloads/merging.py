@@ -31,7 +31,7 @@ _LONGEST_GAIN = 2.5
 # A series that is overdue may just be in a sender's backlog, for so many seconds of the caller's.
 _DOUBT_SECONDS = 30
 _FORGOTTEN_STEPS, _FORGOTTEN_SECONDS = 10, 900
-_NEW_INTERVALS = 3
+_NEW_INTERVALS = 2
 # A pod that is ending fails a scrape or two, and one that is starting may take minutes.
 _FAILED_SCRAPES, _STARTING_SECONDS = 3, 300
 
@@ -177,7 +177,7 @@ class Merger:
             unheard += closing.unheard_rate
             if release := closing.release:
                 releases.add(release)
-                if release != replica.release and self.intervals >= _NEW_INTERVALS:
+                if release != replica.release and self.intervals > _NEW_INTERVALS:
                     self.releases.notice(release, closing.time)
                 replica.release = release
         self.releases.current = releases or self.releases.current

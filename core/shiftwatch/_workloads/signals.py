@@ -1,6 +1,6 @@
 """Turn a workload's intervals into the points of its signals."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, NamedTuple
@@ -120,12 +120,22 @@ class Signals:
         for name, each in tallies.items():
             if each.latency and not each.is_new:
                 add_to(self.replicas.setdefault(name, {}), each.latency)
-        sizes = [sum(each.values()) for each in self.replicas.values()]
-        if sizes and median(sizes) >= LEAST_REQUESTS:
-            if len(sizes) > 1:
-                found = slow_replica(self.replicas)
-                yield SLOWEST_REPLICA, found[1] if found else 1.0
-            self.replicas = {}
+        if (ratio := self._slowest_ratio(tallies.keys())) is not None:
+            yield SLOWEST_REPLICA, ratio
+
+    def _slowest_ratio(self, present: Collection[str]) -> float | None:
+        """A point comes once most replicas have had enough requests, or one is plainly slow."""
+        sizes = {name: sum(each.values()) for name, each in self.replicas.items()}
+        ready = {name: self.replicas[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
+        found = slow_replica(ready)
+        if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
+            return None
+        self.replicas = {
+            name: each
+            for name, each in self.replicas.items()
+            if name in present and name not in ready
+        }
+        return None if len(ready) < 2 else found[1] if found else 1.0
 
     def _mean(self, series: str, total: float, count: float) -> float | None:
         earlier_total, earlier_count, waited = self.means.pop(series, (0.0, 0.0, 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from shiftwatch._wording.series import KNOWN_TITLES
-from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 
 _QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
@@ -44,7 +44,8 @@ class SeriesSearch:
             text = "\0".join([stream, title, *map("=".join, labels.items())]).lower()
             if not all(word in text for word in self.words):
                 return False
-        return all(each.decide({NAME_LABEL: stream, **labels}) for each in self.selectors)
+        own = labels_to_match({"stream": stream, "labels": labels}) if self.selectors else {}
+        return all(each.decide(own) for each in self.selectors)
 
     @property
     def certain_words(self) -> list[str]:

@@ -142,7 +142,7 @@ class IncidentEngine:
             await asyncio.sleep(0)  # ingestion goes on meanwhile
         for incident in (name for table, name in due if table is Table.RECORDS):
             await ledger.revisit(incident)
-        await ledger.close(self._streams)
+        await ledger.close(self._streams, self._judge)
 
         if not await self._store.commit(revision, state, update):
             return False

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.harm import INTERVALS_BEFORE, Past, judged
 from shiftwatch._workloads import meanings, quantiles
-from shiftwatch._workloads.deploys import LONGEST_LAG
+from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
 from shiftwatch._workloads.identity import group_of
 from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
@@ -48,6 +48,11 @@ class Judge:
             if harmful := judge(each, past, self._rules):
                 found.append((harmful, stored_at))
         return found
+
+    async def deploys_since(self, time: float) -> list[tuple[dict[str, str], Rollout]]:
+        """Those noticed of the workloads that have been heard since then, with their labels."""
+        rosters = await self._workloads.rosters(await self._workloads.in_use(time))
+        return [(dict(each.labels), own) for each in rosters.values() for own in each.rollouts]
 
 
 def merger_of(change: Evidence) -> str:

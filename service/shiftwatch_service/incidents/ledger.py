@@ -5,12 +5,13 @@ import hashlib
 import orjson
 
 from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.joining import MOST_JOINABLE, began_with
+from shiftwatch._incidents.joining import MOST_JOINABLE, began_with, wait_for_cause
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.charts import KEEPING_SECONDS, extend_kept_points
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
+from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.members import members_of
 from shiftwatch_service.incidents.notices import issue, next_notice
 from shiftwatch_service.incidents.record import Record
@@ -70,7 +71,7 @@ class Ledger:
                 link.digest = digest
                 self._take_news(record, episode, link, tracked)
 
-    async def close(self, streams: Streams) -> None:
+    async def close(self, streams: Streams, judge: Judge) -> None:
         """Issue the notices that are due, and put all that has changed into the update."""
         update, audience = self._update, self._audience
         for incident in self._changed:
@@ -80,9 +81,10 @@ class Ledger:
                 continue
             if not record.is_muted:  # what it is announced for comes first
                 record.suspects.sort(key=audience.is_muted)
-            while (notice := next_notice(record, audience, self._group_wait)) and (
-                notice[1] <= self._now
-            ):
+            wait = self._group_wait
+            if not record.notices and record.suspects and record.suspects[0].is_symptom:
+                wait = max(wait, wait_for_cause(record, await judge.deploys_since(record.created)))
+            while (notice := next_notice(record, audience, wait)) and notice[1] <= self._now:
                 update.notices.append(issue(record, notice[0], audience))
                 record.points_due = 0
             if record.points_due is not None and record.points_due <= self._now:
@@ -124,7 +126,7 @@ class Ledger:
         state, is_silence = self._state, episode in tracked.silences
         kind = is_silence, episode.id in tracked.muted
         for incident, _, start, opened, window in reversed(state.joinable):
-            may_join = began_with(episode, start, opened, window) or episode.origin.is_symptom
+            may_join = began_with(episode, start, opened, window) or episode.origin.signal
             if may_join and (record := await self._record(incident)):
                 is_like = (record.is_silence, record.is_muted) == kind
                 if is_like and record.admits(episode, tracked.labels, self._group_wait):
