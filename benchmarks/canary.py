@@ -20,7 +20,7 @@ import shiftwatch as sw
 from benchmarks.report import Report
 
 BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, np.inf)
-MEDIAN, LOG_SPREAD, ERRORS = 0.08, 0.5, 0.005
+LOG_SPREAD, ERRORS = 0.5, 0.005
 _PEER_LEVEL, _LOOKS = 0.01, 10
 
 
@@ -39,6 +39,7 @@ class Traffic:
     drift: float = 0.0
     shared: float = 0.0
     pods: float = 0.0
+    median: float = 0.08
     requests: int = 1_000
     scrapes: int = 40
 
@@ -53,6 +54,7 @@ class Version:
 TRAFFIC = {
     "independent": Traffic(),
     "each request follows the last by 0.5": Traffic(follows=0.5),
+    "the same, with most in one bucket": Traffic(follows=0.5, median=0.15),
     "by 0.8": Traffic(follows=0.8),
     "each side drifts by 3%": Traffic(drift=0.03),
     "both drift together by 20%": Traffic(shared=0.2),
@@ -82,7 +84,9 @@ def side(
     logs = LOG_SPREAD * _swing(rng, traffic.follows, count) + rng.normal(0, traffic.pods, 3)[pod]
     logs += (shared + traffic.drift * _swing(rng, 0.8, scrapes))[scrape]
     seconds = (
-        version.slower * MEDIAN * np.exp(logs + np.log(10) * (rng.random(count) < version.stalls))
+        version.slower
+        * traffic.median
+        * np.exp(logs + np.log(10) * (rng.random(count) < version.stalls))
     )
     has_failed, series = rng.random(count) < version.errors, {}
     for number in range(3):

@@ -20,10 +20,17 @@ def main() -> None:
     ):
         page = browser.new_page(**DESKTOP, device_scale_factor=1.5)
         wait_until(service.incidents, "the demo's incident")
-        page.goto(f"{service.url}/#/?range=15m")
-        expect(page.locator(".origin svg")).to_be_visible()
-        page.screenshot(path=IMAGES / "dashboard.png")
-        page.locator(".open-incidents a").click()
+        page.goto(f"{service.url}/#/services")
+        expect(page.locator(".troubles a").first).to_be_visible()
+        box = page.locator("main").bounding_box()
+        clip = {
+            "x": 0,
+            "y": 0,
+            "width": DESKTOP["viewport"]["width"],
+            "height": box["y"] + box["height"],
+        }
+        page.screenshot(path=IMAGES / "dashboard.png", clip=clip)
+        page.locator(".troubles a").first.click()
         expect(page.locator(".readout").first).to_contain_text("expected")
         page.mouse.move(0, 0)
         page.screenshot(path=IMAGES / "incident.png")

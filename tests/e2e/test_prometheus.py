@@ -22,6 +22,9 @@ drop = true
 name = "worker"
 join = {{ memory = "worker_memory", jobs = "worker_jobs_total" }}
 
+[[rules]]
+signals = false
+
 [[sinks]]
 name = "alerts"
 type = "alertmanager"

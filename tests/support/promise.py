@@ -10,7 +10,7 @@ from shiftwatch_service.incidents.members import series_in
 from tests.support.simulation import LEVEL, Simulation
 
 HOSTS = [f"web-{number}" for number in range(8)]
-LONE_METRICS = ["errors", "latency", "queue"]
+LONE_METRICS = ["orders", "sessions", "locks"]  # of unknown meaning, so that a fall is a fault too
 STORM_METRICS = [f"storm_{number}" for number in range(13)]  # together, more than a record lists
 SINKS = {"all": {}, "flaky": {}, "prod": {"match": '{env="prod"}'}, "severe": {"min_severity": 8}}
 STEPS = 12

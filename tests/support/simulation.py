@@ -17,12 +17,15 @@ from shiftwatch_service.incidents.engine import IncidentEngine
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.joins.merger import JoinMerger
+from shiftwatch_service.protocols import remote_write
+from shiftwatch_service.protocols.receiver import SampleReceiver
 from shiftwatch_service.settings import ServiceSettings
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.mutes import Mute
 from shiftwatch_service.store.outbox import Outbox
 from tests.support.receiver import Receiver, Reply
+from tests.support.remote_write import encode_v1
 
 INTERVAL = 15
 LEVEL, NOISE = 100, 2
@@ -84,6 +87,7 @@ class Simulation:
         self.outbox, self.archive = Outbox(self.database), Archive(IncidentStore(self.database))
         self.ingestor = Ingestor(self.database, JoinMerger(self.database, settings), settings)
         await self._service.enter_async_context(self.ingestor.running())
+        self._samples = SampleReceiver(self.ingestor, self.database, settings)
         delivery = Delivery(settings.sinks, self.outbox, settings.url, finish_seconds=0)
         await self._service.enter_async_context(delivery)
         self._wake = partial(delivery.wake, self.outbox.notices)
@@ -120,6 +124,18 @@ class Simulation:
         ]
         outcomes = await self.ingestor.ingest(batches, protocol="rest")
         assert all(isinstance(each, Receipt) for each in outcomes), outcomes
+
+    @property
+    def now(self):
+        return self._now
+
+    async def receive(self, series):
+        """Take series as remote write brings them, once the last has been scraped."""
+        self._move_clock(max(samples[-1][0] for _, samples in series) // 1000 + 1)
+        request = remote_write.Request(encode_v1(series), version_2=False)
+        await self._samples.receive("prometheus", request.samples, remote_write.describe, 0)
+        await self._rounds()
+        await self._deliveries()
 
     async def incidents(self, status=None, **labels):
         """As the API lists them."""

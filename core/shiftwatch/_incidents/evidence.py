@@ -42,7 +42,7 @@ class Evidence:
         reached: Where a trend stood when it was last weighed.
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
-        reaches_users: Whether users feel it.
+        reaches_users, is_resource: As in its series' `Meaning`.
         signal: If it is of a workload's signal, which kind of harm that shows.
         blame: How strongly that points to its own workload as the origin.
         is_symptom: Whether it is of a signal that a fault in another workload would move.
@@ -72,6 +72,7 @@ class Evidence:
     unit: str = ""
     text: str
     reaches_users: bool = False
+    is_resource: bool = False
     signal: str = ""
     blame: float = 0.0
     is_symptom: bool = False
@@ -160,14 +161,15 @@ class Evidence:
 
 def ranked(changes: Iterable[Evidence]) -> list[Evidence]:
     """Each series' weightiest change, the likeliest origin first."""
-    return sorted(_by_weight(changes), key=_harm_rank)
+    found = _by_weight(changes)
+    return sorted(found, key=_harm_rank) if any(each.harms_users for each in found) else found
 
 
 def _harm_rank(change: Evidence) -> tuple[int, float]:
-    """Workloads' signals lead, and then other harm to users."""
-    if not change.harms_users:
-        return 2, 0.0
-    return (0, WORSE_WEIGHT * change.is_late - change.blame) if change.signal else (1, 0.0)
+    """Once users are harmed, workloads' signals lead, and resources come last."""
+    if change.signal and change.harms_users:
+        return 0, WORSE_WEIGHT * change.is_late - change.blame
+    return 1 + change.is_resource, 0.0
 
 
 def _by_weight(changes: Iterable[Evidence]) -> list[Evidence]:

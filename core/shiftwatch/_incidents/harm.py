@@ -13,10 +13,10 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.contrast import LARGEST_RATIO
 from shiftwatch._wording.series import NAME_LABEL, Labels
 from shiftwatch._wording.units import unit_of
-from shiftwatch._workloads import meanings, signals
+from shiftwatch._workloads import meanings, quantiles, signals
 from shiftwatch._workloads.buckets import quantile
 from shiftwatch._workloads.deploys import Rollout, preceding
-from shiftwatch._workloads.identity import is_of_pod, replica_of, template_of
+from shiftwatch._workloads.identity import is_of_pod, replica_of, template_of, workload_of
 from shiftwatch._workloads.inputs import Form, Role, role_of
 from shiftwatch._workloads.meanings import Harm, Meaning
 from shiftwatch._workloads.replicas import failing_replica, least_share, slow_replica
@@ -29,6 +29,8 @@ INTERVALS_BEFORE = 60
 _LEAST_TRAFFIC_MOVE = 1.25
 # A share of errors is harm from this many times the earlier share, or the least that is tolerated.
 _ERROR_GROWTH, _TOLERATED_ERRORS = 1.5, 0.005
+# From this share on, errors are sure to move the signal.
+_PLAIN_ERRORS = 0.05
 # Errors are over once so many points that they would have had this many have had far fewer.
 _ERRORS_TO_SEE, _LONGEST_SPAN = 10, 20
 
@@ -73,8 +75,8 @@ def judged(
     steps = [later.time - earlier.time for earlier, later in pairwise(before)]
     rollout = preceding(past.rollouts, change.start, median(steps) if steps else change.interval)
     if harm is not None:
-        meaning = Meaning(harm, meaning.reaches_users)
-    elif _is_judged_when_merged(change, labels, past):
+        meaning = Meaning(harm, meaning.reaches_users, meaning.is_resource)
+    elif _is_judged_when_merged(change, labels, meaning, during or before[-1:]):
         return None
     elif name == signals.ERRORS and during:
         if (counted := _by_counts(change, _total(before), _total(during))) is None:
@@ -82,21 +84,38 @@ def judged(
         change = counted
     if not _goes_the_wrong_way(change, meaning):
         return None
-    may_follow = meaning.follows_traffic and name != signals.TRAFFIC
+    may_follow = meaning.follows_traffic and (change.move > 0 or workload_of(labels))
     if may_follow and _follows_traffic(change, replica_of(labels), before, during):
         return None
     if rollout and harm is None and _is_part_of_rollout(labels, meaning, rollout):
         return None
-    change = replace(change, reaches_users=meaning.reaches_users, rollout=rollout)
+    change = replace(
+        change,
+        reaches_users=meaning.reaches_users,
+        is_resource=meaning.is_resource,
+        rollout=rollout,
+    )
     return _with_blame(change, name, during) if name in signals.SIGNALS else change
 
 
-def _is_judged_when_merged(change: Evidence, labels: Labels, past: Past) -> bool:
-    """A `_sum` moves with its `_count`, and a pod's `up` falls whenever that pod ends."""
+def _is_judged_when_merged(
+    change: Evidence, labels: Labels, meaning: Meaning, during: Sequence[Interval]
+) -> bool:
+    """A `_sum` moves with its `_count`. A pod is too young to know what its service usually does.
+
+    Its `up` falls whenever it ends. Its errors still count if they are too few for the signal.
+    """
     name = labels[NAME_LABEL]
-    if name == "up":
-        return is_of_pod(labels) and bool(past.intervals)
-    return change.is_counter and name.endswith("_sum") and role_of(name, Form.COUNTER) is Role.MEAN
+    if change.is_counter and name.endswith("_sum"):
+        return role_of(name, Form.COUNTER) is Role.MEAN
+    if not (during and is_of_pod(labels)):
+        return False
+    if meaning is meanings.ERRORS and role_of(name, Form.COUNTER):
+        total = _total(during)
+        return (total.errors or 0) > _PLAIN_ERRORS * total.requests
+    if role_of(name.removesuffix(quantiles.NAME_SUFFIX), Form.BUCKETS) is Role.HISTOGRAM:
+        return bool(_total(during).latency)
+    return name == "up"
 
 
 def _goes_the_wrong_way(change: Evidence, meaning: Meaning) -> bool:

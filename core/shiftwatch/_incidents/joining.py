@@ -96,11 +96,13 @@ def wait_for_cause(incident: Joinable, deploys: Iterable[tuple[Labels, Rollout]]
         return 0.0
     interval = min(each.interval for each in incident.suspects)
     wait = min(_CAUSE_POINTS * interval, _CAUSE_SECONDS)
-    near = (
-        _are_neighbours(group, incident.groups[0]) and abs(rollout.start - incident.start) <= wait
+    waits = (
+        min(wait + max(rollout.start - incident.opened, 0), _CAUSE_SECONDS)
         for group, rollout in deploys
+        if _are_neighbours(group, incident.groups[0])
+        and abs(rollout.start - incident.start) <= wait
     )
-    return wait if any(near) else 0.0
+    return max(waits, default=0.0)
 
 
 def _is_in_call_chain(change: Evidence, group: Labels, incident: Joinable) -> bool:

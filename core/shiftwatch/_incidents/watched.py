@@ -14,7 +14,7 @@ from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import LAST_BOUND, cumulative_counts, increase, upper_bound
 from shiftwatch._workloads.inputs import Form, Pairs, input_of
 from shiftwatch._workloads.recording import Column, merge_columns
-from shiftwatch._workloads.signals import Shape
+from shiftwatch._workloads.signals import Shape, is_watched
 from shiftwatch._workloads.tallies import Interval
 
 
@@ -61,7 +61,8 @@ def watched_series(
         for series, (shape, nanoseconds, values) in merged.signals.items():
             name, labels = parse_series(series)
             text = series_text(name, labels | dict(workload))
-            watched.setdefault(text, Watched(labels_of(text), nanoseconds, values, shape))
+            if is_watched(series, workload):
+                watched.setdefault(text, Watched(labels_of(text), nanoseconds, values, shape))
     return watched, pasts
 
 

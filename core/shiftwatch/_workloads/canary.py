@@ -25,6 +25,9 @@ _CONFIDENCE = 0.95  # with which a pass rules out harm above the tolerance
 _LEAST_REQUESTS, _LEAST_VALUES = 100, 10  # on each side, for a pass
 _ALPHA_OF_FEW = 1e-5  # with fewer, only harm that is beyond doubt fails
 _LEAST_TO_COMPARE = 5
+_AVAILABILITY = "availability"  # a replica that is down is no matter of chance, and needs no test
+# A bucket that holds this share of the requests can hide a change, which their mean still shows.
+_COARSE_SHARE, _MEAN_LATENCY = 0.5, "mean_latency"
 _BUCKETS_IN_A_DOUBLING = 32  # for latencies that come as single values
 
 
@@ -33,7 +36,7 @@ class Difference:
     """How one signal differs between the baseline and the canary.
 
     Attributes:
-        name: ``latency``, ``errors``, ``availability``, or the name of a series.
+        name: ``latency``, ``mean_latency``, ``errors``, ``availability``, or that of a series.
         verdict: That of this signal alone.
         is_judged: Whether it counts towards the verdict. Beside what users feel, nothing else does.
         baseline, canary: The median of a latency, the share of errors, or else the mean.
@@ -130,9 +133,9 @@ def judge(baseline: Side, canary: Side, tolerances: Tolerances) -> Comparison:
     signals = [e for e in found if e and min(side.size for side in e.sides) >= _LEAST_TO_COMPARE]
     has_users = any(each and each.reaches_users for each in found)
     are_judged = [bool(each.signs) and each.reaches_users >= has_users for each in signals]
-    # Failed scrapes are no matter of chance.
     tests = sum(
-        own and e.name != "availability" for e, own in zip(signals, are_judged, strict=True)
+        own and e.name not in (_AVAILABILITY, _MEAN_LATENCY)
+        for e, own in zip(signals, are_judged, strict=True)
     )
     differences = [
         _difference(each, _ALPHA / max(tests, 2), tolerances, is_judged=own)
@@ -141,7 +144,7 @@ def judge(baseline: Side, canary: Side, tolerances: Tolerances) -> Comparison:
     order = ("fail", "inconclusive", "pass")
     differences.sort(key=lambda each: (not each.is_judged, order.index(each.verdict)))
     judged = [each for each in differences if each.is_judged]
-    is_evidence = any(each.name != "availability" or each.verdict == "fail" for each in judged)
+    is_evidence = any(each.name != _AVAILABILITY or each.verdict == "fail" for each in judged)
     compared = {each.name for each in signals}
     lacking = [e.name for e in found if e and e.reaches_users and e.name not in compared]
     if not is_evidence or (lacking and judged[0].verdict == "pass"):
@@ -164,9 +167,10 @@ def _of_requests(baseline: Sequence[Interval], canary: Sequence[Interval]) -> li
     if any(each.latency for each in totals):
         both = sides(lambda each: _log_total(each.latency))
         signals.append(_of_latency("latency", both, (totals[0].latency, totals[1].latency)))
-    elif any(each.timed for each in totals):
+    usual = totals[0].latency.values()
+    if any(each.timed for each in totals) and max(usual, default=1) > _COARSE_SHARE * sum(usual):
         both = sides(lambda each: (each.seconds, each.timed))
-        signals.append(_Signal("latency", both, 0.0, "level", "seconds"))
+        signals.append(_Signal(_MEAN_LATENCY, both, 0.0, "level", "seconds"))
     # A counter of errors may not exist until the first, so requests without one have had none.
     if any(each.errors is not None for each in totals) or (not signals and totals[0].requests):
         signals.append(_of_share("errors", sides(lambda each: (each.errors or 0, each.requests))))
@@ -178,7 +182,7 @@ def _of_requests(baseline: Sequence[Interval], canary: Sequence[Interval]) -> li
         both = [
             _scrapes(((r.count(True), len(r) - r.count(None)) for r in own), ()) for own in states
         ]
-        signal = _of_share("availability", (both[0], both[1]))
+        signal = _of_share(_AVAILABILITY, (both[0], both[1]))
         signals.append(signal._replace(signs=(-1,), least=_LEAST_VALUES))
     return signals
 
@@ -239,7 +243,7 @@ def _difference(
     margin, verdict = of_mean.margin(_CONFIDENCE), "inconclusive"
     is_enough = min(baseline.size, canary.size) >= signal.least
     is_sure = pvalue <= alpha and (is_enough or of_mean.pvalue(sign) <= _ALPHA_OF_FEW)
-    if is_sure and harm > allowed:
+    if (is_sure or signal.name == _AVAILABILITY) and harm > allowed:
         verdict = "fail" if is_lasting else verdict  # or else it was warming up
     elif is_enough and sign * of_mean.difference + margin <= allowed:
         verdict = "pass"

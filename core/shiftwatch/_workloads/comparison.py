@@ -25,6 +25,8 @@ from shiftwatch._workloads.inputs import Form, Role, input_of, without_replica
 from shiftwatch._workloads.recording import Column, merge_columns
 from shiftwatch._workloads.tallies import Interval
 
+_SIDE = "side"  # the workload of series that name none
+
 
 def compare(
     baseline: Mapping[str, Any],
@@ -100,7 +102,10 @@ def side_of(
         name, labels = parse_series(text)
         values = np.concatenate([np.full(length - len(own), np.nan), own])
         form = Form.COUNTER if text in counters else Form.GAUGE
-        fed, known = input_of(labels | {NAME_LABEL: name}, form), np.isfinite(values)
+        fed, known = (
+            input_of({"job": _SIDE} | labels | {NAME_LABEL: name}, form),
+            np.isfinite(values),
+        )
         if fed and (fed[1].measure.family or fed[1].measure.role is Role.UP):
             merged += [
                 Column(fed[1], np.flatnonzero(known).astype(np.float64), values[known])

@@ -125,6 +125,7 @@ _BUILD = re.compile(r"(?!go_|\w*exporter_)(\w+_)?(build|version)_info|app_info")
 _PRESENCE = ("kube_pod_info", "container_start_time_seconds", "target_info", "k8s_pod_phase")
 _SECONDS = {"milliseconds": 1e-3, "millis": 1e-3, "ms": 1e-3, "microseconds": 1e-6, "us": 1e-6}
 _SUFFIX = re.compile(r"_(total|bucket|sum|count)$")
+_COUNTS = (Role.REQUESTS, Role.ERRORS)
 _AVERAGED = (meanings.LATENCY, meanings.ERROR_SHARE, meanings.SUCCESS)
 
 
@@ -146,8 +147,9 @@ def input_of(
     needs_service = role in (Role.UP, Role.PRESENCE) and (workload is None or workload.is_host)
     if needs_service and (workload := service_of(labels)) is None:
         return None
-    is_of_requests = is_of_requests and _is_served(labels)
-    if not is_of_requests and role in (Role.REQUESTS, Role.ERRORS, Role.HISTOGRAM):
+    # Without a workload there is nothing to merge over, and only the share of errors is news.
+    is_of_requests &= _is_served(labels) and (bool(workload) or role in _COUNTS)
+    if not is_of_requests and (role in (*_COUNTS, Role.HISTOGRAM) or form is Form.TOTALS):
         return None
     own = workload.labels if workload else tuple(place_labels(labels).items())
     code, output = unit_code(stem, unit), ""

@@ -24,13 +24,15 @@ class Meaning:
     """What is known of a series.
 
     Attributes:
-        reaches_users: Whether users feel its harm, which then outranks that to a resource.
+        reaches_users: Whether users feel its harm.
+        is_resource: Whether it is of the machine or the runtime, and so ranks below that.
         follows_traffic: Whether it may move just because the number of requests does.
         most_left: The share of its level, at most, that is left after a collapse.
     """
 
     harm: Harm
     reaches_users: bool = False
+    is_resource: bool = False
     follows_traffic: bool = False
     most_left: float = 0.4
 
@@ -41,14 +43,16 @@ LATENCY = Meaning(Harm.UP, reaches_users=True)
 ERROR_SHARE = Meaning(Harm.UP, reaches_users=True)
 ERRORS = Meaning(Harm.UP, reaches_users=True, follows_traffic=True)
 SUCCESS = Meaning(Harm.DOWN, reaches_users=True)
-TRAFFIC = Meaning(Harm.COLLAPSE, reaches_users=True, follows_traffic=True)
 # An autoscaler may well halve them.
 REPLICAS = Meaning(Harm.COLLAPSE, reaches_users=True, most_left=0.25)
-FAULTS = Meaning(Harm.UP)
-MISSING_REPLICAS = Meaning(Harm.UP)
-SATURATION = Meaning(Harm.UP, follows_traffic=True)
-HEADROOM = Meaning(Harm.DOWN, follows_traffic=True)
-THROUGHPUT = Meaning(Harm.COLLAPSE, follows_traffic=True)
+TRAFFIC = Meaning(Harm.COLLAPSE, follows_traffic=True)
+ALL_TRAFFIC = Meaning(Harm.COLLAPSE, reaches_users=True)
+MISSING_REPLICAS = Meaning(Harm.UP, is_resource=True)
+FAULTS = Meaning(Harm.UP, is_resource=True)
+SATURATION = Meaning(Harm.UP, is_resource=True, follows_traffic=True)
+HEADROOM = Meaning(Harm.DOWN, is_resource=True, follows_traffic=True)
+THROUGHPUT = Meaning(Harm.COLLAPSE, is_resource=True, follows_traffic=True)
+OTHER_RESOURCE = Meaning(Harm.BOTH, is_resource=True, follows_traffic=True)
 
 _SYSTEM = r"^(node|windows|system|container|process|go|jvm|kube|kubelet|k8s)_(\w+_)?"
 _ERROR = r"(errors?|errs|fail(s|ed|ures?)|exceptions?|timeouts|5xx)"
@@ -59,6 +63,7 @@ _SHARE = r"(ratio|rate|percent|percentage|pct|share)"
 MEANINGS = (
     (r"^workload_(latency|mean_latency|slowest_replica)$", LATENCY),
     (r"^workload_errors$", ERROR_SHARE),
+    (r"^workload_traffic$", ALL_TRAFFIC),
     (r"^workload_replicas_up$", BOOKKEEPING),
     (r"^(node_)?scrape|^promhttp|(created|info|labels|annotations|generation)$", BOOKKEEPING),
     (r"(timestamp|(start|boot|gc|^node)_time|last_seen|uptime)(_seconds)?$", BOOKKEEPING),
@@ -85,11 +90,11 @@ MEANINGS = (
     (r"cpu|mem|memory|load(1|5|15)|load_average|utili[sz]ation|saturation|pressure", SATURATION),
     (r"usage|used|in_?flight|in_progress|active_requests|throttled|goroutines", SATURATION),
     (r"queue$|queue_(length|depth|size)|backlog|lag", SATURATION),
-    (rf"{_SYSTEM}requests", UNKNOWN),
+    (rf"{_SYSTEM}[a-z0-9]+", OTHER_RESOURCE),
     (r"requests|request_(count|rate)|handled|calls|queries|traffic|throughput|[qrt]ps", TRAFFIC),
 )
 _PATTERNS = [(re.compile(rf"(?<![^_])(?:{each})(?![^_])"), meaning) for each, meaning in MEANINGS]
-_WORD_BREAK = re.compile(r"[^A-Za-z0-9]+|(?<=[a-z])(?=[A-Z])")
+_WORD_BREAK = re.compile(r"[^A-Za-z0-9]+|(?<=[a-z0-9])(?=[A-Z])")
 _PLACE = re.compile(r"^[^(\[ ]*/(?=..)")
 _LONGEST_NAME = 200
 

@@ -124,10 +124,10 @@ class Merger:
         if time > self.closed:
             self.times.add(time)
             self.newest = max(self.newest, time)
-        elif time > track.latest:
-            lag = self.newest - time
-            if lag <= max(_MOST_PATIENCE * self.step, _MOST_PATIENCE_SECONDS):
-                self.patience = max(self.patience, lag + self.step)
+        lag = self.newest - time
+        is_tolerated = lag <= max(_MOST_PATIENCE * self.step, _MOST_PATIENCE_SECONDS)
+        if lag > 0 and is_tolerated and time > track.latest:
+            self.patience = max(self.patience, lag + self.step / 2)
         replica.latest = max(replica.latest, time)
         return track
 

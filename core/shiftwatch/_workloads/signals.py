@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import Counts, add_to
-from shiftwatch._workloads.inputs import Role
+from shiftwatch._workloads.inputs import Pairs, Role
 from shiftwatch._workloads.merging import Merger, Terms
 from shiftwatch._workloads.replicas import slow_replica
 from shiftwatch._workloads.tallies import Interval, Tally, total_of
@@ -43,6 +43,11 @@ LEAST_REQUESTS = 20
 _ENOUGH_ERRORS, _LONGEST_POOL = 5, 20
 
 
+def is_watched(series: str, workload: Pairs) -> bool:
+    """The traffic of series that name no workload is watched in those themselves."""
+    return bool(workload) or series != TRAFFIC
+
+
 class Point(NamedTuple):
     """`series` is a name of `SIGNALS`, or a merged series in Prometheus's notation."""
 
@@ -63,6 +68,7 @@ class Signals:
     Attributes:
         means: By series, a sum, its count, and the intervals that it has waited.
         replicas: Each one's latencies.
+        odd: The one that was last found slow, and the intervals since.
     """
 
     requests: float = 0.0
@@ -70,6 +76,7 @@ class Signals:
     latency: list[Counts] = field(default_factory=quantiles.empty_pools)
     means: dict[str, tuple[float, float, int]] = field(default_factory=dict)
     replicas: dict[str, Counts] = field(default_factory=dict)
+    odd: tuple[str, int] = ("", 0)
 
     def points(self, merger: Merger, interval: Interval, terms: Terms) -> list[Point]:
         total, time = total_of(interval.replicas.values()), interval.time
@@ -124,10 +131,18 @@ class Signals:
             yield SLOWEST_REPLICA, ratio
 
     def _slowest_ratio(self, present: Collection[str]) -> float | None:
-        """A point comes once most replicas have had enough requests, or one is plainly slow."""
+        """A point comes once most replicas have had enough requests, or one is plainly slow.
+
+        After that the next waits for the same replica, which may get far fewer than the others.
+        """
         sizes = {name: sum(each.values()) for name, each in self.replicas.items()}
         ready = {name: self.replicas[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
+        odd, waited = self.odd
+        if odd in present and odd not in ready and waited < _LONGEST_POOL:
+            self.odd = odd, waited + 1
+            return None
         found = slow_replica(ready)
+        self.odd = found[0] if found else "", 0
         if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
             return None
         self.replicas = {

@@ -1,16 +1,18 @@
 """Judge evidence as the library does, with the rules and with what is stored of its workload."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.harm import INTERVALS_BEFORE, Past, judged
+from shiftwatch._incidents.words import with_place
 from shiftwatch._workloads import meanings, quantiles
 from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
 from shiftwatch._workloads.identity import group_of
 from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.rules import Rule, rule_for_stream
-from shiftwatch_service.incidents.evidence import whole_event
+from shiftwatch_service.incidents.evidence import brief, place_of, whole_event
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.deploys import DeployStore
@@ -63,7 +65,8 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Non
     labels = change.change["labels"]
     rule = rule_for_stream(labels_to_match(change.change), rules)
     harm, name = rule.harm, labels.get(NAME_LABEL)
-    channels = [each["name"] for each in whole_event(change.change)["channels"]]
+    event = whole_event(change.change)
+    channels = [each["name"] for each in event["channels"]]
     if len(channels) > 1 and sorted(channels) != list(quantiles.CHANNELS):
         harm = harm or Harm.BOTH  # the channel that moved most may be the one with good news
         name = channels[0]
@@ -71,7 +74,11 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Non
         name = _name_by_id(change, channels[0], labels)
     if name.endswith("_sum") and not (NAME_LABEL in labels and rule.signals):
         harm = harm or Harm.BOTH  # no mean is made of it
-    return judged(change, {**labels, NAME_LABEL: name}, past, harm)
+    found = judged(change, {**labels, NAME_LABEL: name}, past, harm)
+    if found is None or found.text == change.text:
+        return found
+    event["description"] = with_place(place_of(event), found.text)
+    return replace(found, change=brief(event))
 
 
 def _name_by_id(change: Evidence, channel: str, labels: Mapping[str, str]) -> str:

@@ -10,7 +10,7 @@ import orjson
 from shiftwatch._wording.series import parse_series
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.inputs import Pairs
-from shiftwatch._workloads.signals import Shape
+from shiftwatch._workloads.signals import Shape, is_watched
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.rules import Rule, rule_for_stream
 from shiftwatch_service.ingest.batches import Template, shared_settings
@@ -68,14 +68,14 @@ def fingerprint(identity: object) -> str:
 def name_signal(
     series: str, shape: Shape, workload: Pairs, shared: Mapping[str, str], rules: Sequence[Rule]
 ) -> tuple[str, Template] | None:
-    """None if a rule drops it. Its id goes by its workload alone, and so outlasts any replica.
+    """None if it is not watched. Its id goes by its workload alone, and so outlasts any replica.
 
     It also shows the labels that its replicas have `shared`, for mutes and sinks to select it by.
     """
     name, own = parse_series(series)
     identity = own | dict(workload) | {NAME_LABEL: name}
     labels = dict(sorted({**shared, **identity}.items()))
-    if (rule := rule_for_stream(labels, rules)).drop:
+    if (rule := rule_for_stream(labels, rules)).drop or not is_watched(series, workload):
         return None
     channels = quantiles.CHANNELS if shape.is_histogram else (name[:MAX_CHANNEL_NAME],)
     stream, template = name_stream(

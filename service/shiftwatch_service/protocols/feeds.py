@@ -49,7 +49,8 @@ def feeds_of(
         rule, terms = rule_for(labels, rules), [(e, e.terms_in(labels)) for e in rules if e.sum]
         sender = labels.pop(replica_label, "") if replica_label else ""
         labels |= {SCOPE_LABEL: series.scope} if series.scope else {}
-        is_fed = rule.signals and not rule.drop
+        is_histogram = series.is_bucket or series.kind is Kind.HISTOGRAM
+        is_fed = rule.signals and not rule.drop and (rule.histograms or not is_histogram)
         form, is_delta = _form_of(series, rule), series.is_delta
         if is_fed and (fed := input_of(labels, form, series.unit, is_delta=is_delta)):
             found.append((fed[0], *fed))

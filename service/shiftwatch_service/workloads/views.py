@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import rfc3339
 from shiftwatch._wording.series import series_text
 from shiftwatch._workloads import quantiles
@@ -24,13 +25,14 @@ from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.deploys import Announcement, DeployStore
 from shiftwatch_service.store.records import decode_points
-from shiftwatch_service.store.workloads import Roster, WorkloadStore
+from shiftwatch_service.store.workloads import Member, Roster, WorkloadStore
 from shiftwatch_service.workloads.directory import Listed
 
 # A replica's figures are those of so many of its workload's last intervals.
 _PRESENT_INTERVALS = 20
 _MOST_DEPLOYS, _DEPLOYS_SECONDS = 20, 30 * 86_400
-_LINE_POINTS = 60
+_STOPPED_SECONDS = 300  # or as long as those last
+_LINE_POINTS, _MOST_ENDED = 60, 10
 _P90 = quantiles.CHANNELS.index("p90")
 
 
@@ -93,7 +95,9 @@ class Views:
             intervals[at : at + size] for at in range(len(intervals) % size, len(intervals), size)
         ]
         pooled = [{name: _figures(own) for name, own in by_replica(e).items()} for e in parts]
+        rosters = await self._store.rosters([listed.merger])
         return {
+            "ended": _ended(rosters.get(listed.merger, Roster()), intervals),
             "times": [each[-1].time for each in parts],
             "replicas": {
                 name: {
@@ -126,14 +130,10 @@ class Views:
             times, values = stamps.view(np.int64)[known] / 1e9, values[known]
             view: dict[str, Any] = {"stream": stream, "value": None, "time": None}
             if len(times):
-                view |= {
-                    "value": values.item(-1),
-                    "time": rfc3339(datetime.fromtimestamp(times[-1], UTC)),
-                }
+                view |= {"value": values.item(-1), "time": _time(times.item(-1))}
             if seconds and len(times):
-                shown = np.flatnonzero(times >= times[-1] - seconds)
-                shown = shown[:: -max(len(shown) // (2 * _LINE_POINTS), 1)][::-1]
-                view["points"] = {"times": times[shown], "values": values[shown]}
+                is_shown = times >= times[-1] - seconds
+                view["points"] = _thinned(times[is_shown], values[is_shown])
             found[workload][name] = view
         return found
 
@@ -160,12 +160,16 @@ def newest_first(deploys: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _brief(record: Record, workload: dict[str, str]) -> dict[str, Any]:
     view, origin = record.view(0), group_of(record.suspects[0].change["labels"])
-    names = ("id", "status", "summary", "severity", "muted", "start_time")
+    names = ("id", "status", "summary", "workload", "severity", "muted", "start_time")
     return {name: view[name] for name in names} | {"is_origin": origin == workload}
 
 
 def _replicas(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, Any]]:
-    """Those of its last interval."""
+    """Those of its last interval, unless it has stopped."""
+    if intervals and time.time() - intervals[-1].time > max(
+        intervals[-1].time - intervals[0].time, _STOPPED_SECONDS
+    ):
+        return []
     recent = {name: own for name, own in by_replica(intervals).items() if name}
     totals = {name: total_of(own) for name, own in recent.items()}
     slow = slow_replica({name: each.latency for name, each in totals.items()})
@@ -173,7 +177,7 @@ def _replicas(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, A
     return [
         {
             "name": name,
-            "version": member.release.version or member.release.template or None,
+            "version": _version(member),
             "up": recent[name][-1].is_up is True,
             "odd": name in odd,
             **_figures(recent[name]),
@@ -181,6 +185,42 @@ def _replicas(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, A
         for name, member in sorted(roster.replicas.items())
         if name in recent and name in intervals[-1].replicas
     ]
+
+
+def _ended(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, Any]]:
+    """The replicas that were last to end, each with its figures of that time."""
+    if not intervals:
+        return []
+    last_seen = {name: each.time for each in intervals for name in each.replicas if name}
+    names = [name for name in roster.replicas if last_seen.get(name, math.inf) < intervals[-1].time]
+    tallies = by_replica(intervals)
+    return [
+        {
+            "name": name,
+            "version": _version(roster.replicas[name]),
+            "ended": _time(last_seen[name]),
+            **_figures(tallies[name][-_PRESENT_INTERVALS:]),
+        }
+        for name in sorted(names, key=last_seen.__getitem__, reverse=True)[:_MOST_ENDED]
+    ]
+
+
+def _version(member: Member) -> str | None:
+    return member.release.version or member.release.template or None
+
+
+def _time(seconds: float) -> str | None:
+    return rfc3339(datetime.fromtimestamp(seconds, UTC))
+
+
+def _thinned(times: Floats, values: Floats) -> dict[str, Floats]:
+    """Means of equal stretches of time, which do not shift from one request to the next."""
+    width = max(2 ** math.ceil(math.log2(max(np.ptp(times), 1) / (2 * _LINE_POINTS))), 1)
+    _, stretch, counts = np.unique(times // width, return_inverse=True, return_counts=True)
+    return {
+        "times": np.bincount(stretch, times) / counts,
+        "values": np.bincount(stretch, values) / counts,
+    }
 
 
 def _figures(tallies: Sequence[Tally]) -> dict[str, float | None]:

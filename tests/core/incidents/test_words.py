@@ -1,7 +1,8 @@
 import pytest
 
-from shiftwatch._wording.series import parse_series, place_labels, place_name, subject
+from shiftwatch._wording.series import parse_series, place_name, subject
 from shiftwatch._wording.units import unit_code, unit_of
+from shiftwatch._workloads.places import place_labels
 
 
 @pytest.mark.parametrize(
@@ -13,6 +14,7 @@ from shiftwatch._wording.units import unit_code, unit_of
         ("latency_seconds", "", False, 0.9999, "1 s"),
         ("cpu_seconds_total", "", True, 0.98, "98%"),
         ("latency_seconds_count", "", True, 12.5, "12.5/s"),
+        ("latency_seconds_sum", "", True, 2.13, "2.13 s/s"),
         ("http.server.duration", "ms", False, 1500, "1.5 s"),
         ("traffic", "By/s", False, 4000, "4 kB/s"),
         ("p50 ms", "", False, 171, "171 ms"),

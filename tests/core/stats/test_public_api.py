@@ -17,6 +17,7 @@ STREAMS = [*DETECTION, "ChangePoint", "ChannelChange", "Level", "Settings", "war
 OTHERS = [
     *("CheckpointError", "Changes", "Incident", "Incidents", "InputError"),
     *("Terms", "WFTResult", "lognormal_parameters"),
+    *("Comparison", "Deploy", "Difference", "compare"),
 ]
 
 

@@ -1,36 +1,41 @@
 import numpy as np
-import pytest
 
 import shiftwatch as sw
+from shiftwatch._wording.series import series_text
 from shiftwatch_service.demo.feeder import QUIET_SECONDS
-from shiftwatch_service.demo.scenarios import FAULT_TICKS, METRICS
+from shiftwatch_service.demo.scenarios import ROLLBACK_TICK, samples
 from tests.support.incidents import wait_for
 from tests.support.servers import wait_until
 
 
-def test_it_opens_on_one_incident_across_four_services_and_goes_on(make_client):
+def test_it_opens_on_a_bad_deploy_and_goes_on(make_client):
     client = make_client(demo=True)
     [incident] = wait_for(client, 1)
-    assert (incident["status"], incident["group_count"]) == ("open", 4)
-    assert incident["series"][0] == "demo.postgres.disk_write_latency_seconds"
-    assert not any(".search." in stream for stream in incident["series"])
+    assert (incident["status"], incident["workload"]) == ("open", "checkout")
+    assert incident["deploy"]["version"] == "1.2.0"
 
-    def offset():
-        return client.get(f"/v1/streams/{METRICS[0].stream}").json()["next_offset"]
+    def latest():
+        return client.get("/v1/workloads/search").json()["signals"]["traffic"]["time"]
 
-    first = offset()
-    wait_until(lambda: offset() > first)
+    first = latest()
+    wait_until(lambda: latest() != first)
 
 
 def test_a_tick_has_one_value_however_the_ticks_are_cut():
-    for metric in METRICS:
-        parts = [metric.values(tick, tick + 20, 3590) for tick in range(3550, 3650, 20)]
-        np.testing.assert_array_equal(np.concatenate(parts), metric.values(3550, 3650, 3590))
+    parts = [each for tick in range(3550, 3650, 20) for each in samples(tick, tick + 20)]
+    assert sorted(parts) == sorted(samples(3550, 3650))
 
 
-@pytest.mark.parametrize("onset", [1_800_000_000, 1_800_003_500])
-def test_whenever_it_starts_the_database_recovers(onset):
-    ticks = np.arange(onset - QUIET_SECONDS, onset + 2 * FAULT_TICKS)
-    series = {m.name: m.values(ticks[0], ticks[-1] + 1, onset)[:, 0] for m in METRICS[:4]}
-    [incident] = sw.find_incidents(series, ticks, counters=["commits_total"])
-    assert (incident.start_time.timestamp(), incident.resolution) == (onset, "returned")
+def test_the_rollback_ends_it_and_nothing_else_pages():
+    ticks, series = np.arange(-QUIET_SECONDS, 3 * ROLLBACK_TICK), {}
+    for ((_, name), *labels), tick, value in samples(ticks[0], ticks[-1] + 1):
+        key = name, tuple(labels)
+        if key not in series:
+            series[key] = np.full(len(ticks), np.nan)
+        series[key][tick - ticks[0]] = value
+    named = {series_text(name, dict(labels)): own for (name, labels), own in series.items()}
+    counters = [
+        each for each in named if each.partition("{")[0].endswith(("_total", "_sum", "_count"))
+    ]
+    [incident] = sw.find_incidents(named, 1_800_000_000 + ticks, counters=counters)
+    assert (incident.workload, incident.resolution) == ("checkout", "returned")

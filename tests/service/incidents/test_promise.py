@@ -196,12 +196,14 @@ async def test_an_end_follows_its_opening_into_the_dead_letters_and_back(service
 
 @pytest.mark.parametrize("length", [10, 40])
 async def test_a_collapse_after_a_surge_is_no_return(service, length):
-    service.shifts["web-1.errors"] = 900
+    service.add("web-1", "orders")
+    await service.run(300, at_once=300)
+    service.shifts["web-1.orders"] = 900
     await service.run(length)
-    service.shifts["web-1.errors"] = -100
+    service.shifts["web-1.orders"] = -100
     await service.run(8)
     assert told(service) == [["opened", "escalated"]]
-    assert service.messages()[1]["data"]["summary"].startswith("web-1: errors fell from ")
+    assert service.messages()[1]["data"]["summary"].startswith("web-1: orders fell from ")
     await service.run(80)
     service.shifts.clear()
     await service.run(40)

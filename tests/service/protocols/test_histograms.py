@@ -65,7 +65,7 @@ def test_fine_buckets_give_the_quantiles_of_each_interval(client, name):
 
 
 def test_the_median_is_said_to_hold_when_only_the_tail_moves(make_client):
-    client, rng = make_client(incidents=QUICK), np.random.default_rng(4)
+    client, rng = make_client(incidents=QUICK, rules=[{"signals": False}]), np.random.default_rng(4)
     scrapes = latencies(rng, [1000] * 220)
     for each in scrapes[200:]:
         each[:30] *= 10

@@ -43,7 +43,8 @@ def test_a_gauge_and_a_counter_that_shift_give_one_event_each_however_often_sent
         reply = post(client, request, version)
         assert (reply.status_code, reply.headers[WRITTEN.format("Samples")]) == (204, "720")
     found = {event["labels"]["__name__"]: event for event in events(client)}
-    assert len(events(client)) == 2
+    assert len(events(client)) == 3
+    assert found["workload:traffic"]["time"] == "2026-01-05T11:15:00Z"
     for name in ("queue_depth", "requests_total"):
         assert (found[name]["index"], found[name]["time"]) == (300, "2026-01-05T11:15:00Z")
         assert found[name]["labels"]["job"] == "api"

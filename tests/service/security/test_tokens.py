@@ -31,12 +31,15 @@ NEEDS = {
         *("GET /v1/incidents", "GET /v1/incidents/s", "GET /v1/mutes"),
         *("GET /v1/incidents/live?after=!", "GET /v1/sinks", "GET /dashboard/activity"),
         *("GET /v1/session", "POST /v1/session", "GET /backfill/configuration"),
-        *("GET /backfill/live-streams", "GET /v1/paging"),
+        *("GET /backfill/live-streams", "GET /v1/paging", "GET /v1/deploys"),
+        *("GET /v1/workloads", "GET /v1/workloads/s", "GET /dashboard/workloads"),
+        *("GET /v1/compare", "POST /v1/compare/flagger"),
     ],
     "write": [
         *("PUT /v1/streams/s", "POST /v1/streams/s/points", "POST /query"),
         *("POST /api/v1/write", "POST /v1/metrics", "POST /write", "POST /api/v2/write"),
         *("POST /api/v3/write_lp", "POST /backfill/history", "POST /backfill/thresholds"),
+        "POST /v1/deploys",
     ],
     "admin": [
         "POST /v1/mutes",

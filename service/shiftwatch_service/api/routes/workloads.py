@@ -85,6 +85,7 @@ class OpenIncident(BaseModel):
     id: str
     status: Literal["open"]
     summary: str
+    workload: str | None = Field(description="The name of its origin's.")
     severity: float
     muted: bool
     start_time: str

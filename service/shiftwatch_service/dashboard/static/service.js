@@ -59,7 +59,13 @@ function showHeading(parts, { name, labels, incidents, deploys }) {
   parts.noDeploys.hidden = deploys.length > 0;
 }
 
-function showReplicas(parts, { replicas, lines, kind }) {
+function stateOf({ ended, odd, up }) {
+  if (ended) return element("div.muted", "ended ", age(ended));
+  return (odd || !up) && element("div.tag", up ? "Unlike the others" : "Not up");
+}
+
+function showReplicas(parts, { replicas: running, lines, kind }) {
+  const replicas = [...running, ...lines.ended];
   const latency = replicas.some(({ p50 }) => p50 !== null) ? "p50" : "mean_latency";
   const columns = [["traffic", "traffic", "Traffic"], ["errors", "errors", "Errors"], [latency, "latency", latency === "p50" ? "Median latency" : "Mean latency"]];
   const ranges = columns.map(([key, name]) => rangeOf(name, Object.values(lines.replicas).flatMap((each) => each[key])));
@@ -70,8 +76,8 @@ function showReplicas(parts, { replicas, lines, kind }) {
     });
   const row = (replica) =>
     element(
-      replica.odd || !replica.up ? "tr.troubled" : "tr",
-      element("td", element("span.name", replica.name), element("span.muted", ` ${replica.version ?? ""}`), replica.odd && element("div.tag", "Unlike the others"), !replica.up && element("div.tag", "Not up")),
+      replica.ended ? "tr.ended" : replica.odd || !replica.up ? "tr.troubled" : "tr",
+      element("td", element("span.name", replica.name), element("span.muted", ` ${replica.version ?? ""}`), stateOf(replica)),
       figures(replica),
       ["p90", "p99"].map((key) => cell(key, figure(replica[key], "latency"))),
     );

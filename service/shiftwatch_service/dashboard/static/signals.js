@@ -38,9 +38,11 @@ export function hasStopped({ times }) {
 
 export const deployMarks = ({ deploys }) => deploys.map(({ time, version }) => ({ time: Date.parse(time) / 1000, version }));
 
+/** An incident, as one of its workloads sees it. */
 export function incidentLine(incident) {
-  const lead = incident.is_origin ? "" : "Also affected by ";
-  return element("li", severity(incident), " ", element("a", { href: incidentAddress(incident) }, lead, incident.summary));
+  const { summary, workload, is_origin: isOrigin } = incident;
+  const text = isOrigin ? summary.slice(summary.startsWith(workload) ? summary.indexOf(": ") + 2 : 0) : `Part of an incident of ${workload ?? "another group"}`;
+  return element("li", severity(incident), " ", element("a", { href: incidentAddress(incident) }, text));
 }
 
 /** On a phone the table has no head, so each cell carries its `title`. */
