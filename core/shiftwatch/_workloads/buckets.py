@@ -12,6 +12,7 @@ from typing import TypeAlias
 Bucket: TypeAlias = tuple[float, float, float]
 # The same, by their bounds.
 Counts: TypeAlias = dict[tuple[float, float], float]
+_Counted: TypeAlias = tuple[tuple[float, float], float]
 
 MAX_BUCKETS = 1_000
 LAST_BOUND = repr(math.inf)
@@ -102,12 +103,18 @@ def added(histograms: Iterable[Counts]) -> Counts:
     return total
 
 
-def in_order(counts: Counts) -> list[tuple[tuple[float, float], float]]:
+def in_order(counts: Counts) -> list[_Counted]:
     """Its buckets from the lowest up. Those of two histograms that overlap are cut apart."""
-    ordered = sorted(counts.items())
-    if all(first[0][1] <= second[0][0] for first, second in pairwise(ordered)):
-        return ordered
-    edges, pieces = sorted({edge for bounds in counts for edge in bounds}), []
+    ordered, reached = sorted(counts.items()), -math.inf
+    for (low, high), _ in ordered:
+        if low < reached:
+            return _cut_apart(ordered)
+        reached = high
+    return ordered
+
+
+def _cut_apart(ordered: list[_Counted]) -> list[_Counted]:
+    edges, pieces = sorted({edge for bounds, _ in ordered for edge in bounds}), []
     for (low, high), count in ordered:
         inner = pairwise(edges[bisect_left(edges, low) : bisect_right(edges, high)])
         cut = {(start, end): count * (end - start) / (high - low) for start, end in inner}

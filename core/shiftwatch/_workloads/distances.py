@@ -1,6 +1,7 @@
 """The Wasserstein distance between histograms of latency, taken on the logarithm of time."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _FIRST_BUCKET_SHARE = 0.25
 _LEAST_SECONDS = 1e-9
 
 
+@lru_cache(maxsize=4096)
 def log_edges(low: float, high: float) -> tuple[float, float]:
     high = max(high, _LEAST_SECONDS)
     return math.log(low if low > 0 else _FIRST_BUCKET_SHARE * high), math.log(high)

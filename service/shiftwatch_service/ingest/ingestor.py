@@ -89,6 +89,8 @@ class Ingestor:
             await stack.enter_async_context(
                 background("memory", housekeeper.release_memory_forever)
             )
+            stack.push_async_callback(self.signals.flusher.flush_quietly)
+            await stack.enter_async_context(background("signals", self.signals.flusher.run))
             yield
 
     async def ingest(

@@ -119,8 +119,10 @@ def test_an_opentelemetry_histogram_in_milliseconds_gives_all_three(client, temp
                 {
                     "timeUnixNano": otlp.nanoseconds(10 * number),
                     "attributes": otlp.attributes({"http.status_code": {"intValue": status}}),
-                    **{"count": count * times, "sum": 70 * count * times},
-                    **{"explicitBounds": [50, 100], "bucketCounts": [0, count * times, 0]},
+                    "count": count * times,
+                    "sum": 70 * count * times,
+                    "explicitBounds": [50, 100],
+                    "bucketCounts": [0, count * times, 0],
                 }
                 for status, count in ((200, 90), (500, 10))
             ]

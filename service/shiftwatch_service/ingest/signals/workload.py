@@ -8,6 +8,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import nan
+from typing import NamedTuple
 
 from shiftwatch._workloads.deploys import Release
 from shiftwatch._workloads.inputs import Pairs, without_replica
@@ -48,59 +49,65 @@ class State:
     unwritten: list[Point] = field(default_factory=list)
 
 
+class Saving(NamedTuple):
+    """What is on its way to the store: a roster, and the first so many intervals."""
+
+    roster: Roster
+    listed: float
+    intervals: int
+
+
 class OpenWorkload:
     """A state, and what the store lacks of it.
 
     Attributes:
         used: When it last had a request.
-        has_news: Whether it must be stored before a request is answered.
+        is_busy: Whether a thread is changing it.
     """
 
     def __init__(self, state: State) -> None:
-        self.state, self.used, self.has_news = state, 0.0, False
+        self.state, self.used, self.is_busy = state, 0.0, False
         self._intervals: list[bytes] = []
-        self._listed = 0.0
-        self._roster: Roster | None = None
-        self._saving: tuple[Roster, float] | None = None
+        self._saved = Saving(Roster(), 0.0, 0)
         self._streams: dict[str, tuple[str, Template] | None] = {}
         self._rules: Sequence[Rule] = ()
+
+    @property
+    def unsaved_intervals(self) -> int:
+        return len(self._intervals)
 
     def add(self, samples: list[Sample], now: float, failover: float, *, may_grow: bool) -> None:
         """The samples are in the order of time. `failover` is `replica_failover` in seconds."""
         state, self.used = self.state, now
         samples = self._of_one_sender(self._in_time(samples, now), failover)
         state.merger.add(samples, may_grow=may_grow)
-        # No later sample makes up for a delta.
-        self.has_news |= any(own.measure.is_delta for own, _, _ in samples)
         for interval, terms in state.merger.release(now):
             state.unwritten += state.signals.points(state.merger, interval, terms)
-            if state.unwritten or state.merger.releases.rollouts:
+            if state.unwritten or any(map(any, state.merger.releases.current)):
                 self._intervals.append(encode_interval(interval))
-                self.has_news = True
 
-    def save(self, merger: str, changes: Changes) -> None:
-        """Call `note_saved` once the changes are committed."""
-        state = self.state
+    def save(self, merger: str, changes: Changes) -> Saving:
+        """Pass the result to `note_saved`, once the changes are committed."""
+        state, saved = self.state, self._saved
         del state.merger.releases.rollouts[:-_KEPT_ROLLOUTS]
         replicas = {
             name: Member(each.labels, each.release or Release(each.template))
             for name, each in state.merger.replicas.items()
         }
         roster = Roster(state.labels, replicas, list(state.merger.releases.rollouts))
-        is_due = abs(self.used - self._listed) >= LISTING_SECONDS
+        is_due = abs(self.used - saved.listed) >= LISTING_SECONDS
         fields = {STATE: encode_document(state)}
-        if is_due or roster != self._roster:
+        if is_due or roster != saved.roster:
             fields[ROSTER] = encode_document(roster)
         changes.set_workload(merger, fields)
         changes.add_intervals(merger, self._intervals)
         if is_due:
             changes.keep_workload(merger, self.used)
-        self._saving = roster, self.used if is_due else self._listed
+        return Saving(roster, self.used if is_due else saved.listed, len(self._intervals))
 
-    def note_saved(self) -> None:
-        if self._saving:
-            self._roster, self._listed = self._saving
-        self._intervals, self.has_news = [], False
+    def note_saved(self, saving: Saving) -> None:
+        self._saved = saving
+        del self._intervals[: saving.intervals]
 
     def rows(self, rules: Sequence[Rule]) -> list[tuple[str, Template, bytes]]:
         """For each stream with points that are unwritten: its id, its template, and their rows."""
