@@ -10,6 +10,7 @@ from benchmarks.scorecard.recordings import Label, Recording
 BY_F1 = ("asd", "smd", "mscloud", "nab")
 # A page counts for a fault from so many intervals before its start to so many after its end.
 _EARLY, _LATE = 1, 6
+_PROMPT = 20  # intervals
 
 
 class Page(NamedTuple):
@@ -44,6 +45,10 @@ def texts(name: str, results: Results) -> dict[str, str]:
     is_boutique = name == "boutique"
     caught, faults, others = (cpu_faults if is_boutique else caused_faults)(results)
     texts = {f"{'CPU ' * is_boutique}faults paged": f"{caught} of {faults}"}
+    if name == "shop":
+        texts["within 20 scrapes, with the right service first"] = (
+            f"{prompt_and_right(results)} of {faults}"
+        )
     if name == "host":
         texts["shown by one of the first three series"] = f"{faults_shown(results)} of {faults}"
     return texts | {"other pages": str(others)}
@@ -95,6 +100,20 @@ def faults_shown(results: Results) -> int:
     return sum(
         any(re.search(label.details["shown_by"], name) for name in page.series[:3])
         for label, page in match(recording, pages, recording.labels).caught
+    )
+
+
+def prompt_and_right(results: Results) -> int:
+    """When all traffic stops, any service is the right one."""
+    [(recording, pages)] = results
+    wanted = [label for label in recording.labels if label.details["page"]]
+    return sum(
+        page.time - label.start <= _PROMPT * recording.interval
+        and (
+            label.details["name"] == "traffic_stops"
+            or f'"{label.details["origin"]}"' in page.series[0]
+        )
+        for label, page in match(recording, pages, wanted).caught
     )
 
 

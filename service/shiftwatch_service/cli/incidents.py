@@ -44,6 +44,10 @@ def incidents(
     min_severity: Annotated[
         float, Option(metavar="N", help="An incident needs this many times the usual evidence.")
     ] = 1,
+    harm: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=WAY", help="Which way is bad: up, down, collapse, both or none."),
+    ] = None,
     settings: Given,
     reading: Given,
 ) -> None:
@@ -64,6 +68,7 @@ def incidents(
             recording.times,
             counters=totals,
             min_severity=min_severity,
+            harm=dict(each.rpartition("=")[::2] for each in harm or ()),
             **settings,
         )
     except sw.InputError as error:

@@ -15,7 +15,7 @@ from shiftwatch_service.config.rules import Rule, rule_for_stream
 from shiftwatch_service.incidents.evidence import brief, place_of, whole_event
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.store.database import Database
-from shiftwatch_service.store.deploys import DeployStore
+from shiftwatch_service.store.deploys import DeployStore, covering
 from shiftwatch_service.store.workloads import Roster, WorkloadStore
 
 
@@ -42,8 +42,7 @@ class Judge:
         )
         found = []
         for merger, (each, stored_at) in zip(mergers, changes, strict=True):
-            labels = labels_to_match(each.change)
-            rollouts = [deploy.rollout for deploy in announced if deploy.covers(labels)]
+            rollouts = [deploy.rollout for deploy in covering(announced, [each.change])]
             past = Past(
                 intervals.get(merger, ()), rosters.get(merger, Roster()).rollouts + rollouts
             )

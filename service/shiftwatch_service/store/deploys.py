@@ -1,14 +1,14 @@
 """Deploys that were announced, as by a CI job. Those that are noticed are with their workloads."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 from shiftwatch._workloads.deploys import Rollout
 from shiftwatch._workloads.identity import workload_of
-from shiftwatch._workloads.places import WORKLOAD_LABEL
-from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.store.checksums import dump_checked, load_checked
 from shiftwatch_service.store.damage import UNREADABLE, set_aside
@@ -37,12 +37,29 @@ class Announcement:
     def rollout(self) -> Rollout:
         return Rollout(self.version, self.time, self.time, link=self.link)
 
-    def covers(self, labels: Mapping[str, str]) -> bool:
-        """A selector may test the label `workload`, and its name may be a workload's."""
-        selector, workload = _parse_selector(self.selector), workload_of(labels)
-        name = workload.name if workload else labels.get(NAME_LABEL, "").partition(".")[0]
-        own = {WORKLOAD_LABEL: name, **labels}
-        return selector.matches(own) or selector.matches(own | {NAME_LABEL: name})
+
+def covering(
+    deploys: Iterable[Announcement], streams: Iterable[Mapping[str, Any]]
+) -> list[Announcement]:
+    """Those of any of some streams, each of which has its `stream` and its `labels`.
+
+    A selector's name may also be that of a workload, or the first part of a stream's id.
+    """
+
+    @cache
+    def views() -> list[dict[str, str]]:
+        found = []
+        for each in streams:
+            own, workload = labels_to_match(each), workload_of(each["labels"])
+            name = workload.name if workload else each["stream"].partition(".")[0]
+            found += [own, own | {NAME_LABEL: name}]
+        return found
+
+    @cache
+    def covers(selector: str) -> bool:
+        return any(map(_parse_selector(selector).matches, views()))
+
+    return [each for each in deploys if covers(each.selector)]
 
 
 class DeployStore:

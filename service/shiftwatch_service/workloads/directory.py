@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 from shiftwatch._wording.series import SIGNAL_PREFIX
 from shiftwatch._workloads.identity import Workload, replica_of, workload_of
@@ -10,12 +11,11 @@ from shiftwatch._workloads.places import WORKLOAD_LABEL
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.ingest.naming import MERGER_PREFIX, merger_id
 from shiftwatch_service.store.catalog import Catalog
-from shiftwatch_service.store.deploys import Announcement
 
 # A search reads every stream's labels, so its result serves this many times as long as it took.
 _REST = 20
 _QUICK_SECONDS = 0.05  # one this quick is always made afresh
-_MOST_EXAMPLES = 100
+_MOST_EXAMPLES = 12
 
 
 @dataclass(slots=True)
@@ -24,21 +24,18 @@ class Listed:
 
     Attributes:
         signals: The ids of those streams, by names such as `errors`.
-        examples: The labels of a stream of each of its replicas and jobs.
+        examples: A `stream` with its `labels`, for each of its first few replicas and jobs.
     """
 
     workload: Workload
     merger: str
     stream_count: int = 0
     signals: dict[str, list[str]] = field(default_factory=dict)
-    examples: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict)
+    examples: dict[tuple[str, str], dict[str, Any]] = field(default_factory=dict)
 
     @property
     def id(self) -> str:
         return self.merger.removeprefix(MERGER_PREFIX)
-
-    def is_covered_by(self, deploy: Announcement) -> bool:
-        return any(map(deploy.covers, self.examples.values()))
 
     def add(self, stream: str, labels: dict[str, str]) -> None:
         self.stream_count += 1
@@ -46,7 +43,9 @@ class Listed:
         if name.startswith(SIGNAL_PREFIX):
             self.signals.setdefault(name.removeprefix(SIGNAL_PREFIX), []).append(stream)
         if len(self.examples) < _MOST_EXAMPLES or WORKLOAD_LABEL in labels:
-            self.examples.setdefault((replica_of(labels), labels.get("job", "")), labels)
+            self.examples.setdefault(
+                (replica_of(labels), labels.get("job", "")), {"stream": stream, "labels": labels}
+            )
 
 
 class Directory:

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,11 @@ from shiftwatch._workloads.deploys import Rollout
 from shiftwatch._workloads.identity import group_of
 from shiftwatch._workloads.replicas import failing_replica, slow_replica
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
-from shiftwatch_service.config.labels import labels_to_match
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.ingest.streams import Streams
-from shiftwatch_service.store.deploys import Announcement, DeployStore
+from shiftwatch_service.store.deploys import Announcement, DeployStore, covering
 from shiftwatch_service.store.records import decode_points
 from shiftwatch_service.store.workloads import Member, Roster, WorkloadStore
 from shiftwatch_service.workloads.directory import Listed
@@ -55,8 +53,8 @@ class Views:
         signals, views = await self._signals(listed, points), []
         for each in listed:
             roster, labels = rosters.get(each.merger, Roster()), dict(each.workload.labels)
-            own = (deploy for deploy in reversed(announced) if each.is_covered_by(deploy))
-            deploys = list(map(view_of_announced, islice(own, _MOST_DEPLOYS)))
+            own = covering(announced, each.examples.values())[-_MOST_DEPLOYS:]
+            deploys = list(map(view_of_announced, own))
             deploys += [view_of_noticed(each, rollout) for rollout in roster.rollouts]
             views.append(
                 {
@@ -79,8 +77,8 @@ class Views:
         rosters = await self._store.rosters(list(set(mergers.values())))
         announced, found = await self._deploys.between(time.time() - _DEPLOYS_SECONDS, None), {}
         for stream, labels in streams.items():
-            own = labels_to_match({"stream": stream, "labels": labels})
-            rollouts = [each.rollout for each in announced if each.covers(own)]
+            own = covering(announced, [{"stream": stream, "labels": labels}])
+            rollouts = [each.rollout for each in own]
             rollouts += rosters.get(mergers[stream], Roster()).rollouts
             found[stream] = [{"time": e.start, "version": e.deploy.version} for e in rollouts]
         return found

@@ -70,6 +70,9 @@ def test_a_file_gives_what_the_library_does(run, tmp_path):
         "incidents", saved(tmp_path / "shop.csv", shop), "--json", "--plot", tmp_path / "a.png"
     ).objects
     assert (found["summary"], found["workload"]) == (shop.incidents()[0].summary, "checkout")
+    assert (
+        run("incidents", tmp_path / "shop.csv", "--harm", "*=none").out == "No incidents found.\n"
+    )
 
 
 def test_a_backfill_fills_the_signals_that_live_samples_go_on_with(

@@ -9,11 +9,12 @@ import pytest
 from shiftwatch_service.config.settings import load_settings
 from tests.support.programs import for_installed_prometheus, require
 
-PAGE = Path(__file__).parents[3] / "docs" / "integrations.md"
+DOCS = Path(__file__).parents[3] / "docs"
+TEXT = "".join((DOCS / name).read_text("utf-8") for name in ("integrations.md", "services.md"))
 
 
 def blocks(containing):
-    found = re.findall(r"```\w+\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    found = re.findall(r"```\w+\n(.*?)```", TEXT, re.DOTALL)
     return [block for block in found if containing in block]
 
 
