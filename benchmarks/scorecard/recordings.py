@@ -46,19 +46,24 @@ def paths_of(folder: Path, name: str) -> list[Path]:
     return paths
 
 
-def load(path: Path) -> Recording:
+def read_columns(path: Path) -> tuple[Series, dict[str, Series]]:
     with gzip.open(path, "rt") as file:
         names = next(csv.reader(file))[1:]
         times, *columns = np.loadtxt(file, delimiter=",", converters=_number, unpack=True)
+    return times, dict(zip(names, columns, strict=True))
+
+
+def load(path: Path) -> Recording:
+    times, series = read_columns(path)
     own_set = path.parent.name
     # These two are scored on their sources' test parts.
     first = {"asd": _FIRST_ROW_OF_ASD, "smd": len(times) // 2}.get(own_set, 0)
     counters = [
         name
-        for name in names
+        for name in series
         if own_set in _SCRAPED and kind_by_name(name.partition("{")[0]) is Kind.COUNTER
     ]
-    series, name = dict(zip(names, columns, strict=True)), path.name.removesuffix(".csv.gz")
+    name = path.name.removesuffix(".csv.gz")
     return Recording(name, times, series, counters, _labels(path), times[first])
 
 

@@ -27,9 +27,9 @@ from shiftwatch._stream.events import ChangePoint, ChannelChange, Level
 from shiftwatch._stream.lockstep import update_each
 from shiftwatch._stream.settings import Settings
 from shiftwatch._stream.warm_up import warm_up
-from shiftwatch._workloads.canary import Comparison, Difference
 from shiftwatch._workloads.comparison import compare
 from shiftwatch._workloads.deploys import Deploy
+from shiftwatch._workloads.verdicts import Comparison, Difference
 
 __version__ = _version("shiftwatch")
 # A traceback then shows the name to catch.

@@ -42,7 +42,7 @@ class Simulation:
         replies: By sink, a function that gives the status of its next reply.
     """
 
-    def __init__(self, redis_url, sinks=None, seed=0, **settings):
+    def __init__(self, redis_url, sinks=None, seed=0, start=None, **settings):
         """`sinks` has the filter of each, by name."""
         self.labels, self.shifts, self.silent, self.replies = {}, defaultdict(float), set(), {}
         self.scrapes = 0
@@ -50,7 +50,7 @@ class Simulation:
         self._filters = {"all": {}} if sinks is None else sinks
         self._settings = {"redis_url": redis_url, "key_prefix": uuid.uuid4().hex} | settings
         self._templates = {}
-        self._start = self._now = int(time.time()) - 30 * 86_400
+        self._start = self._now = start or int(time.time()) - 30 * 86_400
 
     async def __aenter__(self):
         self._stack = AsyncExitStack()

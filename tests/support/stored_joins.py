@@ -4,14 +4,10 @@ When a release brings a new format, add its file with `python -m tests.support.s
 files of released formats never change.
 """
 
-import gzip
-import json
-
 import numpy as np
 
-from shiftwatch_service.store.records import FORMAT
 from tests.support import histograms, remote_write
-from tests.support.stored_state import DIRECTORY, dump_commands, run_commands, scratch_service
+from tests.support.stored_state import restore_sent, store_sent
 
 SETTINGS = {"key_prefix": "fixture", "partitions": 2}
 RULES = """
@@ -49,20 +45,8 @@ def send(client, *, after_the_upgrade):
 
 
 def restore(version, client):
-    run_commands(client, json.loads(gzip.decompress(_path(version).read_bytes())))
-
-
-def _path(version):
-    return DIRECTORY / f"joins-{version}.json.gz"
-
-
-def main():
-    with scratch_service(SETTINGS | {"config": RULES}) as (service, client):
-        send(service.http, after_the_upgrade=False)
-        commands = dump_commands(client)
-    _path(FORMAT).write_bytes(gzip.compress(json.dumps(commands).encode(), mtime=0))
-    print(f"Wrote {_path(FORMAT).name}")
+    restore_sent("joins", version, client)
 
 
 if __name__ == "__main__":
-    main()
+    store_sent("joins", SETTINGS | {"config": RULES}, send)

@@ -115,6 +115,21 @@ def scratch_service(settings):
         yield service, client
 
 
+def store_sent(name, settings, send):
+    """Write the store that `send` leaves before an upgrade, as a file of the current format."""
+    with scratch_service(settings) as (service, client):
+        send(service.http, after_the_upgrade=False)
+        commands = dump_commands(client)
+    path = DIRECTORY / f"{name}-{FORMAT}.json.gz"
+    path.write_bytes(gzip.compress(json.dumps(commands).encode(), mtime=0))
+    print(f"Wrote {path.name}")
+
+
+def restore_sent(name, version, client):
+    path = DIRECTORY / f"{name}-{version}.json.gz"
+    run_commands(client, json.loads(gzip.decompress(path.read_bytes())))
+
+
 def main():
     with scratch_service(SETTINGS) as (service, client):
         _fill(service)

@@ -39,7 +39,7 @@ class Episode:
         left_out: How many changes did not fit among the suspects.
         overflow: Those changes, until the caller takes them.
         announced: The severity and the largest weight when it opened, or last escalated.
-        levels: The harm that each signal showed then, or when it joined.
+        levels: The harm that each kind of signal showed then.
         pause: How long its origin had been back from the last incident, if it is flapping.
         furthest: How far its origin had gone when it was last seen to move on.
         moved: When it last grew.
@@ -127,7 +127,7 @@ class Episode:
     def gather(self, changes: list[Evidence]) -> None:
         """Take in changes. Those that began after it opened may escalate it."""
         known = {each.series: each for each in self.suspects}
-        harms = {each.signal for each in self.suspects if each.harms_users}
+        had_harmed_users = any(each.harms_users for each in self.suspects)
         for each in self._relapses(changes):
             self.relapsed = each.detected
         placed = [
@@ -157,10 +157,11 @@ class Episode:
         severity, weight = self.announced
         is_worse = bool(collapses) or self.severity >= _WORSE_SEVERITY * severity
         most = max(each.weight for each in self.suspects)
-        is_worse |= most >= weight + WORSE_WEIGHT or (self.origin.harms_users and not harms)
+        is_worse |= most >= weight + WORSE_WEIGHT or self.origin.harms_users > had_harmed_users
         levels = _harm_by_signal(self.suspects)
-        if harms - {""}:
-            is_worse = self._have_signals_worsened(levels, harms)
+        if self.levels:  # slower signals and each replica only add evidence of the same harm
+            growth = math.exp(WORSE_WEIGHT)
+            is_worse = any(own > growth * self.levels.get(kind, 0) for kind, own in levels.items())
         later = [each.detected for each in changes if self._is_later(each, known.get(each.series))]
         if later and is_worse:
             self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
@@ -169,16 +170,6 @@ class Episode:
         if is_worse or not later:
             self.announced = self.severity, most
         self.levels = levels if is_worse or not later else levels | self.levels
-
-    def _have_signals_worsened(self, levels: dict[str, float], harms: set[str]) -> bool:
-        """Whether users feel a new kind of harm, or far more of one.
-
-        More evidence is no worse by itself: slower signals and each replica tell of the same.
-        """
-        if any(each.signal not in {"", *harms} and each.harms_users for each in self.suspects):
-            return True
-        growth = math.exp(WORSE_WEIGHT)
-        return any(own > growth * self.levels.get(name, own) > 0 for name, own in levels.items())
 
     def _is_later(self, change: Evidence, known: Evidence | None) -> bool:
         """Whether it began after the opening, or is an excursion that has since leapt further."""
@@ -268,11 +259,10 @@ class Episode:
 
 
 def _harm_by_signal(suspects: list[Evidence]) -> dict[str, float]:
-    """By series and channel: how high each has risen, or how far it has fallen."""
-    return {
-        f"{each.series} {each.channel}": max(each.before + each.move, 0)
-        if each.move > 0
-        else -each.move
-        for each in suspects
-        if each.signal and each.harms_users
-    }
+    """The worst of each kind: how many times a latency has grown, or how far another has moved."""
+    worst: dict[str, float] = {}
+    for each in (each for each in suspects if each.signal and each.harms_users):
+        is_ratio = each.signal == "latency" and each.before > 0
+        harm = 1 + each.move / each.before if is_ratio else abs(each.move)
+        worst[each.signal] = max(worst.get(each.signal, 0), harm)
+    return worst

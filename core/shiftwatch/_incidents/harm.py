@@ -19,7 +19,7 @@ from shiftwatch._workloads.deploys import Rollout, preceding
 from shiftwatch._workloads.identity import is_of_pod, replica_of, template_of, workload_of
 from shiftwatch._workloads.inputs import Form, Role, role_of
 from shiftwatch._workloads.meanings import Harm, Meaning
-from shiftwatch._workloads.replicas import failing_replica, least_share, slow_replica
+from shiftwatch._workloads.odd_replicas import failing_replica, least_share, slow_replica
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
 
 # A change is compared with so many intervals before it.
@@ -49,7 +49,7 @@ class Past(NamedTuple):
     def around(
         self, change: Evidence, *, is_pooled: bool
     ) -> tuple[Sequence[Interval], Sequence[Interval]]:
-        """The intervals before a change, and those from its start to its detection.
+        """The intervals before a change, and the last from its start to its detection.
 
         A pooled point has the time of the last of its intervals.
         """
@@ -58,7 +58,8 @@ class Past(NamedTuple):
         end = bisect_right(self.intervals, change.detected, key=time)
         # The last point before it may have had a part of it.
         quiet = bisect_left(self.intervals, change.start - 2 * change.interval, key=time)
-        return self.intervals[max(quiet - INTERVALS_BEFORE, 0) : quiet], self.intervals[start:end]
+        before = self.intervals[max(quiet - INTERVALS_BEFORE, 0) : quiet]
+        return before, self.intervals[max(start, end - INTERVALS_BEFORE) : end]
 
 
 def judged(
@@ -87,6 +88,8 @@ def judged(
     may_follow = meaning.follows_traffic and (change.move > 0 or workload_of(labels))
     if may_follow and _follows_traffic(change, replica_of(labels), before, during):
         return None
+    if meaning.harm is Harm.UP:  # to fall far below where it began is then no new fault
+        change = replace(change, noise=None)
     if rollout and harm is None and _is_part_of_rollout(labels, meaning, rollout):
         return None
     change = replace(
@@ -114,7 +117,7 @@ def _is_judged_when_merged(
         total = _total(during)
         return (total.errors or 0) > _PLAIN_ERRORS * total.requests
     if role_of(name.removesuffix(quantiles.NAME_SUFFIX), Form.BUCKETS) is Role.HISTOGRAM:
-        return bool(_total(during).latency)
+        return any(own.latency for each in during for own in each.replicas.values())
     return name == "up"
 
 
@@ -138,8 +141,8 @@ def _follows_traffic(
 ) -> bool:
     """Whether its replica's requests, or its workload's, have moved enough to explain it."""
     ratio = _ratio(change)
-    for name in {replica, None}:
-        old, new = _rate(before, name), _rate(during[-INTERVALS_BEFORE:], name)
+    for name in (replica, None):
+        old, new = _rate(before, name), _rate(during, name)
         if not old or new is None or 1 / _LEAST_TRAFFIC_MOVE < new / old < _LEAST_TRAFFIC_MOVE:
             continue
         furthest = (new / old) ** 2
@@ -234,7 +237,12 @@ def _ratio(change: Evidence) -> float:
 
 
 def _total(intervals: Sequence[Interval]) -> Tally:
-    return total_of(each for interval in intervals for each in interval.replicas.values())
+    """Of the requests and their errors."""
+    total = Tally()
+    for interval in intervals:
+        for each in interval.replicas.values():
+            total.add_counts(each)
+    return total
 
 
 def _percent(share: float) -> str:

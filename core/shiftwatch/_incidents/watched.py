@@ -12,6 +12,7 @@ from shiftwatch._wording.series import NAME_LABEL, parse_series, series_text
 from shiftwatch._wording.units import unit_code
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import LAST_BOUND, cumulative_counts, increase, upper_bound
+from shiftwatch._workloads.counters import counters_among
 from shiftwatch._workloads.inputs import Form, Pairs, input_of
 from shiftwatch._workloads.recording import Column, merge_columns
 from shiftwatch._workloads.signals import Shape, is_watched
@@ -40,21 +41,19 @@ def watched_series(
 ) -> tuple[dict[str, Watched], dict[Pairs, Past]]:
     """By name; and what is known of each workload, by its labels."""
     watched: dict[str, Watched] = {}
-    histograms: dict[str, dict[str, Floats]] = defaultdict(dict)
-    for text, values in columns.items():
-        name, labels = parse_series(text)
-        if bound := _bound_of(name, labels):
-            del labels["le"]
-            histograms[series_text(name, labels)][bound] = values
-        else:
-            shape, is_counter = Shape(unit_code(name, is_rate=text in counters)), text in counters
-            watched[text] = Watched(labels_of(text), times, values[:, None], shape, is_counter)
-    for text, totals in histograms.items():
+    histograms = _histograms_among(columns, counters)
+    buckets = {text for own in histograms.values() for text in own.values()}
+    for text in (each for each in columns if each not in buckets):
+        is_counter, values = text in counters, columns[text][:, np.newaxis]
+        shape = Shape(unit_code(parse_series(text)[0], is_rate=is_counter))
+        watched[text] = Watched(labels_of(text), times, values, shape, is_counter)
+    for text, own_buckets in histograms.items():
+        totals = {bound: columns[each] for bound, each in own_buckets.items()}
         unit = unit_code(parse_series(text)[0].removesuffix(quantiles.NAME_SUFFIX))
         shape = Shape(unit, quantiles.MIN_CHANGE, is_histogram=True)
         watched[text] = Watched(labels_of(text), times, _quantiles_of(totals), shape)
     pasts = {}
-    for workload, own in inputs_by_workload(columns, times / 1e9, counters).items():
+    for workload, own in _inputs_by_workload(columns, times / 1e9, {*counters, *buckets}).items():
         intervals: list[Interval] = []
         merged = merge_columns(own, intervals.append)
         pasts[workload] = Past(intervals, merged.merger.releases.rollouts)
@@ -71,20 +70,29 @@ def labels_of(text: str) -> dict[str, str]:
     return labels | {NAME_LABEL: name}
 
 
-def inputs_by_workload(
+def _inputs_by_workload(
     columns: Mapping[str, Floats], seconds: Floats, counters: Collection[str]
 ) -> dict[Pairs, list[Column]]:
     found: dict[Pairs, list[Column]] = defaultdict(list)
     for text, values in columns.items():
-        is_counter = text in counters or _bound_of(*parse_series(text))
-        fed = input_of(labels_of(text), Form.COUNTER if is_counter else Form.GAUGE)
+        fed = input_of(labels_of(text), Form.COUNTER if text in counters else Form.GAUGE)
         if fed and (known := np.isfinite(values)).any():
             found[fed[0]].append(Column(fed[1], seconds[known], values[known]))
     return found
 
 
-def _bound_of(name: str, labels: Mapping[str, str]) -> str:
-    return upper_bound(labels.get("le", "")) if name.endswith(quantiles.NAME_SUFFIX) else ""
+def _histograms_among(
+    columns: Mapping[str, Floats], counters: Collection[str]
+) -> dict[str, dict[str, str]]:
+    """By name, the series of each bound. Rates of buckets, or only some, stay as they are."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    named = {text: own for text, own in columns.items() if f"{quantiles.NAME_SUFFIX}{{" in text}
+    cumulative = {*counters, *counters_among(named)}
+    for text in (each for each in named if each in cumulative):
+        name, labels = parse_series(text)
+        if bound := upper_bound(labels.pop("le", "")):
+            found[series_text(name, labels)][bound] = text
+    return {text: own for text, own in found.items() if LAST_BOUND in own and len(own) > 1}
 
 
 def _quantiles_of(totals: Mapping[str, Floats]) -> Floats:

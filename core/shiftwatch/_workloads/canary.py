@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,8 +16,7 @@ from shiftwatch._workloads.differences import Estimate, Scrapes, distance, estim
 from shiftwatch._workloads.distances import as_table, log_quantiles, mean_log
 from shiftwatch._workloads.meanings import Harm
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
-
-Verdict = Literal["pass", "fail", "inconclusive"]
+from shiftwatch._workloads.verdicts import Comparison, Difference
 
 TOLERANCE, ERROR_TOLERANCE = 0.1, 0.01
 _ALPHA = 0.02  # the chance of a false failure, shared among the signals that are judged
@@ -29,64 +28,6 @@ _AVAILABILITY = "availability"  # a replica that is down is no matter of chance,
 # A bucket that holds this share of the requests can hide a change, which their mean still shows.
 _COARSE_SHARE, _MEAN_LATENCY = 0.5, "mean_latency"
 _BUCKETS_IN_A_DOUBLING = 32  # for latencies that come as single values
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Difference:
-    """How one signal differs between the baseline and the canary.
-
-    Attributes:
-        name: ``latency``, ``mean_latency``, ``errors``, ``availability``, or that of a series.
-        verdict: That of this signal alone.
-        is_judged: Whether it counts towards the verdict. Beside what users feel, nothing else does.
-        baseline, canary: The median of a latency, the share of errors, or else the mean.
-        change: For a share, its difference. Otherwise it is relative: 0.2 is 20% more.
-        low, high: Each bounds the change with 95% confidence.
-        tolerance: The change that is no harm.
-        pvalue: The chance of as much harm, if the two were alike.
-        distance: For a latency, the Wasserstein distance between the logarithms of the times.
-        summary: The difference in one sentence.
-    """
-
-    name: str
-    verdict: Verdict
-    is_judged: bool
-    baseline: float
-    canary: float
-    change: float
-    low: float
-    high: float
-    tolerance: float
-    pvalue: float
-    distance: float | None = None
-    summary: str
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Comparison:
-    """The verdict on a canary.
-
-    Attributes:
-        verdict: ``fail`` if a signal is surely worse, and by more than its tolerance. ``pass`` if
-            that much harm has been ruled out for all. Otherwise ``inconclusive``.
-        signals: Those that both sides have, the ones that decided first.
-        summary: The reason, in one sentence.
-    """
-
-    verdict: Verdict
-    signals: tuple[Difference, ...]
-    summary: str
-
-    def __repr__(self) -> str:
-        return f"<Comparison {self.verdict}: {self.summary}>"
-
-    def to_dict(self) -> dict[str, Any]:
-        """The comparison as plain data, ready for JSON. A bound that is infinite is None."""
-        signals = [
-            {name: None if own in (math.inf, -math.inf) else own for name, own in asdict(e).items()}
-            for e in self.signals
-        ]
-        return {"verdict": self.verdict, "summary": self.summary, "signals": signals}
 
 
 @dataclass(slots=True)

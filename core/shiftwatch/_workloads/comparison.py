@@ -15,7 +15,6 @@ from shiftwatch._wording.series import NAME_LABEL, parse_series, series_text
 from shiftwatch._workloads.canary import (
     ERROR_TOLERANCE,
     TOLERANCE,
-    Comparison,
     Side,
     Tolerances,
     judge,
@@ -24,6 +23,7 @@ from shiftwatch._workloads.counters import counters_among
 from shiftwatch._workloads.inputs import Form, Role, input_of, without_replica
 from shiftwatch._workloads.recording import Column, merge_columns
 from shiftwatch._workloads.tallies import Interval
+from shiftwatch._workloads.verdicts import Comparison
 
 _SIDE = "side"  # the workload of series that name none
 

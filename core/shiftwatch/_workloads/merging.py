@@ -5,63 +5,27 @@ totals. This is a pure state machine: the same calls give the same intervals.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any, TypeAlias
 
-from shiftwatch._workloads.deploys import Release, Releases
-from shiftwatch._workloads.inputs import Form, Input, Measure, Role
-from shiftwatch._workloads.places import POD
-from shiftwatch._workloads.tallies import Families, Interval, Tally
-from shiftwatch._workloads.tracks import Gain, Track
+from shiftwatch._workloads.deploys import Releases
+from shiftwatch._workloads.inputs import Input, Role
+from shiftwatch._workloads.replica import NEW_INTERVALS, Closing, Replica, Terms
+from shiftwatch._workloads.tallies import Interval, Tally
+from shiftwatch._workloads.tracks import Track
 
 # A series, Unix seconds, and a finite value of the series' form.
 Sample: TypeAlias = tuple[Input, float, Any]
-# By the series that it is merged into: a measure of it, a sum, and what that is to be divided by.
-Terms: TypeAlias = dict[str, tuple[Measure, float, float]]
 
 MOST_TRACKS = 50_000
 # An interval ends this share of a step after its first sample, just before that one's next.
 _WIDTH = 0.9
 # It waits for a series until others are this many steps ahead, or as far as series have been late.
 _LEAST_PATIENCE, _MOST_PATIENCE, _MOST_PATIENCE_SECONDS, _PATIENCE_KEPT = 1.5, 4, 60, 0.98
-# A gain over more steps than this is not all of the present interval.
-_LONGEST_GAIN = 2.5
-# A series that is overdue may just be in a sender's backlog, for so many seconds of the caller's.
-_DOUBT_SECONDS = 30
 _FORGOTTEN_STEPS, _FORGOTTEN_SECONDS = 10, 900
-_NEW_INTERVALS = 2
-# A pod that is ending fails a scrape or two, and one that is starting may take minutes.
-_FAILED_SCRAPES, _STARTING_SECONDS = 3, 300
-
-
-@dataclass(slots=True)
-class Replica:
-    """Times are Unix seconds.
-
-    Attributes:
-        labels: Those that all its series share.
-        first, latest: Of its samples.
-        since: From when it has been scraped without a break, if it is.
-        intervals: How many it has been in since then.
-        failures: The scrapes in a row that have failed.
-    """
-
-    labels: dict[str, str]
-    template: str
-    first: float
-    latest: float
-    since: float | None = None
-    intervals: int = 0
-    failures: int = 0
-    has_been_up: bool = False
-    release: Release | None = None
-    tracks: dict[str, Track] = field(default_factory=dict)
-
-    @property
-    def is_pod(self) -> bool:
-        return not self.labels.keys().isdisjoint(POD)
 
 
 @dataclass(slots=True)
@@ -71,6 +35,7 @@ class Merger:
     Attributes:
         times: Those of the samples that wait.
         newest, closed: The time of the latest sample, and of the latest in an interval.
+        step: The usual seconds between a series' samples, or 0 until that is known.
         patience: In seconds, as far as it has been learnt from late samples.
         traffic: In the last interval that was whole.
     """
@@ -101,13 +66,15 @@ class Merger:
         self, now: float | None, *, is_final: bool = False
     ) -> Iterator[tuple[Interval, Terms]]:
         """The intervals that need wait no longer. `now` is the caller's clock, if it has one."""
-        while self.times and (step := self.step or self._usual_step()):
-            end = min(self.times) + _WIDTH * step
+        times, taken = sorted(self.times), 0
+        while taken < len(times) and (step := self.step or self._usual_step()):
+            end = times[taken] + _WIDTH * step
             is_overdue = self.newest >= end + max(self.patience, _LEAST_PATIENCE * step)
             if not (is_final or is_overdue) and self._awaits(end, step):
                 return
-            self.closed = max(time for time in self.times if time < end)
-            self.times = {time for time in self.times if time >= end}
+            within = times[taken : max(bisect_left(times, end), taken + 1)]
+            self.closed, taken = within[-1], taken + len(within)
+            self.times.difference_update(within)
             yield self._close(end, step, end if now is None else now)
             self.step, self.patience = self._usual_step(), self.patience * _PATIENCE_KEPT
 
@@ -169,7 +136,7 @@ class Merger:
     def _close(self, end: float, step: float, now: float) -> tuple[Interval, Terms]:
         tallies, terms, unheard, releases = {}, Terms(), 0.0, set()
         for name, replica in self.replicas.items():
-            closing = _Closing(replica, end, step, now, terms)
+            closing = Closing(replica, end, step, now, terms)
             for track in replica.tracks.values():
                 closing.take(track)
             if tally := closing.finish(self.closed):
@@ -177,7 +144,7 @@ class Merger:
             unheard += closing.unheard_rate
             if release := closing.release:
                 releases.add(release)
-                if release != replica.release and self.intervals > _NEW_INTERVALS:
+                if release != replica.release and self.intervals > NEW_INTERVALS:
                     self.releases.notice(release, closing.time)
                 replica.release = release
         self.releases.current = releases or self.releases.current
@@ -208,96 +175,4 @@ class Merger:
 
 
 def _has_ended(track: Track, time: float) -> bool:
-    return not track.is_live and max(track.latest, *track.waiting, time - 1) < time
-
-
-class _Closing:
-    """One replica's part of the interval that is being closed.
-
-    Attributes:
-        time: Of its latest sample in the interval, if it has any.
-        unheard_rate: The requests a second of its series that may just be late.
-    """
-
-    def __init__(self, replica: Replica, end: float, step: float, now: float, terms: Terms) -> None:
-        self._replica, self._end, self._step, self._now = replica, end, step, now
-        self._terms, self._families, self._unheard = terms, Families(), Families()
-        self._born_after = math.inf if replica.since is None else replica.since + step / 2
-        self._builds: set[str] = set()
-        self._versions: set[str] = set()
-        self._up: Track | None = None
-        self._is_live = self._is_scraped = False
-        self.time, self.unheard_rate = -math.inf, 0.0
-
-    def take(self, track: Track) -> None:
-        measure, before = track.measure, track.time
-        gain = track.take(self._end, self._born_after, self._step) if track.waiting else None
-        if track.time > before:
-            track.heard, self.time = self._now, max(self.time, track.time)
-            if measure.version:
-                (self._builds if measure.role is Role.BUILD else self._versions).add(
-                    measure.version
-                )
-        elif measure.is_delta:
-            track.rate, track.is_live = 0.0, self._replica.latest + self._step >= self._end
-        elif track.time + (track.interval or self._step) < self._end:
-            track.is_live = track.last is None and track.latest >= self._end  # it is yet to begin
-        if not track.is_live or track.last is None:
-            if measure.family and self._now - track.heard < _DOUBT_SECONDS:
-                self._unheard.add(measure, track.rate, None, 0)
-            return
-        self._is_live = True
-        self._is_scraped |= measure.role is not Role.PRESENCE
-        self._up = track if measure.role is Role.UP else self._up
-        is_long = gain and gain.seconds > _LONGEST_GAIN * self._step
-        share = self._step / gain.seconds if gain and is_long else 1.0
-        if measure.family:
-            self._families.add(measure, track.rate, gain, share)
-        if measure.output:
-            self._add_term(track, gain, share)
-
-    @property
-    def release(self) -> Release | None:
-        """A version label counts only if it is the same throughout, as that of an API is not."""
-        if not self._is_live:
-            return None
-        versions = self._builds or (self._versions if len(self._versions) == 1 else ())
-        known = self._replica.release
-        version = ", ".join(sorted(versions)) or (known.version if known else "")
-        return Release(self._replica.template, version)
-
-    def finish(self, time: float) -> Tally | None:
-        replica, has_failed = self._replica, self._up is not None and self._up.rate == 0
-        if self._is_scraped and not has_failed:
-            replica.since = self.time if replica.since is None else replica.since
-            replica.intervals, replica.failures, replica.has_been_up = (
-                replica.intervals + 1,
-                0,
-                True,
-            )
-        else:
-            replica.since, replica.intervals = None, 0
-            replica.failures += has_failed
-        if not has_failed:
-            self.unheard_rate = self._unheard.tally().rate or 0.0
-        if not self._is_scraped:
-            return None
-        tally = self._families.tally()
-        is_started = replica.has_been_up or time - replica.first >= _STARTING_SECONDS
-        is_down = is_started and replica.failures >= _FAILED_SCRAPES
-        tally.is_up = True if not has_failed else False if is_down else None
-        tally.is_new = replica.intervals <= _NEW_INTERVALS
-        return tally
-
-    def _add_term(self, track: Track, gain: Gain | None, share: float) -> None:
-        measure, rate = track.measure, track.rate
-        if measure.role is Role.MEAN:
-            own = (share * gain.total, share * gain.number) if gain else (0.0, 0.0)
-        elif measure.role is Role.LEVEL:
-            own = rate, 1.0
-        elif measure.form is not Form.GAUGE and not gain and track.time == self.time:
-            return  # its first reading tells no rate
-        else:
-            own = rate * (measure.role is not Role.OVER), rate * (measure.role is not Role.SUM)
-        _, total, divisor = self._terms.get(measure.output, (measure, 0.0, 0.0))
-        self._terms[measure.output] = measure, total + own[0], divisor + own[1]
+    return not track.is_live and max([track.latest, *track.waiting]) < time

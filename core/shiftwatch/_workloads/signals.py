@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import Counts, add_to
 from shiftwatch._workloads.inputs import Pairs, Role
-from shiftwatch._workloads.merging import Merger, Terms
-from shiftwatch._workloads.replicas import slow_replica
+from shiftwatch._workloads.merging import Merger
+from shiftwatch._workloads.odd_replicas import slow_replica
+from shiftwatch._workloads.replica import Terms
 from shiftwatch._workloads.tallies import Interval, Tally, total_of
 
 TRAFFIC, ERRORS = "workload:traffic", "workload:errors"

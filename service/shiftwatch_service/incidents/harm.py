@@ -1,5 +1,6 @@
 """Judge evidence as the library does, with the rules and with what is stored of its workload."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.rules import Rule, rule_for_stream
 from shiftwatch_service.incidents.evidence import brief, place_of, whole_event
+from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.deploys import DeployStore, covering
@@ -46,8 +48,11 @@ class Judge:
             past = Past(
                 intervals.get(merger, ()), rosters.get(merger, Roster()).rollouts + rollouts
             )
-            if harmful := judge(each, past, self._rules):
+            is_heartbeat = each.series == HEARTBEAT_STREAM  # which no rule may silence
+            if harmful := each if is_heartbeat else judge(each, past, self._rules):
                 found.append((harmful, stored_at))
+            if past.intervals:
+                await asyncio.sleep(0)  # ingestion goes on meanwhile
         return found
 
     async def deploys_since(self, time: float) -> list[tuple[dict[str, str], Rollout]]:

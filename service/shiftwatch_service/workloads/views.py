@@ -15,7 +15,7 @@ from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import quantile
 from shiftwatch._workloads.deploys import Rollout
 from shiftwatch._workloads.identity import group_of
-from shiftwatch._workloads.replicas import failing_replica, slow_replica
+from shiftwatch._workloads.odd_replicas import failing_replica, slow_replica
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.record import Record

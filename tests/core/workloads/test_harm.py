@@ -59,6 +59,18 @@ def test_harm_to_users_outranks_a_busier_resource():
     assert incident.series == ("latency_seconds", "cpu_usage")
 
 
+def test_latency_that_ends_far_better_than_it_began_has_returned():
+    values = np.random.default_rng(0).normal(np.repeat([100, 300, 20], [400, 20, 80]), 1)
+    [incident] = sw.find_incidents({"latency_ms": values}, TIMES)
+    assert incident.resolution == "returned"
+
+
+def test_rates_of_buckets_are_watched_one_by_one():
+    series = {f'wait_bucket{{le="{bound}"}}': stepped(300) for bound in ("1", "+Inf")}
+    [incident] = sw.find_incidents(series, TIMES)
+    assert set(incident.series) == set(series)
+
+
 def summary_of(count_after, seconds_after):
     rng = np.random.default_rng(0)
     counts = rng.poisson(np.repeat([600, count_after], [450, 50]))

@@ -47,7 +47,7 @@ def series_of(host, seed):
 
 
 SERIES = [*series_of("web-1", 1), *series_of("web-2", 2)]
-STREAMS = 2 * 5
+STREAMS = 2 * (5 + 3)  # with traffic, errors and latency
 
 
 def as_text(labels):
@@ -117,7 +117,7 @@ def test_it_feeds_the_streams_of_remote_write_and_notifies_no_one(backfill, serv
     assert "Back to normal" in outcome.out
     assert f"Gave that history to {STREAMS} streams" in outcome.err
     before = offsets(service)
-    assert sorted(before.values()) == [COUNT - 1] * 2 + [COUNT] * 8
+    assert sorted(before.values()) == [COUNT - 1] * (STREAMS - 8) + [COUNT] * 8
 
     send_live(service, COUNT, len(TIMES))  # the daily job, which is now routine
     assert offsets(service) == {

@@ -20,6 +20,7 @@ def service(tmp_path_factory, redis_server):
     with LiveService(tmp_path_factory.mktemp("service"), **store) as running:
         shop = Shop(count=170, start=int(time.time()) - 15 * 169)
         shop.service("cart", 2)
+        shop.pod("cart", 2, end=160)
         shop.pod("gone", end=100)
         shop.service("checkout", rate=20)
         shop.pod("checkout", 3, template=NEW, version=MARKUP, first=150, rate=20, median=0.3)
@@ -34,7 +35,8 @@ def has_deploy_mark(page, selector):
         const canvas = document.querySelector(selector);
         if (!canvas?.width) return false;
         const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        return data.some((_, at) => at % 4 === 0 && data[at + 3] > 99 && rgb.every((e, i) => Math.abs(data[at + i] - e) < 6));
+        const isNear = (at) => rgb.every((each, i) => Math.abs(data[at + i] - each) < 6);
+        return data.some((_, at) => at % 4 === 0 && data[at + 3] > 99 && isNear(at));
     }"""
     return wait_until(lambda: page.evaluate(script, [selector, DEPLOY_COLOUR]), "the deploy's mark")
 
@@ -54,7 +56,6 @@ def test_a_row_leads_to_the_replicas_and_to_the_incident_each_with_the_deploy(se
     expect(page.locator("tr.troubled")).to_contain_text(SLOW_POD)
     expect(page.locator("tr .sparkline")).to_have_count(4 * 3)
     assert has_deploy_mark(page, ".signals canvas")
-    expect(page.locator("tr.ended")).to_have_count(0)
     page.locator(".troubles a").click()
     expect(page.locator(".facts")).to_contain_text(MARKUP)
     assert has_deploy_mark(page, ".suspects canvas")
@@ -67,6 +68,7 @@ def test_a_search_narrows_the_list_and_a_workload_leads_to_all_its_streams(servi
     page.get_by_role("searchbox").fill("CART")
     expect(page.locator("a.name")).to_have_text(["cart"])
     page.locator("a.name").click()
+    expect(page.locator("tr.ended")).to_contain_text("cart-7d9f8b6c5-t9wbz")
     page.get_by_role("link", name="Its streams").click()
     expect(page.locator("a.name", has_text="cart-").first).to_be_visible()
     expect(page.locator("a.name", has_text="checkout")).to_have_count(0)

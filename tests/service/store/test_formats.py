@@ -9,7 +9,7 @@ import time
 import pytest
 
 from shiftwatch_service.store.records import FORMAT
-from tests.support import monitoring, stored_incidents, stored_joins, stored_state
+from tests.support import monitoring, stored_incidents, stored_joins, stored_state, stored_workloads
 from tests.support.incidents import listed, send, wait_for
 from tests.support.receiver import Receiver
 from tests.support.series import body
@@ -86,6 +86,25 @@ def test_stored_joins_and_histograms_give_the_rows_that_they_would_have(
         stored_joins.send(client, after_the_upgrade=True)
         assert rows(client) == rows(undisturbed)
         assert [each["next_offset"] >= 199 for each in rows(client).values()] == [True] * 4
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT + 1))
+def test_a_stored_workload_gives_the_signals_and_deploys_that_it_would_have(
+    make_client, tmp_path, version
+):
+    def results(client):
+        names = [f"workload:{each}" for each in ("traffic", "errors", "latency", "replicas_up")]
+        return [monitoring.values(client, each) for each in names], client.get("/v1/deploys").json()
+
+    undisturbed = make_client()
+    for is_after in (False, True):
+        stored_workloads.send(undisturbed, after_the_upgrade=is_after)
+    with RedisServer(tmp_path) as server, server.client() as redis:
+        stored_workloads.restore(version, redis)
+        client = make_client(redis_url=server.url, **stored_workloads.SETTINGS)
+        stored_workloads.send(client, after_the_upgrade=True)
+        assert results(client) == results(undisturbed)
+        assert len(results(client)[1]["deploys"]) == 2
 
 
 def test_an_instance_of_format_2_can_write_no_more_after_the_upgrade(make_client, tmp_path):

@@ -5,9 +5,11 @@ running totals make up for.
 """
 
 import struct
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import nan
+from operator import itemgetter
 from typing import NamedTuple
 
 from shiftwatch._workloads.deploys import Release
@@ -30,6 +32,7 @@ from shiftwatch_service.store.workloads import (
 )
 
 _KEPT_ROLLOUTS = 50
+_SAMPLES_AT_ONCE = 10_000
 _STEPS_TO_FAIL_OVER = 2
 
 
@@ -80,11 +83,16 @@ class OpenWorkload:
         """The samples are in the order of time. `failover` is `replica_failover` in seconds."""
         state, self.used = self.state, now
         samples = self._of_one_sender(self._in_time(samples, now), failover)
-        state.merger.add(samples, may_grow=may_grow)
-        for interval, terms in state.merger.release(now):
-            state.unwritten += state.signals.points(state.merger, interval, terms)
-            if state.unwritten or any(map(any, state.merger.releases.current)):
-                self._intervals.append(encode_interval(interval))
+        # A long backlog goes in by whole times, so that few samples wait at once.
+        while samples:
+            last = samples[:_SAMPLES_AT_ONCE][-1][1]
+            end = bisect_right(samples, last, key=itemgetter(1))
+            state.merger.add(samples[:end], may_grow=may_grow)
+            samples = samples[end:]
+            for interval, terms in state.merger.release(now):
+                state.unwritten += state.signals.points(state.merger, interval, terms)
+                if state.unwritten or any(map(any, state.merger.releases.current)):
+                    self._intervals.append(encode_interval(interval))
 
     def save(self, merger: str, changes: Changes) -> Saving:
         """Pass the result to `note_saved`, once the changes are committed."""
