@@ -161,7 +161,8 @@ class Episode:
         levels = _harm_by_signal(self.suspects)
         if self.levels:  # slower signals and each replica only add evidence of the same harm
             growth = math.exp(WORSE_WEIGHT)
-            is_worse = any(own > growth * self.levels.get(kind, 0) for kind, own in levels.items())
+            plain = {each.signal for each in self.suspects if each.signal and each.harms_users}
+            is_worse = any(levels[kind] > growth * self.levels.get(kind, 0) for kind in plain)
         later = [each.detected for each in changes if self._is_later(each, known.get(each.series))]
         if later and is_worse:
             self.escalations, self.moved = self.escalations + 1, max(self.moved, *later)
@@ -261,7 +262,7 @@ class Episode:
 def _harm_by_signal(suspects: list[Evidence]) -> dict[str, float]:
     """The worst of each kind: how many times a latency has grown, or how far another has moved."""
     worst: dict[str, float] = {}
-    for each in (each for each in suspects if each.signal and each.harms_users):
+    for each in (each for each in suspects if each.signal and not each.is_lone_point):
         is_ratio = each.signal == "latency" and each.before > 0
         harm = 1 + each.move / each.before if is_ratio else abs(each.move)
         worst[each.signal] = max(worst.get(each.signal, 0), harm)

@@ -1,6 +1,6 @@
 """Turn a workload's intervals into the points of its signals."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, NamedTuple
@@ -63,21 +63,54 @@ class Point(NamedTuple):
 
 
 @dataclass(slots=True)
+class Slowest:
+    """Follows the slowest replica.
+
+    Attributes:
+        latencies: By replica, those that have not been compared yet.
+        odd, waited: The one that was found slow at the last point, and the intervals since.
+    """
+
+    latencies: dict[str, Counts] = field(default_factory=dict)
+    odd: str = ""
+    waited: int = 0
+
+    def ratio_after(self, tallies: Mapping[str, Tally]) -> float | None:
+        """A point comes once most replicas have had enough requests, or one is plainly slow.
+
+        After that the next waits for the same replica, which may get far fewer than the others.
+        """
+        for name, each in tallies.items():
+            if each.latency and not each.is_new:
+                add_to(self.latencies.setdefault(name, {}), each.latency)
+        sizes = {name: sum(each.values()) for name, each in self.latencies.items()}
+        ready = {name: self.latencies[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
+        self.waited += 1
+        if self.odd in tallies and self.odd not in ready and self.waited <= _LONGEST_POOL:
+            return None
+        found = slow_replica(ready)
+        if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
+            return None
+        self.latencies = {
+            name: self.latencies[name] for name in sizes.keys() & tallies.keys() - ready.keys()
+        }
+        (self.odd, ratio), self.waited = found or ("", 1.0), 0
+        return ratio if len(ready) > 1 else None
+
+
+@dataclass(slots=True)
 class Signals:
     """The observations of one workload that have been too few to give a point.
 
     Attributes:
         means: By series, a sum, its count, and the intervals that it has waited.
-        replicas: Each one's latencies.
-        odd: The one that was last found slow, and the intervals since.
     """
 
     requests: float = 0.0
     errors: float = 0.0
     latency: list[Counts] = field(default_factory=quantiles.empty_pools)
     means: dict[str, tuple[float, float, int]] = field(default_factory=dict)
-    replicas: dict[str, Counts] = field(default_factory=dict)
-    odd: tuple[str, int] = ("", 0)
+    slowest: Slowest = field(default_factory=Slowest)
 
     def points(self, merger: Merger, interval: Interval, terms: Terms) -> list[Point]:
         total, time = total_of(interval.replicas.values()), interval.time
@@ -125,33 +158,8 @@ class Signals:
         # A pod may end at any time, so its own `up` cannot page. That of a lasting address does.
         if up + down and any(merger.replicas[name].is_pod for name in tallies):
             yield AVAILABILITY, up / (up + down)
-        for name, each in tallies.items():
-            if each.latency and not each.is_new:
-                add_to(self.replicas.setdefault(name, {}), each.latency)
-        if (ratio := self._slowest_ratio(tallies.keys())) is not None:
+        if (ratio := self.slowest.ratio_after(tallies)) is not None:
             yield SLOWEST_REPLICA, ratio
-
-    def _slowest_ratio(self, present: Collection[str]) -> float | None:
-        """A point comes once most replicas have had enough requests, or one is plainly slow.
-
-        After that the next waits for the same replica, which may get far fewer than the others.
-        """
-        sizes = {name: sum(each.values()) for name, each in self.replicas.items()}
-        ready = {name: self.replicas[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
-        odd, waited = self.odd
-        if odd in present and odd not in ready and waited < _LONGEST_POOL:
-            self.odd = odd, waited + 1
-            return None
-        found = slow_replica(ready)
-        self.odd = found[0] if found else "", 0
-        if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
-            return None
-        self.replicas = {
-            name: each
-            for name, each in self.replicas.items()
-            if name in present and name not in ready
-        }
-        return None if len(ready) < 2 else found[1] if found else 1.0
 
     def _mean(self, series: str, total: float, count: float) -> float | None:
         earlier_total, earlier_count, waited = self.means.pop(series, (0.0, 0.0, 0))
