@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
@@ -20,6 +20,7 @@ from shiftwatch._workloads.identity import is_of_pod, replica_of, template_of, w
 from shiftwatch._workloads.inputs import Form, Role, role_of
 from shiftwatch._workloads.meanings import Harm, Meaning
 from shiftwatch._workloads.odd_replicas import failing_replica, least_share, slow_replica
+from shiftwatch._workloads.places import POD, first_of
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
 
 # A change is compared with so many intervals before it.
@@ -41,10 +42,11 @@ _BLAME_OF_CAUSE = 1.0  # is added for a deploy, and for an odd replica
 
 
 class Past(NamedTuple):
-    """What is known of a series' workload. The intervals are in order."""
+    """What is known of a series' workload: its intervals in order, and its replicas' labels."""
 
     intervals: Sequence[Interval] = ()
     rollouts: Sequence[Rollout] = ()
+    replicas: Collection[Labels] = ()
 
     def around(
         self, change: Evidence, *, is_pooled: bool
@@ -75,9 +77,14 @@ def judged(
     # A signal's point may pool many scrapes.
     steps = [later.time - earlier.time for earlier, later in pairwise(before)]
     rollout = preceding(past.rollouts, change.start, median(steps) if steps else change.interval)
+    change = replace(change, rollout=rollout)
     if harm is not None:
         meaning = Meaning(harm, meaning.reaches_users, meaning.is_resource)
-    elif _is_judged_when_merged(change, labels, meaning, during or before[-1:]):
+    elif (
+        _is_down_by_another_series(change, name, past)
+        or _is_judged_when_merged(change, labels, meaning, during or before[-1:])
+        or (rollout and _is_part_of_rollout(labels, meaning, rollout))
+    ):
         return None
     elif name == signals.ERRORS and during:
         if (counted := _by_counts(change, _total(before), _total(during))) is None:
@@ -90,15 +97,19 @@ def judged(
         return None
     if meaning.harm is Harm.UP:  # to fall far below where it began is then no new fault
         change = replace(change, noise=None)
-    if rollout and harm is None and _is_part_of_rollout(labels, meaning, rollout):
-        return None
-    change = replace(
-        change,
-        reaches_users=meaning.reaches_users,
-        is_resource=meaning.is_resource,
-        rollout=rollout,
-    )
+    change = replace(change, reaches_users=meaning.reaches_users, is_resource=meaning.is_resource)
     return _with_blame(change, name, during) if name in signals.SIGNALS else change
+
+
+def _is_down_by_another_series(change: Evidence, name: str, past: Past) -> bool:
+    """A pod may end at any time, and so may any replica in a deploy. The signal allows for that.
+
+    Otherwise each address that is down is an incident of its own, by its `up`.
+    """
+    if name not in ("up", signals.AVAILABILITY) or not past.intervals:
+        return False
+    may_end = bool(change.rollout) or any(first_of(each, POD) for each in past.replicas)
+    return may_end == (name == "up")
 
 
 def _is_judged_when_merged(
@@ -106,7 +117,7 @@ def _is_judged_when_merged(
 ) -> bool:
     """A `_sum` moves with its `_count`. A pod is too young to know what its service usually does.
 
-    Its `up` falls whenever it ends. Its errors still count if they are too few for the signal.
+    Its errors still count if they are too few for the signal.
     """
     name = labels[NAME_LABEL]
     if change.is_counter and name.endswith("_sum"):
@@ -118,7 +129,7 @@ def _is_judged_when_merged(
         return (total.errors or 0) > _PLAIN_ERRORS * total.requests
     if role_of(name.removesuffix(quantiles.NAME_SUFFIX), Form.BUCKETS) is Role.HISTOGRAM:
         return any(own.latency for each in during for own in each.replicas.values())
-    return name == "up"
+    return False
 
 
 def _goes_the_wrong_way(change: Evidence, meaning: Meaning) -> bool:

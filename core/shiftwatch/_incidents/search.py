@@ -33,7 +33,7 @@ from shiftwatch._stream.settings import MAX_NAME_LENGTH, Options
 from shiftwatch._wording.series import NAME_LABEL
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.deploys import Deploy, Rollout
-from shiftwatch._workloads.identity import group_of, workload_of
+from shiftwatch._workloads.identity import group_of, signals_of, workload_of
 from shiftwatch._workloads.inputs import Pairs
 from shiftwatch._workloads.meanings import Harm
 
@@ -139,7 +139,10 @@ def find_incidents(
     by_group: dict[Pairs, list[Evidence]] = defaultdict(list)
     for name, own in watched.items():
         group = tuple(group_of(own.labels).items())
-        metric, past = own.labels[NAME_LABEL], pasts.get(group, Past())
+        metric, past = (
+            own.labels[NAME_LABEL],
+            pasts.get(tuple(signals_of(own.labels).items()), Past()),
+        )
         way = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
         changes = (judged(e, own.labels, past, way) for e in _evidence(name, own, settings))
         by_group[group] += filter(None, changes)

@@ -56,7 +56,7 @@ def watched_series(
     for workload, own in _inputs_by_workload(columns, times / 1e9, {*counters, *buckets}).items():
         intervals: list[Interval] = []
         merged = merge_columns(own, intervals.append)
-        pasts[workload] = Past(intervals, merged.merger.releases.rollouts)
+        pasts[workload] = Past(intervals, merged.merger.releases.rollouts, merged.replicas)
         for series, (shape, nanoseconds, values) in merged.signals.items():
             name, labels = parse_series(series)
             text = series_text(name, labels | dict(workload))

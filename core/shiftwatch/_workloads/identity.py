@@ -86,6 +86,17 @@ def group_of(labels: Labels) -> dict[str, str]:
     return dict(workload.labels) if workload else place_labels(labels)
 
 
+def signals_of(labels: Labels) -> dict[str, str]:
+    """The labels of the workload whose signals tell of a series.
+
+    Those are its group's. But a host that is down is an incident by itself, and a replica too.
+    """
+    workload = workload_of(labels)
+    is_of_address = labels.get(NAME_LABEL) == "up" and workload and workload.is_host
+    service = service_of(labels) if is_of_address else None
+    return dict(service.labels) if service else group_of(labels)
+
+
 def replica_of(labels: Labels) -> str:
     """A name that is unique in the series' workload. It is empty if no label tells them apart."""
     if pod := value_of(labels, POD):

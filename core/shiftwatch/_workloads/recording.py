@@ -42,6 +42,10 @@ class Merged:
     merger: Merger = field(default_factory=Merger)
     signals: dict[str, Derived] = field(default_factory=dict)
 
+    @property
+    def replicas(self) -> list[dict[str, str]]:
+        return [each.labels for each in self.merger.replicas.values()]
+
 
 def merge_columns(columns: Sequence[Column], keep: Callable[[Interval], object]) -> Merged:
     """`keep` is given each interval."""
@@ -51,7 +55,7 @@ def merge_columns(columns: Sequence[Column], keep: Callable[[Interval], object])
         merged.merger.add(samples)
         for interval, terms in merged.merger.release(None, is_final=is_final):
             keep(interval)
-            for point in signals.points(merged.merger, interval, terms):
+            for point in signals.points(interval, terms):
                 points[point.series].append(point)
     for series, own in points.items():
         times, values = np.array([each.nanoseconds for each in own]), [each.values for each in own]

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 from shiftwatch._workloads.deploys import Release
 from shiftwatch._workloads.inputs import Form, Measure, Role
-from shiftwatch._workloads.places import POD
 from shiftwatch._workloads.tallies import Families, Tally
 from shiftwatch._workloads.tracks import Gain, Track
 
@@ -45,10 +44,6 @@ class Replica:
     has_been_up: bool = False
     release: Release | None = None
     tracks: dict[str, Track] = field(default_factory=dict)
-
-    @property
-    def is_pod(self) -> bool:
-        return not self.labels.keys().isdisjoint(POD)
 
 
 class Closing:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import Counts, add_to
 from shiftwatch._workloads.inputs import Pairs, Role
-from shiftwatch._workloads.merging import Merger
 from shiftwatch._workloads.odd_replicas import slow_replica
 from shiftwatch._workloads.replica import Terms
 from shiftwatch._workloads.tallies import Interval, Tally, total_of
@@ -112,9 +111,9 @@ class Signals:
     means: dict[str, tuple[float, float, int]] = field(default_factory=dict)
     slowest: Slowest = field(default_factory=Slowest)
 
-    def points(self, merger: Merger, interval: Interval, terms: Terms) -> list[Point]:
+    def points(self, interval: Interval, terms: Terms) -> list[Point]:
         total, time = total_of(interval.replicas.values()), interval.time
-        own = [*self._of_requests(total, interval), *self._of_replicas(merger, interval)]
+        own = [*self._of_requests(total, interval), *self._of_replicas(interval)]
         points = [Point(name, SIGNALS[name], time, tuple(values)) for name, *values in own]
         for series, (measure, value, divisor) in terms.items():
             is_mean = measure.role in (Role.MEAN, Role.LEVEL)
@@ -147,7 +146,7 @@ class Signals:
         if (mean := self._mean(MEAN_LATENCY, total.seconds, total.timed)) is not None:
             yield MEAN_LATENCY, mean
 
-    def _of_replicas(self, merger: Merger, interval: Interval) -> Iterator[tuple[Any, ...]]:
+    def _of_replicas(self, interval: Interval) -> Iterator[tuple[Any, ...]]:
         tallies = {name: each for name, each in interval.replicas.items() if name}
         if not tallies:
             return
@@ -155,8 +154,7 @@ class Signals:
             sum(each.is_up is state for each in tallies.values()) for state in (True, False)
         )
         yield REPLICAS_UP, float(up)
-        # A pod may end at any time, so its own `up` cannot page. That of a lasting address does.
-        if up + down and any(merger.replicas[name].is_pod for name in tallies):
+        if up + down:
             yield AVAILABILITY, up / (up + down)
         if (ratio := self.slowest.ratio_after(tallies)) is not None:
             yield SLOWEST_REPLICA, ratio

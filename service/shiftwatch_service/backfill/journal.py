@@ -63,7 +63,7 @@ class Journal:
     def add(self, entry: Entry, histories: Sequence[Batch], signals: PastSignals | None) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if signals:
-            document = encode_document((signals.intervals, signals.rollouts))
+            document = encode_document((signals.intervals, signals.rollouts, signals.replicas))
             (self._folder / _digest(entry.key)).write_bytes(document)
         for history in histories:
             times, values = decode_points(history.rows, history.dim)
@@ -81,8 +81,9 @@ class Journal:
         """What is known of a workload, if it had signals."""
         if not (file := self._folder / _digest(merger)).exists():
             return Past()
-        intervals, rollouts = decode_document(file.read_bytes(), tuple[list[bytes], list[Rollout]])
-        return Past(PackedIntervals(intervals), rollouts)
+        kind = tuple[list[bytes], list[Rollout], list[dict[str, str]]]
+        intervals, rollouts, replicas = decode_document(file.read_bytes(), kind)
+        return Past(PackedIntervals(intervals), rollouts, replicas)
 
     def remove(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

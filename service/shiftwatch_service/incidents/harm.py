@@ -9,7 +9,7 @@ from shiftwatch._incidents.harm import INTERVALS_BEFORE, Past, judged
 from shiftwatch._incidents.words import with_place
 from shiftwatch._workloads import meanings, quantiles
 from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
-from shiftwatch._workloads.identity import group_of
+from shiftwatch._workloads.identity import signals_of
 from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.rules import Rule, rule_for_stream
@@ -45,9 +45,9 @@ class Judge:
         found = []
         for merger, (each, stored_at) in zip(mergers, changes, strict=True):
             rollouts = [deploy.rollout for deploy in covering(announced, [each.change])]
-            past = Past(
-                intervals.get(merger, ()), rosters.get(merger, Roster()).rollouts + rollouts
-            )
+            roster = rosters.get(merger, Roster())
+            replicas = [member.labels for member in roster.replicas.values()]
+            past = Past(intervals.get(merger, ()), roster.rollouts + rollouts, replicas)
             is_heartbeat = each.series == HEARTBEAT_STREAM  # which no rule may silence
             if harmful := each if is_heartbeat else judge(each, past, self._rules):
                 found.append((harmful, stored_at))
@@ -62,7 +62,7 @@ class Judge:
 
 
 def merger_of(change: Evidence) -> str:
-    return merger_id(group_of(change.change["labels"]))
+    return merger_id(signals_of(change.change["labels"]))
 
 
 def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | None:

@@ -38,11 +38,12 @@ class PastSeries:
 
 
 class PastSignals(NamedTuple):
-    """What a workload's history gives: its signals, its packed intervals, and its deploys."""
+    """What a workload's history gives: its signals, packed intervals, deploys and replicas."""
 
     batches: list[Batch]
     intervals: list[bytes]
     rollouts: list[Rollout]
+    replicas: list[dict[str, str]]
 
 
 class _Header(BaseModel):

@@ -63,7 +63,7 @@ class HistoryRouter:
             for column in columns:
                 by_sender[column.input.sender].append(column)
             if not by_sender:
-                return PastSignals([], [], [])
+                return PastSignals([], [], [], [])
             fullest = max(by_sender.values(), key=lambda own: sum(len(e.times) for e in own))
             merged = merge_columns(fullest, lambda each: intervals.append(encode_interval(each)))
         batches, shared = [], shared_labels(merged.merger)
@@ -73,7 +73,7 @@ class HistoryRouter:
                 batches.append(
                     Batch.from_arrays(stream, values, times.view("M8[ns]"), None, template)
                 )
-        return PastSignals(batches, intervals, merged.merger.releases.rollouts)
+        return PastSignals(batches, intervals, merged.merger.releases.rollouts, merged.replicas)
 
     def stream_labels(self, labels: Mapping[str, str]) -> Mapping[str, str]:
         """Those of the stream that a series feeds, if it is watched."""

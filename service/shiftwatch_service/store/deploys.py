@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from shiftwatch._workloads.deploys import Rollout
-from shiftwatch._workloads.identity import workload_of
+from shiftwatch._workloads.identity import service_of, workload_of
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.store.checksums import dump_checked, load_checked
@@ -43,16 +43,19 @@ def covering(
 ) -> list[Announcement]:
     """Those of any of some streams, each of which has its `stream` and its `labels`.
 
-    A selector's name may also be that of a workload, or the first part of a stream's id.
+    A selector's name may also be that of a workload or a job, or the first part of a stream's id.
     """
 
     @cache
     def views() -> list[dict[str, str]]:
         found = []
         for each in streams:
-            own, workload = labels_to_match(each), workload_of(each["labels"])
-            name = workload.name if workload else each["stream"].partition(".")[0]
-            found += [own, own | {NAME_LABEL: name}]
+            own, owners = (
+                labels_to_match(each),
+                (workload_of(each["labels"]), service_of(each["labels"])),
+            )
+            names = [owner.name for owner in owners if owner] or [each["stream"].partition(".")[0]]
+            found += [own, *(own | {NAME_LABEL: name} for name in names)]
         return found
 
     @cache

@@ -145,6 +145,25 @@ def test_what_harms_no_one_pages_no_one(change, seed):
     assert shop.incidents() == []
 
 
+def without_kubernetes(shop):
+    shop.series = {
+        name.replace('namespace="shop",', "").replace("pod=", "instance="): values
+        for name, values in shop.series.items()
+    }
+    return shop
+
+
+def test_plain_addresses_are_replicas_and_each_that_is_down_pages_unless_it_is_replaced():
+    (shop := Shop()).deploy("api", AT)
+    assert without_kubernetes(shop).incidents() == []
+    (shop := Shop()).deploy("api", AT, median=0.15)
+    assert only(without_kubernetes(shop)).deploy.version == "1.2.0"
+    shop = Shop()
+    hosts = [shop.pod("api", n, up=shop.steps(1, (AT + 30 * n, 0))) for n in range(2)]
+    shop.pod("api", 2, rate=30)
+    assert [each.workload for each in without_kubernetes(shop).incidents()] == hosts
+
+
 def test_an_autoscaler_that_follows_the_day_pages_no_one():
     shop = Shop(count=4 * 288, step=300)
     load = 17 - 11 * np.cos(np.arange(shop.count) * 2 * np.pi / 288)

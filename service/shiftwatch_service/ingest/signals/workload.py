@@ -90,7 +90,7 @@ class OpenWorkload:
             state.merger.add(samples[:end], may_grow=may_grow)
             samples = samples[end:]
             for interval, terms in state.merger.release(now):
-                state.unwritten += state.signals.points(state.merger, interval, terms)
+                state.unwritten += state.signals.points(interval, terms)
                 if state.unwritten or any(map(any, state.merger.releases.current)):
                     self._intervals.append(encode_interval(interval))
 
