@@ -197,14 +197,17 @@ class Episode:
         If the points of that time are gone, later ones stand in, but only once the slower tests
         have had half the settling time to bring evidence. The end is dated at the last evidence.
         """
-        self.checked = time = self.next_check
+        previous, time = self.checked, self.next_check
+        self.checked = time
         points, settling = [read(each) for each in self.read], timings.settling(self.interval)
         are_gone = len(times := points[0].times) > 0 and times[0] > time
         if are_gone and time - self._last_active < settling / 2:
             return
         shares = [share_left(*each, time) for each in zip(self.read, points, strict=True)]
         pairs = list(zip(self.read, shares, strict=True))
-        since = self._last_active if are_gone else time - (LEVEL_POINTS - 1) * self.interval
+        # A return that the first points show may be old, and a late end would look like flapping.
+        were_gone = len(times) > 0 and times[0] > previous
+        since = self._last_active if were_gone else time - (LEVEL_POINTS - 1) * self.interval
         self._follow_return(pairs[:_MOST_READ], since)
         seen_away = [each for each, share in pairs if is_away(each, share)]
         if self.returned is not None and total_weight(seen_away) >= min_severity * self.threshold:

@@ -40,6 +40,17 @@ def test_faults_stay_apart_when_their_points_are_gone_before_they_are_weighed(cl
     assert [each["changes"][0]["index"] for each in wait_for(client, 3)] == [400, 1200, 2400]
 
 
+def test_a_return_whose_points_are_gone_does_not_make_later_faults_look_like_flapping(client):
+    """The first points that are left come late in a calm, under an hour before the next fault."""
+    values = faulty(2300, (400, 800, 200), (1200, 1600, 260), (2000, 2300, 340))
+    send(client, "a", values, 0, 600)
+    wait_for(client, 1)
+    client.post("/v1/streams/a/points", json=body(values, 600, 1975)).raise_for_status()
+    wait_for(client, 2)
+    send(client, "a", values, 1975, 2300)
+    assert [each["changes"][0]["index"] for each in wait_for(client, 3)] == [400, 1200, 2000]
+
+
 def test_its_points_outlive_the_stream(client):
     send(client, "a", STEP)
     url = f"/v1/incidents/{wait_for(client, 1)[0]['id']}"
