@@ -9,7 +9,7 @@ import shiftwatch as sw
 from shiftwatch_service.api.routes.incidents import IncidentPage, IncidentWithPoints
 from tests.support import remote_write
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
-from tests.support.series import START, body, seconds
+from tests.support.series import START, body, seconds, stepped
 from tests.support.servers import wait_until
 
 STEP = faulty(700, (600, 700, 200))
@@ -42,13 +42,16 @@ def test_faults_stay_apart_when_their_points_are_gone_before_they_are_weighed(cl
 
 def test_a_return_whose_points_are_gone_does_not_make_later_faults_look_like_flapping(client):
     """The first points that are left come late in a calm, under an hour before the next fault."""
-    values = faulty(2300, (400, 800, 200), (1200, 1600, 260), (2000, 2300, 340))
-    send(client, "a", values, 0, 600)
-    wait_for(client, 1)
-    client.post("/v1/streams/a/points", json=body(values, 600, 1975)).raise_for_status()
-    wait_for(client, 2)
-    send(client, "a", values, 1975, 2300)
-    assert [each["changes"][0]["index"] for each in wait_for(client, 3)] == [400, 1200, 2000]
+    values = stepped(16_500, height=200)
+
+    def starts():
+        return [each["changes"][0]["index"] for each in listed(client)]
+
+    for first, last, fault in [(0, 14_100, 14_000), (14_100, 15_575, 14_800)]:
+        send(client, "a", values, first, last)
+        wait_until(lambda fault=fault: fault in starts())
+    send(client, "a", values, 15_575, 16_500)
+    wait_until(lambda: starts()[-3:] == [14_800, 15_600, 16_400], "three incidents", seconds=15)
 
 
 def test_its_points_outlive_the_stream(client):
