@@ -25,6 +25,7 @@ from shiftwatch_service.api.routes import (
     compare,
     dashboard,
     dashboard_data,
+    dashboard_streams,
     dead_letters,
     docs,
     events,
@@ -160,7 +161,8 @@ class _Parts:
             backfill.create_router(self.ingestor, self.database, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
-            dashboard_data.create_router(self.events, self.archive, catalog, self.streams, views),
+            dashboard_data.create_router(self.events, self.archive, self.streams, views),
+            dashboard_streams.create_router(catalog, self.streams, views),
             metrics.create_router(
                 stream_gauge(self.streams.count),
                 incident_gauge(self.archive.count_open),

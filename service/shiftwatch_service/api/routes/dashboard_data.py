@@ -1,82 +1,43 @@
 """What the dashboard's pages ask for. These routes change with the pages, and are not public."""
 
-import asyncio
-from collections.abc import AsyncIterator
-from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-import numpy as np
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Query, Response
 
-from shiftwatch_service.api import schemas
+from shiftwatch_service.api.dashboard_scope import PageScope
 from shiftwatch_service.api.replies import json_reply
-from shiftwatch_service.api.stream_views import describe_each, names_of
-from shiftwatch_service.api.times import parse_time
-from shiftwatch_service.config.patterns import UndecidedError
-from shiftwatch_service.config.search import SeriesSearch
-from shiftwatch_service.errors import Problem, invalid, no_such_stream
-from shiftwatch_service.events.activity import Scan, Scope, summarise
+from shiftwatch_service.errors import Problem, invalid
+from shiftwatch_service.events.activity import Scan, summarise
 from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.charts import charts_of
 from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.ingest.streams import Streams
-from shiftwatch_service.store.catalog import Catalog
-from shiftwatch_service.store.errors import DamagedError, InvalidCursorError
+from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.store.events import EventLog
-from shiftwatch_service.store.records import decode_points
 from shiftwatch_service.workloads.views import Views
 
 _PAGE = 50
-_SPARKLINE_SPAN, _SPARKLINE_POINTS = 1000, 125
 _SUSPECTS_LISTED = 4
 _OPEN_WITH_CHARTS = 5
-_DAY = 86_400
-
-_Text = Annotated[str, Query(max_length=300)]
 
 
-async def _scope(
-    search: _Text = "",
-    since: schemas.Since = "",
-    until: schemas.Until = "",
-    kind: _Text = "",
-    direction: Literal["up", "down", ""] = "",
-    min_magnitude: float = 0,
-) -> AsyncIterator[Scope]:
-    try:
-        parsed = SeriesSearch.parse(search)
-    except ValueError as error:
-        raise invalid("search", str(error)) from None
-    span = parse_time("since", since), parse_time("until", until)
-    try:
-        yield Scope(parsed, *span, kind, direction, min_magnitude)
-    except UndecidedError as error:  # from the route that searches with it
-        raise invalid("search", str(error)) from None
-
-
-_Scope = Annotated[Scope, Depends(_scope)]
-
-
-def create_router(
-    log: EventLog, archive: Archive, catalog: Catalog, store: Streams, views: Views
-) -> APIRouter:
+def create_router(log: EventLog, archive: Archive, store: Streams, views: Views) -> APIRouter:
     router = APIRouter(prefix="/dashboard", include_in_schema=False)
     _add_events(router, log, store)
     _add_incidents(router, archive, store, views)
-    _add_streams(router, catalog, store, views)
     return router
 
 
 def _add_events(router: APIRouter, log: EventLog, store: Streams) -> None:
     @router.get("/activity")
-    async def activity(scope: _Scope) -> Response:
+    async def activity(scope: PageScope) -> Response:
         summary = await summarise(Scan(log, scope, await log.beyond_end()))
         return json_reply(summary | {"stream_count": await store.count()})
 
     @router.get("/events")
     async def events(
-        scope: _Scope, before: Annotated[str, Query(max_length=6000)] = ""
+        scope: PageScope, before: Annotated[str, Query(max_length=6000)] = ""
     ) -> Response:
         """Newest first. A short page with `older` has not been searched to the end."""
         try:
@@ -90,7 +51,7 @@ def _add_events(router: APIRouter, log: EventLog, store: Streams) -> None:
 def _add_incidents(router: APIRouter, archive: Archive, store: Streams, workloads: Views) -> None:
     @router.get("/incidents")
     async def incidents(
-        scope: _Scope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
+        scope: PageScope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
     ) -> Response:
         """The open ones, the severest first and the muted last; and the latest of the others."""
         reply: dict[str, Any] = {}
@@ -127,48 +88,3 @@ def _add_incidents(router: APIRouter, archive: Archive, store: Streams, workload
 
 def _rank(record: Record) -> tuple[bool, float]:
     return (record.is_muted, -record.severity) if record.is_open else (False, -record.opened)
-
-
-def _add_streams(router: APIRouter, catalog: Catalog, store: Streams, workloads: Views) -> None:
-    @router.get("/streams")
-    async def streams(
-        scope: _Scope,
-        after: _Text = "",
-        ids: Annotated[tuple[str, ...], Query(alias="id", max_length=_PAGE)] = (),
-    ) -> Response:
-        """Those with these ids, or else the next that match in the order of their ids."""
-        found, following = list(ids), None
-        if not ids:
-            words, accepts = scope.search.certain_words, scope.search.matches
-            found, following = await catalog.search(words, (), after, _PAGE, accepts)
-        overviews = await store.overviews(found)
-        lines = await asyncio.gather(*(_sparkline(store, each.stream) for each in overviews))
-        views = zip(await describe_each(store, overviews), overviews, lines, strict=True)
-        rows = [view | names_of(overview) | {"points": line} for view, overview, line in views]
-        return json_reply({"streams": rows, "next": following})
-
-    @router.get("/streams/{id}")
-    async def memory(stream: schemas.StreamId) -> Response:
-        """A stream's names, and for each channel its long memory and its pattern."""
-        if not (overviews := await store.overviews([stream])):
-            raise no_such_stream(stream)
-        channels = []
-        for each in await store.recollections(stream):
-            times, means = each.means()
-            pattern = each.pattern(times[0] - _DAY, times[-1] + _DAY) if len(times) else None
-            channels.append({"times": times, "means": means, "pattern": pattern})
-        [view] = await describe_each(store, overviews)
-        deploys = (await workloads.deploys_of({stream: view["labels"]}))[stream]
-        return json_reply(names_of(overviews[0]) | {"channels": channels, "deploys": deploys})
-
-
-async def _sparkline(store: Streams, stream: str) -> dict[str, Any] | None:
-    """Evenly spaced points of its first channel, which end with the last."""
-    with suppress(DamagedError):
-        if found := await store.recent(stream, 0, _SPARKLINE_SPAN):
-            (head, rows), _ = found
-            times, values = decode_points(rows, head.dim)
-            known = np.flatnonzero(np.isfinite(values[:, 0]))
-            chosen = known[:: -max(len(known) // _SPARKLINE_POINTS, 1)][::-1]
-            return {"times": times.view(np.int64)[chosen] / 1e9, "values": values[chosen, 0]}
-    return None

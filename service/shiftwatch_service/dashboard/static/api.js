@@ -36,6 +36,8 @@ export async function request(path, { query = {}, headers = {}, ...options } = {
   return body;
 }
 
+export const send = (method, path, body) => request(path, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
 /** Whether the service asks for a token (`auth`), and the `scopes` that this browser has. */
 export const session = request("v1/session").catch(() => ({ auth: false, scopes: [] }));
 export const needsToken = session.then(({ auth }) => auth);

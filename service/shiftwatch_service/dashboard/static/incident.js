@@ -1,6 +1,6 @@
 // One incident: its suspects in order, as small charts on one time axis.
 
-import { offerMute, selectorOf } from "./actions.js";
+import { offerMute, selectorOf } from "./mutes.js";
 import { poll, request } from "./api.js";
 import { axes, paddedRange } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";

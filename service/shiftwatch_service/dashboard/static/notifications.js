@@ -1,6 +1,7 @@
 // Whether notifications get through: each sink's health, and the mutes in force.
 
-import { allowFor, offerMute } from "./actions.js";
+import { allowFor } from "./actions.js";
+import { offerMute } from "./mutes.js";
 import { poll, request } from "./api.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { age, counted, moment } from "./format.js";

@@ -4,6 +4,7 @@ import { Charts } from "./charts.js";
 import { element, mount, say, setChildren } from "./dom.js";
 import { explain } from "./explanation.js";
 import { age, inWords, kindBadge, moment, whole } from "./format.js";
+import { timeZone } from "./zone.js";
 
 const MOST_LISTED = 300;
 
@@ -20,12 +21,12 @@ export class SeriesView {
   // A change's `detected_index`; null until the reader picks one, and -1 if they closed it.
   #picked;
 
-  /** A live view lists the newest change first, in local time. A file keeps its order and UTC. */
+  /** A live view lists the newest change first, in the pages' zone. A file keeps its order and UTC. */
   constructor(parent, signal, { live, selected = null, span = "", onSpan }) {
     const parts = (this.#parts = mount(parent, "series"));
     this.#live = live;
     this.#picked = selected;
-    this.#timeZone = live ? undefined : "UTC";
+    this.#timeZone = live ? timeZone : "UTC";
     this.#charts = new Charts(parts.charts, signal, {
       timeZone: this.#timeZone,
       onPick: (change) => this.#pick(change.detected_index),

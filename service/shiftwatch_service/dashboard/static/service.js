@@ -1,6 +1,6 @@
 // One workload: its signals with its deploys, and its replicas side by side.
 
-import { offerMute, selectorOf } from "./actions.js";
+import { offerMute, selectorOf } from "./mutes.js";
 import { poll, request } from "./api.js";
 import { axes } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";

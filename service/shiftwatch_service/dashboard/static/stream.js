@@ -1,11 +1,12 @@
 // One stream's page. It asks each second for what is new.
 
-import { offerDeletion, offerMute, offerTuning, selectorOf } from "./actions.js";
 import { poll, request } from "./api.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { age, counted, labelChips, statusBadge, whole, wrappable } from "./format.js";
+import { offerMute, selectorOf } from "./mutes.js";
 import { address } from "./scope.js";
 import { SeriesView } from "./series.js";
+import { offerDeletion, offerTuning } from "./tuning.js";
 
 const REFRESH_MS = 1000;
 const POINTS = 1000;
@@ -71,6 +72,7 @@ export function showStream({ main, signal, path: page, query }, id) {
 
   parts.title.append(...wrappable(id));
   document.title = `${id} · shiftwatch`;
+  parts.why.href = `#/why/${encodeURIComponent(id)}`;
   offerDeletion(parts.delete, path);
   poll(signal, REFRESH_MS, refresh, fail);
 }
