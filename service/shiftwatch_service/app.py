@@ -33,12 +33,14 @@ from shiftwatch_service.api.routes import (
     incidents,
     metrics,
     mutes,
+    on_call,
     points,
     protocols,
     sessions,
     sinks,
     streams,
     websocket,
+    why,
     workloads,
 )
 from shiftwatch_service.config.settings import ServiceSettings
@@ -47,6 +49,7 @@ from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.demo import feeder as demo
 from shiftwatch_service.events.feed import Feed
 from shiftwatch_service.events.retention import expire_events
+from shiftwatch_service.explanations.explainer import Explainer
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.engine import IncidentEngine
 from shiftwatch_service.incidents.heartbeat import beat_forever
@@ -67,6 +70,7 @@ from shiftwatch_service.store.events import EventLog
 from shiftwatch_service.store.identities import IdentityStore
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import Outbox
+from shiftwatch_service.store.sessions import EndedSessions
 from shiftwatch_service.store.sweeper import sweep_forever
 from shiftwatch_service.store.workloads import WorkloadStore
 from shiftwatch_service.telemetry.background import background
@@ -85,7 +89,7 @@ Points can also be sent over the WebSocket at `/v1/ws`: each text message is the
 
 def create_app(settings: ServiceSettings) -> FastAPI:
     """Build the application. It connects when it starts, and Redis may be down when it does."""
-    parts, keyring = _Parts(settings), Keyring(settings)
+    parts = _Parts(settings)
     # FastAPI's own docs page would run a CDN's script with this origin's rights.
     app = FastAPIOffline(
         title="shiftwatch",
@@ -102,13 +106,15 @@ def create_app(settings: ServiceSettings) -> FastAPI:
     for router in parts.routers():
         app.include_router(router)
     handle_errors(app)
-    if not keyring.empty:
+    if not parts.keyring.empty:
         document_tokens(app)
     # From the innermost to the outermost.
     app.add_middleware(MemoryBudgetMiddleware, budget=parts.budget)
     app.add_middleware(RetryAfterShutdown, drain=parts.drain)
     sites = Sites(settings.url, settings.allowed_hosts)
-    app.add_middleware(AccessControl, keyring=keyring, sites=sites)
+    app.add_middleware(
+        AccessControl, keyring=parts.keyring, sites=sites, ended=parts.ended_sessions
+    )
     app.add_middleware(RequestMetrics)
     return app
 
@@ -121,6 +127,7 @@ class _Parts:
         self.budget = MemoryBudget(settings.max_pending_bytes)
         self.drain = Drain()
         self.database = database = Database.from_settings(settings)
+        self.keyring, self.ended_sessions = Keyring(settings), EndedSessions(database)
         self.events = EventLog(database)
         self.outbox = Outbox(database)
         self.feed = Feed(self.events, self.drain.stopping)
@@ -144,6 +151,7 @@ class _Parts:
         """Routes are tried in order, so the busiest come first."""
         limits, catalog = RequestLimits.from_settings(self.settings), Catalog(self.database)
         merged, deploys = WorkloadStore(self.database), DeployStore(self.database)
+        min_severity = self.settings.incidents.min_severity
         views = Views(merged, deploys, self.streams, self.archive)
         return [
             points.create_router(self.ingestor, limits),
@@ -152,7 +160,9 @@ class _Parts:
             streams.create_router(self.ingestor, catalog, limits),
             events.create_router(self.events, self.feed),
             incidents.create_router(self.archive, IncidentStore(self.database), self.drain),
-            mutes.create_router(self.outbox.mutes, limits),
+            on_call.create_router(IncidentStore(self.database), limits),
+            why.create_router(Explainer(self.database, self.streams, min_severity)),
+            mutes.create_router(self.outbox.mutes, catalog, limits),
             workloads.create_router(Directory(catalog), views, merged, deploys, limits),
             compare.create_router(Canaries(merged, catalog, self.streams), limits),
             analysis.create_router(self.work_queue, limits),
@@ -161,7 +171,9 @@ class _Parts:
             backfill.create_router(self.ingestor, self.database, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
-            dashboard_data.create_router(self.events, self.archive, self.streams, views),
+            dashboard_data.create_router(
+                self.events, self.archive, self.outbox.mutes, self.streams, views, min_severity
+            ),
             dashboard_streams.create_router(catalog, self.streams, views),
             metrics.create_router(
                 stream_gauge(self.streams.count),
@@ -169,7 +181,7 @@ class _Parts:
                 self.delivery.gauges,
                 self.delivery.paging.gauges,
             ),
-            sessions.router,
+            sessions.create_router(self.keyring, self.ended_sessions),
             docs.router,
         ]
 

@@ -83,6 +83,10 @@ def unavailable(reason: str) -> Problem:
     return Problem(503, UNAVAILABLE, reason, headers={"Retry-After": str(RETRY_AFTER_SECONDS)})
 
 
+def no_such_incident(incident: str) -> Problem:
+    return Problem(404, "not_found", f"there is no incident {incident!r}", field="id")
+
+
 def no_such_stream(stream: str) -> Problem:
     return Problem(404, "not_found", f"there is no stream {stream!r}", field="id")
 

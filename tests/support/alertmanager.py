@@ -10,12 +10,17 @@ from tests.support.programs import PrometheusProgram
 class Alertmanager(PrometheusProgram):
     """It posts one notification for each alert to `receiver`."""
 
-    def __init__(self, directory, receiver, *, send_resolved=False):
+    def __init__(self, directory, receiver, *, send_resolved=False, repeat_interval="4h"):
         self.receiver = receiver
         webhook = {"url": receiver.url, "send_resolved": send_resolved}
         waits = {"group_wait": "0s"} | ({"group_interval": "1s"} if send_resolved else {})
         config = {
-            "route": {"receiver": "test", "group_by": ["..."], **waits},
+            "route": {
+                "receiver": "test",
+                "group_by": ["..."],
+                "repeat_interval": repeat_interval,
+                **waits,
+            },
             "receivers": [{"name": "test", "webhook_configs": [webhook]}],
         }
         directory.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ import shiftwatch as sw
 from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.engine import IncidentEngine
+from shiftwatch_service.incidents.on_call import OnCall
 from shiftwatch_service.ingest.batches import Batch, Receipt, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.joins.merger import JoinMerger
@@ -85,6 +86,7 @@ class Simulation:
         self.database = Database.from_settings(settings)
         self._service.push_async_callback(self.database.close)
         self.outbox, self.archive = Outbox(self.database), Archive(IncidentStore(self.database))
+        self.on_call = OnCall(IncidentStore(self.database))
         self.ingestor = Ingestor(self.database, JoinMerger(self.database, settings), settings)
         await self._service.enter_async_context(self.ingestor.running())
         self._samples = SampleReceiver(self.ingestor, self.database, settings)
@@ -93,9 +95,10 @@ class Simulation:
         self._wake = partial(delivery.wake, self.outbox.notices)
         self._engine = IncidentEngine(self.database, self.ingestor.streams, settings, self._wake)
 
-    async def mute(self, selector, scrapes):
+    async def mute(self, selector, scrapes, after=0, weekly=None):
         """Returns its id."""
-        mute = Mute(uuid.uuid4().hex, selector, self._now, self._now + INTERVAL * scrapes, "")
+        start = self._now + INTERVAL * after
+        mute = Mute(uuid.uuid4().hex, selector, start, start + INTERVAL * scrapes, "", weekly)
         await self.outbox.mutes.put(mute)
         return mute.id
 

@@ -36,6 +36,7 @@ class Episode:
     Attributes:
         threshold: The evidence that its group needed when it opened, which is a severity of 1.
         suspects: Each series' weightiest change, the likeliest origin first.
+        first: Its origin, until a later fault takes that place.
         left_out: How many changes did not fit among the suspects.
         overflow: Those changes, until the caller takes them.
         announced: The severity and the largest weight when it opened, or last escalated.
@@ -56,6 +57,7 @@ class Episode:
     interval: float
     opened: float
     suspects: list[Evidence] = field(default_factory=list)
+    first: Evidence | None = None
     left_out: int = 0
     overflow: list[Evidence] = field(default_factory=list)
     severity: float = 0.0
@@ -82,6 +84,7 @@ class Episode:
             threshold=threshold,
             interval=first.interval,
             opened=time,
+            first=first,
             moved=time,
             checked=time,
         )
@@ -150,6 +153,8 @@ class Episode:
         if self.suspects and gathered[0].series != self.origin.series:
             self.furthest = 0.0
         self.suspects = gathered[:MOST_SUSPECTS]
+        if self.first and not is_later_fault(self.origin, self.first, self.opened):
+            self.first = self.origin
         self.left_out += len(gathered) - len(self.suspects)
         self.overflow += gathered[MOST_SUSPECTS:]
         self.severity += total_weight(collapses.values()) / self.threshold
@@ -260,6 +265,11 @@ class Episode:
 
     def resolve(self, resolution: Resolution, time: float) -> None:
         self.resolution, self.end = resolution, time
+
+
+def is_later_fault(origin: Evidence, first: Evidence, opened: float) -> bool:
+    """Whether an incident's origin began well after the fault that it opened with."""
+    return origin.start > max(opened, first.start) + WINDOW_POINTS * first.interval
 
 
 def _harm_by_signal(suspects: list[Evidence]) -> dict[str, float]:

@@ -26,6 +26,14 @@ class Policy(NamedTuple):
     timings: Timings = Timings()
 
 
+class Weighing(NamedTuple):
+    """Evidence that was added up, and the threshold that it was held against."""
+
+    changes: list[Evidence]
+    total: float
+    threshold: float
+
+
 @dataclass(frozen=True, slots=True)
 class Ending:
     """When an incident ended, and how far one of its series had moved."""
@@ -55,10 +63,10 @@ class Group:
     episodes: list[Episode] = field(default_factory=list)
     ended: dict[str, Ending] = field(default_factory=dict)
 
-    def add(self, changes: list[Evidence], policy: Policy) -> None:
-        """Take in evidence that was detected at one time."""
+    def add(self, changes: list[Evidence], policy: Policy) -> Weighing | None:
+        """Take in evidence that was detected at one time. The result is of what no incident had."""
         if not (changes := [each for each in changes if each.weight >= LEAST_WEIGHT]):
-            return
+            return None
         counted = distinct(changes)
         time, window = changes[0].detected, WINDOW_POINTS * counted[0].interval
         self.recent = [each for each in self.recent if abs(time - each.detected) <= window]
@@ -74,10 +82,11 @@ class Group:
         if episode and not _is_dormant(episode, time, policy):
             changes = _gather(episode, changes, _is_part_of(episode, window))
         self.recent = ranked([*self.recent, *changes])
-        together = _begun_with_the_first(self.recent, time, window)
-        if changes and (threshold := self._threshold_passed(together, policy)):
-            self._escalate_or_open(episode, time, threshold, policy)
+        weighing = self._weigh(_begun_with_the_first(self.recent, time, window), policy)
+        if changes and weighing.total >= policy.min_severity * weighing.threshold:
+            self._escalate_or_open(episode, time, weighing.threshold, policy)
         self.recent = self.recent[:MOST_SUSPECTS]
+        return weighing
 
     @property
     def open(self) -> list[Episode]:
@@ -98,6 +107,12 @@ class Group:
         episode.give_up()
         self._remember(episode)
 
+    def close(self, episode: Episode) -> None:
+        """Drop an incident that a person has resolved. Its series must move further to page."""
+        episode.resolve(Resolution.SETTLED, episode.checked)
+        self._remember(episode)
+        self.episodes.remove(episode)
+
     def resume(self, stopped: Episode, read: Reader, time: float, policy: Policy) -> None:
         """Judge an incident that ended for lack of data, at a time when it has data again."""
         named = {each.series for episode in self.open for each in episode.suspects}
@@ -117,15 +132,14 @@ class Group:
     def _is_over(self, change: Evidence) -> bool:
         return change.series in self.ended and self.ended[change.series].covers(change)
 
-    def _threshold_passed(self, changes: list[Evidence], policy: Policy) -> float | None:
-        signals = [each for each in changes if each.signal]
-        for threshold, own in (
-            (self.threshold.value, changes),
-            (self.threshold.for_signals, signals),
-        ):
-            if total_weight(own) >= policy.min_severity * threshold:
-                return threshold
-        return None
+    def _weigh(self, changes: list[Evidence], policy: Policy) -> Weighing:
+        """All together or, if that is not enough and they come nearer, the signals alone."""
+        whole = Weighing(changes, total_weight(changes), self.threshold.value)
+        signals = total_weight(each for each in changes if each.signal)
+        alone = Weighing(changes, signals, self.threshold.for_signals)
+        if whole.total >= policy.min_severity * whole.threshold:
+            return whole
+        return max(whole, alone, key=lambda each: each.total / each.threshold)
 
     def _escalate_or_open(
         self, episode: Episode | None, time: float, threshold: float, policy: Policy

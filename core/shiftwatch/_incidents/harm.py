@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from enum import StrEnum
 from itertools import pairwise
 from operator import attrgetter
 from statistics import median
@@ -41,6 +42,17 @@ _BLAME_OF_DOWN, _BLAME_OF_ERRORS, _BLAME_OF_PASSED_ON = 3.0, 2.0, 0.5
 _BLAME_OF_CAUSE = 1.0  # is added for a deploy, and for an odd replica
 
 
+class Harmless(StrEnum):
+    """Why a change is no evidence of harm."""
+
+    GOOD_NEWS = "good_news"
+    NO_HARM = "no_harm"
+    FOLLOWS_TRAFFIC = "follows_traffic"
+    JUDGED_IN_SIGNAL = "judged_in_signal"
+    PART_OF_DEPLOY = "part_of_deploy"
+    FEW_ERRORS = "few_errors"
+
+
 class Past(NamedTuple):
     """What is known of a series' workload: its intervals in order, and its replicas' labels."""
 
@@ -67,7 +79,14 @@ class Past(NamedTuple):
 def judged(
     change: Evidence, labels: Labels, past: Past, harm: Harm | None = None
 ) -> Evidence | None:
-    """The evidence with its rank and its causes, or None if it shows no harm.
+    found = judge_harm(change, labels, past, harm)
+    return None if isinstance(found, Harmless) else found
+
+
+def judge_harm(
+    change: Evidence, labels: Labels, past: Past, harm: Harm | None = None
+) -> Evidence | Harmless:
+    """The evidence with its rank and its causes, or why it shows no harm.
 
     The series' name is among its labels, as `__name__`. `harm` overrides what that would tell.
     """
@@ -80,21 +99,21 @@ def judged(
     change = replace(change, rollout=rollout)
     if harm is not None:
         meaning = Meaning(harm, meaning.reaches_users, meaning.is_resource)
-    elif (
-        _is_down_by_another_series(change, name, past)
-        or _is_judged_when_merged(change, labels, meaning, during or before[-1:])
-        or (rollout and _is_part_of_rollout(labels, meaning, rollout))
+    elif _is_down_by_another_series(change, name, past) or _is_judged_when_merged(
+        change, labels, meaning, during or before[-1:]
     ):
-        return None
+        return Harmless.JUDGED_IN_SIGNAL
+    elif rollout and _is_part_of_rollout(labels, meaning, rollout):
+        return Harmless.PART_OF_DEPLOY
     elif name == signals.ERRORS and during:
         if (counted := _by_counts(change, _total(before), _total(during))) is None:
-            return None
+            return Harmless.FEW_ERRORS if change.move > 0 else Harmless.GOOD_NEWS
         change = counted
     if not _goes_the_wrong_way(change, meaning):
-        return None
+        return Harmless.NO_HARM if meaning.harm is Harm.NONE else Harmless.GOOD_NEWS
     may_follow = meaning.follows_traffic and (change.move > 0 or workload_of(labels))
     if may_follow and _follows_traffic(change, replica_of(labels), before, during):
-        return None
+        return Harmless.FOLLOWS_TRAFFIC
     if meaning.harm is Harm.UP:  # to fall far below where it began is then no new fault
         change = replace(change, noise=None)
     change = replace(change, reaches_users=meaning.reaches_users, is_resource=meaning.is_resource)

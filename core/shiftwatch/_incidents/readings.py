@@ -51,12 +51,7 @@ def share_left(change: Evidence, points: Points, time: float) -> float | None:
     if len(times) == 0 or times[-1] < time - _SPREAD_POINTS * change.interval:
         return None
     if change.is_counter:
-        growth, elapsed = np.diff(values), np.diff(times)
-        elapsed = (
-            elapsed if elapsed.all() else np.ones(len(growth))
-        )  # without a clock, by the point
-        usable = (growth >= 0) & (elapsed > 0)
-        times, values = times[1:][usable], growth[usable] / elapsed[usable]
+        times, values = rates_of(Points(times, values))
     if change.usual:
         values = _as_if_at_detection(change, times, values)
     known = sorted(value for value in values[-count:].tolist() if np.isfinite(value))
@@ -68,6 +63,14 @@ def share_left(change: Evidence, points: Points, time: float) -> float | None:
     if count > LEVEL_POINTS:  # rare events leave the median where it was
         level = sum(value / len(known) for value in known)
     return float((level - change.before) / change.move)
+
+
+def rates_of(totals: Points) -> Points:
+    """A counter's, for a second or, without a clock, for a point. A reset has none."""
+    growth, elapsed = np.diff(totals.values), np.diff(totals.times)
+    elapsed = elapsed if elapsed.all() else np.ones(len(growth))
+    usable = (growth >= 0) & (elapsed > 0)
+    return Points(totals.times[1:][usable], growth[usable] / elapsed[usable])
 
 
 def usual_levels(change: Evidence, times: Floats) -> Floats:

@@ -88,6 +88,15 @@ def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: E
     return with_place(place, text) + (f", with {' and '.join(others)}" if others else "")
 
 
+def after_first_fault(summary: str, first: Evidence, labels: Labels, opened: float) -> str:
+    """An incident keeps the title that it opened with. A later and worse fault is added to that.
+
+    `labels` are those of the first fault.
+    """
+    title = describe_incident(first, labels, opened, Extent(1, 1, {}, {}))
+    return f"{title}; then {summary.removeprefix(with_place(place_name(place_labels(labels)), ''))}"
+
+
 def _many_places(origin: Evidence, extent: Extent) -> str:
     """``50 hosts with zone=eu-1``"""
     first_label = next(iter(extent.first_group), "")

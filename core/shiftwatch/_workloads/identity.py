@@ -22,6 +22,8 @@ VERSION = spellings("service.version", "app_kubernetes_io_version", "app_version
 TEMPLATE = ("rollouts_pod_template_hash", "pod_template_hash", "controller_revision_hash")
 # Where pods are not told apart, these still tell a canary from the rest.
 _VARIANT = (*VERSION, *TEMPLATE, "track", "variant")
+# cAdvisor's and OpenTelemetry's labels that are new with each pod.
+_OF_CONTAINER = ("id", "name", "uid", "image", *spellings("container.id", "k8s.pod.uid"))
 
 # Kubernetes makes the random parts of names from these, so that they spell no word.
 _RANDOM = "[bcdfghjklmnpqrstvwxz2456789]"
@@ -103,6 +105,14 @@ def replica_of(labels: Labels) -> str:
         return pod
     name = value_of(labels, (*INSTANCE, *HOST)) or value_of(labels, _VARIANT)
     return f"{name}/{slot}" if (slot := labels.get("process.slot")) else name
+
+
+def without_replica(labels: Labels) -> dict[str, str]:
+    """The labels that a series shares with its like on its workload's other replicas."""
+    place = list(place_labels(labels))[:1]
+    of_pod = (*POD, *HOST, *_OF_CONTAINER) if is_of_pod(labels) else ()
+    dropped = {*place, *INSTANCE, *_VARIANT, *of_pod, "process.slot"}
+    return {name: value for name, value in labels.items() if name not in dropped}
 
 
 def template_of(labels: Labels) -> str:

@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query
 
 from shiftwatch_service.api import schemas
+from shiftwatch_service.api.fields import MAX_TEXT
 from shiftwatch_service.api.times import parse_time
 from shiftwatch_service.config.patterns import UndecidedError
 from shiftwatch_service.config.search import SeriesSearch
 from shiftwatch_service.errors import invalid
 from shiftwatch_service.events.activity import Scope
 
-Text = Annotated[str, Query(max_length=300)]
+Text = Annotated[str, Query(max_length=MAX_TEXT)]
 
 
 async def _scope(
@@ -28,6 +29,8 @@ async def _scope(
     except ValueError as error:
         raise invalid("search", str(error)) from None
     span = parse_time("since", since), parse_time("until", until)
+    if span[0] is not None and span[1] is not None and span[0] >= span[1]:
+        raise invalid("since", "must be before the end of the time range")
     try:
         yield Scope(parsed, *span, kind, direction, min_magnitude)
     except UndecidedError as error:  # from the route that searches with it

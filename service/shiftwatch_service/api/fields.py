@@ -3,10 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import BaseModel
+
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.errors import invalid, quote
 
 MAX_TEXT = 1000
+
+
+def known_fields(body: object, model: type[BaseModel]) -> dict[str, Any]:
+    """A body that is an object, with no other fields than the model's."""
+    names = ", ".join(model.model_fields)
+    if not isinstance(body, dict):
+        raise invalid("body", f"must be an object, with the fields {names} (got {quote(body)})")
+    for name in body.keys() - model.model_fields.keys():
+        raise invalid(name[:100], f"is not a field; there are {names}")
+    return body
 
 
 def text_field(body: Mapping[str, Any], name: str, longest: int = MAX_TEXT) -> str:

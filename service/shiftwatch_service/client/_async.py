@@ -85,6 +85,27 @@ class AsyncClient:
     ) -> list[Incident]:
         return await self._run(operations.incidents(status, since, until))
 
+    async def incident(self, incident_id: str) -> Incident | None:
+        return await self._run(operations.incident(incident_id))
+
+    async def acknowledge(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
+        return await self._run(operations.act(incident_id, "acknowledge", by=by, text=text))
+
+    async def resolve(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
+        return await self._run(operations.act(incident_id, "resolve", by=by, text=text))
+
+    async def annotate(self, incident_id: str, text: str, *, by: str = "") -> Incident:
+        return await self._run(operations.act(incident_id, "notes", by=by, text=text))
+
+    async def feedback(self, incident_id: str, *, useful: bool, by: str = "") -> Incident:
+        return await self._run(operations.act(incident_id, "feedback", useful=useful, by=by))
+
+    async def undo_feedback(self, incident_id: str, *, by: str = "") -> bool:
+        return await self._run(operations.undo_feedback(incident_id, by))
+
+    async def why(self, stream: str, time: Time | None = None) -> dict[str, Any]:
+        return await self._run(operations.why(stream, time))
+
     def follow_events(
         self, stream: str | None = None, *, after: str | None = None
     ) -> AsyncIterator[Update[Event]]:

@@ -17,6 +17,7 @@ Operation: TypeAlias = Generator[Call, Any, Result]
 Time: TypeAlias = datetime | str | float
 
 _STREAM_ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9_.:-]{1,200}")  # `.` and `..` would be no path
+_INCIDENT_ID = re.compile(r"[0-9a-f]{32}")
 _VALUES_PER_REQUEST = 20_000
 _PAGE = 200
 _COUNTS = ("accepted", "duplicates", "late", "future", "missing", "events")
@@ -92,6 +93,23 @@ def incidents(
     return found
 
 
+def incident(incident_id: str) -> Operation[Incident | None]:
+    return unless_absent(Call("GET", _incident_path(incident_id)))
+
+
+def act(incident_id: str, action: str, **body: object) -> Operation[Incident]:
+    return single(Call("POST", f"{_incident_path(incident_id)}/{action}", body=body))
+
+
+def undo_feedback(incident_id: str, by: str) -> Operation[bool]:
+    call = Call("DELETE", f"{_incident_path(incident_id)}/feedback", {"by": by})
+    return (yield from unless_absent(call)) is not None
+
+
+def why(stream: str, time: Time | None) -> Operation[dict[str, Any]]:
+    return single(Call("GET", f"{stream_path(stream)}/why", {"time": _time(time)}))
+
+
 def workloads(search: str) -> Operation[list[dict[str, Any]]]:
     query = {"search": search, "limit": _PAGE, "after": ""}
     found: list[dict[str, Any]] = []
@@ -134,6 +152,12 @@ def stream_path(stream: str) -> str:
     if not _STREAM_ID.fullmatch(stream):
         raise ValueError("stream takes 1 to 200 letters, digits and any of _ . : -")
     return f"v1/streams/{stream}"
+
+
+def _incident_path(incident_id: str) -> str:
+    if not _INCIDENT_ID.fullmatch(incident_id):
+        raise ValueError(f"{incident_id!r} is no incident's id, which has 32 hexadecimal digits")
+    return f"v1/incidents/{incident_id}"
 
 
 def unless_absent(call: Call) -> Operation[Any]:

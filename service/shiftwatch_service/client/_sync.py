@@ -105,6 +105,34 @@ class Client:
         """The stored incidents, oldest first."""
         return self._run(operations.incidents(status, since, until))
 
+    def incident(self, incident_id: str) -> Incident | None:
+        """One with its `timeline` and its `points`, or None if it does not exist."""
+        return self._run(operations.incident(incident_id))
+
+    def acknowledge(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
+        """Stop an incident's repeats, but not its escalations."""
+        return self._run(operations.act(incident_id, "acknowledge", by=by, text=text))
+
+    def resolve(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
+        """End an incident now."""
+        return self._run(operations.act(incident_id, "resolve", by=by, text=text))
+
+    def annotate(self, incident_id: str, text: str, *, by: str = "") -> Incident:
+        """Add a note to an incident's timeline."""
+        return self._run(operations.act(incident_id, "notes", by=by, text=text))
+
+    def feedback(self, incident_id: str, *, useful: bool, by: str = "") -> Incident:
+        """If it was not useful, a like incident of its workload is recorded without paging."""
+        return self._run(operations.act(incident_id, "feedback", useful=useful, by=by))
+
+    def undo_feedback(self, incident_id: str, *, by: str = "") -> bool:
+        """Returns whether there was any."""
+        return self._run(operations.undo_feedback(incident_id, by))
+
+    def why(self, stream: str, time: Time | None = None) -> dict[str, Any]:
+        """Why a stream paged at a time, or why it did not. By default that is its last point's."""
+        return self._run(operations.why(stream, time))
+
     def follow_events(
         self, stream: str | None = None, *, after: str | None = None
     ) -> Iterator[Update[Event]]:

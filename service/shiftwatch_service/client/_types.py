@@ -71,6 +71,14 @@ class Stream(TypedDict):
     last_change: Event | None
 
 
+class TimelineEntry(TypedDict):
+    time: str
+    action: str
+    by: str | None
+    text: str
+    sinks: list[str]
+
+
 class Incident(TypedDict):
     id: str
     status: Literal["open", "resolved"]
@@ -78,18 +86,25 @@ class Incident(TypedDict):
     start_time: str
     opened_time: str
     end_time: str | None
-    resolution: Literal["returned", "settled", "no_data"] | None
+    resolution: Literal["returned", "settled", "no_data", "manual"] | None
     severity: float
     summary: str
     workload: str | None
     deploy: dict[str, Any] | None
     stale: bool
     muted: bool
+    dismissed_by: str | None
+    acknowledged: TimelineEntry | None
+    resolved_by: str | None
+    feedback: Literal["useful", "not_useful"] | None
     group_count: int
     groups: list[dict[str, str]]
     series_count: int
     series: list[str]
     changes: list[Event]
+    # An incident in a list or a feed lacks these.
+    timeline: NotRequired[list[TimelineEntry]]
+    points: NotRequired[list[dict[str, Any]]]
 
 
 class Notice(TypedDict):

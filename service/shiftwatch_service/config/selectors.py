@@ -27,6 +27,8 @@ _MATCHER = re.compile(
 # Read as a name, `node_.*` would silently match nothing. `http.*` is a fair way to say `http.…`.
 _REGULAR_EXPRESSION = re.compile(r"[][()|^$+?\\]|(?:^|[_:])\.\*")
 _ESCAPED = re.compile(r"""\\([\\"'])""")
+_PLAIN = re.compile(r"[\w.:-]+")
+_SPECIAL = re.compile(r"[][(){}|^$*+?.\\]")
 
 _SECONDS_BETWEEN_WARNINGS = 60
 _next_warning = 0.0
@@ -113,6 +115,22 @@ SelectorKey = Annotated[
     Selector, PlainValidator(Selector.parse), PlainSerializer(lambda selector: selector.text)
 ]
 MatchKey = Annotated[tuple[SelectorKey, ...], ONE_OR_MANY, Field(min_length=1)]
+
+
+def selector_of(groups: Sequence[Mapping[str, str]]) -> str:
+    """A selector of the labels that all of some groups have, with any of their values."""
+    metric, tests = "", []
+    for name in (name for name in groups[0] if all(name in each for each in groups)):
+        values = sorted({each[name] for each in groups})
+        pattern = "|".join(_SPECIAL.sub(r"\\\g<0>", each) for each in values)
+        operator, text = ("=", values[0]) if len(values) == 1 else ("=~", pattern)
+        if name == NAME_LABEL and operator == "=" and _PLAIN.fullmatch(text):
+            metric = text
+            continue
+        label = name if _PLAIN.fullmatch(name) else f'"{name}"'
+        escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+        tests.append(f'{label}{operator}"{escaped}"')
+    return metric + (f"{{{', '.join(tests)}}}" if tests else "")
 
 
 def decide_any(selectors: Sequence[Selector], labels: Mapping[str, str]) -> bool:

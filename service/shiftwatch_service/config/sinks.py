@@ -162,7 +162,17 @@ class GrafanaConfig(SinkConfig):
     tags: Annotated[tuple[_Tag, ...], ONE_OR_MANY, Field(max_length=5)] = ()
 
 
-AnySinkConfig = AlertmanagerConfig | WebhookConfig | GrafanaConfig
+class PagerDutyConfig(SinkConfig):
+    """An integration of PagerDuty's Events API v2."""
+
+    type: Literal["pagerduty"]
+    send: Literal["incidents"] = "incidents"
+    routing_key: _HeaderValue
+    url: _Url = SecretStr("https://events.pagerduty.com/v2/enqueue")
+    severity: Literal["critical", "error", "warning", "info"] = "critical"
+
+
+AnySinkConfig = AlertmanagerConfig | WebhookConfig | GrafanaConfig | PagerDutyConfig
 
 
 def parse_sinks(tables: object) -> tuple[AnySinkConfig, ...]:
@@ -179,9 +189,11 @@ def _parse_sink(table: object, earlier: Sequence[AnySinkConfig]) -> AnySinkConfi
             sink = WebhookConfig.model_validate(table)
         case GrafanaConfig() | {"type": "grafana"}:
             sink = GrafanaConfig.model_validate(table)
+        case PagerDutyConfig() | {"type": "pagerduty"}:
+            sink = PagerDutyConfig.model_validate(table)
         case _:
             raise ValueError(
-                'type: must be "alertmanager" or "webhook", or "grafana"; '
+                'type: must be "alertmanager" or "webhook", or "grafana" or "pagerduty"; '
                 'for Slack, use a webhook with format = "slack"'
             )
     if any(other.name == sink.name for other in earlier):

@@ -10,21 +10,28 @@ import httpx
 import orjson
 
 from shiftwatch_service.config.sinks import AlertmanagerConfig
-from shiftwatch_service.delivery.alerts import event_alert, heartbeat_alert, incident_alerts
+from shiftwatch_service.delivery.alerts import (
+    alert_for_test,
+    event_alert,
+    heartbeat_alert,
+    incident_alerts,
+)
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.notices import is_notice
+from shiftwatch_service.delivery.silences import keep_silence
 from shiftwatch_service.delivery.sink import DeliveryError, FailureKind
 from shiftwatch_service.incidents.archive import Archive
-from shiftwatch_service.incidents.notices import addressed_to, last_notice
+from shiftwatch_service.incidents.notices import RESOLVED, addressed_to, last_notice
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import PendingEvent
 from shiftwatch_service.store.turns import Turns
 
-_ALERTS_PATH = "/api/v2/alerts"
+_API_PATH, _ALERTS_PATH = "/api/v2", "/alerts"
 # Alertmanager forgets its alerts when it restarts, and a peer that misses a resolution fires again.
 # So alerts are sent again at least this often, and resolved ones for at least that long.
 _REFRESH_SECONDS, _RESENDING_SECONDS = 15, 300
+_Notices = Sequence[dict[str, Any]]
 
 
 class AlertmanagerSink:
@@ -40,11 +47,15 @@ class AlertmanagerSink:
         self.refresh_seconds = min(_REFRESH_SECONDS, config.resolve_after.total_seconds() / 3)
         self._config = config
         self._public_url = public_url
-        self._peers = [Endpoint(_alerts_url(url.get_secret_value()), config) for url in config.url]
+        self._peers = [Endpoint(_api_url(url.get_secret_value()), config) for url in config.url]
         self._requests: set[asyncio.Task[DeliveryError | None]] = set()
 
     async def send(self, pending: Sequence[PendingEvent]) -> None:
-        await self._post([alert for item in pending for alert in self._alerts(item)])
+        notices = [item.event for item in pending if is_notice(item.event)]
+        await self._post([alert for item in pending for alert in self._alerts(item)], notices)
+
+    async def send_test(self, test_id: str) -> None:
+        await self._post([alert_for_test(self._config, test_id, self._public_url, time.time())])
 
     async def send_heartbeat(self, time: float, valid_seconds: float) -> None:
         await self._post([heartbeat_alert(self._config, time, time + valid_seconds)])
@@ -56,19 +67,20 @@ class AlertmanagerSink:
             return
         # After `resolve_after`, a peer that has heard nothing ends the alert itself.
         since = now - max(_RESENDING_SECONDS, config.resolve_after.total_seconds())
-        alerts = [
-            alert
+        notices = [
+            notice
             async for record in Archive(IncidentStore(database)).open_records(resolved_since=since)
             if record.notices and (notice := addressed_to(config.name, last_notice(record)))
-            for alert in incident_alerts(notice, config, self._public_url, now)
         ]
         with suppress(DeliveryError):  # it is counted and logged, and the next refresh will do
-            for first in range(0, len(alerts), self.batch_size):
-                await self._post(alerts[first : first + self.batch_size])
+            for first in range(0, len(notices), self.batch_size):
+                part = notices[first : first + self.batch_size]
+                alerts = (incident_alerts(each, config, self._public_url, now) for each in part)
+                await self._post([alert for own in alerts for alert in own], part)
 
-    async def _post(self, alerts: list[dict[str, Any]]) -> None:
+    async def _post(self, alerts: list[dict[str, Any]], notices: _Notices = ()) -> None:
         body = orjson.dumps(alerts)
-        requests = [asyncio.create_task(_try(peer, body)) for peer in self._peers]
+        requests = [asyncio.create_task(_try(peer, body, notices)) for peer in self._peers]
         for request in requests:
             self._requests.add(request)
             request.add_done_callback(self._requests.discard)
@@ -95,14 +107,21 @@ class AlertmanagerSink:
         return incident_alerts(message, self._config, self._public_url, now)
 
 
-async def _try(peer: Endpoint, body: bytes) -> DeliveryError | None:
+async def _try(peer: Endpoint, body: bytes, notices: _Notices) -> DeliveryError | None:
+    """A silence ends before its alerts do, or else their resolution would notify no one."""
+    for notice in (each for each in notices if each["type"] == RESOLVED):
+        await keep_silence(peer, notice)
     try:
-        await peer.post(body)
+        await peer.request("POST", _ALERTS_PATH, body=body)
     except DeliveryError as error:
         return error
+    for notice in (each for each in notices if each["type"] != RESOLVED):
+        await keep_silence(peer, notice)
     return None
 
 
-def _alerts_url(base: str) -> httpx.URL:
+def _api_url(base: str) -> httpx.URL:
     url = httpx.URL(base)
-    return url.copy_with(path=url.path.rstrip("/").removesuffix(_ALERTS_PATH) + _ALERTS_PATH)
+    return url.copy_with(
+        path=url.path.rstrip("/").removesuffix(_API_PATH + _ALERTS_PATH) + _API_PATH
+    )

@@ -8,7 +8,7 @@ from shiftwatch._wording.units import unit_code, unit_of
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.sinks import AlertmanagerConfig
 from shiftwatch_service.delivery.notices import incident_page, other_suspects, outcome
-from shiftwatch_service.delivery.sink import headline, rfc3339, stream_page
+from shiftwatch_service.delivery.sink import TEST_TEXT, headline, rfc3339, stream_page
 from shiftwatch_service.incidents.notices import RESOLVED
 
 _CHANNELS_DESCRIBED = 5
@@ -80,6 +80,20 @@ def heartbeat_alert(config: AlertmanagerConfig, time: float, valid_until: float)
         "annotations": {"summary": "This fires for as long as a fault would page."},
         "startsAt": rfc3339(time),
         "endsAt": rfc3339(valid_until),
+    }
+
+
+def alert_for_test(
+    config: AlertmanagerConfig, test_id: str, public_url: str, now: float
+) -> dict[str, Any]:
+    """It has the name of the sink's real alerts, so that it takes their route."""
+    name = {"incidents": "Incident", "events": "ChangeDetected"}.get(config.send, "ShiftwatchTest")
+    return {
+        "labels": {"alertname": name, **config.labels, "incident_id": test_id, "test": "true"},
+        "annotations": {"summary": TEST_TEXT, "dashboard": public_url},
+        "startsAt": rfc3339(now),
+        "endsAt": rfc3339(now + config.resolve_after.total_seconds()),
+        "generatorURL": public_url,
     }
 
 

@@ -1,6 +1,7 @@
 """Incidents as Grafana annotations: a region from the start to the end, with tags."""
 
 import html
+import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -12,7 +13,7 @@ from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.sinks import GrafanaConfig
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.notices import incident_page, other_suspects, outcome
-from shiftwatch_service.delivery.sink import DeliveryError, FailureKind
+from shiftwatch_service.delivery.sink import TEST_TEXT, DeliveryError, FailureKind
 from shiftwatch_service.store.outbox import PendingEvent
 
 _PATH = "/api/annotations"
@@ -35,6 +36,7 @@ class GrafanaSink:
         )
         self._endpoint = Endpoint(url, config, token)
         self._config, self._public_url = config, public_url
+        self._dashboard = {"dashboardUID": config.dashboard_uid} if config.dashboard_uid else {}
 
     async def send(self, pending: Sequence[PendingEvent]) -> None:
         (item,) = pending
@@ -44,6 +46,10 @@ class GrafanaSink:
             await self._endpoint.post(body)
         else:
             await self._endpoint.request("PATCH", f"/{number}", body=body)
+
+    async def send_test(self, test_id: str) -> None:
+        annotation = {"time": round(1000 * time.time()), "tags": [_TAG, "test"], "text": TEST_TEXT}
+        await self._endpoint.post(orjson.dumps(annotation | self._dashboard))
 
     async def close(self) -> None:
         await self._endpoint.close()
@@ -66,7 +72,6 @@ class GrafanaSink:
         lines = [incident["summary"], *other_suspects(incident)]
         lines += [outcome(incident)] if incident["resolution"] else []
         link = html.escape(incident_page(self._public_url, incident))
-        dashboard = self._config.dashboard_uid
         return {
             "time": _milliseconds(incident["start_time"]),
             "timeEnd": _milliseconds(incident["end_time"] or incident["opened_time"]),
@@ -74,7 +79,7 @@ class GrafanaSink:
             "text": "<br>".join(
                 [*map(html.escape, lines), f'<a href="{link}">Open in shiftwatch</a>']
             ),
-            **({"dashboardUID": dashboard} if dashboard else {}),
+            **self._dashboard,
         }
 
     def _tags(self, incident: Mapping[str, Any]) -> list[str]:

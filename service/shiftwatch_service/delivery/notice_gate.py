@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from shiftwatch_service.config.sinks import SinkConfig
+from shiftwatch_service.config.sinks import AlertmanagerConfig, PagerDutyConfig, SinkConfig
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
-from shiftwatch_service.incidents.notices import OPENED, RESOLVED, addressed_to
+from shiftwatch_service.incidents.notices import ACKNOWLEDGED, OPENED, RESOLVED, addressed_to
 from shiftwatch_service.store.damage import report_damage
 from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.outbox import Outbox, PendingEvent
@@ -33,6 +33,7 @@ class NoticeGate:
     def __init__(self, config: SinkConfig, outbox: Outbox) -> None:
         self._config, self._name = config, config.name
         self._outbox, self._archive = outbox, Archive(IncidentStore(outbox.database))
+        self._repeats = isinstance(config, AlertmanagerConfig | PagerDutyConfig)
         self._told = ToldNotices(outbox.database, config.name)
 
     async def sort(self, queue: int, pending: Sequence[PendingEvent]) -> Sorted:
@@ -42,10 +43,15 @@ class NoticeGate:
                 found.unwanted.append(item)
                 continue
             told = await self._told.sequence(_story(notice))
-            if notice["sequence"] <= told:
+            # An acknowledgement has the sequence of the notice that it must follow.
+            is_acknowledgement = notice["type"] == ACKNOWLEDGED
+            follows = notice["sequence"] - (not is_acknowledgement)
+            if follows < told or (is_acknowledgement and not self._repeats):
                 found.unwanted.append(item)
-            elif notice["sequence"] > told + 1 and await self._is_behind_others(queue, item):
+            elif follows > told and await self._is_behind_others(queue, item):
                 found.early.append(item)
+            elif is_acknowledgement and not told:
+                found.unwanted.append(item)
             elif told or notice.get("is_converted"):
                 found.ready.append(replace(item, event=notice))
             elif notice["type"] == RESOLVED:
@@ -55,7 +61,7 @@ class NoticeGate:
         return found
 
     async def note_delivered(self, ready: Sequence[PendingEvent]) -> None:
-        for notice in (item.event for item in ready):
+        for notice in (item.event for item in ready if item.event["type"] != ACKNOWLEDGED):
             await self._told.note(_story(notice), notice["sequence"])
 
     async def _own_notice(self, item: PendingEvent) -> dict[str, Any] | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from shiftwatch._incidents.words import clock_time
 from shiftwatch._wording.units import unit_of
+from shiftwatch_service.incidents.record import MANUAL
 
 _SUSPECTS_LISTED = 5
 
@@ -37,6 +38,8 @@ def outcome(incident: Mapping[str, Any]) -> str:
     if incident["resolution"] == "returned":
         state = "Reporting again" if incident["stale"] else "Back to normal"
         return f"{state} at {moment}, after {length}"
+    if incident["resolution"] == MANUAL:
+        return f"Resolved by {incident['resolved_by'] or 'hand'} at {moment}, after {length}"
     if incident["resolution"] == "settled":
         return f"It has not returned. The new level has held for {length}, and now counts as normal"
     return "It has not returned. Its series no longer report"

@@ -1,6 +1,7 @@
 """A worker's deliveries to all the sinks."""
 
 import asyncio
+import secrets
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, suppress
@@ -10,11 +11,17 @@ from typing import Self
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from shiftwatch_service.config.sinks import AlertmanagerConfig, AnySinkConfig, GrafanaConfig
+from shiftwatch_service.config.sinks import (
+    AlertmanagerConfig,
+    AnySinkConfig,
+    GrafanaConfig,
+    PagerDutyConfig,
+)
 from shiftwatch_service.delivery.alertmanager import AlertmanagerSink
 from shiftwatch_service.delivery.grafana import GrafanaSink
 from shiftwatch_service.delivery.heartbeat import PagingMonitor
-from shiftwatch_service.delivery.sink import Sink, SinkStatus
+from shiftwatch_service.delivery.pagerduty import PagerDutySink
+from shiftwatch_service.delivery.sink import DeliveryError, Sink, SinkStatus
 from shiftwatch_service.delivery.sink_worker import SinkWorker
 from shiftwatch_service.delivery.webhook import WebhookSink
 from shiftwatch_service.store.errors import StoreError
@@ -45,6 +52,7 @@ class Delivery:
         self._configs = sinks
         self._public_url = public_url
         self._workers: list[SinkWorker] = []
+        self._sinks: dict[str, Sink] = {}
         self._running = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
@@ -56,7 +64,7 @@ class Delivery:
         }
         for config in self._configs:
             metrics.start_sink_series(config.name)
-            sink = self._open(config)
+            sink = self._sinks[config.name] = self._open(config)
             self._running.push_async_callback(sink.close)
             tasks |= self._tasks_of(config, sink)
         for name, work in tasks.items():
@@ -72,7 +80,7 @@ class Delivery:
     async def replace_sinks(self, sinks: Sequence[AnySinkConfig]) -> None:
         """A sink that keeps its name keeps its backlog. A new one starts from now."""
         await self.__aexit__()
-        self._configs, self._workers = sinks, []
+        self._configs, self._workers, self._sinks = sinks, [], {}
         self.outbox.start_new_sinks_now()
         await self.__aenter__()
 
@@ -81,6 +89,19 @@ class Delivery:
         for worker in self._workers:
             if log in worker.logs:
                 worker.wake(log)
+
+    def has_sink(self, name: str) -> bool:
+        return name in self._sinks
+
+    async def send_test(self, name: str) -> str | None:
+        """Try once, ahead of any backlog. Returns why it failed, if it did."""
+        failure = None
+        try:
+            await self._sinks[name].send_test(f"test-{secrets.token_hex(8)}")
+        except DeliveryError as error:
+            failure = str(error)
+        await self.outbox.health.note(name, time.time(), failure)
+        return failure
 
     async def statuses(self) -> list[SinkStatus]:
         """As the store has them for all workers."""
@@ -133,6 +154,8 @@ class Delivery:
             return AlertmanagerSink(config, self._public_url)
         if isinstance(config, GrafanaConfig):
             return GrafanaSink(config, self._public_url)
+        if isinstance(config, PagerDutyConfig):
+            return PagerDutySink(config, self._public_url)
         return WebhookSink(config, self._public_url)
 
 

@@ -10,6 +10,8 @@ from shiftwatch_service.config.sinks import AnySinkConfig
 from shiftwatch_service.store.outbox import Backlog, PendingEvent
 from shiftwatch_service.store.sink_health import Health
 
+TEST_TEXT = "This is a test of shiftwatch's notifications. Nothing is wrong."
+
 
 class FailureKind(Enum):
     UNAVAILABLE = auto()  # nothing is likely to get through for now
@@ -48,6 +50,9 @@ class Sink(Protocol):
 
     async def send(self, pending: Sequence[PendingEvent]) -> None:
         """Try once to deliver at most `batch_size` events. Raises DeliveryError."""
+
+    async def send_test(self, test_id: str) -> None:
+        """The same for a message that says that it is a test."""
 
     async def close(self) -> None: ...
 

@@ -8,7 +8,7 @@ from typing import Any
 from shiftwatch._incidents.words import clock_time
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.delivery.notices import other_suspects, outcome
-from shiftwatch_service.delivery.sink import headline
+from shiftwatch_service.delivery.sink import TEST_TEXT, headline
 from shiftwatch_service.incidents.notices import ESCALATED, OPENED, RESOLVED
 
 _TITLES = {OPENED: "Incident", ESCALATED: "Worse", RESOLVED: "Resolved"}
@@ -28,6 +28,10 @@ def slack_notice(notice: Mapping[str, Any], link: str) -> dict[str, Any]:
     lines = [outcome(incident)] if notice["type"] == RESOLVED else other_suspects(incident)
     details = [f"severity {incident['severity']:,.1f}", *_pairs(incident["labels"])]
     return _message(f"{_TITLES[notice['type']]} · {incident['summary']}", lines, details, link)
+
+
+def slack_test(link: str) -> dict[str, Any]:
+    return _message(TEST_TEXT, [], ["Test"], link)
 
 
 def _message(title: str, lines: Sequence[str], details: Sequence[str], link: str) -> dict[str, Any]:

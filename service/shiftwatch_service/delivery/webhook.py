@@ -12,8 +12,8 @@ import orjson
 from shiftwatch_service.config.sinks import WebhookConfig, signing_key
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.notices import incident_page, is_notice
-from shiftwatch_service.delivery.sink import rfc3339, stream_page
-from shiftwatch_service.delivery.slack import slack_message, slack_notice
+from shiftwatch_service.delivery.sink import TEST_TEXT, rfc3339, stream_page
+from shiftwatch_service.delivery.slack import slack_message, slack_notice, slack_test
 from shiftwatch_service.store.outbox import PendingEvent
 from shiftwatch_service.telemetry.redaction import keep_secret
 
@@ -40,6 +40,12 @@ class WebhookSink:
         data = {"valid_until": rfc3339(time + valid_seconds)}
         body = orjson.dumps({"type": "heartbeat", "timestamp": rfc3339(time), "data": data})
         await self._endpoint.post(body, self._headers(f"heartbeat-{round(1000 * time)}", body))
+
+    async def send_test(self, test_id: str) -> None:
+        data = {"summary": TEST_TEXT, "url": self._public_url}
+        standard = {"type": "test", "timestamp": rfc3339(time.time()), "data": data}
+        body = orjson.dumps(slack_test(self._public_url) if self._format == "slack" else standard)
+        await self._endpoint.post(body, self._headers(test_id, body))
 
     async def close(self) -> None:
         await self._endpoint.close()

@@ -1,5 +1,6 @@
 """Read the log from its newest event back, for a page of events or for a summary of many."""
 
+import heapq
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -44,6 +45,12 @@ class Scope:
 class Match(NamedTuple):
     event: dict[str, Any]
     start: float
+    stored: float
+
+    @property
+    def place(self) -> tuple[float, str]:
+        """In the order of the changes' starts."""
+        return self.start, self.event["id"]
 
 
 @dataclass(slots=True)
@@ -58,23 +65,30 @@ class Scan:
     scope: Scope
     before: Cursor | None
 
-    async def matches(self, limit: int = _MOST_READ) -> AsyncIterator[Match]:
+    async def matches(self) -> AsyncIterator[Match]:
         oldest_ms = 1000 * ((self.scope.since or 0) - _CLOCK_SKEW_SECONDS)
         for _ in range(_MOST_READ // _PAGE):
             if self.before is None:
                 return
             page = await self.log.read_back(self.before, _PAGE)
             page = [entry for entry in page if entry.position.milliseconds >= oldest_ms]
-            for read, entry in enumerate(page):
+            for entry in page:
                 event = orjson.loads(entry.event)
-                if self.scope.accepts(
-                    event, start := datetime.fromisoformat(event["time"]).timestamp()
-                ):
-                    if (limit := limit - 1) < 0:
-                        self.before = self.before.back_to(*page[:read])
-                        return
-                    yield Match(event, start)
+                if self.scope.accepts(event, start := _seconds(event["time"])):
+                    yield Match(event, start, entry.position.milliseconds / 1000)
             self.before = self.before.back_to(*page) if len(page) == _PAGE else None
+
+
+async def latest_begun(scan: Scan, before: tuple[float, str] | None, count: int) -> list[Match]:
+    """Of one scan, the changes that began last before a place. The log has another order."""
+    found: list[tuple[tuple[float, str], float, Match]] = []  # a heap
+    async for match in scan.matches():
+        if len(found) == count and match.stored + _CLOCK_SKEW_SECONDS < found[0][2].start:
+            break
+        if before is None or match.place < before:
+            push = heapq.heappush if len(found) < count else heapq.heappushpop
+            push(found, (match.place, match.stored, match))
+    return [match for *_, match in sorted(found, reverse=True)]
 
 
 async def summarise(scan: Scan) -> dict[str, Any]:
@@ -82,9 +96,10 @@ async def summarise(scan: Scan) -> dict[str, Any]:
     starts: dict[str, list[float]] = {"up": [], "down": []}
     largest: dict[str, float] = {}
     latest: list[dict[str, Any]] = []
-    async for event, start in scan.matches():
-        if len(latest) < _MOST_LATEST:
-            latest.append(event)
+    async for event, start, _ in scan.matches():
+        latest.append(event)
+        if len(latest) > _PAGE:
+            latest = _detected_last(latest)
         starts[event["direction"]].append(start)
         largest[event["stream"]] = max(largest.get(event["stream"], 0), event.get("magnitude", 0))
 
@@ -101,9 +116,15 @@ async def summarise(scan: Scan) -> dict[str, Any]:
         **bins,
         "total": len(every),
         "is_complete": scan.before is None,
-        # Events of one batch are logged together, whatever their own times.
-        "latest": sorted(
-            latest, key=lambda each: datetime.fromisoformat(each["detected_time"]), reverse=True
-        ),
+        "latest": _detected_last(latest),
         "streams": sorted(largest, key=largest.__getitem__, reverse=True)[:_MOST_RANKED],
     }
+
+
+def _detected_last(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Events of one batch are logged together, whatever their own times."""
+    return heapq.nlargest(_MOST_LATEST, events, key=lambda each: _seconds(each["detected_time"]))
+
+
+def _seconds(time: str) -> float:
+    return datetime.fromisoformat(time).timestamp()

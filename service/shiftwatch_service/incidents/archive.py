@@ -4,9 +4,10 @@ import math
 import time
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from shiftwatch_service.config.search import SeriesSearch
+from shiftwatch_service.incidents.feedback import StoredFeedback
 from shiftwatch_service.incidents.members import series_in
 from shiftwatch_service.incidents.notices import last_notice
 from shiftwatch_service.incidents.record import Record
@@ -25,6 +26,7 @@ class Search:
     since: float | None = None
     until: float | None = None
     labels: Sequence[str] = ()
+    stream: str | None = None
     series: SeriesSearch = SeriesSearch()  # noqa: RUF009 - any of its series may match
 
     def accepts(self, outline: dict[str, Any]) -> bool:
@@ -41,10 +43,21 @@ class Search:
         listed = [(each.series, each.change["labels"]) for each in record.suspects]
         groups = [("", {**(record.labels or {}), **group}) for group in record.groups]
         series = [*listed, *groups, *others]
+        if self.stream is not None and self.stream not in dict(series):
+            return False
         return any(self.series.matches(*each) for each in series) and all(
             any(label in map("=".join, labels.items()) for _, labels in series)
             for label in self.labels
         )
+
+
+class OpenIncidents(NamedTuple):
+    """The first that match; how many do, and of those page no one; and how many are open."""
+
+    records: list[Record]
+    matching: int
+    silent: int
+    total: int
 
 
 class Archive:
@@ -59,16 +72,28 @@ class Archive:
         async for numbers in self._matching(
             search, after, min(limit + 1, _RECORDS_PER_READ), newest_first
         ):
-            for record in (await self.records(list(numbers))).values():
-                if search.accepts_series(record) or (
-                    record.is_partial
-                    and search.accepts_series(record, series_in(await self.members(record.id)))
-                ):
-                    found.append((record, numbers[record.id]))
+            found += [(each, numbers[each.id]) for each in await self._accepted(search, [*numbers])]
             if len(found) > limit:
                 break
         following = found[limit - 1][1] if len(found) > limit else None
         return [record for record, _ in found[:limit]], following
+
+    async def open_by_severity(self, series: SeriesSearch, limit: int) -> OpenIncidents:
+        """Those that page no one come last, and first those whose outlines are of format 2."""
+        ranks = {
+            incident: outline.get("rank", [])
+            async for incident, _, outline in self._outlines()
+            if outline["end"] is None
+        }
+        ids = sorted(ranks, key=ranks.__getitem__)
+        is_search, found = series != SeriesSearch(), list[Record]()
+        wanted = ids if is_search else ids[:limit]
+        for first in range(0, len(wanted), _RECORDS_PER_READ):
+            part = wanted[first : first + _RECORDS_PER_READ]
+            found += await self._accepted(Search(series=series), part)
+        matching = [each.id for each in found] if is_search else ids
+        silent = sum(any(ranks[each][:1]) for each in matching)
+        return OpenIncidents(found[:limit], len(matching), silent, len(ids))
 
     async def records(self, ids: Sequence[str]) -> dict[str, Record]:
         return await self._store.load(Table.RECORDS, ids, Record)
@@ -77,6 +102,9 @@ class Archive:
         """By series, the `times` and `values` that were kept."""
         found = await self._store.load(Table.POINTS, [incident], dict)
         return found.get(incident, {})
+
+    async def feedback(self, incident: str) -> StoredFeedback | None:
+        return (await self._store.load(Table.FEEDBACK, [incident], StoredFeedback)).get(incident)
 
     async def members(self, incident: str) -> dict[str, Any]:
         return await self._store.members(incident)
@@ -107,6 +135,17 @@ class Archive:
                 expired.append(incident)
         for first in range(0, len(expired), _PAGE):
             await self._store.delete(expired[first : first + _PAGE])
+
+    async def _accepted(self, search: Search, ids: Sequence[str]) -> list[Record]:
+        return [
+            record
+            for record in (await self.records(ids)).values()
+            if search.accepts_series(record)
+            or (
+                record.is_partial
+                and search.accepts_series(record, series_in(await self.members(record.id)))
+            )
+        ]
 
     async def _matching(
         self, search: Search, after: int | None, count: int, backwards: bool

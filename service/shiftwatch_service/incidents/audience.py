@@ -2,10 +2,11 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.feedback import Limit
 from shiftwatch_service.config.filters import EventFilter
 from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.store.mutes import Mute, is_muted
@@ -13,18 +14,25 @@ from shiftwatch_service.store.mutes import Mute, is_muted
 
 @dataclass(frozen=True)
 class Audience:
-    """The mutes, and by name the filters of the sinks that are sent incidents."""
+    """The mutes, and by name the filters of the sinks that are sent incidents.
+
+    Attributes:
+        limits: By a group's key, what feedback has taught; `feedback` tells which feedback.
+    """
 
     mutes: Sequence[Mute]
     filters: Mapping[str, EventFilter]
     now: float
+    limits: Mapping[str, Mapping[str, Limit]] = field(default_factory=dict)
+    feedback: str = ""
 
     @cached_property
     def digest(self) -> str:
         """When it changes, every open incident is looked at again."""
-        in_force = sorted(each.id for each in self.mutes if each.start <= self.now < each.end)
+        in_force = sorted(each.id for each in self.mutes if each.covers(self.now))
         filters = sorted((name, each.model_dump_json()) for name, each in self.filters.items())
-        return hashlib.blake2b(repr((in_force, filters)).encode(), digest_size=8).hexdigest()
+        text = repr((in_force, filters, self.feedback))
+        return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
     def is_muted(self, change: Evidence) -> bool:
         return bool(self.mutes and change.change) and is_muted(self.mutes, change.change, self.now)

@@ -14,20 +14,24 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.feedback import Limit
 from shiftwatch._incidents.group import Group, Policy
+from shiftwatch._incidents.harm import Harmless
 from shiftwatch._incidents.timings import Timings
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Clock
+from shiftwatch_service.incidents.decisions import decision
 from shiftwatch_service.incidents.evidence import evidence_in
+from shiftwatch_service.incidents.feedback import limits_by_group
 from shiftwatch_service.incidents.grouping import group_key, group_labels
 from shiftwatch_service.incidents.groups import Arrivals, TrackedGroup
 from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.incidents.ledger import Ledger
-from shiftwatch_service.incidents.notices import WIDENED
+from shiftwatch_service.incidents.notices import NEWS
 from shiftwatch_service.incidents.points import RecentPoints
 from shiftwatch_service.incidents.recovery import rebuild_group
 from shiftwatch_service.incidents.silences import SilenceSearch
@@ -85,6 +89,7 @@ class IncidentEngine:
         self._database, self._streams, self._catalog = database, streams, Catalog(database)
         self._mutes, self._archive = MuteStore(database), Archive(self._store)
         self._filters, self._on_notices = SinkFilters(database), on_notices
+        self._limits: tuple[str | None, dict[str, dict[str, Limit]]] = None, {}
         self.follow(settings)
 
     def follow(self, settings: ServiceSettings) -> None:
@@ -115,7 +120,10 @@ class IncidentEngine:
         entries, excursions = _up_to_one_time(entries, excursions)
         mutes, filters = await self._mutes.all(), await self._filters.all() | self._own_filters
         clock = Clock(time.time(), self._streams.seconds_available)
-        audience, update = Audience(mutes, filters, clock.now), Update()
+        if self._limits[0] != state.feedback:
+            self._limits = state.feedback, await limits_by_group(self._store)
+        audience = Audience(mutes, filters, clock.now, self._limits[1], state.feedback)
+        update = Update()
         if audience.digest != state.audience:
             # These go first, so that no notice is issued before a new mute has been applied.
             update.due = dict.fromkeys(await self._groups_with_incidents(clock.now), 0)
@@ -125,16 +133,18 @@ class IncidentEngine:
         if not (entries or excursions or due or is_search_due):
             return False
 
-        labels, arrivals = await self._arrivals([*excursions, *entries], state, audience, clock)
+        new = [*excursions, *entries]
+        labels, arrivals = await self._arrivals(new, state, update, audience, clock)
         state.cursor = str(cursor.past(*entries))
         state.excursion_cursor = str(excursion_cursor.past(*excursions))
         if beats := arrivals.pop(HEARTBEAT_STREAM, None):
             update.heartbeat = await self._weigh_heartbeat(beats, clock)
         group_wait = self._config.group_wait.total_seconds()
-        ledger = Ledger(self._archive, state, update, audience, group_wait)
+        ledger = Ledger(self._archive, state, update, audience, self._policy, group_wait)
         labels |= {key: labels.get(key, {}) for table, key in due if table is Table.GROUPS}
         async for key, stored in load_groups(self._store, labels):
             tracked, next_round = await self._advance(stored, arrivals[key], audience, clock)
+            update.decisions += arrivals[key].decisions
             await ledger.enter(tracked)
             tracked.release(clock.now)
             update.put(Table.GROUPS, key, None if next_round is None else tracked)
@@ -157,7 +167,12 @@ class IncidentEngine:
         return [(table, key) for table, key in soon if table is Table.GROUPS]
 
     async def _arrivals(
-        self, entries: list[Entry], state: EngineState, audience: Audience, clock: Clock
+        self,
+        entries: list[Entry],
+        state: EngineState,
+        update: Update,
+        audience: Audience,
+        clock: Clock,
     ) -> tuple[dict[str, dict[str, str]], dict[str, Arrivals]]:
         """By the key of each group that has any, its labels and its arrivals."""
         labels: dict[str, dict[str, str]] = {}
@@ -169,8 +184,11 @@ class IncidentEngine:
             return arrivals[key]
 
         found = await evidence_in(entries, self._catalog)
-        for change, stored_at in await self._judge.harmful(found):
-            if change.series == HEARTBEAT_STREAM:
+        verdicts = await self._judge.judge_each([each for each, _ in found])
+        for (unjudged, stored_at), change in zip(found, verdicts, strict=True):
+            if isinstance(change, Harmless):
+                update.decisions.append(decision(unjudged, change))
+            elif change.series == HEARTBEAT_STREAM:
                 arrivals[HEARTBEAT_STREAM].changes.append(change)
             elif audience.is_muted(change) or is_muted(audience.mutes, change.change, stored_at):
                 of_group(change).muted.append(change)
@@ -206,7 +224,7 @@ class IncidentEngine:
         return clock.now if any(tracked.episodes) else None
 
     def _report(self, update: Update) -> None:
-        for notice in (each for each in update.notices if each["type"] != WIDENED):
+        for notice in (each for each in update.notices if each["type"] in NEWS):
             change = notice["type"].removeprefix("incident.")
             metrics.INCIDENT_NOTICES.labels(change).inc()
             log.info(f"An incident {change}", extra={"incident": notice["incident"]["id"]})

@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
+from shiftwatch._incidents.words import with_place
 from shiftwatch._wording.series import place_name
 from shiftwatch._workloads.places import place_labels
 from shiftwatch_service.ingest.detection.descriptions import (
@@ -76,11 +77,16 @@ def place_of(event: Mapping[str, Any]) -> str:
     return place_name(place_labels(event["labels"]))
 
 
+def text_of(event: Mapping[str, Any]) -> str:
+    """Its words without its place. Events of format 1 have only a summary."""
+    text: str = event.get("description") or event["summary"]
+    return text.removeprefix(with_place(place_of(event), ""))
+
+
 def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
     """From an event of `as_events`, which has its outlook with it."""
     event, outlook = {name: event[name] for name in event if name != OUTLOOK}, event[OUTLOOK]
-    stream, channel, place = event["stream"], event["channels"][0]["name"], place_of(event)
-    text = event["description"].removeprefix(f"{place}: " if place else "")
+    stream, channel, text = event["stream"], event["channels"][0]["name"], text_of(event)
     if definition and definition.is_histogram and "; " in event["summary"]:
         text = text.rpartition("; ")[0]  # an incident's sentence goes on with the time
     fields = {"series": stream, "text": text, "change": brief(event)}

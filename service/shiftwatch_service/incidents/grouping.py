@@ -25,6 +25,10 @@ def group_labels(
     return {PREFIX_LABEL: stream.partition(".")[0]}
 
 
+def shown_labels(labels: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in labels.items() if name != PREFIX_LABEL}
+
+
 def group_key(labels: Mapping[str, str]) -> str:
     canonical = orjson.dumps(labels, option=orjson.OPT_SORT_KEYS)
     return hashlib.blake2b(canonical, digest_size=12).hexdigest()

@@ -15,7 +15,9 @@ from shiftwatch._incidents.evidence import Evidence, total_weight
 from shiftwatch._incidents.group import Group, Policy, remeasured
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Checks, Clock
+from shiftwatch_service.incidents.decisions import weighed
 from shiftwatch_service.incidents.points import RecentPoints
+from shiftwatch_service.store.decisions import Decision
 
 # A resolved incident still gathers the changes of slower senders for this long.
 _LINGER_SECONDS, _MOST_LINGERING = POLL_SECONDS[1], 20
@@ -29,11 +31,13 @@ class Arrivals:
     Attributes:
         muted: The changes that were muted when they were stored, or are now.
         silences: Of streams that a rule expects, and that have stopped.
+        decisions: What became of the changes, which the group adds as it weighs them.
     """
 
     changes: list[Evidence] = field(default_factory=list)
     muted: list[Evidence] = field(default_factory=list)
     silences: list[Evidence] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -96,8 +100,8 @@ class TrackedGroup:
             self.last_change = clock.now
         checks = Checks(points, policy, clock, clock.now - self.last_change)
         self.stopped = [each for each in self.stopped if not await checks.resume(each, self.group)]
-        await self._weigh_muted(new.muted, checks, policy, audience)
-        await self._weigh_unmuted(new.changes, checks, policy)
+        await self._weigh_muted(new, checks, policy, audience)
+        await self._weigh_unmuted(new, checks, policy)
         await self._follow_silences(new.silences, checks, audience)
         self.stopped += [
             each
@@ -108,6 +112,17 @@ class TrackedGroup:
         if any(self.episodes) or self.stopped:
             return clock.now + min(checks.wait, 0 if self._has_new_stop() else _LINGER_SECONDS)
         return due if (due := self.last_change + _FORGET_SECONDS) > clock.now else None
+
+    def close(self, incident: str) -> list[Episode]:
+        """Drop the episodes of an incident that a person has resolved, and return them."""
+        own = [each for each in self.episodes if self.links[each.id].incident == incident]
+        for episode in own:
+            if episode in self.silences:
+                self.silences.remove(episode)
+            else:
+                self.group.close(episode)
+            del self.links[episode.id]
+        return own
 
     def release(self, now: float) -> None:
         """Drop what the records now hold: the overflow, and episodes that are long over."""
@@ -129,7 +144,7 @@ class TrackedGroup:
         self.muted = [each for each in self.muted if each in self.links]
 
     async def _weigh_muted(
-        self, changes: list[Evidence], checks: Checks, policy: Policy, audience: Audience
+        self, new: Arrivals, checks: Checks, policy: Policy, audience: Audience
     ) -> None:
         """This teaches the threshold nothing. It goes first, to see what a mute has outlasted."""
 
@@ -146,7 +161,8 @@ class TrackedGroup:
         side = Group(group.name, deepcopy(group.threshold), self.recent_muted, own, group.ended)
         self.muted = [each for each in self.muted if any(each == one.id for one in self.silences)]
         others = [each for each in group.episodes if each not in own]
-        await self._weigh(remeasured(changes, others), side, checks, policy, is_muted=True)
+        changes = remeasured(new.muted, others)
+        new.decisions += await self._weigh(changes, side, checks, policy, is_muted=True)
         for episode in side.open:
             is_over = episode.back_since is not None and not self._is_announced(episode)
             if is_over and not is_muted(episode):
@@ -155,11 +171,12 @@ class TrackedGroup:
         self.recent_muted, group.ended = side.recent, side.ended
         group.episodes = sorted([*others, *side.episodes], key=lambda each: each.opened)
 
-    async def _weigh_unmuted(self, changes: list[Evidence], checks: Checks, policy: Policy) -> None:
+    async def _weigh_unmuted(self, new: Arrivals, checks: Checks, policy: Policy) -> None:
         group = self.group
         muted = [each for each in group.episodes if each.id in self.muted]
         group.episodes = [each for each in group.episodes if each.id not in self.muted]
-        await self._weigh(remeasured(changes, muted), group, checks, policy, is_muted=False)
+        changes = remeasured(new.changes, muted)
+        new.decisions += await self._weigh(changes, group, checks, policy, is_muted=False)
         group.episodes += muted
 
     async def _weigh(
@@ -170,15 +187,18 @@ class TrackedGroup:
         policy: Policy,
         *,
         is_muted: bool,
-    ) -> None:
+    ) -> list[Decision]:
         def unannounced() -> set[str]:
             return {each.id for each in side.open if is_muted and not self._is_announced(each)}
 
+        decisions: list[Decision] = []
         ordered = sorted(changes, key=lambda each: each.detected)
         for time, together in groupby(ordered, key=lambda each: each.detected):
             await checks.run_before(time, side, unannounced())
-            side.add(list(together), policy)
+            weighing = side.add(own := list(together), policy)
+            decisions += weighed(own, weighing, policy, is_muted=is_muted)
         await checks.run_before(math.inf, side, unannounced())
+        return decisions
 
     async def _follow_silences(
         self, new: list[Evidence], checks: Checks, audience: Audience

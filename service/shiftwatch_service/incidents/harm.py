@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.harm import INTERVALS_BEFORE, Past, judged
+from shiftwatch._incidents.harm import INTERVALS_BEFORE, Harmless, Past, judge_harm
 from shiftwatch._incidents.words import with_place
 from shiftwatch._workloads import meanings, quantiles
 from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
@@ -26,31 +26,28 @@ class Judge:
         self._workloads, self._deploys = WorkloadStore(database), DeployStore(database)
         self._rules = rules
 
-    async def harmful(
-        self, changes: Sequence[tuple[Evidence, float]]
-    ) -> list[tuple[Evidence, float]]:
-        """Those that show harm, with their causes. Each keeps the time that it came with."""
+    async def judge_each(self, changes: Sequence[Evidence]) -> list[Evidence | Harmless]:
+        """Each with its causes, or why it shows no harm."""
         if not changes:
             return []
-        mergers, since = [merger_of(each) for each, _ in changes], dict[str, float]()
-        for merger, (each, _) in zip(mergers, changes, strict=True):
+        mergers, since = list(map(merger_of, changes)), dict[str, float]()
+        for merger, each in zip(mergers, changes, strict=True):
             first = each.start - INTERVALS_BEFORE * each.interval
             since[merger] = min(since.get(merger, first), first)
         rosters = await self._workloads.rosters([*since])
         intervals = await self._workloads.intervals({each: since[each] for each in rosters})
-        starts = [each.start for each, _ in changes]
+        starts = [each.start for each in changes]
         announced = await self._deploys.between(
             min(starts) - LONGEST_LAG, max(starts) + LONGEST_LAG
         )
         found = []
-        for merger, (each, stored_at) in zip(mergers, changes, strict=True):
+        for merger, each in zip(mergers, changes, strict=True):
             rollouts = [deploy.rollout for deploy in covering(announced, [each.change])]
             roster = rosters.get(merger, Roster())
             replicas = [member.labels for member in roster.replicas.values()]
             past = Past(intervals.get(merger, ()), roster.rollouts + rollouts, replicas)
             is_heartbeat = each.series == HEARTBEAT_STREAM  # which no rule may silence
-            if harmful := each if is_heartbeat else judge(each, past, self._rules):
-                found.append((harmful, stored_at))
+            found.append(each if is_heartbeat else judge_by_rules(each, past, self._rules))
             if past.intervals:
                 await asyncio.sleep(0)  # ingestion goes on meanwhile
         return found
@@ -66,6 +63,11 @@ def merger_of(change: Evidence) -> str:
 
 
 def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | None:
+    found = judge_by_rules(change, past, rules)
+    return None if isinstance(found, Harmless) else found
+
+
+def judge_by_rules(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Harmless:
     labels = change.change["labels"]
     rule = rule_for_stream(labels_to_match(change.change), rules)
     harm, name = rule.harm, labels.get(NAME_LABEL)
@@ -78,8 +80,8 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Non
         name = _name_by_id(change, channels[0], labels)
     if name.endswith("_sum") and not (NAME_LABEL in labels and rule.signals):
         harm = harm or Harm.BOTH  # no mean is made of it
-    found = judged(change, {**labels, NAME_LABEL: name}, past, harm)
-    if found is None or found.text == change.text:
+    found = judge_harm(change, {**labels, NAME_LABEL: name}, past, harm)
+    if isinstance(found, Harmless) or found.text == change.text:
         return found
     event["description"] = with_place(place_of(event), found.text)
     return replace(found, change=brief(event))

@@ -1,15 +1,19 @@
 """The records that one round changes: which incident each episode belongs to, and what to send."""
 
 import hashlib
+import secrets
 
 import orjson
 
 from shiftwatch._incidents.episode import Episode
+from shiftwatch._incidents.feedback import Feedback, dismissal
+from shiftwatch._incidents.group import Policy
 from shiftwatch._incidents.joining import MOST_JOINABLE, began_with, wait_for_cause
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.charts import KEEPING_SECONDS, extend_kept_points
+from shiftwatch_service.incidents.feedback import named_labels
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.members import members_of
@@ -34,10 +38,12 @@ class Ledger:
         state: EngineState,
         update: Update,
         audience: Audience,
+        policy: Policy,
         group_wait: float,
     ) -> None:
         self._archive, self._state, self._update = archive, state, update
         self._audience, self._now, self._group_wait = audience, audience.now, group_wait
+        self._policy = policy
         self._records: dict[str, Record | None] = {}
         self._changed: dict[str, None] = {}  # an ordered set of ids
         state.joinable = [
@@ -53,7 +59,9 @@ class Ledger:
         """Bring the records of a group's episodes up to date, and make those that they lack."""
         for episode in tracked.episodes:
             is_muted = episode.id in tracked.muted
-            link, digest = tracked.links.get(episode.id), self._digest(episode, is_muted)
+            link = tracked.links.get(episode.id)
+            feedback = self._dismissal(episode, link, tracked)
+            digest = self._digest(episode, is_muted, is_dismissed=bool(feedback))
             # A record that is damaged must be missed soon, even if there is no news for it.
             is_fresh = link and link.checked == episode.checked and episode not in tracked.silences
             if link and link.digest == digest and (link.resolved_at or is_fresh):
@@ -69,11 +77,13 @@ class Ledger:
             link.is_announced, link.checked = bool(record.notices), episode.checked
             if link.digest != digest:
                 link.digest = digest
+                if link.resolved_at is None:
+                    record.note_dismissal(episode.id, feedback)
                 self._take_news(record, episode, link, tracked)
 
     async def close(self, streams: Streams, judge: Judge) -> None:
         """Issue the notices that are due, and put all that has changed into the update."""
-        update, audience = self._update, self._audience
+        update, audience, deploys = self._update, self._audience, None
         for incident in self._changed:
             if (record := self._records[incident]) is None:
                 update.due[Table.RECORDS, incident] = None
@@ -81,9 +91,16 @@ class Ledger:
                 continue
             if not record.is_muted:  # what it is announced for comes first
                 record.suspects.sort(key=audience.is_muted)
+                if record.first and not record.notices and audience.is_muted(record.first):
+                    record.first = None
+            if record.feedback:
+                await self._note_length(record)
             wait = self._group_wait
             if not record.notices and record.suspects and record.suspects[0].is_symptom:
-                wait = max(wait, wait_for_cause(record, await judge.deploys_since(record.created)))
+                if deploys is None:
+                    since = min(each.created for each in self._records.values() if each)
+                    deploys = await judge.deploys_since(since)
+                wait = max(wait, wait_for_cause(record, deploys))
             while (notice := next_notice(record, audience, wait)) and notice[1] <= self._now:
                 update.notices.append(issue(record, notice[0], audience))
                 record.points_due = 0
@@ -104,10 +121,26 @@ class Ledger:
             self._records[incident] = record
         return self._records[incident]
 
-    def _digest(self, episode: Episode, is_muted: bool) -> str:
+    def _dismissal(
+        self, episode: Episode, link: Link | None, tracked: TrackedGroup
+    ) -> Feedback | None:
+        """Series that have stopped are an outage, which no feedback holds back."""
+        limits = self._audience.limits.get(tracked.group.name)
+        if not limits or (link and link.is_announced) or episode in tracked.silences:
+            return None
+        return dismissal(episode, limits, named_labels, self._policy)
+
+    async def _note_length(self, record: Record) -> None:
+        """Feedback may be given before it is known how long the incident lasts."""
+        feedback = await self._archive.feedback(record.id)
+        if feedback and feedback.seconds != record.seconds_until_back:
+            feedback.seconds, self._state.feedback = record.seconds_until_back, secrets.token_hex(8)
+            self._update.put(Table.FEEDBACK, record.id, feedback)
+
+    def _digest(self, episode: Episode, is_muted: bool, *, is_dismissed: bool) -> str:
         suspects = [(each.series, each.detected, each.magnitude) for each in episode.suspects]
         facts = episode.severity, episode.left_out, episode.resolution, episode.escalations
-        text = orjson.dumps((suspects, facts, is_muted, self._audience.digest))
+        text = orjson.dumps((suspects, facts, is_muted, is_dismissed, self._audience.digest))
         return hashlib.blake2b(text, digest_size=8).hexdigest()
 
     def _take_news(

@@ -9,10 +9,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from shiftwatch_service.incidents.audience import Audience
-from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.incidents.record import MANUAL, Record
+from shiftwatch_service.incidents.timeline import Action, Entry
 
 OPENED, ESCALATED, RESOLVED = "incident.opened", "incident.escalated", "incident.resolved"
 WIDENED = "incident.widened"  # it has new recipients, and is no news to the others
+# This is only for sinks that repeat. It has the sequence of the notice that it acknowledges.
+ACKNOWLEDGED = "incident.acknowledged"
+NEWS = (OPENED, ESCALATED, RESOLVED)
 
 _MOST_SERIES_SENT = 20
 # An incident that has spread to this many times the groups escalates, but only after so many
@@ -25,7 +29,9 @@ def next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[
     sent = record.notices
     if sent and not record.is_open:
         return None if sent["type"] == RESOLVED else (RESOLVED, sent["at"])
-    if record.is_muted:
+    if sent and record.acknowledged and not sent.get("is_acknowledged"):
+        return ACKNOWLEDGED, sent["at"]
+    if record.is_muted or record.dismissed_by or record.resolution == MANUAL:
         return None
     if not sent:
         return OPENED, record.created + group_wait
@@ -45,6 +51,11 @@ def issue(record: Record, notice_type: str, audience: Audience) -> dict[str, Any
     """Note that a notice is sent, and return it."""
     sent = record.notices
     sinks: dict[str, dict[str, Any]] = sent.get("sinks", {})
+    if notice_type == ACKNOWLEDGED:
+        sent["is_acknowledged"] = True
+        return _notice(record, notice_type, sinks)
+    if notice_type == ESCALATED:
+        record.acknowledged = None
     newcomers = [] if notice_type == RESOLVED else _newcomers(record, audience)
     new = {"sequence": 0, "first_at": audience.now, "severity": 0, "origins": []}
     sinks |= {name: dict(new) for name in newcomers}
@@ -58,6 +69,7 @@ def issue(record: Record, notice_type: str, audience: Audience) -> dict[str, Any
         if notice_type != RESOLVED:  # each opening and escalation is routed by its origin's labels
             origin = origins.get(name, record.suspects[0].change["labels"])
             own["origins"] = [*own["origins"], origin]
+    _add_to_timeline(record, notice_type, recipients, audience.now)
     if notice_type != WIDENED:
         record.notices = {
             "type": notice_type,
@@ -81,8 +93,16 @@ def addressed_to(sink: str, notice: Mapping[str, Any]) -> dict[str, Any] | None:
     """A notice as one sink gets it, with its `sequence`, `first_at` and `origins`, if it does."""
     if (own := notice["sinks"].get(sink)) is None:
         return None
-    is_first = own["sequence"] == 1
+    is_first = own["sequence"] == 1 and notice["type"] != ACKNOWLEDGED
     return {**notice, **own, "type": OPENED if is_first else notice["type"]}
+
+
+def _add_to_timeline(record: Record, notice_type: str, sinks: list[str], now: float) -> None:
+    if notice_type != RESOLVED:
+        action = Action.ESCALATED if notice_type == ESCALATED else Action.NOTIFIED
+        record.timeline.append(Entry(now, action, text=record.summary, sinks=tuple(sinks)))
+    elif record.resolution != MANUAL:
+        record.timeline.append(Entry(now, Action.RESOLVED, sinks=tuple(sinks)))
 
 
 def _newcomers(record: Record, audience: Audience) -> list[str]:
@@ -102,5 +122,6 @@ def _notice(record: Record, notice_type: str, recipients: Collection[str]) -> di
         "type": notice_type,
         "sequence": sent["sequence"],
         "sinks": {name: dict(sent["sinks"][name]) for name in recipients},
+        "was_acknowledged": any(each.action is Action.ACKNOWLEDGED for each in record.timeline),
         "incident": record.view(_MOST_SERIES_SENT),
     }

@@ -43,7 +43,7 @@ class RecentPoints:
         self._heads |= dict.fromkeys(wanted) | {name: rows.head for name, rows in found.items()}
 
     def read(self, change: Evidence) -> Points:
-        return _points_of(self._rows[change.series], change.channel)
+        return points_of(self._rows[change.series], change.channel)
 
     def last_written(self, changes: Iterable[Evidence]) -> list[float]:
         """By our clock, for those of the series that still exist."""
@@ -66,7 +66,7 @@ async def points_since(
 ) -> list[Points]:
     """Each change's series, at least as far back as its time in `times` if that is still held."""
     found = await _rows_since(store, times)
-    return [_points_of(found.get(each.series), each.channel) for each in changes]
+    return [points_of(found.get(each.series), each.channel) for each in changes]
 
 
 async def _rows_since(store: Streams, times: dict[str, float]) -> dict[str, RecentRows]:
@@ -75,7 +75,7 @@ async def _rows_since(store: Streams, times: dict[str, float]) -> dict[str, Rece
     )
 
 
-def _points_of(rows: RecentRows | None, channel: int) -> Points:
+def points_of(rows: RecentRows | None, channel: int) -> Points:
     if rows is None or channel >= rows.head.dim:
         return Points(np.empty(0), np.empty(0))
     timestamps, values = decode_points(rows.rows, rows.head.dim)

@@ -2,21 +2,23 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Self
 
-from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, is_later_fault
 from shiftwatch._incidents.evidence import Evidence, ranked
+from shiftwatch._incidents.feedback import Feedback
 from shiftwatch._incidents.joining import admits
+from shiftwatch._incidents.moves import FURTHER
 from shiftwatch._incidents.timings import WINDOW_POINTS
-from shiftwatch._incidents.words import Extent, describe_incident
-from shiftwatch._stream.events import rfc3339
+from shiftwatch._incidents.words import Extent, after_first_fault, describe_incident
 from shiftwatch._workloads.identity import workload_of
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.evidence import whole_event
-from shiftwatch_service.incidents.grouping import PREFIX_LABEL
+from shiftwatch_service.incidents.grouping import shown_labels
 from shiftwatch_service.incidents.groups import Link
+from shiftwatch_service.incidents.timeline import Action, Entry, time_text
 
+MANUAL = "manual"  # the resolution of an incident that a person has ended
 _MOST_GROUPS_NAMED = 200
 _MOST_METRICS = 100
 
@@ -37,6 +39,11 @@ class Record:
         origins: By sink, the labels of a series that its filter has passed.
         notices: What has been sent of it; see notices.py.
         points_due: When to add to its kept points, or None once they are complete.
+        first: Its origin, until a later fault takes that place.
+        threshold: The evidence that its first group needed for a severity of 1.
+        acknowledged: Since its last escalation, if it has been.
+        dismissals: By episode, the id of the feedback that holds it back, and how many groups
+            that was about.
     """
 
     id: str
@@ -61,6 +68,12 @@ class Record:
     origins: dict[str, dict[str, str]] = field(default_factory=dict)
     notices: dict[str, Any] = field(default_factory=dict)
     points_due: float | None = 0
+    first: Evidence | None = None
+    threshold: float | None = None
+    timeline: list[Entry] = field(default_factory=list)
+    acknowledged: Entry | None = None
+    feedback: Action | None = None
+    dismissals: dict[str, tuple[str, int]] = field(default_factory=dict)
 
     @classmethod
     def begin(cls, episode: Episode, now: float, *, is_silence: bool) -> Self:
@@ -71,6 +84,7 @@ class Record:
             opened=episode.opened,
             window=WINDOW_POINTS * episode.interval,
             is_silence=is_silence,
+            threshold=episode.threshold,
         )
 
     @property
@@ -91,6 +105,24 @@ class Record:
     def is_announced(self) -> bool:
         return bool(self.notices)
 
+    @property
+    def dismissed_by(self) -> str | None:
+        """The feedback by which it has not paged. That takes all its groups, and not far more."""
+        if self.is_announced or len(self.dismissals) < max(self.group_count, 1):
+            return None
+        feedback, groups = max(self.dismissals.values(), key=lambda each: each[1])
+        return feedback if self.group_count <= FURTHER * groups else None
+
+    @property
+    def seconds_until_back(self) -> float | None:
+        is_back = not self.is_open and self.resolution == Resolution.RETURNED
+        return self.end - self.opened if is_back and self.end is not None else None
+
+    def note_dismissal(self, episode: str, feedback: Feedback | None) -> None:
+        self.dismissals.pop(episode, None)
+        if feedback:
+            self.dismissals[episode] = feedback.id, feedback.group_count
+
     def admits(self, episode: Episode, group: dict[str, str], group_wait: float) -> bool:
         """Whether another group's new episode is part of this incident."""
         return admits(self, episode, group, _metrics(episode), group_wait)
@@ -99,6 +131,8 @@ class Record:
         self.group_count, self.open_count = self.group_count + 1, self.open_count + 1
         self.groups = [*self.groups, group][:_MOST_GROUPS_NAMED]
         self.opened = min(self.opened, episode.opened)
+        if episode.first and episode.first.change and not self.is_announced:
+            self.first = ranked(filter(None, [self.first, episode.first]))[0]
         return Link(self.id)
 
     def update(self, episode: Episode, link: Link, now: float, *, is_muted: bool = False) -> None:
@@ -113,6 +147,8 @@ class Record:
         self.start = min(self.start, episode.start)
         self.metrics = list(dict.fromkeys([*self.metrics, *_metrics(episode)]))[:_MOST_METRICS]
         self._gather(episode.suspects)
+        if self.first and not is_later_fault(self.suspects[0], self.first, self.opened):
+            self.first = self.suspects[0]
         if link.resolved_at is not None:
             return
         self.muted_count += (is_muted and not episode.resolution) - link.is_muted
@@ -141,7 +177,10 @@ class Record:
     def summary(self) -> str:
         origin = self.suspects[0]
         extent = Extent(self.series_count, self.group_count, self.groups[0], self.labels or {})
-        return describe_incident(origin, origin.change["labels"], self.opened, extent)
+        summary = describe_incident(origin, origin.change["labels"], self.opened, extent)
+        if self.first and is_later_fault(origin, self.first, self.opened):
+            return after_first_fault(summary, self.first, self.first.change["labels"], self.opened)
+        return summary
 
     def view(self, most_series: int = MOST_SUSPECTS) -> dict[str, Any]:
         """The fields of `shiftwatch.Incident`, and those that the service adds."""
@@ -152,9 +191,9 @@ class Record:
             "id": self.id,
             "status": "resolved" if is_over else "open",
             "labels": self.labels or {},
-            "start_time": _text(self.start),
-            "opened_time": _text(self.opened),
-            "end_time": _text(self.end) if is_over and self.end is not None else None,
+            "start_time": time_text(self.start),
+            "opened_time": time_text(self.opened),
+            "end_time": time_text(self.end) if is_over and self.end is not None else None,
             "resolution": self.resolution if is_over else None,
             "severity": self.severity,
             "summary": self.summary,
@@ -162,15 +201,19 @@ class Record:
             "deploy": origin.rollout.deploy.to_dict() if origin.rollout else None,
             "stale": self.is_silence,
             "muted": self.is_muted,
+            "dismissed_by": self.dismissed_by,
+            "acknowledged": self.acknowledged and self.acknowledged.view(),
+            "resolved_by": next((e.by for e in self.timeline if e.action is Action.RESOLVED), None),
+            "feedback": self.feedback,
             "group_count": self.group_count,
-            "groups": [
-                {name: value for name, value in group.items() if name != PREFIX_LABEL}
-                for group in self.groups
-            ],
+            "groups": list(map(shown_labels, self.groups)),
             "series_count": self.series_count,
             "series": [each.series for each in suspects],
             "changes": [] if self.is_silence else [whole_event(each.change) for each in suspects],
         }
+
+    def view_with_timeline(self) -> dict[str, Any]:
+        return self.view() | {"timeline": [each.view() for each in self.timeline]}
 
     def outline(self) -> dict[str, Any]:
         """As much as a search needs."""
@@ -182,6 +225,7 @@ class Record:
             "end": None if self.is_open else self.end,
             "labels": sorted(pairs),
             "is_partial": self.is_partial,
+            "rank": [self.is_muted or bool(self.dismissed_by), -self.severity],
             "notified": self.notices.get("at", 0),
         }
 
@@ -193,7 +237,3 @@ def _metrics(episode: Episode) -> list[str]:
         for each in episode.leads
         if each.change
     ]
-
-
-def _text(time: float) -> str | None:
-    return rfc3339(datetime.fromtimestamp(time, UTC))

@@ -1,19 +1,23 @@
 """Load what the engine keeps between rounds, and make up for what is old or lost."""
 
+import asyncio
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from shiftwatch._incidents.group import Group
+from shiftwatch_service.errors import unavailable
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.format_2 import from_format_2
 from shiftwatch_service.incidents.groups import TrackedGroup
 from shiftwatch_service.incidents.recovery import rebuild_group
-from shiftwatch_service.store.incidents import IncidentStore, Table
+from shiftwatch_service.store.incidents import IncidentStore, Table, Update
 
 # If its place in the logs is lost, the engine reads so many seconds again. It may then page twice.
 _REREAD_SECONDS = 600
+_MOST_ATTEMPTS, _BACKOFF_SECONDS = 20, 0.05
+_Result = TypeVar("_Result")
 
 
 @dataclass(slots=True)
@@ -27,6 +31,7 @@ class EngineState:
         count: The incidents so far, which numbers them.
         joinable: The id, creation, start, opening and window of the latest.
         audience: The digest of the one by which the open incidents were last looked at.
+        feedback: A random text that changes whenever the feedback does.
     """
 
     cursor: str = ""
@@ -36,6 +41,7 @@ class EngineState:
     count: int = 0
     joinable: list[list[Any]] = field(default_factory=list)
     audience: str = ""
+    feedback: str = ""
 
 
 async def load_state(store: IncidentStore) -> tuple[bytes, EngineState]:
@@ -45,6 +51,19 @@ async def load_state(store: IncidentStore) -> tuple[bytes, EngineState]:
         count = max((await store.listed(None, 1, backwards=True)).values(), default=0)
         state = EngineState(unread_since=time.time() - _REREAD_SECONDS, count=count)
     return revision, state
+
+
+async def amend(
+    store: IncidentStore, change: Callable[[EngineState, Update], Awaitable[_Result]]
+) -> _Result:
+    """Commit a change as a round of the engine does, so that neither can overwrite the other."""
+    for _ in range(_MOST_ATTEMPTS):
+        revision, state = await load_state(store)
+        result = await change(state, update := Update())
+        if await store.commit(revision, state, update):
+            return result
+        await asyncio.sleep(_BACKOFF_SECONDS)
+    raise unavailable("the incidents kept changing meanwhile; try again")
 
 
 async def load_groups(

@@ -1,6 +1,5 @@
 """Give groups the thresholds that their history would have taught them."""
 
-import asyncio
 import time
 from collections.abc import Sequence
 from typing import Annotated
@@ -8,13 +7,12 @@ from typing import Annotated
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
 from shiftwatch._incidents.threshold import Threshold
-from shiftwatch_service.errors import invalid, unavailable
+from shiftwatch_service.errors import invalid
 from shiftwatch_service.incidents.grouping import group_key
-from shiftwatch_service.incidents.state import load_groups, load_state
+from shiftwatch_service.incidents.state import EngineState, amend, load_groups
 from shiftwatch_service.store.incidents import IncidentStore, Table, Update
 
 MOST_TAUGHT_AT_ONCE = 100
-_MOST_ATTEMPTS, _BACKOFF_SECONDS = 20, 0.05
 
 _Count = Annotated[float, Field(ge=0, le=1e12)]
 
@@ -41,17 +39,13 @@ def decode_past_groups(body: bytes) -> list[PastGroup]:
 
 
 async def teach_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) -> None:
-    """This commits as a round of the engine does, so neither can overwrite the other."""
     by_key = {group_key(each.labels): each for each in groups}
     labels = {key: each.labels for key, each in by_key.items()}
-    for _ in range(_MOST_ATTEMPTS):
-        revision, state = await load_state(store)
-        update, now = Update(), time.time()
+
+    async def teach(_: EngineState, update: Update) -> None:
         async for key, tracked in load_groups(store, labels):
             tracked.group.threshold.merge(Threshold(**by_key[key].model_dump(exclude={"labels"})))
-            tracked.last_change = update.due[Table.GROUPS, key] = now
+            tracked.last_change = update.due[Table.GROUPS, key] = time.time()
             update.put(Table.GROUPS, key, tracked)
-        if await store.commit(revision, state, update):
-            return
-        await asyncio.sleep(_BACKOFF_SECONDS)
-    raise unavailable("the groups kept changing while their thresholds were being learnt")
+
+    await amend(store, teach)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import shiftwatch as sw
 from shiftwatch._stream.recollection import Recollection
 from shiftwatch_service.ingest.detection import replay
 from shiftwatch_service.ingest.detection.executor import run_to_end
@@ -107,14 +108,19 @@ class Streams:
             await self._call(Repair, wanted)
         return found
 
-    async def recollections(self, stream: str) -> list[Recollection]:
-        """What its detector remembers of each channel, or nothing if that cannot be opened."""
+    async def detector(self, stream: str) -> sw.Detector | None:
+        """A copy as of its last point, unless that cannot be opened."""
         found = await self._read([stream], replay.wanted_to_restore, *replay.FIELDS)
         if not (stored := found.get(stream)):
-            return []
+            return None
         try:
-            detector = (await asyncio.to_thread(run_to_end, replay.restore(stored))).stream.detector
+            return (await asyncio.to_thread(run_to_end, replay.restore(stored))).stream.detector
         except DamagedError:
+            return None
+
+    async def recollections(self, stream: str) -> list[Recollection]:
+        """What its detector remembers of each channel."""
+        if (detector := await self.detector(stream)) is None:
             return []
         return [Recollection(detector._state, channel) for channel in range(detector.settings.dim)]
 

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import logging
+import secrets
 from dataclasses import dataclass, field
 
 from shiftwatch_service.config.security import SecuritySettings
@@ -24,9 +25,15 @@ class Key:
     digest: bytes = field(repr=False)
 
     def session(self, expiry: int, *, can_act: bool = False) -> str:
-        """Return a cookie's value. Any worker can check it, and it ends when the token does."""
-        claim = b"%b until %d" % (b"actions" if can_act else b"session", expiry)
-        return f"{expiry}.{hmac.new(self.digest, claim, 'sha256').hexdigest()}"
+        """Return a cookie's value. Any worker can check it, and it ends when the token does.
+
+        Its random part lets it be signed out apart from others of the same second.
+        """
+        return self.signed(f"{expiry}.{secrets.token_hex(8)}", can_act=can_act)
+
+    def signed(self, text: str, *, can_act: bool) -> str:
+        claim = f"{'actions' if can_act else 'session'} until {text}".encode()
+        return f"{text}.{hmac.new(self.digest, claim, 'sha256').hexdigest()}"
 
 
 class Keyring:
@@ -53,14 +60,14 @@ class Keyring:
 
     def honours(self, session: str, now: float) -> Scope:
         """What a session allows: nothing, unless one of the keys signed it and it has not ended."""
-        expiry = session.partition(".")[0]
+        expiry, text = session.partition(".")[0], session.rpartition(".")[0]
         if not (session.isascii() and expiry.isdigit() and len(expiry) <= _MAX_EXPIRY_DIGITS):
             return Scope.NONE
         scopes = [
             key.scope if can_act else Scope.READ
             for key in self._keys
             for can_act in (False, True)
-            if hmac.compare_digest(key.session(int(expiry), can_act=can_act), session)
+            if hmac.compare_digest(key.signed(text, can_act=can_act), session)
         ]
         return max(scopes) if scopes and now < int(expiry) else Scope.NONE
 

@@ -1,5 +1,6 @@
 """The scope that each request needs."""
 
+import re
 from enum import IntEnum
 
 
@@ -40,6 +41,8 @@ _BY_ROUTE = {
     ("POST", "/v1/dead-letters/resend"): Scope.ADMIN,
     ("POST", "/v1/mutes"): Scope.ADMIN,
 }
+# Feedback silences later pages, as a mute does, and a test pages someone.
+_ADMIN_POSTS = re.compile(r"/v1/incidents/.*/feedback|/v1/sinks/.*", re.DOTALL)
 _BY_METHOD = {
     "GET": Scope.READ,
     "HEAD": Scope.READ,
@@ -51,4 +54,6 @@ _BY_METHOD = {
 
 def scope_needed(method: str, path: str) -> Scope:
     """A route that is not listed goes by its method, so a new one is never left open."""
+    if method == "POST" and _ADMIN_POSTS.match(path):
+        return Scope.ADMIN
     return _BY_ROUTE.get((method, path), _BY_METHOD.get(method, Scope.ADMIN))

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import groupby
 from typing import Any, TypeVar
 
 import msgspec
@@ -13,6 +14,7 @@ import orjson
 from shiftwatch_service.store.checksums import dump_checked, entry_checksum, is_intact, load_checked
 from shiftwatch_service.store.damage import UNREADABLE, load_hash, set_aside
 from shiftwatch_service.store.database import Argument, Database, Script
+from shiftwatch_service.store.decisions import LIST_LENGTH, Decision, list_of
 from shiftwatch_service.store.documents import decode_document, encode_document, is_document
 from shiftwatch_service.store.records import FORMAT
 
@@ -26,9 +28,10 @@ class Table(StrEnum):
     """Hashes of MessagePack documents, compressed."""
 
     GROUPS = "groups"  # by the group's key
-    RECORDS = "records"  # by the incident's id, as are the next two
+    RECORDS = "records"  # by the incident's id, as are the next three
     OUTLINES = "outlines"
     POINTS = "points"
+    FEEDBACK = "feedback"
 
 
 @dataclass(slots=True)
@@ -48,6 +51,7 @@ class Update:
     listed: dict[str, int] = field(default_factory=dict)
     notices: list[dict[str, Any]] = field(default_factory=list)
     members: dict[tuple[str, str], object] = field(default_factory=dict)
+    decisions: list[Decision] = field(default_factory=list)
     heartbeat: float | None = None
 
     def put(self, table: Table, name: str, document: object) -> None:
@@ -115,6 +119,10 @@ class IncidentStore:
             else:
                 yield name, document
 
+    async def names(self, table: Table) -> list[str]:
+        [names] = await self._database.each([("HKEYS", self._key(table))])
+        return [each.decode(errors="replace") for each in names]
+
     async def known_groups(self, names: Sequence[str]) -> set[str]:
         """Those that should have a state, as they are due at some time."""
         members = [f"{Table.GROUPS} {name}" for name in names]
@@ -178,6 +186,9 @@ class IncidentStore:
             )
         commands += [("ZADD", "index", [number, name]) for name, number in update.listed.items()]
         commands += [("XADD", "notices", ["*", *_entry(notice)]) for notice in update.notices]
+        for name, own in groupby(sorted(update.decisions, key=_list_of), _list_of):
+            commands.append(("RPUSH", name, [each.encode() for each in own]))
+            commands.append(("LTRIM", name, [-LIST_LENGTH, -1]))
         if update.heartbeat:
             commands.append(("HSET", "heartbeat", ["weighed", update.heartbeat]))
         names = {key: at for at, key in enumerate(dict.fromkeys(key for _, key, _ in commands), 1)}
@@ -192,6 +203,10 @@ class IncidentStore:
             names = ["index", Table.RECORDS, Table.OUTLINES, Table.POINTS]
             names += [f"members:{each}" for each in ids]
             await self._database.run(_DELETE, list(map(self._key, names)), *ids)
+
+
+def _list_of(decision: Decision) -> str:
+    return list_of(decision.stream)
 
 
 def _entry(notice: dict[str, Any]) -> list[Argument]:

@@ -2,7 +2,7 @@
 
 from shiftwatch_service.store.database import Database, Script
 
-_NOTE = Script("told")
+_NOTE = Script("set_expiring")
 _KEPT_SECONDS = 90 * 86_400  # longer than an incident stays open, or a dead letter is kept
 
 

@@ -158,7 +158,16 @@ def newest_first(deploys: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _brief(record: Record, workload: dict[str, str]) -> dict[str, Any]:
     view, origin = record.view(0), group_of(record.suspects[0].change["labels"])
-    names = ("id", "status", "summary", "workload", "severity", "muted", "start_time")
+    names: tuple[str, ...] = (
+        "id",
+        "status",
+        "summary",
+        "workload",
+        "severity",
+        "muted",
+        "start_time",
+    )
+    names += ("opened_time", "acknowledged", "dismissed_by")
     return {name: view[name] for name in names} | {"is_origin": origin == workload}
 
 

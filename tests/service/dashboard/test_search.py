@@ -17,6 +17,8 @@ LABELS = {"__name__": "node_netstat_Tcp_CurrEstab", "job": "node", "path": '/a "
         ('job = "node", zone!="a"', True),
         ("job=~'no.*' node_netstat_*", True),
         ('node_*{path="/a \\"b\\", {c}"}', True),
+        ('"NODE" "tcp connections"', True),
+        ('"netstat"', False),
         ('job="nod"', False),
         ("netstat_*", False),
         ('{job="node"} absent', False),

@@ -90,7 +90,9 @@ def test_home_says_what_is_wrong_and_its_search_filters_all_of_it(sign_in):
     expect(page.locator(".latest li")).to_contain_text([ORIGIN])
     expect(page.locator("[data-part=total]")).to_contain_text("1 change in")
     page.get_by_role("searchbox").fill("db-1")
-    expect(page.get_by_role("heading", level=1)).to_have_text("No open incident for this search")
+    verdict = page.get_by_role("heading", level=1)
+    expect(verdict).to_have_text("No open incident for this search, 1 elsewhere")
+    expect(verdict).to_have_attribute("data-status", "stale")
     page.get_by_role("link", name="Streams").click()
     expect(page.locator(".streams a.name")).to_have_text(["db-1 a_quiet_one", "db-1 b_stopped"])
     expect(page.locator(".streams tr.stale")).to_contain_text("b_stopped")
@@ -173,7 +175,7 @@ def test_a_notifications_link_shows_the_suspects_even_when_their_streams_are_gon
 
     def assert_drawn():
         expect(page.get_by_role("heading", level=1)).to_contain_text(ORIGIN)
-        expect(page.locator(".caption a")).to_contain_text(["available memory", MARKUP])
+        expect(page.locator(".caption")).to_contain_text(["available memory", MARKUP])
         expect(page.locator(".readout").first).to_contain_text("1.2 GB, expected 23.2 GB")
         # The daily wave was expected to go on.
         low, high = map(
@@ -189,6 +191,16 @@ def test_a_notifications_link_shows_the_suspects_even_when_their_streams_are_gon
     expect(page.get_by_role("heading", level=1)).to_have_text("Streams 58")
     page.goto(link)
     assert_drawn()
+    # Nothing links to the stream that is gone.
+    for fragment, rows in [
+        (link[link.index("#") :], ".caption"),
+        ("#/", ".latest li"),
+        ("#/events", ".events tr"),
+    ]:
+        page.goto(link[: link.index("#")] + fragment)
+        row = page.locator(rows, has_text="available memory")
+        expect(row).to_contain_text("Its stream has been deleted.")
+        expect(row.get_by_role("link")).to_have_count(0)
 
 
 def test_a_muted_incident_and_stopped_paging_are_shown(serve, visit):
@@ -196,7 +208,7 @@ def test_a_muted_incident_and_stopped_paging_are_shown(serve, visit):
     service.http.post("/v1/mutes", json={"selector": "load", "end": "1h"}).raise_for_status()
     write(service, "load", faulty(300, (290, 300, 500))[:, 0].tolist(), instance="web-1")
     page = visit(service)
-    expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident, 1 muted")
+    expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident, 1 without paging")
     expect(page.locator(".open-incidents .severity")).to_contain_text("muted")
     wait_until(lambda: service.http.put("/v1/streams/last", json={}).is_success)
     expect(page.locator("#paging")).to_contain_text("its limit of 2 streams")

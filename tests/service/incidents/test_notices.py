@@ -14,6 +14,7 @@ from tests.support.series import seconds
 from tests.support.servers import wait_until
 
 SECRET = "whsec_" + base64.b64encode(b"k" * 32).decode()
+WINDOW = {"days": ["mon"], "start": "02:00", "end": "04:00"}
 STEP = faulty(700, (600, 700, 200))
 
 
@@ -113,7 +114,9 @@ def test_what_is_over_when_its_mute_ends_is_stored_and_notifies_no_one(make_clie
     sinks = [hook(receiver), hook(receiver, "events", send="events")]
     client = make_client(sinks=sinks, incidents=QUICK)
     made = client.post("/v1/mutes", json={"selector": '{host="a"}', "end": "1h", "comment": "<b>"})
-    assert (made.status_code, client.get("/v1/mutes").json()) == (201, {"mutes": [made.json()]})
+    [mute] = client.get("/v1/mutes").json()["mutes"]
+    unmatched = {"matches": 0, "warning": "This matches no stream."}
+    assert (made.status_code, made.json()) == (201, mute | unmatched)
     send(client, "muted", faulty(600, (500, 590, 200)), host="a")
     time.sleep(0.01)
     assert client.delete(f"/v1/mutes/{made.json()['id']}").status_code == 204
@@ -139,6 +142,21 @@ def test_what_is_over_when_its_mute_ends_is_stored_and_notifies_no_one(make_clie
         ({"selector": "a", "end": "2020-01-01T00:00:00Z"}, "end"),
         ({"selector": "a", "end": "1h", "comment": 5}, "comment"),
         ({"selector": "a", "end": "1h", "why": ""}, "why"),
+        ({"selector": "a", "end": "99999999w"}, "end"),
+        ({"selector": "a", "end": "1h", "start": "soon"}, "start"),
+        ({"selector": "a", "end": "2999-01-01T00:00:00Z", "start": "60000w"}, "end"),
+        *(
+            ({"selector": "a", "end": "never", "weekly": WINDOW | fault}, "weekly")
+            for fault in (
+                {"days": []},
+                {"days": ["monday"]},
+                {"start": "2:00"},
+                {"end": "24:00"},
+                {"timezone": "Mars/Olympus"},
+                {"timezone": "../etc"},
+                {"zone": "UTC"},
+            )
+        ),
     ],
 )
 def test_a_bad_mute_is_named(client, mute, field):

@@ -203,7 +203,8 @@ async def test_a_collapse_after_a_surge_is_no_return(service, length):
     service.shifts["web-1.orders"] = -100
     await service.run(8)
     assert told(service) == [["opened", "escalated"]]
-    assert service.messages()[1]["data"]["summary"].startswith("web-1: orders fell from ")
+    first, second = (each["data"]["summary"] for each in service.messages())
+    assert second.startswith(f"{first}; then orders fell from ")
     await service.run(80)
     service.shifts.clear()
     await service.run(40)

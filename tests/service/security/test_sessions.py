@@ -5,6 +5,7 @@ import pytest
 from shiftwatch_service.config.security import SecuritySettings
 from shiftwatch_service.security.credentials import SESSION_COOKIE
 from shiftwatch_service.security.keyring import Keyring
+from tests.support.servers import free_port
 from tests.support.tokens import TOKENS, bearer
 
 
@@ -18,6 +19,25 @@ def test_a_session_reads_and_nothing_more(guarded):
     assert guarded.post("/v1/session").status_code == 401
     guarded.delete("/v1/session")
     assert guarded.get("/").status_code == 401
+
+
+def test_signing_out_ends_every_copy_of_that_cookie_and_no_other(make_client, prefix):
+    first, second = (make_client(token=TOKENS["admin"], key_prefix=prefix) for _ in range(2))
+    other, own = (
+        {"Cookie": f"{SESSION_COOKIE}={reply.cookies[SESSION_COOKIE]}"}
+        for reply in [first.post("/v1/session", headers=bearer("admin")) for _ in range(2)]
+    )
+    assert second.get("/v1/streams", headers=own).status_code == 200
+    first.delete("/v1/session", headers=own).raise_for_status()
+    for path in ("/", "/v1/streams", "/v1/session"):
+        assert second.get(path, headers=own).status_code == 401
+        assert second.get(path, headers=other).status_code == 200
+
+
+def test_without_the_store_a_session_gets_the_page_and_nothing_else(make_client):
+    client = make_client(token=TOKENS["admin"], redis_url=f"redis://127.0.0.1:{free_port()}")
+    client.post("/v1/session", headers=bearer("admin")).raise_for_status()
+    assert [client.get(path).status_code for path in ("/", "/metrics")] == [200, 503]
 
 
 def test_the_cookie_is_secure_where_the_page_is(guarded):

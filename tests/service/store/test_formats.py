@@ -54,7 +54,8 @@ def test_stored_incidents_open_and_go_on(make_client, tmp_path, caplog, version)
         before = stored_incidents.restore(version, redis)
         assert sorted(each["status"] for each in before) == ["open", "resolved"]
         client = make_client(redis_url=server.url, **stored_incidents.SETTINGS)
-        added = {"muted": False, "workload": None, "deploy": None}
+        added = {"muted": False, "workload": None, "deploy": None, "timeline": []}
+        added |= dict.fromkeys(["acknowledged", "dismissed_by", "feedback", "resolved_by"])
         for each in before:
             assert client.get(f"/v1/incidents/{each['id']}").json() == added | each
 

@@ -1,20 +1,28 @@
-"""What the dashboard's pages ask for. These routes change with the pages, and are not public."""
+"""What the pages of changes and incidents ask for. These routes are not public."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 
 from shiftwatch_service.api.dashboard_scope import PageScope
+from shiftwatch_service.api.fields import MAX_TEXT
 from shiftwatch_service.api.replies import json_reply
-from shiftwatch_service.errors import Problem, invalid
-from shiftwatch_service.events.activity import Scan, summarise
+from shiftwatch_service.api.routes.mutes import describe_mute
+from shiftwatch_service.api.routes.on_call import describe_feedback
+from shiftwatch_service.config.labels import labels_to_match
+from shiftwatch_service.errors import invalid, no_such_incident
+from shiftwatch_service.events.activity import Scan, latest_begun, summarise
+from shiftwatch_service.explanations.findings import outcome_of, weighing_of
 from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.charts import charts_of
 from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.incidents.selectors import selector_of_origin, selector_of_places
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.mutes import MuteStore
 from shiftwatch_service.workloads.views import Views
 
 _PAGE = 50
@@ -22,10 +30,55 @@ _SUSPECTS_LISTED = 4
 _OPEN_WITH_CHARTS = 5
 
 
-def create_router(log: EventLog, archive: Archive, store: Streams, views: Views) -> APIRouter:
+def create_router(
+    log: EventLog,
+    archive: Archive,
+    mutes: MuteStore,
+    store: Streams,
+    views: Views,
+    min_severity: float,
+) -> APIRouter:
     router = APIRouter(prefix="/dashboard", include_in_schema=False)
     _add_events(router, log, store)
-    _add_incidents(router, archive, store, views)
+
+    @router.get("/incidents")
+    async def incidents(
+        scope: PageScope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
+    ) -> Response:
+        """The open ones, whatever the time range; and the latest of the others within it."""
+        current = await archive.open_by_severity(scope.search, limit)
+        shown = [each.view(_SUSPECTS_LISTED) for each in current.records]
+        for record, view in zip(current.records[:_OPEN_WITH_CHARTS], shown, strict=False):
+            view["charts"] = await charts_of(record, archive, store, most=1)
+        search = Search("resolved", scope.since, scope.until, series=scope.search)
+        records, more = await archive.page(search, None, limit, newest_first=True)
+        records.sort(key=lambda each: -each.opened)
+        resolved = [each.view(_SUSPECTS_LISTED) for each in records]
+        counts = {"matching": current.matching, "silent": current.silent, "total": current.total}
+        return json_reply(
+            {"open": shown, "counts": counts, "resolved": resolved, "more": more is not None}
+        )
+
+    @router.get("/incidents/{incident}")
+    async def one_incident(incident: str) -> Response:
+        if (record := (await archive.records([incident])).get(incident)) is None:
+            raise no_such_incident(incident)
+        charts = await charts_of(record, archive, store)
+        labels = {each.series: each.change["labels"] for each in record.suspects}
+        deploys = await views.deploys_of({e["stream"]: labels[e["stream"]] for e in charts})
+        seen = [labels_to_match(each.change) for each in record.suspects]
+        learnt = await archive.feedback(incident)
+        details = {
+            "suspects": await _with_deletions(_suspects(record), store),
+            "charts": [each | {"deploys": deploys[each["stream"]]} for each in charts],
+            "why": f"{weighing_of(record, min_severity)} {outcome_of(record)[1]}",
+            "places": selector_of_places(record, MAX_TEXT),
+            "origin": selector_of_origin(record),
+            "mutes": [describe_mute(e) for e in await mutes.current() if any(map(e.matches, seen))],
+            "learnt": learnt and describe_feedback(learnt),
+        }
+        return json_reply(record.view_with_timeline() | details)
+
     return router
 
 
@@ -33,58 +86,44 @@ def _add_events(router: APIRouter, log: EventLog, store: Streams) -> None:
     @router.get("/activity")
     async def activity(scope: PageScope) -> Response:
         summary = await summarise(Scan(log, scope, await log.beyond_end()))
+        summary["latest"] = await _with_deletions(summary["latest"], store)
         return json_reply(summary | {"stream_count": await store.count()})
 
     @router.get("/events")
     async def events(
         scope: PageScope, before: Annotated[str, Query(max_length=6000)] = ""
     ) -> Response:
-        """Newest first. A short page with `older` has not been searched to the end."""
+        """The latest to begin first. A short page with `older` has not been searched to the end.
+
+        `before` is where a scan of the log starts, and then the start and the id of the last shown.
+        """
+        text, *last = before.split("~", 2)
         try:
-            scan = Scan(log, scope, log.parse_cursor(before) if before else await log.beyond_end())
-        except InvalidCursorError as error:
-            raise invalid("before", str(error)) from None
-        found = [match.event async for match in scan.matches(_PAGE)]
-        return json_reply({"events": found, "older": scan.before and str(scan.before)})
+            cursor = log.parse_cursor(text) if text else await log.beyond_end()
+            place = (float(last[0]), last[-1]) if last else None
+        except (InvalidCursorError, ValueError):
+            raise invalid("before", "is not a cursor that this service gave out") from None
+        found = await latest_begun(scan := Scan(log, scope, cursor), place, _PAGE + 1)
+        older = scan.before and str(scan.before)
+        if len(found) > _PAGE:
+            older = "{}~{}~{}".format(cursor, *found[_PAGE - 1].place)
+        shown = await _with_deletions([each.event for each in found[:_PAGE]], store)
+        return json_reply({"events": shown, "older": older})
 
 
-def _add_incidents(router: APIRouter, archive: Archive, store: Streams, workloads: Views) -> None:
-    @router.get("/incidents")
-    async def incidents(
-        scope: PageScope, limit: Annotated[int, Query(ge=1, le=2000)] = 20
-    ) -> Response:
-        """The open ones, the severest first and the muted last; and the latest of the others."""
-        reply: dict[str, Any] = {}
-        for status in ("open", "resolved"):
-            search = Search(status, scope.since, scope.until, series=scope.search)
-            records, more = await archive.page(search, None, limit, newest_first=True)
-            records.sort(key=_rank)
-            reply[status] = [each.view(_SUSPECTS_LISTED) for each in records]
-            reply[f"more_{status}"] = more is not None
-            for record, view in zip(records[:_OPEN_WITH_CHARTS], reply[status], strict=False):
-                if record.is_open:
-                    view["charts"] = await charts_of(record, archive, store, most=1)
-        return json_reply(reply)
-
-    @router.get("/incidents/{incident}")
-    async def one_incident(incident: str) -> Response:
-        if (record := (await archive.records([incident])).get(incident)) is None:
-            raise Problem(404, "not_found", f"there is no incident {incident!r}", field="id")
-        suspects = [
-            {
-                "stream": each.series,
-                "labels": each.change["labels"],
-                "place": place_of(each.change),
-                "text": each.text,
-            }
-            for each in record.suspects
-        ]
-        charts = await charts_of(record, archive, store)
-        labels = {each.series: each.change["labels"] for each in record.suspects}
-        deploys = await workloads.deploys_of({e["stream"]: labels[e["stream"]] for e in charts})
-        charts = [each | {"deploys": deploys[each["stream"]]} for each in charts]
-        return json_reply(record.view() | {"suspects": suspects, "charts": charts})
+def _suspects(record: Record) -> list[dict[str, Any]]:
+    return [
+        {
+            "stream": each.series,
+            "place": place_of(each.change),
+            "text": each.text,
+            "start": each.start,
+        }
+        for each in record.suspects
+    ]
 
 
-def _rank(record: Record) -> tuple[bool, float]:
-    return (record.is_muted, -record.severity) if record.is_open else (False, -record.opened)
+async def _with_deletions(items: Sequence[dict[str, Any]], store: Streams) -> list[dict[str, Any]]:
+    """Each with whether its `stream` is gone, so that the page need not link to it."""
+    heads = await store.heads(list({each["stream"] for each in items})) if items else {}
+    return [each | {"is_deleted": each["stream"] not in heads} for each in items]

@@ -14,12 +14,14 @@ from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.server_events import EventStream, encode_messages, opening
 from shiftwatch_service.api.times import parse_time
 from shiftwatch_service.api.timestamps import format_timestamps
-from shiftwatch_service.errors import Problem
+from shiftwatch_service.errors import no_such_incident
 from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.feed import follow_notices
 from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.incidents.timeline import Action
 from shiftwatch_service.store.incidents import IncidentStore
 
+IncidentId = Annotated[str, Path(alias="id", max_length=64)]
 _CURSOR = r"^([0-9]{1,15}-[0-9]{1,15})?$"
 
 
@@ -39,6 +41,14 @@ class FollowedDeploy(BaseModel):
     link: str | None
 
 
+class TimelineEntry(BaseModel):
+    time: str
+    action: Action
+    by: str | None = Field(description="The name that a person gave. Null for the service.")
+    text: str
+    sinks: list[str] = Field(description="Those that a notification was for.")
+
+
 class Incident(BaseModel):
     id: str
     status: Literal["open", "resolved"]
@@ -46,13 +56,17 @@ class Incident(BaseModel):
     start_time: str
     opened_time: str
     end_time: str | None
-    resolution: Literal["returned", "settled", "no_data"] | None
+    resolution: Literal["returned", "settled", "no_data", "manual"] | None
     severity: float = Field(description="Its evidence, over what its group needs for an incident.")
     summary: str
     workload: str | None = Field(description="The name of its origin's.")
     deploy: FollowedDeploy | None = Field(description="That of its origin which it followed.")
     stale: bool = Field(description="Whether it is about series that stopped, and has no changes.")
     muted: bool = Field(description="Whether mutes keep it from notifying, or did at its end.")
+    dismissed_by: str | None = Field(description="The incident whose feedback holds it back.")
+    acknowledged: TimelineEntry | None = Field(description="Since its last escalation.")
+    resolved_by: str | None = Field(description="Who ended it, if its resolution is `manual`.")
+    feedback: Literal["useful", "not_useful"] | None
     group_count: int
     groups: list[dict[str, str]] = Field(description="The labels of up to 200 of its groups.")
     series_count: int
@@ -67,7 +81,11 @@ class KeptPoints(BaseModel):
     values: list[float] = Field(description="Of the channel that changed most.")
 
 
-class IncidentWithPoints(Incident):
+class IncidentWithTimeline(Incident):
+    timeline: list[TimelineEntry] = Field(description="Who did what, oldest first.")
+
+
+class IncidentWithPoints(IncidentWithTimeline):
     points: list[KeptPoints] = Field(description="Around the changes of its first eight series.")
 
 
@@ -121,12 +139,13 @@ def create_router(archive: Archive, store: IncidentStore, drain: Drain) -> APIRo
         response_model=IncidentWithPoints,
         responses=schemas.problems(404, 422, 503),
     )
-    async def get_incident(incident: Annotated[str, Path(alias="id", max_length=64)]) -> Response:
+    async def get_incident(incident: IncidentId) -> Response:
         """One incident, with the points around its changes, which outlive the streams' history."""
         if (record := (await archive.records([incident])).get(incident)) is None:
-            raise Problem(404, "not_found", f"there is no incident {incident!r}", field="id")
+            raise no_such_incident(incident)
         return json_reply(
-            record.view() | {"points": _points(record, await archive.points(incident))}
+            record.view_with_timeline()
+            | {"points": _points(record, await archive.points(incident))}
         )
 
     return router

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from shiftwatch_service.api.middleware.access_control import access_of, unauthorized
+from shiftwatch_service.api.schemas import problems
 from shiftwatch_service.security.credentials import SESSION_COOKIE
-from shiftwatch_service.security.keyring import SESSION_SECONDS
+from shiftwatch_service.security.keyring import SESSION_SECONDS, Keyring
 from shiftwatch_service.security.scopes import SESSION_PATH, Scope
-
-router = APIRouter(tags=["sessions"])
+from shiftwatch_service.store.sessions import EndedSessions
 
 
 class Session(BaseModel):
@@ -19,7 +19,22 @@ class Session(BaseModel):
     scopes: list[str] = Field(description="What this request's credentials allow.")
 
 
-@router.get(SESSION_PATH)
+def create_router(keyring: Keyring, ended: EndedSessions) -> APIRouter:
+    router = APIRouter(tags=["sessions"])
+    router.get(SESSION_PATH)(describe_session)
+    router.post(SESSION_PATH, status_code=204)(sign_in)
+
+    @router.delete(SESSION_PATH, status_code=204, responses=problems(503))
+    async def sign_out(request: Request, response: Response) -> None:
+        """End the session, so that no copy of its cookie works, and have the browser forget it."""
+        session = request.cookies.get(SESSION_COOKIE, "")
+        if keyring.honours(session, time.time()):
+            await ended.add(session, SESSION_SECONDS)
+        response.delete_cookie(SESSION_COOKIE, httponly=True)
+
+    return router
+
+
 async def describe_session(request: Request) -> Session:
     """What the token or the cookie allows."""
     access = access_of(request.scope)
@@ -28,7 +43,6 @@ async def describe_session(request: Request) -> Session:
     return Session(auth=access is not None, scopes=scopes)
 
 
-@router.post(SESSION_PATH, status_code=204)
 async def sign_in(
     request: Request,
     response: Response,
@@ -51,9 +65,3 @@ async def sign_in(
         # Origin has the scheme that the browser used, also behind a proxy that ends TLS.
         secure=request.headers.get("origin", "").startswith("https:"),
     )
-
-
-@router.delete(SESSION_PATH, status_code=204)
-async def sign_out(response: Response) -> None:
-    """Have the browser forget its cookie."""
-    response.delete_cookie(SESSION_COOKIE, httponly=True)

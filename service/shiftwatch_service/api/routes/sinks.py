@@ -1,13 +1,15 @@
 """The health of paging and of the sinks, whose addresses stay secret."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Path
 from pydantic import BaseModel, Field
 
 from shiftwatch_service.api.schemas import problems
+from shiftwatch_service.config.sinks import SINK_NAME
 from shiftwatch_service.delivery.service import Delivery
 from shiftwatch_service.delivery.sink import SinkStatus, rfc3339
+from shiftwatch_service.errors import Problem
 
 
 class Sink(BaseModel):
@@ -27,6 +29,11 @@ class SinkList(BaseModel):
     sinks: list[Sink]
 
 
+class TestResult(BaseModel):
+    delivered: bool
+    error: str | None = Field(description="Why it was not.")
+
+
 class Paging(BaseModel):
     status: Literal["ok", "stopped"]
     problems: list[str] = Field(description="Why a fault might not page now.")
@@ -40,6 +47,14 @@ def create_router(delivery: Delivery) -> APIRouter:
     async def list_sinks() -> SinkList:
         """How delivery to each of this instance's sinks is going."""
         return SinkList(sinks=list(map(_describe, await delivery.statuses())))
+
+    @router.post("/v1/sinks/{name}/test", responses=problems(404, 422, 503))
+    async def send_test(name: Annotated[str, Path(pattern=SINK_NAME)]) -> TestResult:
+        """Send one of this instance's sinks a test, whatever its filter. It may wake someone."""
+        if not delivery.has_sink(name):
+            raise Problem(404, "not_found", f"this instance has no sink {name!r}", field="name")
+        error = await delivery.send_test(name)
+        return TestResult(delivered=error is None, error=error)
 
     @router.get("/v1/paging", responses=problems(503))
     async def paging() -> Paging:

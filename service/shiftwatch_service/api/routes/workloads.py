@@ -2,6 +2,7 @@
 
 import re
 import time
+from operator import contains
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -12,7 +13,9 @@ from shiftwatch_service.api.bodies import parse_json, read_body
 from shiftwatch_service.api.fields import parse_selector, text_field
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
+from shiftwatch_service.api.routes.incidents import TimelineEntry
 from shiftwatch_service.api.times import parse_time
+from shiftwatch_service.config.search import has_word
 from shiftwatch_service.errors import Problem, invalid, quote
 from shiftwatch_service.store.deploys import Announcement, DeployStore
 from shiftwatch_service.store.workloads import WorkloadStore
@@ -89,6 +92,9 @@ class OpenIncident(BaseModel):
     severity: float
     muted: bool
     start_time: str
+    opened_time: str
+    acknowledged: TimelineEntry | None
+    dismissed_by: str | None
     is_origin: bool
 
 
@@ -187,11 +193,15 @@ def _add_deploys(
 def _add_pages(router: APIRouter, directory: Directory, views: Views) -> None:
     @router.get("/dashboard/workloads", include_in_schema=False)
     async def rows(search: _Search = "", first: Annotated[int, Query(ge=0)] = 0) -> Response:
-        """Those with an open incident come first."""
+        """Those with an open incident come first, by its severity."""
         incidents = await views.open_incidents()
-        troubled = {frozenset(group.items()) for each in incidents for group in each.groups}
+        severities = {
+            frozenset(group.items()): each.severity
+            for each in sorted(incidents, key=lambda each: each.severity)
+            for group in each.groups
+        }
         found = _matching(await directory.all(), search)
-        found.sort(key=lambda each: frozenset(each.workload.labels) not in troubled)
+        found.sort(key=lambda each: -severities.get(frozenset(each.workload.labels), 0))
         page = await views.describe(found[first : first + _PAGE], incidents, points=_SHOWN_SECONDS)
         return json_reply({"workloads": page, "total": len(found), "page_size": _PAGE})
 
@@ -203,9 +213,13 @@ def _add_pages(router: APIRouter, directory: Directory, views: Views) -> None:
 
 
 def _matching(listed: list[Listed], search: str) -> list[Listed]:
-    words = search.lower().split()
+    """A word in quotes must be a whole one."""
+    tests = [
+        (has_word if word[0] == word[-1] == '"' else contains, word.strip('"'))
+        for word in search.lower().split()
+    ]
     texts = (" ".join(map("=".join, each.workload.labels)).lower() for each in listed)
-    return [e for e, text in zip(listed, texts, strict=True) if all(w in text for w in words)]
+    return [e for e, text in zip(listed, texts, strict=True) if all(t(text, w) for t, w in tests)]
 
 
 def _find(listed: list[Listed], name: str) -> Listed:

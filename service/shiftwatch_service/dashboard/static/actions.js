@@ -1,28 +1,54 @@
-// Mute, tune and delete. Each is a dialog behind a button, which only a wide enough scope enables.
+// Buttons that change something, at once or through a dialog. Only a wide enough scope enables one.
 
 import { session } from "./api.js";
-import { mount, say } from "./dom.js";
+import { element, mount, say } from "./dom.js";
 
-export async function allowFor(button, scope) {
-  const isAllowed = (await session).scopes.includes(scope);
-  button.disabled = !isAllowed;
-  button.title = isAllowed ? "" : `This needs a token with the ${scope} scope`;
+async function allowFor(button, scope) {
+  if ((await session).scopes.includes(scope)) return;
+  button.disabled = true;
+  button.title = `This needs a token with the ${scope} scope`;
 }
 
+/** The button is off while `work` runs, and a failure goes to `failure`. */
+async function run(button, work, failure) {
+  if (button.disabled) return;
+  button.disabled = true;
+  say(failure, "");
+  await work().catch((error) => say(failure, error.message));
+  button.disabled = false;
+}
+
+/** The second half of a double click may land on another button, which has just moved there. */
+const isRepeat = (event) => event.detail > 1;
+
+export function onAction(button, scope, work) {
+  allowFor(button, scope);
+  button.onclick = (event) => isRepeat(event) || run(button, work, document.getElementById("failure"));
+  return button;
+}
+
+export const actionButton = (text, scope, work) => onAction(element("button", { type: "button" }, text), scope, work);
+
+export function onSubmit(form, scope, work, failure = document.getElementById("failure")) {
+  const button = form.querySelector("button:not([type=button])");
+  allowFor(button, scope);
+  button.onclick = (event) => !isRepeat(event);
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    run(button, work, failure);
+  };
+}
+
+/** The button opens a template's form, which `prepare` fills. It closes once `submit` has succeeded. */
 export function offer(button, scope, template, prepare, submit) {
   allowFor(button, scope);
-  button.onclick = () => {
+  button.onclick = (event) => {
+    if (isRepeat(event)) return;
     const dialog = document.getElementById("dialog");
     const parts = mount(dialog, template);
-    prepare(parts);
     parts.cancel.onclick = () => dialog.close();
-    parts.form.onsubmit = (event) => {
-      event.preventDefault();
-      submit(parts.form).then(
-        () => dialog.close(),
-        (error) => say(parts.error, error.message),
-      );
-    };
+    onSubmit(parts.form, scope, () => submit(parts.form).then(() => dialog.close()), parts.error);
+    prepare(parts);
     dialog.showModal();
   };
 }

@@ -1,8 +1,11 @@
 // Talks to the service. Addresses are relative, so a proxy may serve it all under a path.
 
+import { say } from "./dom.js";
+
 const POLL_TIMEOUT_MS = 20_000;
 // A slow refresh is followed by a pause this many times as long, so that open pages cost little.
 const REST = 4;
+const RETRY_MS = 2000;
 // Without it, a session can only read.
 const PAGE_HEADER = { "Shiftwatch-Page": "1" };
 
@@ -36,10 +39,18 @@ export async function request(path, { query = {}, headers = {}, ...options } = {
   return body;
 }
 
+async function askUntilAnswered(path) {
+  for (;;) {
+    const reply = await request(path, { signal: AbortSignal.timeout(POLL_TIMEOUT_MS) }).catch(() => null);
+    if (reply) return reply;
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+}
+
 export const send = (method, path, body) => request(path, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
 
 /** Whether the service asks for a token (`auth`), and the `scopes` that this browser has. */
-export const session = request("v1/session").catch(() => ({ auth: false, scopes: [] }));
+export const session = askUntilAnswered("v1/session");
 export const needsToken = session.then(({ auth }) => auth);
 
 /** Show "live", an outage (an ApiError), or with null nothing. */
@@ -57,6 +68,13 @@ export function showConnection(state) {
   if (badge.textContent !== label) badge.textContent = label;
   if (banner.textContent !== text) banner.textContent = text;
 }
+
+/** For the page of one thing. It keeps its `content` through an outage, and else shows its `message`. */
+export const failureOf = ({ content, message }, ifAbsent) => (error) => {
+  if (error.isOutage && !content.hidden) return;
+  content.hidden = true;
+  say(message, error.status === 404 ? ifAbsent : error.message);
+};
 
 /** Run `step` now and then every `interval` ms while the tab is visible, until `signal` aborts. */
 export async function poll(signal, interval, step, onError) {

@@ -1,7 +1,8 @@
 // Shows the page that the address names. Each page gets a signal that aborts when it is left.
 
+import { onAction } from "./actions.js";
 import { needsToken, request, showConnection } from "./api.js";
-import { element } from "./dom.js";
+import { element, say } from "./dom.js";
 import { showEvents } from "./events.js";
 import { refreshAges } from "./format.js";
 import { showHome } from "./home.js";
@@ -14,6 +15,8 @@ import { showServices } from "./services.js";
 import { showStream } from "./stream.js";
 import { showStreams } from "./streams.js";
 import { showTry } from "./try.js";
+import { showWhy } from "./why.js";
+import { offerZones } from "./zone.js";
 
 // By the first part of the path: the page of the section, and that of one thing in it.
 const SECTIONS = new Map([
@@ -23,9 +26,11 @@ const SECTIONS = new Map([
   ["streams", [showStreams, showStream]],
   ["notifications", [showNotifications]],
   ["try", [showTry]],
+  ["why", [undefined, showWhy]],
 ]);
 
 const main = document.querySelector("main");
+const failure = document.getElementById("failure");
 let current = null;
 
 function decode(text) {
@@ -49,6 +54,7 @@ function route() {
   showConnection(null);
   document.title = "shiftwatch";
   document.getElementById("dialog").close();
+  say(failure, "");
   for (const link of document.querySelectorAll("[data-section]")) {
     link.ariaCurrent = link.dataset.section === section ? "page" : null;
   }
@@ -65,12 +71,14 @@ function route() {
 async function offerSignOut() {
   const button = document.getElementById("sign-out");
   button.hidden = !(await needsToken);
-  button.onclick = () => request("v1/session", { method: "DELETE" }).then(() => location.reload());
+  onAction(button, "read", () => request("v1/session", { method: "DELETE" }).then(() => location.reload()));
 }
 
 document.getElementById("skip").onclick = () => main.focus();
+failure.onclick = () => say(failure, "");
 addEventListener("hashchange", route);
 setInterval(refreshAges, 1000);
 route();
 offerSignOut();
+offerZones(document.getElementById("zone"));
 watchPaging();

@@ -40,3 +40,23 @@ export function redraw(node, data, build) {
   node.drawn = drawn;
   return true;
 }
+
+// A browser that blocks storage throws on any use of it. A value then lasts for this page.
+const remembered = new Map();
+
+export function remember(name, value) {
+  remembered.set(name, value);
+  try {
+    localStorage.setItem(name, value);
+  } catch {
+    // It is remembered above.
+  }
+}
+
+export function recall(name) {
+  try {
+    return localStorage.getItem(name) ?? "";
+  } catch {
+    return remembered.get(name) ?? "";
+  }
+}

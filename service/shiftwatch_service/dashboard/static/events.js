@@ -1,8 +1,8 @@
-// Every change, newest first, a page at a time.
+// Every change, the latest to begin first, a page at a time.
 
 import { request } from "./api.js";
 import { element, mount, redraw, say } from "./dom.js";
-import { inWords, kindBadge, labelChips, moment, number, streamAddress } from "./format.js";
+import { inWords, kindBadge, labelChips, moment, number, streamLink } from "./format.js";
 import { Scope } from "./scope.js";
 
 const REFRESH_MS = 3000;
@@ -17,8 +17,7 @@ export function showEvents(page) {
     const filters = Object.fromEntries(FILTERS.filter((name) => scope.get(name)).map((name) => [name, scope.get(name)]));
     const { events, ...reply } = await fetchPage({ ...scope.query, ...filters }, scope.get("page"), signal);
     older = reply.older;
-    events.sort((a, b) => Date.parse(b.time) - Date.parse(a.time));
-    redraw(parts.rows, events.map(({ id }) => id), () => events.map(row));
+    redraw(parts.rows, events.map(({ id, is_deleted: isDeleted }) => [id, isDeleted]), () => events.map(row));
     parts.table.hidden = !events.length;
     say(parts.message, events.length ? "" : `No ${scope.get("page") ? "older " : ""}change matches ${scope.inWords}.`);
     parts.pager.hidden = !older && !scope.get("page");
@@ -56,7 +55,7 @@ function row(event) {
     "tr",
     element("td", element("time", { dateTime: event.time }, moment(event.time))),
     element("td", kindBadge(event)),
-    element("td", element("a", { href: streamAddress(event.stream, event) }, inWords(event)), name, element("div.labels", labelChips(event.labels, 4))),
+    element("td", streamLink(event, event, inWords(event)), name, element("div.labels", labelChips(event.labels, 4))),
     element("td", event.magnitude >= 0.05 ? `${number(Number(event.magnitude.toPrecision(2)))}×` : ""),
   );
 }

@@ -1,6 +1,7 @@
 // Numbers, times, and the small badges that every page shares.
 
 import { element } from "./dom.js";
+import { inZone, timeZone } from "./zone.js";
 
 // The summaries come in English, so the numbers beside them do too.
 const LOCALE = "en-US";
@@ -28,24 +29,32 @@ export function inUnit(value, unit, step = value, largest = value) {
   return value ? number(value / size, step / size) + symbol + unit.suffix : "0";
 }
 
-export function duration(start, end) {
-  const seconds = Math.max(((end ? Date.parse(end) : Date.now()) - Date.parse(start)) / 1000, 1);
+export function duration(seconds) {
   const [unit, length] = AGES.find(([, length]) => seconds >= 2 * length) ?? AGES.at(-1);
-  return `${Math.round(seconds / length)} ${unit}`;
+  return `${Math.max(Math.round(seconds / length), 1)} ${unit}`;
 }
 
-export function moment(time, timeZone) {
-  const style = { dateStyle: "medium", timeStyle: "medium", timeZone };
-  return new Date(time).toLocaleString("en-GB", style) + (timeZone ? ` ${timeZone}` : "");
+/** "Open for 5 min", or how an incident ended. */
+export function ending({ start_time: start, end_time: end, resolution, resolved_by: by }) {
+  const lasted = duration(((end ? Date.parse(end) : Date.now()) - Date.parse(start)) / 1000);
+  const endings = { returned: "Back to normal after", settled: "The new level held for", no_data: "Its series stopped after", manual: `Resolved by ${by || "hand"} after` };
+  return `${endings[resolution] ?? "Open for"} ${lasted}`;
 }
+
+/** With the name of its zone. */
+export function moment(time, zone = timeZone) {
+  const clock = { hour: "2-digit", minute: "2-digit", second: "2-digit", timeZoneName: "short" };
+  return new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", year: "numeric", ...clock, timeZone: zone });
+}
+
+export const titleOf = ({ summary, opened_time: opened }) => inZone(summary, opened);
 
 function ageText(time) {
   const seconds = (Date.now() - Date.parse(time)) / 1000;
   if (seconds < -60 || seconds > 30 * 86_400) {
-    return new Date(time).toLocaleDateString("en-GB", { dateStyle: "medium" });
+    return new Date(time).toLocaleDateString("en-GB", { dateStyle: "medium", timeZone });
   }
-  const [unit, length] = AGES.find(([, length]) => seconds >= length) ?? [];
-  return seconds < 5 ? "just now" : `${Math.floor(seconds / length)} ${unit} ago`;
+  return seconds < 5 ? "just now" : `${duration(seconds)} ago`;
 }
 
 export const age = (time) => element("time.age", { dateTime: time, title: moment(time) }, ageText(time));
@@ -62,9 +71,12 @@ export function kindBadge({ kind, direction }) {
   return element(`span.kind.${direction}`, kind, " ", arrow);
 }
 
-export function severity({ severity: value, status, muted }) {
+/** Its severity, after whatever keeps it from calling for attention. */
+export function severity({ severity: value, status, muted, dismissed_by: dismissed, acknowledged }) {
   const title = "Its evidence, over what an incident needs";
-  return element(`span.severity.${muted ? "silent" : status}`, { title }, `${muted ? "muted, " : ""}severity ${number(Number(value.toPrecision(2)))}`);
+  const taken = acknowledged && status === "open" && `acknowledged${acknowledged.by && ` by ${acknowledged.by}`}`;
+  const state = (muted && "muted") || (dismissed && "not paged") || taken;
+  return element(`span.severity.${muted || dismissed ? "silent" : taken ? "taken" : status}`, { title }, `${state ? `${state}, ` : ""}severity ${number(Number(value.toPrecision(2)))}`);
 }
 
 /** An event as the lists show it. A scraped series' id ends in a hash, and its description names it. */
@@ -98,9 +110,19 @@ export function labelChips(labels, most = Infinity) {
 /** A long id wraps between its words. */
 export const wrappable = (id) => id.split(/(?<=[_.:])/).flatMap((word) => [word, element("wbr")]);
 
-/** An excursion is no event, so a stream's page cannot select one. */
+/** An excursion is no event, so a stream's page can only show its time. */
 export function streamAddress(id, change) {
-  return `#/streams/${encodeURIComponent(id)}${change && !change.excursion ? `?change=${change.detected_index}` : ""}`;
+  if (change?.excursion) return momentAddress(id, change.time);
+  return `#/streams/${encodeURIComponent(id)}${change ? `?change=${change.detected_index}` : ""}`;
+}
+
+export const momentAddress = (id, time) => `#/streams/${encodeURIComponent(id)}?time=${encodeURIComponent(time)}`;
+export const whyAddress = (id, time) => `#/why/${encodeURIComponent(id)}?time=${encodeURIComponent(time)}`;
+
+/** A link to a change on its stream's page or, if the stream is gone, the same words without one. */
+export function streamLink({ stream, is_deleted: isDeleted }, change, ...children) {
+  if (isDeleted) return element("div.deleted", ...children, element("div.muted", "Its stream has been deleted."));
+  return element("a", { href: streamAddress(stream, change) }, ...children);
 }
 
 /** Its version, which leads to its link if it has one, and its age. */

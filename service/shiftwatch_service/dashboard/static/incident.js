@@ -1,25 +1,27 @@
 // One incident: its suspects in order, as small charts on one time axis.
 
-import { offerMute, selectorOf } from "./mutes.js";
-import { poll, request } from "./api.js";
+import { failureOf, poll, request } from "./api.js";
 import { axes, paddedRange } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { bandBefore } from "./expected.js";
-import { age, counted, deployLine, duration, inUnit, labelChips, moment, number, severity, streamAddress, whole } from "./format.js";
+import { age, counted, deployLine, ending, incidentAddress, inUnit, labelChips, moment, number, severity, streamLink, titleOf, whole, whyAddress } from "./format.js";
 import { drawDeploys, drawMarks } from "./marks.js";
+import { offerMute, showMutes } from "./mutes.js";
+import { offerActions, showActions } from "./on-call.js";
 import { keepFitted, rates, seriesOptions } from "./plots.js";
 import { address } from "./scope.js";
+import { inZone, timeZone } from "./zone.js";
 
 const REFRESH_MS = 3000;
 const [HEIGHT, ORIGIN_HEIGHT] = [104, 150];
 // A fixed width keeps the charts' time axes in line.
 const Y_AXIS_PIXELS = 78;
 const CONTEXT_MS = 600_000;
-const ENDINGS = { returned: "Back to normal", settled: "The new level held", no_data: "Its series stopped" };
 
 export function showIncident({ main, signal }, id) {
   const parts = mount(main, "incident");
   const plots = [];
+  const refreshNow = () => refresh(signal);
   let range = [0, 1];
 
   async function refresh(signal) {
@@ -28,6 +30,9 @@ export function showIncident({ main, signal }, id) {
     say(parts.message, "");
     parts.content.hidden = false;
     showHeading(parts, incident);
+    showActions(parts, incident, refreshNow);
+    showMutes(parts.mutes, incident.mutes);
+    offerMute(parts.mute, [incident.places, incident.origin].filter(Boolean), refreshNow);
     range = [Math.min(...charts.map(({ times }) => times[0])), Math.max(...charts.map(({ times }) => times.at(-1)))];
     const chartOf = ({ stream }) => charts.find((chart) => chart.stream === stream);
     const drawn = suspects.filter(chartOf);
@@ -44,23 +49,18 @@ export function showIncident({ main, signal }, id) {
     say(parts.unlisted, unlisted > 0 ? `And ${counted(unlisted, "more series", "more series")}.` : "");
   }
 
-  function fail(error) {
-    if (error.isOutage && !parts.content.hidden) return;
-    parts.content.hidden = true;
-    say(parts.message, error.status === 404 ? "There is no such incident. It may have expired." : error.message);
-  }
-
   keepFitted(parts.charts, signal, () => plots);
-  poll(signal, REFRESH_MS, refresh, fail);
+  offerActions(parts, id, refreshNow);
+  poll(signal, REFRESH_MS, refresh, failureOf(parts, "There is no such incident. It may have expired."));
 }
 
 function showHeading(parts, incident) {
-  const { summary, labels, groups, start_time: start, end_time: end, resolution, suspects, deploy } = incident;
-  document.title = `${summary} · shiftwatch`;
-  say(parts.title, summary);
+  const { labels, groups, start_time: start, end_time: end, deploy, dismissed_by: dismissed } = incident;
+  document.title = `${titleOf(incident)} · shiftwatch`;
+  say(parts.title, titleOf(incident));
   parts.state.dataset.status = incident.status;
-  say(parts.state, resolution ? `Resolved. ${ENDINGS[resolution]} after ${duration(start, end)}` : `Open for ${duration(start)}`);
-  redraw(parts.labels, [labels, incident.severity, incident.muted], () => [severity(incident), ...labelChips(labels, 6)]);
+  say(parts.state, end && incident.resolution !== "manual" ? `Resolved. ${ending(incident)}` : ending(incident));
+  redraw(parts.labels, [labels, severity(incident).textContent, end], () => [severity(incident), ...labelChips(labels, 6)]);
   const places = groups.filter((group) => Object.keys(group).length);
   const unnamed = incident.group_count - Math.min(places.length, 6);
   const facts = {
@@ -73,16 +73,13 @@ function showHeading(parts, incident) {
   const shown = Object.entries(facts).filter(([, value]) => value);
   redraw(parts.facts, [start, end, incident.series_count, places, deploy], () => shown.map(([name, value]) => element("div", element("dt", name), element("dd", value))));
 
-  const [origin] = suspects;
-  const shared = Object.keys(labels).length ? selectorOf(labels) : "";
-  const choices = [selectorOf(origin.labels, origin.stream), ...groups.slice(0, 5).filter((group) => Object.keys(group).length).map((group) => selectorOf(group)), shared];
-  offerMute(parts.mute, choices.filter(Boolean));
-  const since = new Date(Date.parse(start) - CONTEXT_MS).toISOString();
-  parts.around.href = address("/events", { since, ...(end && { until: new Date(Date.parse(end) + CONTEXT_MS).toISOString() }) });
+  redraw(parts.why, [incident.why, dismissed], () => [inZone(incident.why, incident.opened_time), " ", dismissed ? element("a", { href: incidentAddress({ id: dismissed }) }, "See that one") : ""]);
+  const [since, until] = [Date.parse(start) - CONTEXT_MS, Date.parse(end) + CONTEXT_MS].map((time) => (time ? new Date(time).toISOString() : ""));
+  parts.around.href = address("/events", Object.entries({ search: incident.places, since, until }).filter(([, value]) => value));
 }
 
 function placeLink(group) {
-  const search = Object.entries(group).map((pair) => pair.join("=")).join(" ");
+  const search = Object.entries(group).map((pair) => `"${pair.join("=")}"`).join(" ");
   return group.workload ? element("a", { href: address("/services", { search }) }, group.workload) : Object.values(group)[0];
 }
 
@@ -96,7 +93,8 @@ function suspectRow({ suspects, changes, group_count: groups }, suspect, plot = 
     element(
       "div",
       rank === 0 && suspects.length > 1 && element("div.tag", "Likely origin"),
-      element("a", { href: streamAddress(suspect.stream, change) }, text),
+      streamLink(suspect, change, text),
+      !suspect.is_deleted && element("a.why-link", { href: whyAddress(suspect.stream, new Date(1000 * suspect.start).toISOString()) }, "Why?"),
       element("div.muted.readout"),
     ),
   );
@@ -110,12 +108,12 @@ function columns({ times, values: sent, counter, pattern, start }) {
 
 function newPlot(row, { unit, start, detected, deploys }, rank, range) {
   const [parent, readout] = [".plot", ".readout"].map((selector) => row.querySelector(selector));
-  const [x, y] = axes(true, undefined, unit);
+  const [x, y] = axes(true, timeZone, unit);
   const readOut = ({ cursor, data }) => {
     const position = cursor.idx ?? data[0].length - 1;
     const [time, value, low, high] = data.map((column) => column[position]);
     const expected = low == null ? "" : `, expected ${inUnit(low, unit)}${high > low ? ` to ${inUnit(high, unit)}` : ""}`;
-    readout.textContent = value == null ? "" : `${new Date(1000 * time).toLocaleTimeString("en-GB")}: ${inUnit(value, unit)}${expected}`.replace(/(\d) (?!to)/g, "$1\u00a0");
+    readout.textContent = value == null ? "" : `${new Date(1000 * time).toLocaleTimeString("en-GB", { timeZone, timeZoneName: "short" })}: ${inUnit(value, unit)}${expected}`.replace(/(\d) (?!to)/g, "$1\u00a0");
   };
   const options = {
     ...seriesOptions(),

@@ -1,8 +1,8 @@
 // The search and the time range that filter a page. They live in the address, so a view can be shared.
 
 import { poll } from "./api.js";
-import { element, mount, say } from "./dom.js";
-import { moment } from "./format.js";
+import { mount, say } from "./dom.js";
+import { fromInput, toInput } from "./zone.js";
 
 const TYPING_MS = 200;
 const RANGES = { "15m": 900, "1h": 3600, "6h": 21_600, "24h": 86_400, "7d": 604_800, "30d": 2_592_000, all: null };
@@ -28,7 +28,16 @@ export class Scope {
       clearTimeout(typing);
       typing = setTimeout(() => page.signal.aborted || this.set({ search: parts.search.value.trim() }), TYPING_MS);
     };
-    parts.range.onchange = () => this.set({ range: parts.range.value === USUAL_RANGE ? "" : parts.range.value, since: "", until: "" });
+    parts.range.onchange = () => {
+      const { value } = parts.range;
+      if (value === "chosen") this.set({ since: this.query.since || new Date(Date.now() - 1000 * RANGES[USUAL_RANGE]).toISOString() });
+      else this.set({ range: value === USUAL_RANGE ? "" : value, since: "", until: "" });
+    };
+    parts.between.onsubmit = (event) => {
+      event.preventDefault();
+      const { since, until } = parts.between.elements;
+      this.set({ since: fromInput(since.value), until: fromInput(until.value) }, { remember: true });
+    };
     focusOnSlash(parts.search, page.signal);
     this.#show();
   }
@@ -72,9 +81,15 @@ export class Scope {
       const refresh = async (signal) => {
         await step(signal);
         say(this.#parts.error, "");
+        for (const part of busy) part.classList.remove("unusable");
         this.#markBusy(false);
       };
-      const onError = (error) => error.isOutage || say(this.#parts.error, error.message);
+      const onError = (error) => {
+        if (error.isOutage) return;
+        for (const part of busy) part.classList.add("unusable");
+        const isOfRange = ["since", "until"].includes(error.problem?.field);
+        say(this.#parts.error, isOfRange ? `The time range cannot be used, so choose another above. ${error.message}` : error.message);
+      };
       poll(AbortSignal.any([this.#page.signal, this.#loading.signal]), interval, refresh, onError);
     };
     this.#onChange();
@@ -94,12 +109,9 @@ export class Scope {
   }
 
   #show() {
-    const { range } = this.#parts;
-    range.querySelector("[value=chosen]")?.remove();
-    if (this.#range === "chosen") {
-      const ends = [this.get("since"), this.get("until")].map((time) => (Date.parse(time) ? moment(time) : "…"));
-      range.append(element("option", { value: "chosen" }, ends.join(" – ")));
-    }
+    const { range, between } = this.#parts;
+    between.hidden = this.#range !== "chosen";
+    for (const name of ["since", "until"]) between.elements[name].value = toInput(this.get(name));
     range.value = this.#range;
     carryScope(this.#page.query);
   }
@@ -118,7 +130,7 @@ export function carryScope(query) {
 
 function focusOnSlash(input, signal) {
   const focus = (event) => {
-    if (event.key !== "/" || event.target.matches("input") || event.ctrlKey || event.metaKey) return;
+    if (event.key !== "/" || event.target.matches("input, textarea") || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     input.focus();
   };

@@ -1,7 +1,7 @@
 // One workload: its signals with its deploys, and its replicas side by side.
 
 import { offerMute, selectorOf } from "./mutes.js";
-import { poll, request } from "./api.js";
+import { failureOf, poll, request } from "./api.js";
 import { axes } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { age, deployLine, labelChips, moment, streamAddress } from "./format.js";
@@ -10,6 +10,7 @@ import { keepFitted, seriesOptions } from "./plots.js";
 import { address } from "./scope.js";
 import { cell, deployMarks, figure, hasStopped, incidentLine, mainSignals, rangeOf, UNITS } from "./signals.js";
 import { sparkline } from "./sparkline.js";
+import { timeZone } from "./zone.js";
 
 const REFRESH_MS = 3000;
 const HEIGHT = 170;
@@ -38,14 +39,8 @@ export function showService({ main, signal }, id) {
     });
   }
 
-  function fail(error) {
-    if (error.isOutage && !parts.content.hidden) return;
-    parts.content.hidden = true;
-    say(parts.message, error.status === 404 ? "There is no such workload. Its streams may have expired." : error.message);
-  }
-
   keepFitted(parts.signals, signal, () => plots);
-  poll(signal, REFRESH_MS, refresh, fail);
+  poll(signal, REFRESH_MS, refresh, failureOf(parts, "There is no such workload. Its streams may have expired."));
 }
 
 function showHeading(parts, { name, labels, incidents, deploys }) {
@@ -103,7 +98,7 @@ function newPlot(card, name, marks) {
     padding: [10, 22, 0, 0],
     cursor: { show: false },
     scales: { y: { range: (plot, low, high) => rangeOf(name, [HEADROOM * high]) } },
-    axes: axes(true, undefined, UNITS[name]),
+    axes: axes(true, timeZone, UNITS[name]),
     hooks: { drawAxes: [(plot) => drawDeploys(plot, marks())] },
   };
   return new uPlot(options, [[], []], parent);

@@ -66,11 +66,11 @@ function fillRow(row, workload) {
   const [up, odd] = [replicas.filter((each) => each.up), replicas.find((each) => each.odd)];
   const count = replicas.length ? `${whole(up.length)} of ${whole(replicas.length)} up` : counted(workload.stream_count, "stream");
   redraw(cells[3], [count, odd?.name], () => [element(replicas.length ? "span" : "span.muted", count), odd ? element("div.tag", `${odd.name} is odd`) : ""]);
-  redraw(cells[4], deploys[0] ?? null, () => (deploys.length ? deployLine(deploys[0]) : [element("span.muted", "–")]));
+  redraw(cells[4], deploys[0] ?? null, () => (deploys.length ? deployLine(deploys[0]) : [element("span.muted.none", "–")]));
 }
 
 function signalCell({ name, title, value, time, points }, workload) {
-  if (!points) return [element("span.muted", "–")];
+  if (!points) return [element("span.muted.none", "–")];
   if (hasStopped(points)) return [element("span.muted", "stopped ", age(time))];
   const text = figure(value, name) + (name === "latency" ? ` ${title.split(" ")[0].toLowerCase()}` : "");
   return [sparkline({ ...points, range: rangeOf(name, points.values), text, deploys: deployMarks(workload) })];

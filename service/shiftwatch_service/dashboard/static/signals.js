@@ -1,7 +1,7 @@
 // What the list of services and a service's page have in common.
 
 import { element } from "./dom.js";
-import { incidentAddress, inUnit, severity } from "./format.js";
+import { incidentAddress, inUnit, severity, titleOf } from "./format.js";
 
 export const UNITS = {
   traffic: { scales: [[1, ""]], suffix: "/s" },
@@ -40,7 +40,8 @@ export const deployMarks = ({ deploys }) => deploys.map(({ time, version }) => (
 
 /** An incident, as one of its workloads sees it. */
 export function incidentLine(incident) {
-  const { summary, workload, is_origin: isOrigin } = incident;
+  const { workload, is_origin: isOrigin } = incident;
+  const summary = titleOf(incident);
   const text = isOrigin ? summary.slice(summary.startsWith(workload) ? summary.indexOf(": ") + 2 : 0) : `Part of an incident of ${workload ?? "another group"}`;
   return element("li", severity(incident), " ", element("a", { href: incidentAddress(incident) }, text));
 }

@@ -4,6 +4,8 @@ import { axes } from "./axes.js";
 import { whole } from "./format.js";
 import { colour } from "./marks.js";
 import { keepFitted } from "./plots.js";
+import { selectByTouch } from "./touch.js";
+import { timeZone } from "./zone.js";
 
 const HEIGHT = 130;
 const LEAST_SPAN_PIXELS = 4;
@@ -16,7 +18,7 @@ export class Timeline {
   /** `onSelect` gets the two ends of a stretch that was dragged over, in RFC 3339. */
   constructor(parent, signal, onSelect) {
     const bars = (name) => ({ paths: uPlot.paths.bars({ size: [0.8], align: 0 }), fill: () => colour(name), width: 0, points: { show: false } });
-    const [x, y] = axes(true);
+    const [x, y] = axes(true, timeZone);
     const select = (plot) => {
       const { left, width } = plot.select;
       plot.setSelect({ width: 0, height: 0 }, false);
@@ -31,7 +33,7 @@ export class Timeline {
       scales: { x: { range: () => this.#range }, y: { range: (plot, low, high) => [Math.min(low, -1), Math.max(high, 1)] } },
       axes: [x, { ...y, space: 26, values: (plot, ticks) => ticks.map((tick) => (tick % 1 ? "" : whole(Math.abs(tick)))) }],
       series: [{}, bars("rise"), bars("fall")],
-      hooks: { drawAxes: [(plot) => this.#drawIncidents(plot)], setSelect: [select] },
+      hooks: { drawAxes: [(plot) => this.#drawIncidents(plot)], setSelect: [select], ready: [selectByTouch] },
     };
     this.#plot = new uPlot(options, [[], [], []], parent);
     keepFitted(parent, signal, () => [this.#plot]);
@@ -40,7 +42,7 @@ export class Timeline {
   show({ start, end, up, down }, incidents) {
     const step = (end - start) / up.length;
     this.#range = [start, end];
-    this.#incidents = incidents;
+    this.#incidents = incidents.filter((each) => Date.parse(each.start_time) / 1000 <= end);
     this.#plot.setData([up.map((_, bin) => start + (bin + 0.5) * step), up, down.map((count) => -count)]);
   }
 

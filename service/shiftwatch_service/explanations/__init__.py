@@ -1,0 +1,1 @@
+"""Why a stream paged at a time, or why it did not."""

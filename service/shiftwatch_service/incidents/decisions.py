@@ -1,0 +1,22 @@
+"""Note what became of evidence, so that someone can later ask why it did not page."""
+
+from collections.abc import Iterator, Sequence
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.group import Policy, Weighing
+from shiftwatch_service.store.decisions import Decision
+
+
+def decision(change: Evidence, outcome: str, *figures: float) -> Decision:
+    times = change.start, change.detected
+    return Decision(change.series, *times, change.text, change.weight, outcome, *figures)
+
+
+def weighed(
+    changes: Sequence[Evidence], weighing: Weighing | None, policy: Policy, *, is_muted: bool
+) -> Iterator[Decision]:
+    counted = {each.series for each in weighing.changes} if weighing else set()
+    figures = (weighing.total, policy.min_severity * weighing.threshold) if weighing else ()
+    for each in changes:
+        own = figures if each.series in counted else ()
+        yield decision(each, "muted" if is_muted else "weighed", *own)

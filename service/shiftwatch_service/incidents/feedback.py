@@ -1,0 +1,42 @@
+"""Feedback as the service keeps it. It outlives its incident."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._incidents.feedback import Feedback, Limit, limits_from
+from shiftwatch_service.config.labels import NAME_LABEL
+from shiftwatch_service.incidents.grouping import group_key
+from shiftwatch_service.store.incidents import IncidentStore, Table
+
+MAX_FEEDBACK = 1000  # past this, the oldest is forgotten
+
+
+@dataclass(slots=True, kw_only=True)
+class StoredFeedback(Feedback):
+    """Its id is its incident's, and it applies to that incident's `groups`."""
+
+    groups: list[dict[str, str]]
+    summary: str
+    time: float
+    by: str
+
+
+async def all_feedback(store: IncidentStore) -> list[StoredFeedback]:
+    """Oldest first."""
+    found = await store.load(Table.FEEDBACK, await store.names(Table.FEEDBACK), StoredFeedback)
+    return sorted(found.values(), key=lambda each: each.time)
+
+
+async def limits_by_group(store: IncidentStore) -> dict[str, dict[str, Limit]]:
+    """By the group's key."""
+    of_group = defaultdict(list)
+    for each in await all_feedback(store):
+        for labels in each.groups:
+            of_group[group_key(labels)].append(each)
+    return {key: limits_from(own) for key, own in of_group.items()}
+
+
+def named_labels(change: Evidence) -> dict[str, str]:
+    """With the stream's id as its name, if it has no other."""
+    return {NAME_LABEL: change.series, **(change.change["labels"] if change.change else {})}
