@@ -120,7 +120,8 @@ def dismissal(
 ) -> Feedback | None:
     """The feedback by which an episode does not page so far, if there is any.
 
-    It pages if the moves beyond their limits would by themselves, or once it has lasted far longer.
+    It pages if the moves beyond their limits would by themselves or harm users, or once it has
+    lasted far longer.
     """
     if not limits or is_total_outage(episode.suspects, labels_of):
         return None
@@ -132,7 +133,8 @@ def dismissal(
             sources.append(limit.feedback)
         else:
             others.append(each)
-    if not sources or total_weight(others) >= policy.min_severity * episode.threshold:
+    would_page = total_weight(others) >= policy.min_severity * episode.threshold
+    if not sources or would_page or any(each.harms_users for each in others):
         return None
     lasted = (episode.end or episode.returned or episode.checked) - episode.opened
     usual = math.inf if sources[0].seconds is None else sources[0].seconds

@@ -1,5 +1,7 @@
 """Which incidents are alike, and which are total outages."""
 
+from dataclasses import replace
+
 import pytest
 
 from shiftwatch._incidents.episode import Episode
@@ -46,6 +48,15 @@ def test_a_total_outage_pages_after_any_feedback(series, mild, total, unit):
     if mild:
         assert is_held_back(lesser := episode(series, *mild, unit), lesser)
         assert not is_held_back(lesser, outage)
+
+
+def test_harm_to_users_pages_even_in_a_restless_group():
+    first, second = episode("queue", 1, 3), episode("queue", 1, 3)
+    second.threshold = 2
+    slow = replace(second.origin, series="latency", magnitude=2)
+    for reaches_users in (False, True):
+        second.suspects[1:] = [replace(slow, reaches_users=reaches_users)]
+        assert is_held_back(first, second) != reaches_users
 
 
 def test_a_busy_processor_is_no_outage_and_a_full_disk_is_worse_than_a_filling_one():

@@ -23,6 +23,7 @@ def test_the_service_accepts_its_examples(table, tmp_path, monkeypatch):
     monkeypatch.setenv("HOOK_SECRET", "whsec_" + "A" * 44)
     monkeypatch.setenv("SLACK_WEBHOOK_URL", "https://example.org/hook")
     monkeypatch.setenv("GRAFANA_TOKEN", "glsa_token")
+    monkeypatch.setenv("PAGERDUTY_KEY", "0" * 32)
     examples = blocks(f"[[{table}]]")
     assert examples
     for example in examples:
