@@ -123,6 +123,7 @@ def of_decision(decision: Decision) -> Finding:
     elif total < needed:
         others = f", and with the rest of its group {total:.2f}" if total > weight + 0.005 else ""
         text = f"It weighed {weight:.2f}{others}. Its group needed {needed:.2f}."
+        text += " A single point counts for little, however far out." * decision.is_lone_point
     else:
         text = "It was part of an incident that is no longer kept."
         return Finding(Reason.NO_RECORD, decision.start, decision.text, text, weight, total, needed)

@@ -8,8 +8,8 @@ from shiftwatch_service.store.decisions import Decision
 
 
 def decision(change: Evidence, outcome: str, *figures: float) -> Decision:
-    times = change.start, change.detected
-    return Decision(change.series, *times, change.text, change.weight, outcome, *figures)
+    facts = change.start, change.detected, change.text, change.weight, change.is_lone_point
+    return Decision(change.series, *facts, outcome, *figures)
 
 
 def weighed(

@@ -26,6 +26,7 @@ class Decision:
     detected: float
     text: str
     weight: float
+    is_lone_point: bool
     outcome: str
     total: float | None = None
     needed: float | None = None

@@ -63,6 +63,11 @@ def test_evidence_under_the_threshold_has_both_figures(make_client):
     assert listed(client) == []
 
 
+def test_a_single_point_is_said_to_count_for_little(client):
+    send(client, "web.queue", faulty(620, (600, 601, 9000)))
+    assert "A single point" in answer(client, "web.queue", 600, "below_threshold")["explanation"]
+
+
 def test_good_news_and_harmless_series_are_told_apart(client):
     send(client, "a.latency_ms", faulty(620, (600, 620, -70)))
     assert "fell from" in answer(client, "a.latency_ms", 603, "good_news")["evidence"]
