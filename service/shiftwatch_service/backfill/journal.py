@@ -66,11 +66,8 @@ class Journal:
             document = encode_document((signals.intervals, signals.rollouts, signals.replicas))
             (self._folder / _digest(entry.key)).write_bytes(document)
         for history in histories:
-            times, values = decode_points(history.rows, history.dim)
             for channel in {e.channel for e in entry.evidence if e.series == history.stream}:
-                known = np.isfinite(values[:, channel])
-                points = [times.view(np.int64)[known] / 1e9, values[known, channel]]
-                np.save(self._points_file(history.stream, channel), points)
+                np.save(self._points_file(history.stream, channel), points_of(history, channel))
         with self._lines.open("ab") as file:
             file.write(b"\n" + orjson.dumps(entry))
 
@@ -90,6 +87,12 @@ class Journal:
 
     def _points_file(self, stream: str, channel: int) -> Path:
         return self._folder / f"{_digest(stream)}-{channel}.npy"
+
+
+def points_of(history: Batch, channel: int) -> Points:
+    times, values = decode_points(history.rows, history.dim)
+    known = np.isfinite(values[:, channel])
+    return Points(times.view(np.int64)[known] / 1e9, values[known, channel])
 
 
 def _digest(text: str) -> str:

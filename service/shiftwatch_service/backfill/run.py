@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from shiftwatch._incidents.evidence import LEAST_WEIGHT
+from shiftwatch._workloads.identity import signals_of
 from shiftwatch_service.backfill.connection import RefusedError
 from shiftwatch_service.backfill.journal import Entry, Journal
 from shiftwatch_service.backfill.listing import Labels
@@ -37,6 +38,8 @@ class Skipped(NamedTuple):
 
 
 _Outcome = tuple[Entry, list[Batch], PastSignals | None] | Skipped
+# The series to read, by each stream and each workload that they feed.
+Plan = Mapping[str, list[Labels]]
 
 
 class Router(Protocol):
@@ -56,7 +59,7 @@ class Backfill:
     """One run.
 
     Attributes:
-        start: In Unix milliseconds. Each series is read up to the moment of its turn.
+        start, end: In Unix milliseconds. Without an end, each series is read up to its turn.
         refusals: By cause, the streams that the service would not take.
         skipped: By cause, the streams with a series that could not be read.
     """
@@ -64,21 +67,26 @@ class Backfill:
     source: Prometheus
     target: Target
     router: Router
-    journal: Journal
-    start: int
     relabeling: Relabeling
+    start: int
+    end: int | None = None
     refusals: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     _recent: set[str] = field(default_factory=set)
 
-    def plan(self, selectors: Sequence[str]) -> dict[str, list[Labels]]:
-        """The series that the rules keep, by each stream and each workload that they feed."""
-        now = _now()
-        recent_start = max(self.start, now - 1000 * ENDED_AFTER_SECONDS)
-        self._recent = set(self._list(selectors, recent_start, now))
-        return self._list(selectors, self.start, now)
+    def plan(self, selectors: Sequence[str]) -> Plan:
+        """Of the series that the rules keep."""
+        end = self.end or _now()
+        if not isinstance(self.target, DryRun):
+            recent_start = max(self.start, end - 1000 * ENDED_AFTER_SECONDS)
+            self._recent = set(self._list(selectors, recent_start, end))
+        return self._list(selectors, self.start, end)
 
-    def streams_to_teach(self, plan: Mapping[str, list[Labels]]) -> dict[str, Mapping[str, str]]:
+    def workload_labels(self, series: Labels) -> Labels:
+        """Those of the workload by whose signals a series is judged."""
+        return signals_of(self.relabeling.apply(series))
+
+    def streams_to_teach(self, plan: Plan) -> dict[str, Mapping[str, str]]:
         """The labels of those of a plan's streams that have not ended, by id."""
         return {
             key: self.router.stream_labels(self.relabeling.apply(series[0]))
@@ -88,39 +96,28 @@ class Backfill:
 
     def run(
         self,
-        plan: Mapping[str, list[Labels]],
+        plan: Plan,
+        journal: Journal,
         advance: Callable[[int], None],
         on_skip: Callable[[Skipped], None],
     ) -> list[Entry]:
         """Do what the journal lacks of a plan, and return the entries of all of it."""
-        entries = {each.key: each for each in self.journal.entries() if each.key in plan}
+        entries = {each.key: each for each in journal.entries() if each.key in plan}
         advance(len(entries))
         left = {key: series for key, series in plan.items() if key not in entries}
-        for outcome in self._teach_each(left):
+        for outcome in self.teach_each(left):
             if isinstance(outcome, Skipped):
                 self.skipped[outcome.cause] += 1
                 on_skip(outcome)
             else:
                 entry = outcome[0]
-                self.journal.add(*outcome)
+                journal.add(*outcome)
                 entries[entry.key] = entry
             advance(len(entries) + self.skipped.total())
         return list(entries.values())
 
-    def _has_ended(self, key: str) -> bool:
-        """A series that has ended, like that of a past pod, may have paged but needs no stream."""
-        return bool(self._recent) and key not in self._recent
-
-    def _list(self, selectors: Sequence[str], start: int, end: int) -> dict[str, list[Labels]]:
-        by_key: dict[str, dict[object, Labels]] = defaultdict(dict)
-        for selector in selectors:
-            for labels in self.source.series(selector, start, end):
-                own = self.relabeling.apply(labels)
-                for key in filter(None, [self.router.stream_of(own), *self.router.mergers_of(own)]):
-                    by_key[key][frozenset(labels.items())] = labels
-        return {key: [*by_key[key].values()] for key in sorted(by_key)}
-
-    def _teach_each(self, plan: Mapping[str, list[Labels]]) -> Iterator[_Outcome]:
+    def teach_each(self, plan: Plan) -> Iterator[_Outcome]:
+        """An outcome for each of a plan's keys, in their order."""
         running: deque[Future[_Outcome]] = deque()
         with ThreadPoolExecutor(_THREADS) as threads:
             for key, series in plan.items():
@@ -129,8 +126,21 @@ class Backfill:
                     yield running.popleft().result()
             yield from (each.result() for each in running)
 
+    def _has_ended(self, key: str) -> bool:
+        """A series that has ended, like that of a past pod, may have paged but needs no stream."""
+        return bool(self._recent) and key not in self._recent
+
+    def _list(self, selectors: Sequence[str], start: int, end: int) -> Plan:
+        by_key: dict[str, dict[object, Labels]] = defaultdict(dict)
+        for selector in selectors:
+            for labels in self.source.series(selector, start, end):
+                own = self.relabeling.apply(labels)
+                for key in filter(None, [self.router.stream_of(own), *self.router.mergers_of(own)]):
+                    by_key[key][frozenset(labels.items())] = labels
+        return {key: [*by_key[key].values()] for key in sorted(by_key)}
+
     def _teach(self, key: str, series: list[Labels]) -> _Outcome:
-        entry, signals, now = Entry(key), None, _now()
+        entry, signals, end = Entry(key), None, self.end or _now()
         copies: dict[object, list[Labels]] = defaultdict(list)
         for labels in series:
             copies[frozenset(self.relabeling.apply(labels).items())].append(labels)
@@ -139,7 +149,7 @@ class Backfill:
         def read() -> Iterator[PastSeries]:
             nonlocal reading
             for own in copies.values():
-                found = [self.source.samples(reading := each, self.start, now) for each in own]
+                found = [self.source.samples(reading := each, self.start, end) for each in own]
                 entry.samples += sum(map(len, found))
                 yield from self.relabeling.merge(found)
 

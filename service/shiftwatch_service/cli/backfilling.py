@@ -18,10 +18,16 @@ from shiftwatch_service.backfill.connection import SourceError
 from shiftwatch_service.backfill.journal import Entry, Journal
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.backfill.matching import describe_matches
-from shiftwatch_service.backfill.pages import harmful, past_incidents
+from shiftwatch_service.backfill.pages import (
+    PastIncident,
+    by_group,
+    harmful,
+    past_incidents,
+    replay_group,
+)
 from shiftwatch_service.backfill.prometheus import Prometheus
 from shiftwatch_service.backfill.relabeling import Relabeling
-from shiftwatch_service.backfill.run import Backfill, Skipped
+from shiftwatch_service.backfill.run import Backfill, Plan, Skipped
 from shiftwatch_service.backfill.selectors import selector_of
 from shiftwatch_service.backfill.targets import DryRun, Service, Target
 from shiftwatch_service.cli.failure import CommandError, printable, tell
@@ -31,6 +37,7 @@ from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.routing import RoutingConfig
 from shiftwatch_service.config.settings import ConfigurationError
 from shiftwatch_service.delivery.notices import outcome
+from shiftwatch_service.incidents.teaching import PastGroup
 from shiftwatch_service.protocols.history import HistoryRouter
 
 _EVERYTHING = '{__name__=~".+"}'
@@ -65,9 +72,7 @@ def run(request: Request, *, as_json: bool) -> None:
             _cache(), source.address, selectors, seconds, relabeling, destination, routing
         )
         router = HistoryRouter(routing.rules, routing.replica_label)
-        backfill = Backfill(
-            source, target, router, journal, int(1000 * (time.time() - seconds)), relabeling
-        )
+        backfill = Backfill(source, target, router, relabeling, int(1000 * (time.time() - seconds)))
 
         if not (plan := backfill.plan(selectors)):
             raise CommandError(
@@ -78,18 +83,15 @@ def run(request: Request, *, as_json: bool) -> None:
             tell(f"Resuming after {done:,} of {len(plan):,} streams.")
         with long_progress("Reading history", len(plan)) as advance:
             try:
-                entries = backfill.run(plan, advance, _tell_skipped)
+                entries = backfill.run(plan, journal, advance, _tell_skipped)
             except SourceError as error:
                 raise CommandError(f"{error}. Run this again to resume") from None
-        evidence = (each for entry in entries for each in entry.evidence)
-        changes = harmful(evidence, journal.past, routing.rules)
-        end = max((entry.end for entry in entries), default=0)
-        records, groups = past_incidents(changes, journal.points, end, routing.incidents)
+        incidents, groups = _find_incidents(backfill, plan, entries, journal)
         target.learn_thresholds(groups)
 
     journal.remove()
     series = len({frozenset(each.items()) for entry in entries for each in plan[entry.key]})
-    _report(request, series, entries, [each.view() for each in records], as_json)
+    _report(request, series, entries, [each.record.view() for each in incidents], as_json)
     failures = []
     if skipped := backfill.skipped:
         count = _streams(skipped.total())
@@ -98,6 +100,23 @@ def run(request: Request, *, as_json: bool) -> None:
         failures.append(f"the service refused some streams: {_causes(backfill.refusals)}")
     if failures:
         raise CommandError("; ".join(failures))
+
+
+def _find_incidents(
+    backfill: Backfill, plan: Plan, entries: list[Entry], journal: Journal
+) -> tuple[list[PastIncident], list[PastGroup]]:
+    """With what each group has learnt."""
+    rules, config = backfill.target.routing.rules, backfill.target.routing.incidents
+    changes = harmful((each for entry in entries for each in entry.evidence), journal.past, rules)
+    end = max((entry.end for entry in entries), default=0)
+    groups = [replay_group(*own, journal.points, end, config) for own in by_group(changes, config)]
+    deploys = [
+        (backfill.workload_labels(series[0]), rollout)
+        for key, series in plan.items()
+        for rollout in journal.past(key).rollouts
+    ]
+    states = (state for own, _ in groups for state in own)
+    return past_incidents(states, deploys, config), [learnt for _, learnt in groups]
 
 
 def _describe_plan(backfill: Backfill, plan: Mapping[str, list[Labels]]) -> None:
