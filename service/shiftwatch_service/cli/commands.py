@@ -17,6 +17,7 @@ from shiftwatch_service.cli.deploy import deploy
 from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.incidents import incidents
+from shiftwatch_service.cli.replay import replay
 from shiftwatch_service.cli.samples import normality, two_sample
 from shiftwatch_service.cli.scratch import ensure_writable_directories
 from shiftwatch_service.cli.send import send
@@ -31,6 +32,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(serve)
+app.command()(replay)
 app.command()(backfill)
 app.command()(check_config)
 app.command()(detect)
