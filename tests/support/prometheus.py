@@ -5,6 +5,7 @@ import subprocess
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import chain
 
 from tests.support.programs import PrometheusProgram, require
 
@@ -51,13 +52,14 @@ class Prometheus(PrometheusProgram):
 
 def load_history(directory, series):
     """Have promtool write blocks. `series` maps `name{labels}` to Unix seconds and values."""
-    lines = [
+    lines = (
         f"{name} {value!r} {time:.3f}\n"
         for name, (times, values) in series.items()
         for time, value in zip(map(float, times), map(float, values), strict=True)
-    ]
+    )
     directory.mkdir(parents=True, exist_ok=True)
-    (directory / "history.txt").write_text("".join([*lines, "# EOF\n"]))
+    with (directory / "history.txt").open("w") as file:
+        file.writelines(chain(lines, ["# EOF\n"]))
     command = [require("promtool"), "tsdb", "create-blocks-from", "--max-block-duration=1000h"]
     command += ["openmetrics", directory / "history.txt", directory / "data"]
     subprocess.run(command, check=True, capture_output=True)
