@@ -54,7 +54,7 @@ def main() -> None:
         with Prometheus(folder, None) as prometheus:
             command = "replay", "--prometheus", prometheus.url, "--report", str(report)
             run(*command, "--match", "up")  # This compiles the detector, if that is still to do.
-            for zones, selector in (1, '{zone="0"}'), (options.zones, "*"):
+            for zones, selector in {1: '{zone="0"}', options.zones: "*"}.items():
                 elapsed, busy, peak = run(*command, "--match", selector)
                 size = f"{report.stat().st_size / 1000:,.0f} KB"
                 print(f"| {200 * zones:,} | {elapsed:.0f} | {busy:.0f} | {peak:.0f} MB | {size} |")

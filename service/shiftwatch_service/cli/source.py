@@ -1,5 +1,6 @@
 """Opening the Prometheus that the options name, and telling the user what is read of it."""
 
+import gc
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,9 @@ _EVERYTHING = '{__name__=~".+"}'
 _NAME_WITH_WILDCARD = re.compile(r"\s*([\w:]*\*[\w:*]*)\s*(?:\{(.*)\})?\s*", re.DOTALL)
 _HEADER = re.compile(r"([A-Za-z0-9_-]+): *([ -~]*)")
 _LABEL = re.compile(r"([^=]+)=(.*)", re.DOTALL)
+# A reply has a list for each sample, so at the default the collector takes over a third of the CPU.
+# Far above this, replies that are done with would wait too long to be freed.
+_GC_THRESHOLD = 10_000
 
 
 def seconds_of(options: SourceOptions) -> float:
@@ -57,11 +61,15 @@ def open_source(options: SourceOptions) -> Iterator[Prometheus]:
         is_proxy = "PROXY" in str(error)
         reason = str(error) if is_proxy else "--prometheus must be like http://127.0.0.1:9090"
         raise CommandError(reason) from None
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_GC_THRESHOLD)
     try:
         with source:
             yield source
     except SourceError as error:
         raise CommandError(str(error)) from None
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def relabeling_of(source: Prometheus, options: SourceOptions) -> Relabeling:
