@@ -6,7 +6,9 @@ from itertools import groupby
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.words import with_place
+from shiftwatch._wording.series import place_name
 from shiftwatch._wording.units import unit_of
+from shiftwatch._workloads.identity import group_of
 from shiftwatch_service.backfill.pages import Page, PastIncident
 from shiftwatch_service.backfill.selectors import selector_of
 from shiftwatch_service.delivery.notices import outcome
@@ -20,7 +22,7 @@ from shiftwatch_service.replay.totals import DAY, LEARNING_SECONDS, moment, page
 
 # Only the severest incidents have charts, which take up to 10 KB for each.
 _MOST_CHARTED = 200
-_MOST_LISTED = 10  # of the places with most pages, and of the series that were skipped
+_MOST_LISTED = 10  # of the workloads with most pages, and of the series that were skipped
 _NOTHING = Markup()
 
 
@@ -40,7 +42,7 @@ def render(findings: Findings, source: str, selectors: Sequence[str], since: str
         learning=part("learning" if _learnt(findings) < findings.last else "only-learning"),
         severities=_severities(findings),
         days=_days(findings),
-        places=_places(incidents),
+        workloads=_workloads(incidents),
         incidents=_incidents(findings) if incidents else _NOTHING,
     )
 
@@ -85,12 +87,13 @@ def _days(findings: Findings) -> Markup:
     return _bars("Pages by day (UTC)", [(_day(day * DAY), pages[day]) for day in days])
 
 
-def _places(incidents: Sequence[PastIncident]) -> Markup:
-    pages = Counter(place_of(page.origin.change) for each in incidents for page in each.pages)
+def _workloads(incidents: Sequence[PastIncident]) -> Markup:
+    origins = (page.origin.change["labels"] for each in incidents for page in each.pages)
+    pages = Counter(place_name(group_of(each)) for each in origins)
     if len(pages) < 2:
         return _NOTHING
-    most = [(place or "No workload", number) for place, number in pages.most_common(_MOST_LISTED)]
-    return _bars("Origins with the most pages", most)
+    most = [(name or "No workload", number) for name, number in pages.most_common(_MOST_LISTED)]
+    return _bars("Workloads with the most pages", most)
 
 
 def _bars(title: str, counts: Sequence[tuple[str, int]]) -> Markup:
