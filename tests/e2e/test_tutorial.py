@@ -16,7 +16,7 @@ from tests.support.prometheus import Prometheus
 from tests.support.servers import LiveService, Process, wait_until
 
 BLOCKS = re.findall(
-    r"```(sh|yaml|toml)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
+    r"```(?:sh|yaml|toml)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
 )
 # Only the series of the fault, since the other tests keep this machine far from quiet.
 COLLECTORS = [
@@ -33,7 +33,7 @@ class Fault(Process):
 
 def test_from_a_clone_to_a_first_incident(tmp_path):
     require("curl")
-    start, remote_write, streams, backfill, fault, incidents, config, check = (t for _, t in BLOCKS)
+    replay, start, remote_write, streams, backfill, fault, incidents, config, check = BLOCKS
     service = LiveService(tmp_path / "service")
     service.command = [*shlex.split(start), "-C", ROOT, f"ARGS=--port {service.port}"]
     (tmp_path / ".venv").symlink_to(ROOT / ".venv")
@@ -58,6 +58,8 @@ def test_from_a_clone_to_a_first_incident(tmp_path):
             return sum(int(each["value"][1]) for each in reply.json()["data"]["result"])
 
         wait_until(lambda: scrapes() >= 60, "some history")
+        assert "series of 1 workload" in run(replay)
+        assert "It would have sent" in (tmp_path / "replay.html").read_text()
         path = tmp_path / "prometheus.yml"
         added = yaml.safe_load(for_installed_prometheus(local(remote_write)))
         path.write_text(json.dumps(json.loads(path.read_text()) | added))
