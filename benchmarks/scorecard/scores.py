@@ -54,14 +54,16 @@ def texts(name: str, results: Results) -> dict[str, str]:
     return texts | {"other pages": str(others)}
 
 
+def counts_for(page: Page, label: Label, interval: float) -> bool:
+    return label.start - _EARLY * interval <= page.time <= label.end + _LATE * interval
+
+
 def match(recording: Recording, pages: Sequence[Page], labels: Sequence[Label]) -> Match:
     """In the order of time, each label claims the first unclaimed page that counts for it."""
     found = Match([], [], [page for page in pages if page.time >= recording.first_scored])
-    early, late = _EARLY * recording.interval, _LATE * recording.interval
+    interval = recording.interval
     for label in labels:
-        own = (
-            page for page in found.others if label.start - early <= page.time <= label.end + late
-        )
+        own = (page for page in found.others if counts_for(page, label, interval))
         if page := next(own, None):
             found.others.remove(page)
             found.caught.append((label, page))

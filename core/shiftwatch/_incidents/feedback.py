@@ -82,10 +82,16 @@ class Feedback:
 
 
 class Limit(NamedTuple):
-    """Up to which size a move does not page, and the "not useful" that this comes from."""
+    """How far a move may go without paging, for how long and in how many groups.
 
-    size: float
-    feedback: Feedback
+    Attributes:
+        feedback: The id of the last "not useful" that it comes from.
+    """
+
+    size: float = 0
+    seconds: float = 0
+    group_count: float = 0
+    feedback: str = ""
 
 
 def moves_of(suspects: Sequence[Evidence], labels_of: LabelsOf, *, is_useful: bool) -> list[Move]:
@@ -107,39 +113,42 @@ def limits_from(feedback: Iterable[Feedback]) -> dict[str, Limit]:
     limits: dict[str, Limit] = {}
     for each in feedback:
         for move in each.moves:
-            size, old = each.factor * move.size, limits.get(move.key)
-            if not each.is_useful:
-                limits[move.key] = Limit(max(size, old.size if old else 0), each)
-            elif old:
+            size, old = each.factor * move.size, limits.get(move.key, Limit())
+            if each.is_useful:
                 limits[move.key] = old._replace(size=min(size, old.size))
+            else:
+                seconds = math.inf if each.seconds is None else FURTHER * each.seconds
+                group_count = max(FURTHER * each.group_count, old.group_count)
+                limits[move.key] = Limit(
+                    max(size, old.size), max(seconds, old.seconds), group_count, each.id
+                )
     return limits
 
 
 def dismissal(
     episode: Episode, limits: Mapping[str, Limit], labels_of: LabelsOf, policy: Policy
-) -> Feedback | None:
-    """The feedback by which an episode does not page so far, if there is any.
+) -> Limit | None:
+    """If an episode does not page so far, the limit of its first series that has one.
 
     It pages if the moves beyond their limits would by themselves or harm users, or once it has
     lasted far longer.
     """
     if not limits or is_total_outage(episode.suspects, labels_of):
         return None
-    sources, others = [], []
+    within, others = [], []
     for each in episode.suspects:
         move = Move.of(each, labels := labels_of(each))
         limit = limits.get(move.key)
         if limit and move.size <= limit.size and not _is_down(each, labels):
-            sources.append(limit.feedback)
+            within.append(limit)
         else:
             others.append(each)
     would_page = total_weight(others) >= policy.min_severity * episode.threshold
-    if not sources or would_page or any(each.harms_users for each in others):
+    if not within or would_page or any(each.harms_users for each in others):
         return None
     lasted = (episode.end or episode.returned or episode.checked) - episode.opened
-    usual = math.inf if sources[0].seconds is None else sources[0].seconds
-    is_longer = lasted > FURTHER * usual + policy.timings.calming(episode.interval, 0)
-    return None if is_longer else sources[0]
+    is_longer = lasted > within[0].seconds + policy.timings.calming(episode.interval, 0)
+    return None if is_longer else within[0]
 
 
 def is_total_outage(suspects: Sequence[Evidence], labels_of: LabelsOf) -> bool:

@@ -78,13 +78,6 @@ class Past(NamedTuple):
 
 def judged(
     change: Evidence, labels: Labels, past: Past, harm: Harm | None = None
-) -> Evidence | None:
-    found = judge_harm(change, labels, past, harm)
-    return None if isinstance(found, Harmless) else found
-
-
-def judge_harm(
-    change: Evidence, labels: Labels, past: Past, harm: Harm | None = None
 ) -> Evidence | Harmless:
     """The evidence with its rank and its causes, or why it shows no harm.
 

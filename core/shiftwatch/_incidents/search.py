@@ -12,16 +12,21 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from shiftwatch._errors import InputError
-from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, is_later_fault
 from shiftwatch._incidents.evidence import Evidence, ranked
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.harm import Past, judged
 from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS, MOST_JOINABLE, admits, wait_for_cause
-from shiftwatch._incidents.readings import Points
+from shiftwatch._incidents.readings import Points, Reader
 from shiftwatch._incidents.replay import replay
 from shiftwatch._incidents.timings import WINDOW_POINTS
 from shiftwatch._incidents.watched import Watched, labels_of, watched_series
-from shiftwatch._incidents.words import Extent, describe_incident, describe_series_change
+from shiftwatch._incidents.words import (
+    Extent,
+    after_first_fault,
+    describe_incident,
+    describe_series_change,
+)
 from shiftwatch._results.incidents import Incidents
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
@@ -136,24 +141,8 @@ def find_incidents(
     times = _times(frame.times, columns)
     are_counters = set(columns if settings.get("counter") else counters)
     watched, pasts = watched_series(columns, times, are_counters)
-    by_group: dict[Pairs, list[Evidence]] = defaultdict(list)
-    for name, own in watched.items():
-        group = tuple(group_of(own.labels).items())
-        metric, past = (
-            own.labels[NAME_LABEL],
-            pasts.get(tuple(signals_of(own.labels).items()), Past()),
-        )
-        way = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
-        changes = (judged(e, own.labels, past, way) for e in _evidence(name, own, settings))
-        by_group[group] += filter(None, changes)
-    readings = {
-        key: _points(watched[key[0]], key[1])
-        for key in {(each.series, each.channel) for own in by_group.values() for each in own}
-    }
-
-    def read(change: Evidence) -> Points:
-        return readings[change.series, change.channel]
-
+    by_group = harmful_evidence(watched, pasts, harms, settings)
+    read = reader_of([each for own in by_group.values() for each in own], watched)
     end, policy = float(times.max(initial=0) / 1e9), Policy(min_severity)
     episodes = [
         (episode, dict(group))
@@ -162,6 +151,29 @@ def find_incidents(
     ]
     deploys = [(dict(group), each) for group, past in pasts.items() for each in past.rollouts]
     return Incidents._of(map(_as_incident, _joined(episodes, deploys)), watched)
+
+
+def harmful_evidence(
+    watched: Mapping[str, Watched],
+    pasts: Mapping[Pairs, Past],
+    harms: Mapping[str, Harm],
+    settings: Options,
+) -> dict[Pairs, list[Evidence]]:
+    """By the labels of its group."""
+    by_group: dict[Pairs, list[Evidence]] = defaultdict(list)
+    for name, own in watched.items():
+        group, metric = tuple(group_of(own.labels).items()), own.labels[NAME_LABEL]
+        past = pasts.get(tuple(signals_of(own.labels).items()), Past())
+        way = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
+        changes = (judged(e, own.labels, past, way) for e in _evidence(name, own, settings))
+        by_group[group] += (each for each in changes if isinstance(each, Evidence))
+    return by_group
+
+
+def reader_of(changes: list[Evidence], watched: Mapping[str, Watched]) -> Reader:
+    keys = {(each.series, each.channel) for each in changes}
+    readings = {(name, channel): _points(watched[name], channel) for name, channel in keys}
+    return lambda change: readings[change.series, change.channel]
 
 
 @dataclass(slots=True)
@@ -178,6 +190,7 @@ class _Joined:
     group_count: int = 0
     metrics: list[str] = field(default_factory=list)
     suspects: list[Evidence] = field(default_factory=list)
+    first: Evidence | None = None
 
     @property
     def is_open(self) -> bool:
@@ -188,6 +201,8 @@ class _Joined:
         return self.now > self.opened + max(GROUP_WAIT_SECONDS, wait_for_cause(self, self.deploys))
 
     def join(self, episode: Episode, group: dict[str, str]) -> None:
+        if not (self.first and self.is_announced):
+            self.first = ranked(filter(None, [self.first, episode.first]))[0]
         self.episodes.append(episode)
         self.groups.append(group)
         self.group_count, self.start = self.group_count + 1, min(self.start, episode.start)
@@ -276,14 +291,19 @@ def _as_incident(joined: _Joined) -> Incident:
     # It has returned only if all its groups have.
     reasons = (e.resolution for e in episodes if e.resolution not in (None, Resolution.RETURNED))
     resolution: Any = end and (next(reasons, None) or Resolution.RETURNED).value
-    workload = workload_of(labels)
+    workload, summary = (
+        workload_of(labels),
+        describe_incident(origin, labels, joined.opened, extent),
+    )
+    if (first := joined.first) and is_later_fault(origin, first, joined.opened):
+        summary = after_first_fault(summary, first, labels_of(first.series), joined.opened)
     return Incident(
         start_time=datetime.fromtimestamp(joined.start, UTC),
         opened_time=datetime.fromtimestamp(joined.opened, UTC),
         end_time=end,
         resolution=resolution,
         severity=math.hypot(*(each.severity for each in episodes)),
-        summary=describe_incident(origin, labels, joined.opened, extent),
+        summary=summary,
         series=tuple(each.series for each in joined.suspects),
         changes=tuple(each.change for each in joined.suspects),
         workload=workload.name if workload else None,

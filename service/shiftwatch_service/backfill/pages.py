@@ -27,7 +27,7 @@ from shiftwatch_service.incidents.engine import policy_of
 from shiftwatch_service.incidents.grouping import group_key, group_labels
 from shiftwatch_service.incidents.groups import Link
 from shiftwatch_service.incidents.harm import judge, merger_of
-from shiftwatch_service.incidents.ledger import _JOINABLE_SECONDS
+from shiftwatch_service.incidents.ledger import JOINABLE_SECONDS
 from shiftwatch_service.incidents.notices import RESOLVED, issue, next_notice
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.incidents.teaching import PastGroup
@@ -68,7 +68,8 @@ def harmful(
     """Those that show harm, judged one workload after another."""
     for merger, own in groupby(sorted(changes, key=merger_of), merger_of):
         past = past_of(merger)
-        yield from filter(None, (judge(each, past, rules) for each in own))
+        verdicts = (judge(each, past, rules) for each in own)
+        yield from (each for each in verdicts if isinstance(each, Evidence))
 
 
 def by_group(
@@ -158,7 +159,7 @@ class _Ledger:
     def _incident_for(self, state: EpisodeState) -> PastIncident:
         time, episode, group = state
         for incident in reversed(self.incidents[-MOST_JOINABLE:]):
-            is_recent = time - incident.record.created < _JOINABLE_SECONDS
+            is_recent = time - incident.record.created < JOINABLE_SECONDS
             if is_recent and incident.record.admits(episode, group, self._group_wait):
                 return incident
         self.incidents.append(PastIncident(Record.begin(episode, time, is_silence=False)))

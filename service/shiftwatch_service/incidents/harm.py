@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.harm import INTERVALS_BEFORE, Harmless, Past, judge_harm
+from shiftwatch._incidents.harm import INTERVALS_BEFORE, Harmless, Past, judged
 from shiftwatch._incidents.words import with_place
 from shiftwatch._workloads import meanings, quantiles
 from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
@@ -47,7 +47,7 @@ class Judge:
             replicas = [member.labels for member in roster.replicas.values()]
             past = Past(intervals.get(merger, ()), roster.rollouts + rollouts, replicas)
             is_heartbeat = each.series == HEARTBEAT_STREAM  # which no rule may silence
-            found.append(each if is_heartbeat else judge_by_rules(each, past, self._rules))
+            found.append(each if is_heartbeat else judge(each, past, self._rules))
             if past.intervals:
                 await asyncio.sleep(0)  # ingestion goes on meanwhile
         return found
@@ -62,12 +62,7 @@ def merger_of(change: Evidence) -> str:
     return merger_id(signals_of(change.change["labels"]))
 
 
-def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | None:
-    found = judge_by_rules(change, past, rules)
-    return None if isinstance(found, Harmless) else found
-
-
-def judge_by_rules(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Harmless:
+def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Harmless:
     labels = change.change["labels"]
     rule = rule_for_stream(labels_to_match(change.change), rules)
     harm, name = rule.harm, labels.get(NAME_LABEL)
@@ -80,7 +75,7 @@ def judge_by_rules(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evide
         name = _name_by_id(change, channels[0], labels)
     if name.endswith("_sum") and not (NAME_LABEL in labels and rule.signals):
         harm = harm or Harm.BOTH  # no mean is made of it
-    found = judge_harm(change, {**labels, NAME_LABEL: name}, past, harm)
+    found = judged(change, {**labels, NAME_LABEL: name}, past, harm)
     if isinstance(found, Harmless) or found.text == change.text:
         return found
     event["description"] = with_place(place_of(event), found.text)

@@ -6,7 +6,7 @@ import secrets
 import orjson
 
 from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.feedback import Feedback, dismissal
+from shiftwatch._incidents.feedback import Limit, dismissal
 from shiftwatch._incidents.group import Policy
 from shiftwatch._incidents.joining import MOST_JOINABLE, began_with, wait_for_cause
 from shiftwatch_service.incidents import format_2
@@ -24,7 +24,7 @@ from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.incidents import Table, Update
 
 # Other groups can join one of the last incidents for so many seconds by our clock.
-_JOINABLE_SECONDS = 900
+JOINABLE_SECONDS = 900
 # Points are added to those kept every so many windows, within these seconds.
 _POINTS_WINDOWS, _POINTS_SECONDS = 5, (5, 900)
 # The outline of an incident whose record is gone, by which it is over and can expire.
@@ -46,9 +46,7 @@ class Ledger:
         self._policy = policy
         self._records: dict[str, Record | None] = {}
         self._changed: dict[str, None] = {}  # an ordered set of ids
-        state.joinable = [
-            each for each in state.joinable if self._now - each[1] < _JOINABLE_SECONDS
-        ]
+        state.joinable = [each for each in state.joinable if self._now - each[1] < JOINABLE_SECONDS]
 
     async def revisit(self, incident: str) -> None:
         """Have `close` look at a record, for which a time has come."""
@@ -60,8 +58,8 @@ class Ledger:
         for episode in tracked.episodes:
             is_muted = episode.id in tracked.muted
             link = tracked.links.get(episode.id)
-            feedback = self._dismissal(episode, link, tracked)
-            digest = self._digest(episode, is_muted, is_dismissed=bool(feedback))
+            limit = self._dismissal(episode, link, tracked)
+            digest = self._digest(episode, is_muted, is_dismissed=bool(limit))
             # A record that is damaged must be missed soon, even if there is no news for it.
             is_fresh = link and link.checked == episode.checked and episode not in tracked.silences
             if link and link.digest == digest and (link.resolved_at or is_fresh):
@@ -78,7 +76,7 @@ class Ledger:
             if link.digest != digest:
                 link.digest = digest
                 if link.resolved_at is None:
-                    record.note_dismissal(episode.id, feedback)
+                    record.note_dismissal(episode.id, limit)
                 self._take_news(record, episode, link, tracked)
 
     async def close(self, streams: Streams, judge: Judge) -> None:
@@ -123,7 +121,7 @@ class Ledger:
 
     def _dismissal(
         self, episode: Episode, link: Link | None, tracked: TrackedGroup
-    ) -> Feedback | None:
+    ) -> Limit | None:
         """Series that have stopped are an outage, which no feedback holds back."""
         limits = self._audience.limits.get(tracked.group.name)
         if not limits or (link and link.is_announced) or episode in tracked.silences:

@@ -6,9 +6,8 @@ from typing import Any, Self
 
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, is_later_fault
 from shiftwatch._incidents.evidence import Evidence, ranked
-from shiftwatch._incidents.feedback import Feedback
+from shiftwatch._incidents.feedback import Limit
 from shiftwatch._incidents.joining import admits
-from shiftwatch._incidents.moves import FURTHER
 from shiftwatch._incidents.timings import WINDOW_POINTS
 from shiftwatch._incidents.words import Extent, after_first_fault, describe_incident
 from shiftwatch._workloads.identity import workload_of
@@ -42,8 +41,7 @@ class Record:
         first: Its origin, until a later fault takes that place.
         threshold: The evidence that its first group needed for a severity of 1.
         acknowledged: Since its last escalation, if it has been.
-        dismissals: By episode, the id of the feedback that holds it back, and how many groups
-            that was about.
+        dismissals: By episode, the limit by which feedback holds it back.
     """
 
     id: str
@@ -73,7 +71,7 @@ class Record:
     timeline: list[Entry] = field(default_factory=list)
     acknowledged: Entry | None = None
     feedback: Action | None = None
-    dismissals: dict[str, tuple[str, int]] = field(default_factory=dict)
+    dismissals: dict[str, Limit] = field(default_factory=dict)
 
     @classmethod
     def begin(cls, episode: Episode, now: float, *, is_silence: bool) -> Self:
@@ -110,18 +108,18 @@ class Record:
         """The feedback by which it has not paged. That takes all its groups, and not far more."""
         if self.is_announced or len(self.dismissals) < max(self.group_count, 1):
             return None
-        feedback, groups = max(self.dismissals.values(), key=lambda each: each[1])
-        return feedback if self.group_count <= FURTHER * groups else None
+        widest = max(self.dismissals.values(), key=lambda each: each.group_count)
+        return widest.feedback if self.group_count <= widest.group_count else None
 
     @property
     def seconds_until_back(self) -> float | None:
         is_back = not self.is_open and self.resolution == Resolution.RETURNED
         return self.end - self.opened if is_back and self.end is not None else None
 
-    def note_dismissal(self, episode: str, feedback: Feedback | None) -> None:
+    def note_dismissal(self, episode: str, limit: Limit | None) -> None:
         self.dismissals.pop(episode, None)
-        if feedback:
-            self.dismissals[episode] = feedback.id, feedback.group_count
+        if limit:
+            self.dismissals[episode] = limit
 
     def admits(self, episode: Episode, group: dict[str, str], group_wait: float) -> bool:
         """Whether another group's new episode is part of this incident."""

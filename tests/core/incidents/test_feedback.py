@@ -59,6 +59,13 @@ def test_harm_to_users_pages_even_in_a_restless_group():
         assert is_held_back(first, second) != reaches_users
 
 
+def test_more_of_the_same_feedback_never_makes_more_page():
+    moves = moves_of(episode("queue", 1, 3).suspects, lambda _: {"__name__": "q"}, is_useful=False)
+    wide = Feedback(id="wide", is_useful=False, moves=moves, group_count=10, seconds=600)
+    [limit] = limits_from([wide, replace(wide, id="brief", group_count=1, seconds=60)]).values()
+    assert limit == (3, 900, 15, "brief")
+
+
 def test_a_busy_processor_is_no_outage_and_a_full_disk_is_worse_than_a_filling_one():
     busy = episode('node_cpu_seconds_total{mode="idle"}', 0.9, 0)
     assert is_held_back(busy, busy)

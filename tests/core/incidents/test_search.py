@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,14 @@ def find(series, **options):
 
 def point(time):
     return round((time.timestamp() - START) / 15)
+
+
+def test_a_later_fault_follows_the_first_in_the_summary():
+    series = {"cpu": faulty(700, (600, 700, 40)), "errors": faulty(700, (640, 700, 9000), seed=1)}
+    [first], [both] = find({name: own[:630] for name, own in series.items()}), find(series)
+    assert both.series == ("errors", "cpu")
+    assert re.match(r"cpu rose .* at 12:30 UTC; then errors rose .* at 12:40 UTC", both.summary)
+    assert first.opened_time == both.opened_time
 
 
 def test_a_fault_in_several_series_is_one_incident_with_its_origin_first():
