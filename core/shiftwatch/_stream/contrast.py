@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -33,6 +34,14 @@ class Contrast:
     shares: Terms  # of its square
     skew: float  # the change in the gap from median to mean
     shift_error: float  # the standard error of the difference of the means
+    course: Literal["moved", "stayed", "other"] = "moved"  # what the values as sent did
+    is_expectation: bool = False  # the level before is what was expected, not one that was held
+
+    @property
+    def median_follows(self) -> bool:
+        """The median of rare events or small counts barely follows their rate."""
+        shift = self.means[1] - self.means[0]
+        return (self.after.median - self.before.median) * math.copysign(1, shift) > abs(shift) / 2
 
     @property
     def effect(self) -> float:
@@ -72,7 +81,7 @@ class Past:
 def contrast(before: Floats, after: Floats, expected: Floats | None = None) -> Contrast:
     """Compare two samples. A side with no values is taken to be like the other.
 
-    What a pattern had `expected` of the points after is put back on the levels of both sides.
+    What a pattern or a slope had `expected` of the points after is put back on both levels.
     """
     offset = median_offset = 0.0
     if expected is not None and expected[-1] and (known := np.isfinite(after + expected)).any():

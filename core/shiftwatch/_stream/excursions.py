@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.contrast import LARGEST_RATIO, Contrast, contrast, novelty, present
 from shiftwatch._stream.events import ChangePoint, Level
-from shiftwatch._stream.history import Stretch, since
+from shiftwatch._stream.history import since
 from shiftwatch._stream.kernel.state import LONE_POINT, MISSED_PEAK, RUN, STRAYED_MEAN, UP, State
+from shiftwatch._stream.quoting import quoted, quoted_each
 from shiftwatch._stream.report import Account, change_point
 from shiftwatch._stream.settings import Settings
 from shiftwatch._stream.summary import Circumstances
@@ -26,8 +27,6 @@ _TESTS: dict[int, Test] = {
 _POINTS_BEFORE = 60
 _CLEAR_SPIKES = 4
 _FEWEST_FOR_A_SLOPE = 16
-# A series has stayed where it was if its own move is less than this share of the excursion.
-_STAYED_SHARE = 0.25
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -66,10 +65,12 @@ def explain_excursion(state: State, due: int, settings: Settings) -> Excursion |
         slope = _slope(present(values[start:]), (after - before) / length)
         # The running mean lags behind a step.
         after = after if slope else float(present(values[start:]).mean())
-    contrasts[lead] = main = _between(contrasts[lead], before, after)
+    main = _between(contrasts[lead], before, after)
     if main.effect < settings.min_effect:
         return None
-    stayed = side["kind"] == MISSED_PEAK or _has_stayed(points, lead, start, side)
+    by_median = side["kind"] != STRAYED_MEAN or contrasts[lead].median_follows
+    contrasts = quoted_each(contrasts, points, start)
+    contrasts[lead] = quoted(main, points.as_sent[lead], start, by_median=by_median)
     known, ratio = present(values[:start]), min(float(side["ratio"]), LARGEST_RATIO)
     account = Account(
         kind="trend" if slope else "level",
@@ -81,7 +82,6 @@ def explain_excursion(state: State, due: int, settings: Settings) -> Excursion |
         main=main,
         before_and_after=(0.0, slope),
         circumstances=Circumstances(
-            stayed=bool(stayed),
             interval=0.0 if stream["clockless"] else interval,
             duration=length * interval,
         ),
@@ -122,12 +122,3 @@ def _between(measured: Contrast, before: float, after: float) -> Contrast:
         means=(before, after),
         distance=abs(after - before),
     )
-
-
-def _has_stayed(points: Stretch, lead: int, start: int, side: Record) -> bool:
-    """Whether it was the pattern that moved, and not the values."""
-    as_sent = present((points.values[lead] + points.expected[lead])[:start])
-    if not len(as_sent) or not points.expected[lead, -1]:
-        return False
-    earlier = np.median(as_sent[-_FEWEST_FOR_A_SLOPE:])
-    return bool((side["after"] - earlier) / (side["after"] - side["before"]) < _STAYED_SHARE)

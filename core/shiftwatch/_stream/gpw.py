@@ -14,6 +14,7 @@ from shiftwatch._stream.kernel.moments import fill_window
 from shiftwatch._stream.kernel.state import State
 from shiftwatch._stream.memory import Location
 from shiftwatch._stream.method import Method
+from shiftwatch._stream.quoting import quoted_each
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings
 
@@ -105,7 +106,7 @@ class Gpw(Method):
             index=int(points.indices[window]),
             time=int(points.times[window]),
             score=score,
-            contrasts=contrasts,
+            contrasts=quoted_each(contrasts, points, window),
             weights=weights,
             main=main,
             before_and_after=correlations,

@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.kernel.peaks import MAGNITUDE_BITS
+from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.stamps import LOW_BITS, MILLISECOND, SHORT_INDEX_BITS
 from shiftwatch._stream.kernel.state import EMPTY_BIN, EXPECTATIONS_KEPT, State
 
@@ -18,10 +19,15 @@ class Stretch:
     indices: Integers  # (n,)
     times: Integers  # (n,)
     values: Floats  # (d, n), NaN where missing
-    expected: Floats  # (d, n), what a pattern took off the values; NaN for all but the latest
+    expected: Floats  # (d, n), what a pattern took off the values; NaN where that is forgotten
 
     def __len__(self) -> int:
         return len(self.indices)
+
+    @property
+    def as_sent(self) -> Floats:
+        """The values with the pattern put back, of shape (d, n)."""
+        return self.values + self.expected
 
     @property
     def last(self) -> tuple[int, int]:
@@ -37,7 +43,11 @@ def since(state: State, position: int) -> Stretch:
     positions = np.arange(first, stored)
     slots = positions % capacity
     expected = state.expected.take(positions % EXPECTATIONS_KEPT, axis=1)
-    expected[:, : 1 - EXPECTATIONS_KEPT] = np.nan  # as in the history, one slot is spare
+    is_plain = (state.channels["pattern"] == NO_PATTERN)[:, np.newaxis] & (
+        positions >= state.channels["comparable_from"][:, np.newaxis]
+    )
+    older = np.s_[:, : 1 - EXPECTATIONS_KEPT]  # as in the history, one slot is spare
+    expected[older] = np.where(is_plain[older], 0.0, np.nan)
     values = state.values.take(slots, axis=1)
     if len(state.times):
         indices = count - (count - state.indices[slots].astype(np.int64) & LOW_BITS)

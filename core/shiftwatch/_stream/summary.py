@@ -1,6 +1,5 @@
 """Put a change into one sentence."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -17,14 +16,12 @@ class Circumstances(NamedTuple):
 
     Attributes:
         has_pattern: The change is one against the series' usual pattern.
-        stayed: The values did not move, where the pattern did.
         is_return: The change undoes an earlier one.
         interval: The seconds from one point to the next, or 0 if there is no clock.
         duration: The seconds since the change.
     """
 
     has_pattern: bool = False
-    stayed: bool = False
     is_return: bool = False
     interval: float = 0.0
     duration: float = 0.0
@@ -86,16 +83,17 @@ class Summary(str):
 def _of_level(name: str, contrast: Contrast, circumstances: Circumstances, unit: Unit) -> str:
     """``p50 rose from 120 to 171 (+42%)``"""
     old, new = contrast.before.median, contrast.after.median
-    shift = contrast.means[1] - contrast.means[0]
-    # The median of rare events or small counts barely follows their rate.
-    if (new - old) * math.copysign(1, shift) <= abs(shift) / 2:
+    stayed = contrast.course == "stayed"
+    if contrast.course != "moved" and not contrast.is_expectation:
+        verb = "is still at" if stayed else "is at"
+        remark = "less unusual" if circumstances.is_return else "more than was expected"
+        return f"{name} {verb} {unit.text(new)}, which is {remark} at this time"
+    if not contrast.median_follows:
         name, (old, new) = f"the mean of {name}", contrast.means
-    if not circumstances.stayed:
+    if contrast.course == "moved":
         return f"{name} {_moved(old, new, unit)}"
-    expected, actual = unit.pair(old, new)
-    if circumstances.is_return:
-        return f"{name} is still at {actual}, which is less unusual at this time"
-    return f"{name} stayed at {actual}, where {expected} was expected at this time"
+    verb, (expected, actual) = "stayed at" if stayed else "was at", unit.pair(old, new)
+    return f"{name} {verb} {actual}, where {expected} was expected at this time"
 
 
 def _of_shape(name: str, contrast: Contrast, unit: Unit) -> str:
@@ -127,8 +125,8 @@ def _of_trend(name: str, facts: Facts, unit: Unit) -> str:
             f"stopped {'rising' if old > 0 else 'falling'}, at {unit.text(contrast.after.median)}"
         )
     elif old == 0 or (old > 0) != (new > 0):
-        level = unit.text(contrast.before.median)
-        text = f"began to {'rise' if new > 0 else 'fall'} from {level}, {pace}"
+        level = f" from {unit.text(contrast.before.median)}" if contrast.course == "moved" else ""
+        text = f"began to {'rise' if new > 0 else 'fall'}{level}, {pace}"
     else:
         verb = "rising" if new > 0 else "falling"
         speed = "faster" if abs(new) > abs(old) else "slower"

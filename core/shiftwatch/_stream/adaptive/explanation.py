@@ -1,6 +1,7 @@
 """Explain an entry of the change log: its kind, its novelty, and each channel's part in it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from shiftwatch._stream.kernel.state import (
     TREND,
     State,
 )
+from shiftwatch._stream.quoting import quoted_each
 from shiftwatch._stream.report import Account, most_changed_pair
 from shiftwatch._stream.summary import Circumstances
 
@@ -37,10 +39,11 @@ _LEAST_NOVELTY = 0.1
 def explain(state: State, lead: int, change: Record, points: Stretch) -> Account:
     """The account of a change in the log of the channel `lead`. `points` reach back before it."""
     stream, start = state.stream[0], max(int(change["position"]) - points.first, 0)
-    samples = [_samples(state, each, lead, change, points) for each in range(len(points.values))]
+    flat = _without_old_slope(points, lead, change)
+    samples = [_samples(state, each, lead, change, flat) for each in range(len(points.values))]
     contrasts = [
         contrast(*pair, expected[start:])
-        for pair, expected in zip(samples, points.expected, strict=True)
+        for pair, expected in zip(samples, flat.expected, strict=True)
     ]
     main, before_and_after = contrasts[lead], (float(change["old_slope"]), float(change["slope"]))
     weights = state.channels["evidence"] * [1 + math.log1p(each.effect) for each in contrasts]
@@ -65,11 +68,11 @@ def explain(state: State, lead: int, change: Record, points: Stretch) -> Account
         index=int(change["index"]),
         time=int(change["time"]),
         score=max(float(change["score"]), 1.0),
-        contrasts=contrasts,
+        contrasts=quoted_each(contrasts, flat, start, is_return=bool(change["is_return"])),
         weights=weights,
         main=main,
         before_and_after=before_and_after,
-        circumstances=_circumstances(state, lead, change, points, start),
+        circumstances=_circumstances(state, lead, change, points),
         novelty=newness,
         magnitude=magnitude,
         routine=bool(change["due"] == AS_ROUTINE),
@@ -98,13 +101,19 @@ def _correlation(
     return weights, (old, new), contrast(along[:start], along[start:])
 
 
+def _without_old_slope(points: Stretch, lead: int, change: Record) -> Stretch:
+    """The slope across which a change is measured is taken off, as one more thing expected."""
+    line = np.zeros(points.values.shape)
+    if change["kind"] != TREND:
+        line[lead] = change["old_slope"] * (points.indices - change["index"])
+    return replace(points, values=points.values - line, expected=points.expected + line)
+
+
 def _samples(
     state: State, number: int, lead: int, change: Record, points: Stretch
 ) -> tuple[Floats, Floats]:
     """A channel's values before and after a change."""
     values, start = points.values[number], max(int(change["position"]) - points.first, 0)
-    if number == lead and change["kind"] != TREND and change["old_slope"]:
-        values = values - change["old_slope"] * (points.indices - change["index"])
     before, after = values[:start], values[start:]
     is_moving = MODELS["persistence"][state.channels["model"][number]] == 1
     if (number != lead and is_moving) or (change["kind"] == TREND and change["old_slope"]):
@@ -149,17 +158,10 @@ def _kind(change: Record, main: Contrast, before: Floats) -> Kind:
     return "shape" if preference * main.shares.shape > main.shares.size else "spread"
 
 
-def _circumstances(
-    state: State, lead: int, change: Record, points: Stretch, start: int
-) -> Circumstances:
-    has_pattern, stayed = bool(state.channels["pattern"][lead] != NO_PATTERN), False
-    if has_pattern and start:
-        as_sent = points.values[lead] + points.expected[lead]
-        old, new = present(as_sent[:start][-LOCAL_VALUES:]), present(as_sent[start:])
-        if len(old) and len(new):
-            stayed = bool((despike(new).mean() - despike(old).mean()) / change["size"] < 0.25)
+def _circumstances(state: State, lead: int, change: Record, points: Stretch) -> Circumstances:
+    has_pattern = bool(state.channels["pattern"][lead] != NO_PATTERN)
     duration = interval = 0.0
     if NO_TIME not in (change["time"], points.times[-1]) and not state.stream["clockless"][0]:
         duration = (int(points.times[-1]) - int(change["time"])) / 1e9
         interval = duration / int(points.indices[-1] - change["index"])
-    return Circumstances(has_pattern, stayed, bool(change["is_return"]), interval, duration)
+    return Circumstances(has_pattern, bool(change["is_return"]), interval, duration)
