@@ -49,7 +49,7 @@ def quoted(
     expected, move = judged.means[0], judged.means[1] - judged.means[0]
     old, new = fit(expected, before), fit(judged.means[1], after)
     has_moved = is_known and abs(new - old - move) <= (1 - _STAYED_SHARE) * abs(move)
-    has_stayed = abs(new - old) < _STAYED_SHARE * abs(move)
+    has_stayed = is_known and abs(new - old) < _STAYED_SHARE * abs(move)
     is_expectation = not (has_moved or is_return or expected < 0 <= present(as_sent).min())
     held = replace(judged.before, median=fit(judged.before.median, before))
     return replace(

@@ -71,3 +71,13 @@ def test_the_papers_method_quotes_what_the_series_had():
     levels = [each.channels[0] for each in changes if each.index >= 2_000]
     assert levels
     assert min(min(each.before.median, each.after.median) for each in levels) == 0
+
+
+def test_a_series_that_moved_is_not_said_to_have_stayed():
+    values = 500 + 300 * np.sin(np.arange(20_000) * 2 * np.pi / 1440)
+    values += 8 * np.random.default_rng(0).normal(size=len(values))
+    values[-400:] += 150
+    changes = ExcursionDetector().update(values, 1.7e9 + 60 * np.arange(len(values)))
+    summaries = [change.summary for change in changes if change.index >= len(values) - 400]
+    assert any(" was at " in each for each in summaries)
+    assert not any("stayed" in each for each in summaries)
