@@ -1,6 +1,7 @@
 """The public detector."""
 
 import struct
+import warnings
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self, Unpack
@@ -28,6 +29,7 @@ from shiftwatch._stream.settings import (
     Settings,
     channel_names,
     listed_names,
+    min_change_warning,
 )
 
 _JOB = struct.Struct("=qqq8x")
@@ -73,6 +75,11 @@ class Detector:
             names = settings.get("channels")
             dim = 1 if names is None else max(len(listed_names(names)), 1)
         self._start(Settings(dim=dim, **settings))  # type: ignore[arg-type]
+        self._warn_of(self._settings.min_change)
+
+    def _warn_of(self, min_change: float) -> None:
+        if warning := min_change_warning(min_change):
+            warnings.warn(warning, stacklevel=3)
 
     def _start(self, settings: Settings) -> None:
         self._settings, self._method = settings, _method_for(settings)
@@ -178,6 +185,7 @@ class Detector:
         self._settings = replace(self._settings, **changes)
         self._method = _method_for(self._settings)
         self._method.configure(self._block)
+        self._warn_of(min_change or 0)
 
     @property
     def settings(self) -> Settings:
@@ -239,7 +247,14 @@ class Detector:
         )
 
 
-class ExcursionDetector(Detector):
+class QuietDetector(Detector):
+    """Gives no warning of its settings, for a caller that tells its own users."""
+
+    def _warn_of(self, min_change: float) -> None:
+        pass
+
+
+class ExcursionDetector(QuietDetector):
     """Gives its excursions among its changes, as incidents need. It saves the same bytes.
 
     Attributes:

@@ -49,7 +49,7 @@ class Settings:
             ``1 / (1 - forgetting)`` points.
         min_effect: Changes smaller than this many baseline standard deviations are ignored.
         min_change: Changes of level smaller than this share of the level are ignored
-            (``adaptive``).
+            (``adaptive``). 0.2 is 20%, and 1 or more gives a warning.
         report_routine: Also report the changes that the series makes as a matter of routine.
         season: By default, daily and weekly patterns are learnt by the clock (``adaptive``). Or
             else a period: in points, or a duration such as ``"1d"``. ``"off"`` learns none.
@@ -114,6 +114,16 @@ class Settings:
         if value < low or not value <= high or math.isnan(value):
             raise InputError(name, f"must be from {low:g} to {high:g}, not {value!r}")
         object.__setattr__(self, name, int(value) if isinstance(value, Integral) else float(value))
+
+
+def min_change_warning(min_change: float, name: str = "min_change") -> str | None:
+    """Why a share of 1 or more was probably meant as a percentage. None for any other."""
+    if not min_change >= 1:
+        return None
+    return (
+        f"{name} is a share of the level, so {min_change:g} ignores changes of under "
+        f"{100 * min_change:,.0f}%. For {min_change:g}%, give {min_change / 100:g}"
+    )
 
 
 def season_seconds(season: str) -> float:

@@ -1,13 +1,15 @@
 """Tests and detection within limits on their work. All of this runs on the work queue's thread."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
+from shiftwatch._stream.detector import QuietDetector
+from shiftwatch._stream.settings import min_change_warning
 from shiftwatch_service.analysis.options import (
     MIN_DRAWS,
     NormalityRequest,
@@ -19,7 +21,7 @@ Floats = NDArray[np.float64]
 
 # A series' cost cannot be told beforehand: a change costs as much as thousands of quiet points.
 MAX_DETECT_SECONDS = 15
-_SLICE_POINTS = 200
+SLICE_POINTS = 200
 _DRAW_OPTIONS = ("draws", "seed")
 _GPW_OPTIONS = ("normalize_trace", "random_projections", *_DRAW_OPTIONS)
 _METHOD_OF_OPTION = {"sigma": "gw"} | dict.fromkeys(("cov_x", "cov_y", *_GPW_OPTIONS), "gpw")
@@ -61,19 +63,30 @@ def detect(
     # An empty list says nothing of the dimension, so it must not contradict the settings.
     if options.get("dim") is None and len(values):
         options["dim"] = values.shape[1]
-    detector, events = sw.Detector(**options), []
-    deadline = time.thread_time() + MAX_DETECT_SECONDS
-    for start in range(0, len(values), _SLICE_POINTS):
-        if time.thread_time() > deadline:
-            reason = (
-                f"the first {start:,} points took the limit of {MAX_DETECT_SECONDS} seconds of "
-                "work; send fewer, or send them to a stream"
-            )
-            raise Problem(422, "too_much_work", reason, field="values")
-        part = slice(start, start + _SLICE_POINTS)
+    detector, events = QuietDetector(**options), []
+    check_time = work_limit("values", "send fewer, or send them to a stream")
+    for start in range(0, len(values), SLICE_POINTS):
+        check_time(start)
+        part = slice(start, start + SLICE_POINTS)
         changes = detector.update(values[part], None if times is None else times[part])
         events += [change.to_dict() for change in changes]
-    return {"events": events}
+    warning = min_change_warning(detector.settings.min_change)
+    return {"events": events} | ({"warnings": [warning]} if warning else {})
+
+
+def work_limit(field: str, advice: str) -> Callable[[int], None]:
+    """A function to call with the points done, which raises once they have taken too long."""
+    deadline = time.thread_time() + MAX_DETECT_SECONDS
+
+    def check(done: int) -> None:
+        if time.thread_time() > deadline:
+            reason = (
+                f"the first {done:,} points took the limit of {MAX_DETECT_SECONDS} seconds of "
+                f"work; {advice}"
+            )
+            raise Problem(422, "too_much_work", reason, field=field)
+
+    return check
 
 
 def _check_work(points: int, dim: int, request: TwoSampleRequest, limit: int) -> None:

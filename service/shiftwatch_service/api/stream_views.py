@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from shiftwatch._wording.series import place_name
+from shiftwatch._stream.settings import min_change_warning
+from shiftwatch._wording.series import SIGNAL_PREFIX, place_name
 from shiftwatch._wording.units import unit_of
 from shiftwatch._workloads.places import place_labels
 from shiftwatch_service.api import schemas
@@ -53,14 +54,15 @@ def _describe(overview: Overview) -> dict[str, Any]:
         definition = Definition.decode(overview.definition)
     if definition is None or head.status == Status.DAMAGED:
         counts = dict.fromkeys(["next_offset", "points_needed", "missing"], 0)
-        unknown = dict.fromkeys(schemas.Stream.model_fields) | counts
+        unknown = dict.fromkeys(["dim", "settings", "last_time", "last_change"]) | counts
         return unknown | {"id": overview.stream, "labels": {}, "status": "damaged"}
     [last_time] = format_timestamps(np.array([head.last_time], "datetime64[ns]"))
-    return {
+    settings = {**DEFAULT_SETTINGS, **definition.settings}  # it may be older than some
+    view = {
         "id": overview.stream,
         "labels": definition.labels,
         "dim": head.dim,
-        "settings": {**DEFAULT_SETTINGS, **definition.settings},  # it may be older than some
+        "settings": settings,
         "next_offset": head.next_offset,
         "status": "learning" if head.points_needed else "watching",
         "points_needed": head.points_needed,
@@ -68,6 +70,10 @@ def _describe(overview: Overview) -> dict[str, Any]:
         "last_time": None if head.last_time == NO_TIME else last_time,
         "last_change": _event(overview.last_change),
     }
+    # Signals have defaults of their own, and a rule's value is warned of when it is loaded.
+    is_signal = definition.labels.get(NAME_LABEL, "").startswith(SIGNAL_PREFIX)
+    warning = not is_signal and min_change_warning(settings["min_change"])
+    return view | ({"warnings": [warning]} if warning else {})
 
 
 def _event(stored: bytes | None) -> Any:

@@ -30,6 +30,7 @@ def check_config(
 ) -> None:
     """Check a configuration, and show which rule takes which series."""
     from shiftwatch_service.cli.series_list import read_series_list
+    from shiftwatch_service.config.rules import rule_warnings
     from shiftwatch_service.config.settings import ConfigurationError, load_settings
 
     try:
@@ -40,6 +41,8 @@ def check_config(
         _list_tables(settings)
     else:
         _show_routes(read_series_list(series), settings)
+    for warning in rule_warnings(settings.rules):
+        tell(f"Warning: {warning}.")
     tell(f"{file} is valid.")
 
 

@@ -1,6 +1,8 @@
 """`shiftwatch detect`: the changes in a file."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,12 +25,12 @@ from shiftwatch_service.cli.report import print_events
 
 if TYPE_CHECKING:
     import shiftwatch as sw
-    from shiftwatch_service.cli.findings import Findings
-    from shiftwatch_service.reader import Series
+    from shiftwatch_service.analysis.findings import Findings
 
 # 1 is for a file that cannot be used, and 2 for a malformed command.
 _CHANGED_STATUS = 3
-_NAMES_SHOWN = 5
+# Loading the compiled detector takes less than this, even on a busy machine.
+_SLOW_SECONDS = 4
 
 
 class FailOn(StrEnum):
@@ -59,76 +61,51 @@ def detect(
     reading: Given,
 ) -> None:
     """Find the changes in a file."""
-    from shiftwatch_service.cli.files import file_label, open_series
-    from shiftwatch_service.cli.findings import search, watch
+    from shiftwatch_service.analysis.findings import find_changes, load_detector
+    from shiftwatch_service.analysis.remarks import notes_on, nothing_found, too_short
+    from shiftwatch_service.cli.files import explained_settings, file_label, open_series
     from shiftwatch_service.cli.plot import check_target, draw_changes
+    from shiftwatch_service.cli.progress import progress
 
     if plot:
         check_target(plot)
-    if "repeats" in reading and not offline:
-        raise CommandError("--repeats applies only to --offline")
     with open_series(file, reading, "found") as series:
         parts = series.parts(each=each)
-        found = (search if offline else watch)(parts, settings)
-        _explain(series, found, offline=offline)
+        if not offline:
+            with _if_slow("Note: Compiling the detector. Later runs start at once."):
+                load_detector()
+        with explained_settings(), progress("Detecting", sum(map(len, parts))) as advance:
+            found = find_changes(
+                parts,
+                settings,
+                offline=offline,
+                has_repeats_option="repeats" in reading,
+                advance=advance,
+            )
+        for note in notes_on(series, found, offline=offline):
+            tell(f"Note: {note}")
         if all(own.is_too_short for own in found) and (offline or fail_on or last):
-            raise CommandError(_too_short(found, offline=offline))
+            raise CommandError(too_short(found, offline=offline))
         events = [
             ({"series": own.series.name} if own.series.name else {}) | change.to_dict()
             for own in found
             for change in own.changes
         ]
-        print_events(events, as_json=as_json, if_none=_nothing_found(found))
+        print_events(events, as_json=as_json, if_none=nothing_found(found, offline=offline))
         if plot:
             draw_changes(found, plot, title=Path(file_label(file)).name)
     if fail_on or last:
         _judge(found, fail_on or FailOn.ANY, last)
 
 
-def _explain(series: "Series", found: Sequence["Findings"], *, offline: bool) -> None:
-    """Say how the rows were taken, and what was left unwatched."""
-    from shiftwatch_service.reader.columns import listing
-    from shiftwatch_service.reader.options import quote
-
-    if series.by:
-        keys = listing([key.column for key in series.by])
-        tell(f"Note: The file has {len(found):,} series, by {keys}. Each is watched by itself.")
-    revision = series.revision
-    shared = f"their {quote(revision.column.name)}" if revision else "a time"
-    points = sum(len(own.starts or own.series) for own in found)
-    if points < sum(len(own.series) for own in found):
-        tell(f"Note: Rows that share {shared} are repeats. Their medians are {points:,} points.")
-    elif revision and not offline and len(revision.values) < max(len(own.series) for own in found):
-        tell(f"Note: If rows that share {shared} are repeats, --offline counts them as one.")
-    if (short := [own for own in found if own.is_too_short]) and len(short) < len(found):
-        names = ", ".join(quote(own.series.name) for own in short[:_NAMES_SHOWN])
-        more = f" and {len(short) - _NAMES_SHOWN:,} more" if len(short) > _NAMES_SHOWN else ""
-        tell(f"Note: Left out {names}{more}: {_too_short(short, offline=offline)}.")
-    elif short and not offline:
-        tell(f"Note: Nothing was watched: {_too_short(short, offline=offline)}.")
-
-
-def _too_short(short: Sequence["Findings"], *, offline: bool) -> str:
-    from shiftwatch._offline.segment import MIN_POINTS
-
-    points = max(len(own.starts or own.series) for own in short)
-    if offline:
-        return f"too short, at {points:,} points, as --offline needs {MIN_POINTS} that have a value"
-    needed = max(min(own.skipped - len(own.series) for own in short), 1)
-    return f"too short: {needed:,} more points are needed, or {MIN_POINTS} in all with --offline"
-
-
-def _nothing_found(found: Sequence["Findings"]) -> str:
-    watched = [own for own in found if not own.is_too_short]
-    if not watched:
-        return "The series is too short to watch: try --offline."
-    where = f" in {len(watched):,} of {len(found):,} series" if len(watched) < len(found) else ""
-    if skipped := max(own.skipped for own in watched):
-        return (
-            f"No change{where} from point {skipped:,} on. The points before it warm the detector "
-            "up; --offline searches them too."
-        )
-    return f"No changes found{where}."
+@contextmanager
+def _if_slow(message: str) -> Iterator[None]:
+    timer = threading.Timer(_SLOW_SECONDS, tell, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _judge(found: Sequence["Findings"], fail_on: FailOn, last: int | None) -> None:

@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-import shiftwatch as sw
+from shiftwatch_service.analysis.findings import SettingError, settings_for
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.options import Given
 from shiftwatch_service.cli.progress import progress
@@ -88,25 +88,17 @@ def _introduce(name: str, contents: Series | Recording) -> None:
         tell(f"Note: {note}")
 
 
-def detector_settings(series: Series, given: Given) -> Given:
-    """Add the series' channels to the user's settings, and check them."""
-    for name in ("window", "alpha"):
-        if name in given and given.get("method") != "gpw":
-            raise CommandError(f"--{name} applies only to --method gpw")
-    settings = {"dim": len(series.channels), "channels": series.channels, **given}
+@contextmanager
+def explained_settings() -> Iterator[None]:
     try:
-        sw.Settings(**settings)
-    except sw.InputError as error:
-        if error.field == "dim":
-            raise CommandError(
-                f"the number of columns {error.reason}: choose some with --columns, "
-                "or watch each by itself with detect --each"
-            ) from None
-        raise CommandError(f"--{error.field.replace('_', '-')} {error.reason}") from None
-    is_duration = isinstance(given.get("season"), str) and given["season"] != "off"
-    if is_duration and series.block(0, 1).times is None:
-        raise CommandError(f"--season {given['season']} needs a time column: give it in points")
-    return settings
+        yield
+    except SettingError as error:
+        raise CommandError(str(error)) from None
+
+
+def detector_settings(series: Series, given: Given) -> Given:
+    with explained_settings():
+        return settings_for(series, given)
 
 
 def _open_seekable(name: str, stack: ExitStack) -> IO[bytes]:

@@ -1,12 +1,15 @@
 """Groups of options that several commands share."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from enum import StrEnum
 from functools import wraps
 from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
+
+from shiftwatch_service.cli.failure import tell
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -47,6 +50,16 @@ def _season(text: str) -> int | str:
         return text
 
 
+def _warn_of_percentage(share: float | None) -> float | None:
+    if share is not None:
+        from shiftwatch._stream.settings import min_change_warning
+
+        if warning := min_change_warning(share, "--min-change"):
+            tell(f"Warning: {warning}.")
+            warnings.filterwarnings("ignore", "min_change ")  # the library would repeat it
+    return share
+
+
 DETECTOR = {
     "arl": Annotated[
         float | None, _text("N", "Mean quiet points between false alarms.  [default: 100000]")
@@ -55,7 +68,13 @@ DETECTOR = {
         float | None, _text("SD", "Ignore changes under this many standard deviations.")
     ],
     "min_change": Annotated[
-        float | None, _text("SHARE", "Ignore changes under this share of the level, like 0.05.")
+        float | None,
+        Option(
+            metavar="SHARE",
+            callback=_warn_of_percentage,
+            help="Ignore changes under this share of the level: 0.05 is 5%.",
+            show_default=False,
+        ),
     ],
     "report_routine": Annotated[
         bool | None, Option("--report-routine", help="Also show the series' routine changes.")

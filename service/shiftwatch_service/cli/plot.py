@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 import shiftwatch as sw
 from shiftwatch._results import plots
+from shiftwatch_service.analysis.findings import Findings
 from shiftwatch_service.cli.failure import CommandError, tell
-from shiftwatch_service.cli.findings import Findings
 from shiftwatch_service.reader import Series
 from shiftwatch_service.reader.options import count
 

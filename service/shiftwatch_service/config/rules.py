@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 import shiftwatch as sw
+from shiftwatch._stream.settings import min_change_warning
 from shiftwatch._wording.series import MEAN_SUFFIX, SIGNAL_PREFIX
 from shiftwatch._workloads.meanings import Harm
 from shiftwatch_service.config.durations import Duration
@@ -193,6 +194,15 @@ def rule_for_stream(labels: Mapping[str, str], rules: Sequence[Rule]) -> Rule:
         if may_take and any_matches(selectors, labels):
             return rule
     return NO_RULE
+
+
+def rule_warnings(rules: Sequence[Rule]) -> list[str]:
+    """What is valid, and yet probably not meant."""
+    return [
+        f"rule {number}: {warning}"
+        for number, rule in enumerate(rules, 1)
+        if (warning := min_change_warning(rule.min_change or 0))
+    ]
 
 
 def parse_rules(tables: object) -> tuple[Rule, ...]:

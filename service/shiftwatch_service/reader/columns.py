@@ -1,6 +1,8 @@
 """Picks the time column and the value columns, and says how to parse each."""
 
+import csv
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -83,19 +85,22 @@ def listing(columns: list[Column]) -> str:
 
 
 def named_values(columns: list[Column], options: Options) -> list[Column]:
-    """The columns of --columns, which may also be one name that has a comma in it."""
-    if options.columns is None:
-        return []
-    whole = options.columns.strip().casefold() in (column.name.casefold() for column in columns)
-    names = [options.columns] if whole else options.columns.split(",")
-    return list(dict.fromkeys(find_column(columns, name, "columns") for name in names))
+    """The columns of --columns."""
+    return [] if options.columns is None else _named(columns, options.columns, "columns")
 
 
 def named_keys(columns: list[Column], names: str | None, option: str) -> list[Column]:
     """The columns of --by or --repeats."""
-    if names is None or names.lower() == "none":
-        return []
-    return list(dict.fromkeys(find_column(columns, name, option) for name in names.split(",")))
+    return [] if names is None or names.lower() == "none" else _named(columns, names, option)
+
+
+def _named(columns: list[Column], text: str, option: str) -> list[Column]:
+    """One name, or a row of CSV in which a name with a comma is in double quotes."""
+    names = [text]
+    if text.strip().casefold() not in (column.name.casefold() for column in columns):
+        with suppress(csv.Error):  # then it is refused as a name that no column has
+            names = next(csv.reader([text], skipinitialspace=True)) or names
+    return list(dict.fromkeys(find_column(columns, name, option) for name in names))
 
 
 def find_values(columns: list[Column], clock: Clock | None) -> list[Column]:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from shiftwatch_service.analysis import files
 from shiftwatch_service.analysis.work_queue import WorkQueue
@@ -13,7 +13,6 @@ from shiftwatch_service.api.bodies import read_body
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.errors import Problem, invalid
-from shiftwatch_service.reader import Options
 
 _MEDIA_TYPES = {
     ".html": "text/html",
@@ -33,7 +32,6 @@ _HEADERS = {
     # Checked on every load, so that an upgrade never mixes old modules with new.
     "Cache-Control": "no-cache",
 }
-_OPTIONS = TypeAdapter(Options)
 
 
 def create_router(
@@ -57,14 +55,14 @@ def create_router(
 
     @router.post("/dashboard/read")
     async def read_file(request: Request, options: str = "{}") -> Response:
-        """Read the body as a file, with the reader's `options` given as a JSON object."""
+        """Find the changes in the body, which is a file. `options` is a `FileRequest` as JSON."""
         try:
-            parsed = _OPTIONS.validate_json(options)
+            parsed = files.FileRequest.model_validate_json(options)
         except ValidationError as error:
             first = error.errors()[0]
             raise invalid(".".join(map(str, first["loc"])) or "options", first["msg"]) from None
         body = await read_body(request, limits)
-        read = partial(files.read_file, body, parsed, limits.max_batch_points)
+        read = partial(files.detect_in_file, body, parsed, limits.max_batch_points)
         return await queue.run(lambda: json_reply(read()), len(body))
 
     return router

@@ -7,6 +7,8 @@ const SWITCHES = {
   day_first: { true: "--day-first", false: "--month-first" },
   header: { true: "--header", false: "--no-header" },
   keep_blank: { true: "--keep-blank" },
+  offline: { true: "--offline", false: "" },
+  each: { true: "--each", false: "" },
   counter: { true: "--counter" },
   report_routine: { true: "--report-routine" },
 };
@@ -26,15 +28,14 @@ export async function firstSteps() {
 }
 
 /** How to get the same result from the command line, and the same settings on a stream. */
-export async function usage(fileName, options, settings, channels) {
-  const flags = Object.entries(options).map(
+export async function usage(fileName, { reading, settings, offline, each }, channels) {
+  const flags = Object.entries({ offline, each, ...settings, ...reading }).map(
     ([option, value]) => SWITCHES[option]?.[value] ?? `--${option.replace("_", "-")} ${shellWord(value)}`,
   );
+  // A name that begins with a dash would be taken for an option.
+  const command = snippet(["shiftwatch detect", shellWord(fileName.replace(/^-/, "./-")), ...flags.filter(Boolean)].join(" "));
   const body = JSON.stringify({ ...settings, ...(channels.length > 1 && { dim: channels.length, channels }) });
-  return [
-    snippet(`shiftwatch detect ${shellWord(fileName)} ${flags.join(" ")}`),
-    snippet(await curl("PUT", "v1/streams/my.metric", shellWord(body))),
-  ];
+  return offline ? [command] : [command, snippet(await curl("PUT", "v1/streams/my.metric", shellWord(body)))];
 }
 
 async function curl(method, path, body) {

@@ -1,4 +1,4 @@
-// "Try a file". The service reads the file once; each move of a slider is one `POST /v1/detect`.
+// "Try a file". Each change of an option sends the file again, to the code of `shiftwatch detect`.
 
 import { request } from "./api.js";
 import { usage } from "./commands.js";
@@ -7,31 +7,34 @@ import { exampleFile } from "./example.js";
 import { counted, number, whole } from "./format.js";
 import { SeriesView } from "./series.js";
 
-const MAX_CHANNELS = 64;
 const MAX_BYTES = 8 * 2 ** 20;
 const SLIDING_MS = 120;
 
 export function showTry({ main, signal }) {
   const parts = mount(main, "try");
-  const view = new SeriesView(parts.view, signal, { live: false });
   let file = null;
-  let series = null;
+  // The file's value columns, or null until it has been read with the present options.
+  let columns = null;
+  let view = null;
+  let closeView = null;
   let running = null;
   let sliding = null;
 
-  /** Run `work` in place of whatever was running, and show its failure. */
-  async function attempt(work) {
+  /** Detect in place of whatever was running, and show its failure. */
+  async function attempt() {
+    clearTimeout(sliding);
     running?.abort();
     const mine = (running = new AbortController());
-    parts.view.ariaBusy = "true";
+    parts.result.ariaBusy = "true";
     try {
-      await work(AbortSignal.any([signal, mine.signal]));
+      await detect(AbortSignal.any([signal, mine.signal]));
       say(parts.error, "");
-      parts.view.ariaBusy = null;
+      parts.result.ariaBusy = null;
     } catch (error) {
       if (error.name === "AbortError") return;
       say(parts.error, error.message);
-      if (!series) say(parts.description, "The file could not be read.");
+      parts.result.hidden = true;
+      if (!columns) say(parts.description, "The file could not be used.");
       const field = parts.reading.elements[error.problem?.option];
       if (field) {
         parts.readingPanel.open = true;
@@ -40,41 +43,51 @@ export function showTry({ main, signal }) {
     }
   }
 
-  async function read(signal) {
-    series = null;
-    parts.result.hidden = true;
-    parts.notes.replaceChildren();
-    say(parts.error, "");
-    say(parts.description, "Reading…");
+  async function detect(signal) {
     if (file.size > MAX_BYTES) {
       throw new Error("The file is over 8 MiB: use `shiftwatch detect`, which takes a file of any size.");
     }
-    const query = { options: JSON.stringify(readingOptions(parts.reading)) };
+    const options = chosenOptions(parts, columns);
     const headers = { "Content-Type": "application/octet-stream" };
-    series = await request("dashboard/read", { method: "POST", query, headers, body: file, signal });
-    say(parts.description, series.description);
-    parts.notes.append(...series.notes.map((note) => element("li", note)));
-    offerChannels(parts.channels, series.channels);
-    parts.result.hidden = false;
-    await detect(signal);
+    const found = await request("dashboard/read", { method: "POST", query: { options: JSON.stringify(options) }, headers, body: file, signal });
+    if (!columns && found.needs_offline) {
+      parts.tuning.elements.offline.checked = true;
+      describeTuning(parts);
+      return detect(signal);
+    }
+    if (!columns) offerColumns(parts.columns, (columns = found.columns));
+    say(parts.description, found.description);
+    parts.notes.replaceChildren(...found.notes.map((note) => element("li", note)));
+    offerSeries(parts.series, found.series);
+    parts.series.onchange = () => {
+      resetView();
+      show(found.series, options);
+    };
+    await show(found.series, options);
   }
 
-  async function detect(signal) {
-    const chosen = new FormData(parts.tuning).getAll("channel").map(Number);
-    if (!chosen.length) throw new Error("Choose at least one column.");
-    const pick = (row) => chosen.map((position) => row[position]);
-    const settings = detectorSettings(parts.tuning);
-    const points = { values: series.values.map(pick), timestamps: series.timestamps, channels: pick(series.channels) };
-    const headers = { "Content-Type": "application/json" };
-    const body = JSON.stringify({ ...points, ...settings });
-    const { events } = await request("v1/detect", { method: "POST", headers, body, signal });
-    const none = series.points_needed
-      ? `The series is too short: ${counted(series.points_needed, "more point")} needed.`
-      : "No changes at these settings.";
-    view.show({ ...points, offset: 0, counter: settings.counter }, events, none);
-    const columns = chosen.length < series.columns.length ? { columns: pick(series.columns).join() } : {};
-    const options = { ...settings, ...readingOptions(parts.reading), ...columns };
-    parts.usage.replaceChildren(...(await usage(file.name, options, settings, points.channels)));
+  async function show(all, options) {
+    const { channels, values, timestamps, events, if_none: none } = all[parts.series.selectedIndex];
+    parts.result.hidden = false;
+    view.show({ channels, values, timestamps, offset: 0, counter: options.settings.counter }, events, none);
+    parts.usage.replaceChildren(...(await usage(file.name, options, channels)));
+  }
+
+  /** A zoom or an open change belongs to the series that it was chosen in. */
+  function resetView() {
+    closeView?.abort();
+    closeView = new AbortController();
+    view = new SeriesView(parts.view, AbortSignal.any([signal, closeView.signal]), { live: false });
+  }
+
+  function read() {
+    columns = null;
+    parts.result.hidden = parts.columns.hidden = true;
+    for (const part of [parts.notes, parts.columns, parts.series]) part.replaceChildren();
+    say(parts.error, "");
+    say(parts.description, "Reading…");
+    resetView();
+    attempt();
   }
 
   function open(chosen) {
@@ -83,9 +96,10 @@ export function showTry({ main, signal }) {
     parts.name.textContent = file.name;
     parts.drop.classList.add("filled");
     parts.reading.reset();
-    parts.readingPanel.hidden = false;
-    parts.readingPanel.open = false;
-    attempt(read);
+    parts.tuning.reset();
+    describeTuning(parts);
+    parts.readingPanel.hidden = parts.tuning.hidden = parts.readingPanel.open = false;
+    read();
   }
 
   parts.choose.onclick = () => parts.file.click();
@@ -94,15 +108,14 @@ export function showTry({ main, signal }) {
     parts.file.value = "";
   };
   parts.example.onclick = () => open(exampleFile());
-  parts.reading.onchange = () => attempt(read);
+  parts.reading.onchange = read;
   parts.reading.onsubmit = parts.tuning.onsubmit = (event) => event.preventDefault();
   parts.tuning.oninput = () => {
-    describeSliders(parts);
+    describeTuning(parts);
     clearTimeout(sliding);
-    sliding = setTimeout(() => series && attempt(detect), SLIDING_MS);
+    sliding = setTimeout(attempt, SLIDING_MS);
   };
   acceptDrops(parts.drop, open, signal);
-  describeSliders(parts);
   document.title = "Try a file · shiftwatch";
 }
 
@@ -118,17 +131,33 @@ function acceptDrops(zone, open, signal) {
   }
 }
 
-function offerChannels(fieldset, names) {
-  const box = (name, value) =>
-    element("label", element("input", { type: "checkbox", name: "channel", value, checked: value < MAX_CHANNELS }), name);
+function offerColumns(fieldset, names) {
+  const box = (name, value) => element("label", element("input", { type: "checkbox", name: "column", value, checked: true }), name);
   fieldset.hidden = names.length === 1;
   fieldset.replaceChildren(element("legend", "Columns"), ...names.map(box));
 }
 
-function readingOptions(form) {
-  const given = [...new FormData(form)].filter(([, value]) => value !== "");
-  return Object.fromEntries(given.map(([name, value]) => [name, ["where", "missing"].includes(name) ? [value] : value]));
+/** The one that was shown stays. Else it is the first with a change. */
+function offerSeries(select, all) {
+  const shown = all.find(({ name }) => name === select.value) ?? all.find(({ events }) => events.length);
+  const option = (each) => element("option", { value: each.name, selected: each === shown }, `${each.name} (${counted(each.events.length, "change")})`);
+  select.replaceChildren(...all.map(option));
+  select.parentNode.hidden = all.length === 1;
 }
+
+/** What the service is asked for, and so also what the command says. */
+function chosenOptions({ reading: form, tuning }, columns) {
+  const given = [...new FormData(form)].filter(([, value]) => value !== "");
+  const reading = Object.fromEntries(given.map(([name, value]) => [name, ["where", "missing"].includes(name) ? [value] : value]));
+  const chosen = new FormData(tuning).getAll("column").map((position) => columns[position]);
+  if (columns && !chosen.length) throw new Error("Choose at least one column.");
+  if (chosen.length < columns?.length) reading.columns = chosen.map(csvCell).join();
+  const { offline, each } = tuning.elements;
+  const settings = detectorSettings(tuning);
+  return { reading, settings: offline.checked ? { min_effect: settings.min_effect } : settings, offline: offline.checked, each: each.checked };
+}
+
+const csvCell = (text) => (/[,"\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
 function detectorSettings({ elements: { arl, min_effect, season, counter, report_routine } }) {
   const period = season.value.trim();
@@ -141,10 +170,14 @@ function detectorSettings({ elements: { arl, min_effect, season, counter, report
   };
 }
 
-function describeSliders({ tuning, arlText, effectText }) {
+function describeTuning({ tuning, arlText, effectText }) {
+  const { elements } = tuning;
   const { arl, min_effect: effect } = detectorSettings(tuning);
-  arlText.textContent = tuning.elements.arl.ariaValueText = `At most one in ${whole(arl)} quiet points`;
-  effectText.textContent = tuning.elements.min_effect.ariaValueText = effect
+  for (const name of ["arl", "season", "counter", "report_routine"]) elements[name].disabled = elements.offline.checked;
+  arlText.textContent = elements.arl.ariaValueText = elements.offline.checked
+    ? "Offline, at most one quiet file in 100"
+    : `At most one in ${whole(arl)} quiet points`;
+  effectText.textContent = elements.min_effect.ariaValueText = effect
     ? `Ignore changes under ${number(effect)} standard deviations`
     : "Report changes of any size";
 }
