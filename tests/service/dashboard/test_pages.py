@@ -14,7 +14,7 @@ from tests.support.programs import require
 from tests.support.servers import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
-# The shares of a canvas's width at which a column of pixels is mostly in the colour of marks.
+# The shares of a canvas's width at which a column of pixels is in the colour of marks, band apart.
 MARKED = """canvas => {
   const { width, height } = canvas;
   const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
@@ -25,7 +25,7 @@ MARKED = """canvas => {
   const rows = Array.from({ length: 20 }, (_, i) => Math.floor((i * height) / 20));
   const area = canvas.parentNode.querySelector(".u-over");
   return [...Array(width).keys()]
-    .filter((x) => rows.filter((y) => marked(x, y)).length > 10)
+    .filter((x) => rows.filter((y) => marked(x, y)).length > 6)
     .map((x) => (x - area.offsetLeft) / area.offsetWidth);
 }"""
 # How many of a canvas's pixels are in the colour of the series.
@@ -121,8 +121,8 @@ def test_the_chart_follows_the_stream_and_marks_each_change(live_service, new_st
     stream.fill(1300)
     expect(page.locator(".changes details")).to_have_count(3)
     marked = np.array(wait_until(lambda: page.locator("canvas").evaluate(MARKED)))
-    # The chart holds the points from 300 to 1299.
-    distances = abs(marked[:, None] - [0.1, 0.5, 0.9])
+    # The chart holds the points from 300 to 1299, and a quarter as much of the silence since.
+    distances = abs(marked[:, None] - np.array([0.1, 0.5, 0.9]) / 1.25)
     assert distances.min(axis=0).max() < 0.01
     assert distances.min(axis=1).max() < 0.03
 

@@ -64,9 +64,14 @@ async def _sparkline(store: Streams, stream: str) -> dict[str, Any] | None:
     """Evenly spaced points of its first channel, which end with the last."""
     with suppress(DamagedError):
         if found := await store.recent(stream, 0, _SPARKLINE_SPAN):
-            (head, rows), _ = found
-            times, values = decode_points(rows, head.dim)
+            (head, rows), definition = found
+            stamps, values = decode_points(rows, head.dim)
             known = np.flatnonzero(np.isfinite(values[:, 0]))
-            chosen = known[:: -max(len(known) // _SPARKLINE_POINTS, 1)][::-1]
-            return {"times": times.view(np.int64)[chosen] / 1e9, "values": values[chosen, 0]}
+            times = stamps.view(np.int64) / 1e9
+            if definition.settings["counter"] and not np.diff(times).all():
+                # Its rate may be for a point, which only points in a row can tell.
+                chosen = np.arange(len(times))[-_SPARKLINE_POINTS:]
+            else:
+                chosen = known[:: -max(len(known) // _SPARKLINE_POINTS, 1)][::-1]
+            return {"times": times[chosen], "values": values[chosen, 0]}
     return None

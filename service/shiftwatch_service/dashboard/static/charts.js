@@ -4,8 +4,8 @@ import { axes, bulkRange, paddedRange, wholeRange } from "./axes.js";
 import { element } from "./dom.js";
 import { movingBand } from "./expected.js";
 import { inUnit, moment, whole } from "./format.js";
-import { drawDeploys, drawLevels, drawMarks } from "./marks.js";
-import { keepFitted, rates, seriesOptions } from "./plots.js";
+import { drawDeploys, drawLevels, drawMarks, drawMoment } from "./marks.js";
+import { hasClock, keepFitted, rates, rateUnit, seriesOptions, silenceEnd, spreadsOut, unixSeconds } from "./plots.js";
 
 const PICK_PIXELS = 24;
 // By the number of channels.
@@ -20,6 +20,7 @@ export class Charts {
   #x = [];
   // How many of the chart's points are means from the long memory, which come before the stream's own.
   #remembered = 0;
+  #seconds;
   #timed = false;
   #range = null;
   #clipped = false;
@@ -31,12 +32,12 @@ export class Charts {
     keepFitted(parent, signal, () => this.#plots);
   }
 
-  /** A stream's points also have its `memory`, of which the last `span` seconds are drawn. */
+  /** A stream's points also say if it has `stopped`, and have its `memory`, of which the last `span` seconds are drawn. */
   setPoints(points) {
     if (points === this.#points) return;
     if (points.span !== this.#points?.span) this.zoom(null);
     this.#points = points;
-    const seconds = points.timestamps?.map((time) => Date.parse(time) / 1000);
+    const seconds = (this.#seconds = points.timestamps?.map(unixSeconds));
     this.#timed = seconds !== undefined && spreadsOut(seconds);
     const own = this.#timed ? ascending(seconds) : points.values.map((_, i) => points.offset + i);
     const memories = (this.#timed && points.memory?.channels) || [];
@@ -45,7 +46,7 @@ export class Charts {
     this.#remembered = earlier.length;
     this.#x = [...earlier, ...own];
 
-    const layout = JSON.stringify([points.channels, points.counter, points.memory?.units, this.#timed, this.#x.length > 0]);
+    const layout = JSON.stringify([points.channels, points.counter, this.units, this.#timed, this.#x.length > 0]);
     if (layout !== this.#layout) {
       this.#layout = layout;
       this.#clear();
@@ -55,11 +56,22 @@ export class Charts {
     this.#plots.forEach((plot, channel) => {
       const sent = points.values.map((row) => (Array.isArray(row) ? row[channel] : row));
       const [values, memory] = [points.counter ? rates(sent, seconds) : sent, memories[channel]];
-      const means = meansAt(earlier, memory);
-      const band = (x, y) => (points.memory ? movingBand(x, y, memory?.pattern) : [[], []]);
-      const [before, after] = [band(earlier, means), band(own, values)];
-      plot.setData([this.#x, [...means, ...values], ...[0, 1].map((edge) => [...before[edge], ...after[edge]])]);
+      const all = [...meansAt(earlier, memory), ...values];
+      plot.setData([this.#x, all, ...(points.memory ? movingBand(this.#x, all, memory?.pattern, earlier.length) : [[], []])]);
     });
+  }
+
+  /** Each channel's, of the values as they are drawn. */
+  get units() {
+    const { channels, counter, memory } = this.#points;
+    return channels.map((_, i) => (counter ? rateUnit(memory?.units[i], this.#seconds) : memory?.units[i]));
+  }
+
+  /** Where a Unix time is on the chart, or null if it is not. */
+  placeOf(time) {
+    if (this.#timed) return time >= this.#x[0] && time <= this.#wholeRange()[1] ? time : null;
+    const position = this.#seconds?.findIndex((each) => each >= time) ?? -1;
+    return position >= 0 && time >= this.#seconds[0] ? this.#x[position] : null;
   }
 
   setChanges(changes, selected) {
@@ -96,7 +108,17 @@ export class Charts {
 
   /** By time where there is one, since a backfill gives a stream's points new indices. */
   #place({ index, time, detected_index: last, detected_time: lastTime }) {
-    return this.#timed ? { began: Date.parse(time) / 1000, detected: Date.parse(lastTime) / 1000 } : { began: index, detected: last };
+    return this.#timed ? { began: unixSeconds(time), detected: unixSeconds(lastTime) } : { began: index, detected: last };
+  }
+
+  #wholeRange() {
+    const [first, last] = wholeRange(this.#x);
+    return [first, this.#points.stopped ? silenceEnd([first, last]) : last];
+  }
+
+  #drawMoment(plot) {
+    const x = this.placeOf(this.#options.moment);
+    if (x !== null) drawMoment(plot, x);
   }
 
   #redraw() {
@@ -110,10 +132,10 @@ export class Charts {
   }
 
   #newPlot(channel) {
-    const { channels, counter, timestamps, memory } = this.#points;
+    const { channels, counter } = this.#points;
     const { timeZone } = this.#options;
-    const [name, unit] = [channels[channel], memory?.units[channel]];
-    const title = counter ? `${name}, per ${timestamps ? "second" : "point"}` : name;
+    const [name, unit] = [channels[channel], this.units[channel]];
+    const title = counter ? `${name}, per ${hasClock(this.#seconds) ? "second" : "point"}` : name;
     const readout = element("span.muted");
     const canvas = element("div", { role: "img", ariaLabel: `Chart of ${title}` });
     this.#parent.append(element("figure", element("figcaption", element("strong", title), readout), canvas));
@@ -125,12 +147,16 @@ export class Charts {
       tzDate: (seconds) => (timeZone ? uPlot.tzDate(new Date(seconds * 1000), timeZone) : new Date(seconds * 1000)),
       cursor: { y: false, points: { show: false }, sync: { key: "charts" }, drag: { setScale: false }, bind: { dblclick: () => () => this.zoom(null) } },
       scales: {
-        x: { time: this.#timed, range: () => this.#range ?? wholeRange(this.#x) },
+        x: { time: this.#timed, range: () => this.#range ?? this.#wholeRange() },
         y: { range: (plot, low, high) => (this.#clipped ? bulkRange(plot) : paddedRange(low, high)) },
       },
       axes: axes(this.#timed, timeZone, unit),
       hooks: {
-        drawAxes: [(plot) => drawMarks(plot, this.#marks), (plot) => this.#timed && drawDeploys(plot, this.#points.memory?.deploys)],
+        drawAxes: [
+          (plot) => drawMarks(plot, this.#marks),
+          (plot) => this.#drawMoment(plot),
+          (plot) => this.#timed && drawDeploys(plot, this.#points.memory?.deploys),
+        ],
         draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout, unit)],
         setCursor: [(plot) => this.#readOut(plot, readout, unit)],
         setSelect: [(plot) => this.#zoomToSelection(plot)],
@@ -162,12 +188,6 @@ export class Charts {
     const [nearest] = this.#marks.toSorted((a, b) => distance(a) - distance(b));
     if (nearest && distance(nearest) < PICK_PIXELS) this.#options.onPick(nearest.change);
   }
-}
-
-/** Points sent in one batch without timestamps share a time, and are drawn by index instead. */
-function spreadsOut(seconds) {
-  const advances = seconds.filter((time, i) => time > seconds[i - 1]).length;
-  return seconds.length > 1 && advances >= 0.9 * (seconds.length - 1);
 }
 
 function ascending(seconds) {

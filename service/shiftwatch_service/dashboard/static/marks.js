@@ -50,6 +50,31 @@ export function drawMarks(plot, marks) {
   });
 }
 
+/** Goes under the series. A silence is its first and its last pixel. */
+export function drawSilences(plot, silences) {
+  clipped(plot, (ctx, { left, top, width, height }) => {
+    ctx.fillStyle = colour("muted");
+    ctx.font = `${11 * devicePixelRatio}px ${colour("sans")}`;
+    [ctx.textAlign, ctx.textBaseline] = ["center", "middle"];
+    for (const silence of silences) {
+      const [from, to] = silence.map((x) => Math.min(Math.max(x, left), left + width));
+      ctx.globalAlpha = 0.06;
+      ctx.fillRect(from, top, to - from, height);
+      ctx.globalAlpha = 1;
+      if (ctx.measureText("no data").width < to - from) ctx.fillText("no data", (from + to) / 2, top + height / 2);
+    }
+  });
+}
+
+/** Goes under the series. It marks the moment that a link names. */
+export function drawMoment(plot, x) {
+  clipped(plot, (ctx, { top, height }) => {
+    const left = Math.round(plot.valToPos(x, "x", true));
+    ctx.strokeStyle = colour("text");
+    line(ctx, [left, top], [left, top + height], 1.5, [2, 3]);
+  });
+}
+
 /** Goes under the series. A deploy has a Unix `time`, and its `version` is written where there is room. */
 export function drawDeploys(plot, deploys = []) {
   clipped(plot, (ctx, { left, top, width, height }) => {

@@ -13,6 +13,7 @@ export class SeriesView {
   #charts;
   #live;
   #timeZone;
+  #moment;
   #paused = false;
   #place = "";
   #units = {};
@@ -22,25 +23,32 @@ export class SeriesView {
   #picked;
 
   /** A live view lists the newest change first, in the pages' zone. A file keeps its order and UTC. */
-  constructor(parent, signal, { live, selected = null, span = "", onSpan }) {
+  constructor(parent, signal, { live, selected = null, moment, onSpan }) {
     const parts = (this.#parts = mount(parent, "series"));
     this.#live = live;
-    this.#picked = selected;
+    this.#moment = moment;
+    // Another change must not pass for what a link to a moment is about.
+    this.#picked = selected ?? (moment === undefined ? null : -1);
     this.#timeZone = live ? timeZone : "UTC";
     this.#charts = new Charts(parts.charts, signal, {
       timeZone: this.#timeZone,
+      moment,
       onPick: (change) => this.#pick(change.detected_index),
       onZoom: (zoomed) => (parts.reset.hidden = !zoomed),
     });
     parts.reset.onclick = () => this.#charts.zoom(null);
     parts.clip.onchange = () => this.#charts.clipSpikes(parts.clip.checked);
     parts.pause.hidden = parts.expected.hidden = parts.deploy.hidden = parts.span.hidden = !live;
-    parts.span.value = span;
     parts.span.onchange = () => onSpan(parts.span.value);
     parts.pause.onclick = () => {
       this.#paused = !this.#paused;
       parts.pause.textContent = this.#paused ? "Resume" : "Pause";
     };
+  }
+
+  /** Show which span was chosen. */
+  set span(name) {
+    this.#parts.span.value = name;
   }
 
   /** `points` is { offset, values, timestamps, channels, counter }; `changes` are oldest first. */
@@ -50,8 +58,9 @@ export class SeriesView {
     const first = this.#entries.size === 0;
     this.#changes = changes;
     this.#place = points.memory?.place;
-    this.#units = Object.fromEntries(points.channels.map((name, i) => [name, points.memory?.units[i]]));
     this.#charts.setPoints(points);
+    this.#units = Object.fromEntries(this.#charts.units.map((unit, i) => [points.channels[i], unit]));
+    if (this.#moment !== undefined) say(parts.moment, this.#aboutMoment());
     parts.noPoints.hidden = points.values.length > 0;
     say(parts.total, changes.length ? whole(changes.length) : "");
     const cut = changes.length > MOST_LISTED ? `Only the first ${MOST_LISTED} are listed.` : "";
@@ -66,6 +75,12 @@ export class SeriesView {
     setChildren(parts.changes, [...this.#entries.values()]);
     this.#showSelection();
     if (first) this.#revealSelection();
+  }
+
+  #aboutMoment() {
+    if (Number.isNaN(this.#moment)) return "The time in the link is not one like 2026-01-05T10:00:00Z.";
+    const when = moment(1000 * this.#moment, this.#timeZone);
+    return this.#charts.placeOf(this.#moment) === null ? `The link's time, ${when}, is outside the chart.` : `The dotted line is at ${when}.`;
   }
 
   #pick(detectedIndex) {

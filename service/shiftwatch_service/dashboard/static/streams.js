@@ -8,6 +8,7 @@ import { Scope } from "./scope.js";
 import { sparkline } from "./sparkline.js";
 
 const PAGE_SIZE = 50;
+const CHIPS = 3;
 const REFRESH_MS = 3000;
 // A page's cursor is a place in the ranking, or else a mark and the id that it comes after.
 const AFTER = ">";
@@ -25,7 +26,7 @@ export function showStreams(page) {
     following = next;
     parts.total.textContent = whole(activity.stream_count);
     rows = new Map(streams.map(({ id }) => [id, rows.get(id) ?? newRow()]));
-    for (const stream of streams) fillRow(rows.get(stream.id), stream);
+    for (const stream of streams) fillRow(rows.get(stream.id), stream, streams);
     setChildren(parts.rows, [...rows.values()]);
     parts.table.hidden = !streams.length;
     const search = scope.get("search");
@@ -67,15 +68,27 @@ async function fetchPage(ranked, search, cursor, signal) {
 
 const newRow = () => element("tr", element("td"), element("td"), element("td"), element("td"));
 
-function fillRow(row, stream) {
-  const { id, title, place, labels, last_change: change, points_needed: needed, points, stale } = stream;
+/** First and in full, the labels in which a stream differs from the others of its name; or else its id. */
+function chips({ id, title, place, labels }, streams) {
+  const namesakes = streams.filter((other) => other.id !== id && other.title === title && other.place === place);
+  const differs = (name) => namesakes.some((other) => other.labels[name] !== labels[name]);
+  const hasTwin = namesakes.some((other) => Object.keys({ ...labels, ...other.labels }).every((name) => other.labels[name] === labels[name]));
+  const only = (isWanted) => Object.fromEntries(Object.entries(labels).filter(([name]) => differs(name) === isWanted));
+  const telling = labelChips({ ...only(true), ...(hasTwin && { id }) });
+  for (const chip of telling) chip.classList.add("telling");
+  return [...telling, ...labelChips(only(false), Math.max(CHIPS - telling.length, 0))];
+}
+
+function fillRow(row, stream, streams) {
+  const { id, title, place, last_change: change, points_needed: needed, points, stale } = stream;
   const [name, line, last, status] = row.cells;
   row.classList.toggle("stale", stale);
-  redraw(name, [title, labels], () => [
+  const shown = chips(stream, streams);
+  redraw(name, [title, shown.map((chip) => chip.textContent)], () => [
     element("a.name", { href: streamAddress(id) }, place && element("span.place", `${place} `), wrappable(title)),
-    element("div.labels", labelChips(labels, 3)),
+    element("div.labels", shown),
   ]);
-  const drawn = { ...points, counter: stream.settings?.counter, unit: stream.units[0] };
+  const drawn = { ...points, counter: stream.settings?.counter, unit: stream.units[0], stopped: stale };
   line.replaceChildren(points ? sparkline(drawn, change ? Date.parse(change.time) / 1000 : Infinity) : "");
   redraw(last, change?.id ?? null, () =>
     change
