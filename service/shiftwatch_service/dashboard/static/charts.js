@@ -69,7 +69,7 @@ export class Charts {
 
   /** Where a Unix time is on the chart, or null if it is not. */
   placeOf(time) {
-    if (this.#timed) return time >= this.#x[0] && time <= this.#wholeRange()[1] ? time : null;
+    if (this.#timed) return this.#spans(time) ? time : null;
     const position = this.#seconds?.findIndex((each) => each >= time) ?? -1;
     return position >= 0 && time >= this.#seconds[0] ? this.#x[position] : null;
   }
@@ -83,14 +83,13 @@ export class Charts {
 
   /** Whether the change began among the points on the chart. */
   holds(change) {
-    const { began } = this.#place(change);
-    return began >= this.#x[0] && began <= this.#x.at(-1);
+    return this.#spans(this.#place(change).began);
   }
 
   zoomTo(change) {
     const [first, last] = Object.values(this.#place(change)).map((x) => this.#x.findLastIndex((each) => each <= x));
     const margin = Math.max(60, 2 * (last - first));
-    this.zoom([this.#x[Math.max(first - margin, 0)], this.#x[Math.min(last + margin, this.#x.length - 1)]]);
+    this.zoom([this.#x[first - margin] ?? this.#wholeRange()[0], this.#x[Math.min(last + margin, this.#x.length - 1)]]);
     this.#parent.scrollIntoView({ block: "nearest" });
   }
 
@@ -111,9 +110,16 @@ export class Charts {
     return this.#timed ? { began: unixSeconds(time), detected: unixSeconds(lastTime) } : { began: index, detected: last };
   }
 
+  #spans(x) {
+    const [first, last] = this.#wholeRange();
+    return x >= first && x <= last;
+  }
+
   #wholeRange() {
     const [first, last] = wholeRange(this.#x);
-    return [first, this.#points.stopped ? silenceEnd([first, last]) : last];
+    // A mean is drawn at the middle of the stretch that it covers.
+    const lead = this.#remembered > 1 ? (this.#x[1] - first) / 2 : 0;
+    return [first - lead, this.#points.stopped ? silenceEnd([first, last]) : last];
   }
 
   #drawMoment(plot) {
