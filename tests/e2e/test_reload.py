@@ -79,3 +79,8 @@ def test_sighup_waits_during_the_start_and_is_ignored_during_the_stop(tmp_path, 
 def test_a_hangup_ends_any_other_command():
     done = subprocess.run([sys.executable, "-c", HUNG_UP_SCRIPT, "detect", "serve"])
     assert done.returncode == -signal.SIGHUP
+
+
+def test_a_min_change_that_looks_like_a_percentage_is_logged(serve):
+    service = serve(config="[[rules]]\nmin_change = 20")
+    assert "For 20%, give 0.2" in service.log

@@ -99,7 +99,7 @@ class DetectorSettings(BaseModel):
     arl: float = Field(100_000, description="Mean quiet points between false alarms, at least.")
     forgetting: float = Field(0.998, description="For the baseline and the online covariance.")
     min_effect: float = Field(0, description="Ignore smaller changes, in standard deviations.")
-    min_change: float = Field(0, description="Ignore smaller changes, as a share of the level.")
+    min_change: float = Field(0, description="Ignore changes under this share: 0.2 is 20%.")
     report_routine: bool = Field(False, description="Also report the series' routine changes.")
     season: int | str | None = Field(
         None,
@@ -128,6 +128,7 @@ class Stream(BaseModel):
     missing: int = Field(description="Missing values so far.")
     last_time: str | None
     last_change: Event | None
+    warnings: list[str] = Field([], description="Of its settings. Absent if there are none.")
 
 
 class StreamPage(BaseModel):
@@ -155,6 +156,7 @@ class DetectRequest(DetectorSettings):
 
 class Changes(BaseModel):
     events: list[Change]
+    warnings: list[str] = Field([], description="Of the settings. Absent if there are none.")
 
 
 class Receipt(BaseModel):

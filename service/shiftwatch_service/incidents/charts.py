@@ -1,5 +1,6 @@
 """The points that an incident keeps of its first series, which outlive the streams' own."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -56,10 +57,12 @@ async def charts_of(
     kept = await archive.points(record.id)
     if record.points_due is not None:
         kept, _ = await extend_kept_points(store, record, kept, most)
+    # Otherwise a chart ends early although its series has not stopped.
+    is_followed = record.is_open and time.time() < record.opened + KEEPING_SECONDS
     return [
         kept[each.series]
         | {"stream": each.series, "counter": each.is_counter, "unit": unit_of(each.unit)}
-        | {"start": each.start, "detected": each.detected}
+        | {"start": each.start, "detected": each.detected, "is_followed": is_followed}
         for each in record.suspects[:most]
         if each.series in kept
     ]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import TypeAlias
 
+from shiftwatch_service.config.rules import rule_warnings
 from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -41,4 +42,10 @@ class Reloader:
                 "Some changed settings need a restart", extra={"settings": ",".join(others)}
             )
         self.complete(**{name: new[name] for name in _RELOADED})
+        warn_of_rules(loaded)
         return True
+
+
+def warn_of_rules(settings: ServiceSettings) -> None:
+    for warning in rule_warnings(settings.rules):
+        log.warning("A rule may not be what was meant", extra={"reason": warning})

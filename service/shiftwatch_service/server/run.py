@@ -15,7 +15,7 @@ from shiftwatch_service.config.redis_url import passwords_in
 from shiftwatch_service.config.settings import ConfigurationError, ServiceSettings
 from shiftwatch_service.server.embedded import embedded_server
 from shiftwatch_service.server.hangups import hold_hangups
-from shiftwatch_service.server.reloading import Loader, Reloader
+from shiftwatch_service.server.reloading import Loader, Reloader, warn_of_rules
 from shiftwatch_service.server.supervisor import supervise
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import IncompatibleStoreError, StoreError
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 def run(settings: ServiceSettings, load: Loader | None = None) -> None:
     """Serve until SIGTERM or Ctrl-C. On SIGHUP, `load` gives new rules and sinks."""
     _prepare_process(settings)
+    warn_of_rules(settings)
     reloader = Reloader(settings, load)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         listener = stack.enter_context(_bind(settings.host, settings.port))

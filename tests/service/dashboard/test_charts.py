@@ -184,3 +184,17 @@ def test_a_min_change_that_looks_like_a_percentage_is_warned_of(live_service, ne
     expect(page.locator("dialog .notice")).to_contain_text("under 2,000%. For 20%, give 0.2.")
     page.get_by_role("button", name="Save").click()
     expect(page.locator(".notes")).to_contain_text("under 2,000%. For 20%, give 0.2.")
+
+
+def test_an_open_incident_shows_that_its_series_has_stopped(serve, visit):
+    service = serve(config="incidents.group_wait = 0")
+    values = np.where(np.arange(600) < 580, 100 + NOISE[:600], 0)
+    times = int(time.time()) - 1400 - 60 * np.arange(600)[::-1]
+    body = {"values": values.tolist(), "timestamps": times.tolist()}
+    service.http.post("/v1/streams/load/points", json=body).raise_for_status()
+    [incident] = wait_until(service.incidents)
+    page = visit(service)
+    expect(page.locator(".origin .sparkline")).to_have_text("stopped")
+    page.add_init_script(KEEP_PLOTS)
+    page.goto(f"{service.url}/?again#/incidents/{incident['id']}")
+    wait_until(lambda: x_range(page)[1] > times[-1] + 1000)

@@ -8,6 +8,7 @@ import { age, changeLine, counted, ending, incidentAddress, labelChips, severity
 import { showMutes } from "./mutes.js";
 import { act } from "./on-call.js";
 import { Scope } from "./scope.js";
+import { hasStopped } from "./signals.js";
 import { sparkline } from "./sparkline.js";
 import { Timeline } from "./timeline.js";
 
@@ -77,7 +78,7 @@ function fill(list, items, build) {
     const node = known.get(item.id) ?? element("li");
     node.dataset.id = item.id;
     redraw(node, { ...item, charts: undefined }, () => build(item));
-    node.querySelector(".origin")?.replaceChildren(...(item.charts ?? []).map((chart) => sparkline(chart, chart.start)));
+    node.querySelector(".origin")?.replaceChildren(...(item.charts ?? []).map((chart) => sparkline({ ...chart, stopped: chart.is_followed && hasStopped(chart) }, chart.start)));
     if (list.children[position] !== node) list.insertBefore(node, list.children[position] ?? null);
   });
 }

@@ -8,8 +8,9 @@ import { age, counted, deployLine, ending, incidentAddress, inUnit, labelChips, 
 import { drawDeploys, drawMarks } from "./marks.js";
 import { offerMute, showMutes } from "./mutes.js";
 import { offerActions, showActions } from "./on-call.js";
-import { keepFitted, rates, seriesOptions } from "./plots.js";
+import { keepFitted, rates, seriesOptions, silenceEnd } from "./plots.js";
 import { address } from "./scope.js";
+import { hasStopped } from "./signals.js";
 import { inZone, timeZone } from "./zone.js";
 
 const REFRESH_MS = 3000;
@@ -34,6 +35,7 @@ export function showIncident({ main, signal }, id) {
     showMutes(parts.mutes, incident.mutes);
     offerMute(parts.mute, [incident.places, incident.origin].filter(Boolean), refreshNow);
     range = [Math.min(...charts.map(({ times }) => times[0])), Math.max(...charts.map(({ times }) => times.at(-1)))];
+    if (charts.every((chart) => chart.is_followed && hasStopped(chart))) range[1] = silenceEnd(range);
     const chartOf = ({ stream }) => charts.find((chart) => chart.stream === stream);
     const drawn = suspects.filter(chartOf);
     const isNew = redraw(parts.charts, [drawn, charts.map(({ deploys }) => deploys)], () => drawn.map((suspect) => suspectRow(incident, suspect, element("div.plot"))));

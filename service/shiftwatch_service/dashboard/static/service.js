@@ -6,7 +6,7 @@ import { axes } from "./axes.js";
 import { element, mount, redraw, say } from "./dom.js";
 import { age, deployLine, labelChips, moment, streamAddress } from "./format.js";
 import { drawDeploys } from "./marks.js";
-import { keepFitted, seriesOptions } from "./plots.js";
+import { keepFitted, seriesOptions, silenceEnd } from "./plots.js";
 import { address } from "./scope.js";
 import { cell, deployMarks, figure, hasStopped, incidentLine, mainSignals, rangeOf, UNITS } from "./signals.js";
 import { sparkline } from "./sparkline.js";
@@ -89,15 +89,17 @@ function signalCard({ title, stream }) {
 
 function newPlot(card, name, marks) {
   const parent = card.querySelector(".plot");
-  const { legend, series } = seriesOptions();
+  const { legend, series, plugins } = seriesOptions();
+  const range = ({ data: [times] }, first, last) => [first, times.length && hasStopped({ times }) ? silenceEnd(times) : last];
   const options = {
     legend,
+    plugins,
     series: series.slice(0, 2),
     width: parent.clientWidth,
     height: HEIGHT,
     padding: [10, 22, 0, 0],
     cursor: { show: false },
-    scales: { y: { range: (plot, low, high) => rangeOf(name, [HEADROOM * high]) } },
+    scales: { x: { range }, y: { range: (plot, low, high) => rangeOf(name, [HEADROOM * high]) } },
     axes: axes(true, timeZone, UNITS[name]),
     hooks: { drawAxes: [(plot) => drawDeploys(plot, marks())] },
   };
