@@ -171,9 +171,7 @@ class _Parts:
             backfill.create_router(self.ingestor, self.database, lambda: self.settings, limits),
             health.create_router(self.database, self.drain),
             dashboard.create_router(static_files(), self.work_queue, limits),
-            dashboard_data.create_router(
-                self.events, self.archive, self.outbox.mutes, self.streams, views, min_severity
-            ),
+            dashboard_data.create_router(self.database, self.streams, views, min_severity),
             dashboard_streams.create_router(catalog, self.streams, views),
             metrics.create_router(
                 stream_gauge(self.streams.count),

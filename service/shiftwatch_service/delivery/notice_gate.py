@@ -42,7 +42,7 @@ class NoticeGate:
             if (notice := await self._own_notice(item)) is None:
                 found.unwanted.append(item)
                 continue
-            told = await self._told.sequence(_story(notice))
+            told = await self._told.sequence(notice["incident"]["id"], notice["first_at"])
             # An acknowledgement has the sequence of the notice that it must follow.
             is_acknowledgement = notice["type"] == ACKNOWLEDGED
             follows = notice["sequence"] - (not is_acknowledgement)
@@ -62,7 +62,7 @@ class NoticeGate:
 
     async def note_delivered(self, ready: Sequence[PendingEvent]) -> None:
         for notice in (item.event for item in ready if item.event["type"] != ACKNOWLEDGED):
-            await self._told.note(_story(notice), notice["sequence"])
+            await self._told.note(notice["incident"]["id"], notice["first_at"], notice["sequence"])
 
     async def _own_notice(self, item: PendingEvent) -> dict[str, Any] | None:
         notice = item.event
@@ -80,8 +80,3 @@ class NoticeGate:
         if queue == self._outbox.notices and await self._outbox.resent(self._name):
             return True
         return await self._outbox.has_pending_before(self._name, queue, item)
-
-
-def _story(notice: dict[str, Any]) -> str:
-    """An incident whose record was lost is told again from its start, under the same id."""
-    return f"{notice['incident']['id']}:{notice['first_at']:.3f}"

@@ -78,7 +78,10 @@ class Explainer:
     async def _recorded(self, stream: str, since: float, until: float) -> list[Finding]:
         search = Search(since=since, until=until, stream=stream)
         records, _ = await self._archive.page(search, None, _MOST_INCIDENTS)
-        found = [findings.of_incident(each, stream, self._min_severity) for each in records]
+        found = [
+            await findings.of_incident(e, stream, self._min_severity, self._database)
+            for e in records
+        ]
 
         def is_in_incident(detected: float) -> bool:
             ends = (np.inf if e.is_open or e.end is None else e.end + e.window for e in records)

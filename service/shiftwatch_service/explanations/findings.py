@@ -9,14 +9,16 @@ from typing import Any
 from shiftwatch._incidents.harm import Harmless
 from shiftwatch._incidents.words import clock_time
 from shiftwatch_service.incidents.record import MANUAL, Record
-from shiftwatch_service.incidents.timeline import Action
+from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.decisions import Decision
+from shiftwatch_service.store.told import ToldNotices
 
 
 class Reason(StrEnum):
     """Of several, the first in this order answers the question."""
 
     PAGED = "paged"
+    UNDELIVERED = "undelivered"
     NO_SINK = "no_sink"
     WAITING = "waiting"
     MUTED = "muted"
@@ -62,10 +64,13 @@ _HARMLESS = {
 }
 
 
-def of_incident(record: Record, stream: str, min_severity: float) -> Finding:
+async def of_incident(
+    record: Record, stream: str, min_severity: float, database: Database
+) -> Finding:
     """A stream that is not among the first hundred has only the incident's own words."""
     own = next((each for each in record.suspects if each.series == stream), None)
-    (reason, explanation), (total, needed) = outcome_of(record), _figures(record, min_severity)
+    reason, explanation = await outcome_of(record, database)
+    total, needed = _figures(record, min_severity)
     return Finding(
         reason,
         own.start if own else record.start,
@@ -95,12 +100,21 @@ def weighing_of(record: Record, min_severity: float) -> str:
     return f"The evidence of {series} came to {total:.2f}, and its group needed {needed:.2f}."
 
 
-def outcome_of(record: Record) -> tuple[Reason, str]:
-    """Whether an incident paged, and whom."""
-    if sinks := sorted(record.notices.get("sinks", ())):
-        times = [each.time for each in record.timeline if each.action is Action.NOTIFIED]
-        moment = f" at {clock_time(times[0])}" if times else ""
-        return Reason.PAGED, f"It paged {', '.join(sinks)}{moment}."
+async def outcome_of(record: Record, database: Database) -> tuple[Reason, str]:
+    """Whether an incident paged, and whom. Format 2 did not note what a sink had accepted."""
+    if sinks := record.notices.get("sinks"):
+        reached = [
+            name
+            for name, own in sorted(sinks.items())
+            if own.get("is_converted")
+            or await ToldNotices(database, name).sequence(record.id, own["first_at"])
+        ]
+        others = ", ".join(sorted(sinks.keys() - reached))
+        rest = f"Its notification has not reached {others}." if others else ""
+        if not reached:
+            return Reason.UNDELIVERED, rest
+        moment = clock_time(min(sinks[name]["first_at"] for name in reached))
+        return Reason.PAGED, f"It paged {', '.join(reached)} at {moment}. {rest}".rstrip()
     if record.is_announced:
         return Reason.NO_SINK, "It opened an incident, but no sink takes it, so no one was told."
     if record.is_muted:

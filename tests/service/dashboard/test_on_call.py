@@ -80,6 +80,16 @@ def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 
 
+def drag_with_a_finger(page, chart):
+    """Across its third quarter."""
+    area, screen = page.locator(f"{chart} .u-over"), page.context.new_cdp_session(page)
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    for kind, shares in [("Start", [0.5]), ("Move", [0.6]), ("Move", [0.75]), ("End", [])]:
+        points = [{"x": box["x"] + each * box["width"], "y": box["y"] + 30} for each in shares]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+
 def test_the_severest_come_first_whatever_the_time_range(phone, service):
     page = phone("#/?since=2020-01-01T00:00:00Z&until=2020-01-02T00:00:00Z")
     current = [each for each in service.incidents() if each["status"] == "open"]
@@ -108,7 +118,7 @@ def test_an_incident_is_acknowledged_annotated_rated_and_resolved(phone, service
     button(page, "Resolve…").tap()
     button(page, "Resolve").tap()
     expect(page.locator("[data-part=state]")).to_contain_text("Resolved by Sam")
-    deeds = ["Opened", "Notified pager", "Sam acknowledged it", f"Sam wrote{MARKUP}"]
+    deeds = ["Opened", "Notification for pager", "Sam acknowledged it", f"Sam wrote{MARKUP}"]
     expect(page.locator(".history li")).to_contain_text([*deeds, "not useful", "Sam resolved it"])
     expect(page.locator(".history li")).to_have_count(6)
 
@@ -163,7 +173,9 @@ def test_a_mute_that_matches_nothing_is_not_saved_unseen(phone, service):
     page.get_by_label("Selector").fill('{instance="web-5"}')
     button(page, '{instance="web-5:9100"}').tap()
     button(page, "Mute").tap()
-    expect(page.locator("[data-part=mutes]")).to_contain_text("Each Sat, 02:00 to 04:00 Asia/")
+    expect(page.locator("[data-part=mutes]")).to_contain_text(
+        "Muted each Sat, 02:00 to 04:00 Asia/"
+    )
 
     button(page, "Mute…").tap()
     page.get_by_label("Selector").fill("node_load1")
@@ -171,7 +183,7 @@ def test_a_mute_that_matches_nothing_is_not_saved_unseen(phone, service):
     page.get_by_label("Start").fill("2099-05-01T10:00")
     page.get_by_label("End", exact=True).fill("2099-05-01T12:00")
     button(page, "Mute").tap()
-    expect(page.locator("[data-part=mutes]")).to_contain_text("From 1 May 2099, 10:00:00 GMT+5:30")
+    expect(page.locator("[data-part=mutes]")).to_contain_text("from 1 May 2099, 10:00:00 GMT+5:30")
     assert mutes(service)[1]["start"] == "2099-05-01T04:30:00.000Z"
 
 
@@ -204,14 +216,7 @@ def test_a_time_range_is_typed_or_dragged_with_a_finger_and_a_bad_one_is_explain
     expect(page).to_have_url(re.compile("since=2020-01-02T04%3A30"))
     expect(page.locator("[data-part=total]")).to_have_text("0 changes in this time")
 
-    page.locator(".timeline").scroll_into_view_if_needed()
-    box, screen = (
-        page.locator(".timeline .u-over").bounding_box(),
-        page.context.new_cdp_session(page),
-    )
-    for kind, shares in [("Start", [0.5]), ("Move", [0.6]), ("Move", [0.75]), ("End", [])]:
-        points = [{"x": box["x"] + each * box["width"], "y": box["y"] + 30} for each in shares]
-        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    drag_with_a_finger(page, ".timeline")
     expect(page).to_have_url(re.compile("since=2020-01-02T16.*until=2020-01-02T22"))
 
 
@@ -251,6 +256,8 @@ def test_a_streams_page_says_why_it_paged_and_why_it_did_not(phone, service):
         if each["labels"]["instance"] == "web-30:9100" and each["index"] < 200
     ]
     page = phone(f"#/streams/{event['stream']}")
+    drag_with_a_finger(page, ".charts")
+    expect(page.locator("[data-part=reset]")).to_be_visible()
     page.get_by_role("link", name="Why did it page, or not?").tap()
     expect(page.get_by_role("heading", level=2)).to_contain_text("nothing unusual")
     moment = datetime.fromisoformat(event["time"]).astimezone(ZONE)

@@ -208,7 +208,7 @@ def test_a_muted_incident_and_stopped_paging_are_shown(serve, visit):
     service.http.post("/v1/mutes", json={"selector": "load", "end": "1h"}).raise_for_status()
     write(service, "load", faulty(300, (290, 300, 500))[:, 0].tolist(), instance="web-1")
     page = visit(service)
-    expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident, 1 without paging")
+    expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident, 1 silenced")
     expect(page.locator(".open-incidents .severity")).to_contain_text("muted")
     wait_until(lambda: service.http.put("/v1/streams/last", json={}).is_success)
     expect(page.locator("#paging")).to_contain_text("its limit of 2 streams")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
-from tests.support.receiver import Receiver
+from tests.support.receiver import Receiver, Reply
 from tests.support.series import seconds
 from tests.support.servers import wait_until
 
@@ -53,6 +53,19 @@ def test_what_held_an_incident_back_is_named(client):
     client.post(f"/v1/incidents/{first}/feedback", json={"useful": False}).raise_for_status()
     send(client, "job.queue", twice, 900)
     answer(client, "job.queue", 993, "not_useful")
+
+
+def test_a_notification_that_did_not_arrive_is_no_page(make_client):
+    with Receiver(Reply(503)) as receiver:
+        sink = {"name": "pager", "type": "webhook", "url": receiver.url, "send": "incidents"}
+        client = make_client(incidents=QUICK, sinks=[sink | {"max_backoff": 0.05}])
+        send(client, "web.queue", STEP)
+        assert (
+            "has not reached pager"
+            in answer(client, "web.queue", 603, "undelivered")["explanation"]
+        )
+        receiver.reply = Reply()
+        answer(client, "web.queue", 603, "paged")
 
 
 def test_evidence_under_the_threshold_has_both_figures(make_client):

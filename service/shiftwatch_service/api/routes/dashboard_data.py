@@ -20,8 +20,10 @@ from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.incidents.selectors import selector_of_origin, selector_of_places
 from shiftwatch_service.ingest.streams import Streams
+from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import InvalidCursorError
 from shiftwatch_service.store.events import EventLog
+from shiftwatch_service.store.incidents import IncidentStore
 from shiftwatch_service.store.mutes import MuteStore
 from shiftwatch_service.workloads.views import Views
 
@@ -31,15 +33,11 @@ _OPEN_WITH_CHARTS = 5
 
 
 def create_router(
-    log: EventLog,
-    archive: Archive,
-    mutes: MuteStore,
-    store: Streams,
-    views: Views,
-    min_severity: float,
+    database: Database, store: Streams, views: Views, min_severity: float
 ) -> APIRouter:
     router = APIRouter(prefix="/dashboard", include_in_schema=False)
-    _add_events(router, log, store)
+    archive, mutes = Archive(IncidentStore(database)), MuteStore(database)
+    _add_events(router, EventLog(database), store)
 
     @router.get("/incidents")
     async def incidents(
@@ -68,10 +66,11 @@ def create_router(
         deploys = await views.deploys_of({e["stream"]: labels[e["stream"]] for e in charts})
         seen = [labels_to_match(each.change) for each in record.suspects]
         learnt = await archive.feedback(incident)
+        _, outcome = await outcome_of(record, database)
         details = {
             "suspects": await _with_deletions(_suspects(record), store),
             "charts": [each | {"deploys": deploys[each["stream"]]} for each in charts],
-            "why": f"{weighing_of(record, min_severity)} {outcome_of(record)[1]}",
+            "why": f"{weighing_of(record, min_severity)} {outcome}",
             "places": selector_of_places(record, MAX_TEXT),
             "origin": selector_of_origin(record),
             "mutes": [describe_mute(e) for e in await mutes.current() if any(map(e.matches, seen))],

@@ -6,6 +6,7 @@ import { movingBand } from "./expected.js";
 import { inUnit, moment, whole } from "./format.js";
 import { drawDeploys, drawLevels, drawMarks, drawMoment } from "./marks.js";
 import { hasClock, keepFitted, rates, rateUnit, seriesOptions, silenceEnd, spreadsOut, unixSeconds } from "./plots.js";
+import { selectByTouch } from "./touch.js";
 
 const PICK_PIXELS = 24;
 // By the number of channels.
@@ -166,6 +167,7 @@ export class Charts {
         draw: [(plot) => drawLevels(plot, this.#marks, name), (plot) => this.#readOut(plot, readout, unit)],
         setCursor: [(plot) => this.#readOut(plot, readout, unit)],
         setSelect: [(plot) => this.#zoomToSelection(plot)],
+        ready: [selectByTouch],
       },
     };
     const plot = new uPlot(options, [[], [], [], []], canvas);

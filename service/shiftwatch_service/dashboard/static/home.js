@@ -53,7 +53,7 @@ export function showHome(page) {
 /** Open incidents are shown whatever the time range, and it is green only while there is none at all. */
 function showIncidents(parts, { open, counts: { matching, silent, total }, resolved, more }, scope) {
   const searched = scope.get("search") ? " for this search" : "";
-  const notes = [silent && `${whole(silent)} without paging`, total > matching && `${whole(total - matching)} elsewhere`].filter(Boolean);
+  const notes = [silent && `${whole(silent)} silenced`, total > matching && `${whole(total - matching)} elsewhere`].filter(Boolean);
   parts.verdict.dataset.status = matching > silent ? "open" : total ? "stale" : "watching";
   say(parts.verdict, [`${matching ? counted(matching, "open incident") : "No open incident"}${searched}`, ...notes].join(", "));
   fill(parts.open, open, (incident) => openCard(incident, () => scope.set({})));

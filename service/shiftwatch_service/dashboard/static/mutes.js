@@ -117,6 +117,5 @@ function timesInWords({ start, end, weekly, active }) {
     Date.parse(start) > Date.now() && !active && `from ${moment(start)}`,
     end ? `until ${moment(end)}` : !weekly && "until it is ended",
   ];
-  const text = parts.filter(Boolean).join(", ");
-  return text[0].toUpperCase() + text.slice(1);
+  return `Muted ${parts.filter(Boolean).join(", ")}`;
 }

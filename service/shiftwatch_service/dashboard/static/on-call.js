@@ -47,7 +47,7 @@ export function showActions(parts, incident, refresh) {
 }
 
 function entryRow({ time, action, by, text, sinks }, incident) {
-  const told = sinks.length ? `Notified ${sinks.join(", ")}` : "No sink was notified";
+  const told = sinks.length ? `Notification for ${sinks.join(", ")}` : "No sink to notify";
   const ours = { opened: () => "Opened", notified: () => told, escalated: () => `It got worse. ${told}`, resolved: () => `${ending(incident)}. ${told}` };
   const deed = by === null ? ours[action]() : [element("strong", by || "Someone"), ` ${DEEDS[action]}`];
   const words = by === null ? element("div.muted", inZone(text, incident.opened_time)) : element("div.remark", text);

@@ -65,7 +65,7 @@ function fillRow(row, workload) {
   mainSignals(workload).forEach((each, i) => cells[i].replaceChildren(...signalCell(each, workload)));
   const [up, odd] = [replicas.filter((each) => each.up), replicas.find((each) => each.odd)];
   const count = replicas.length ? `${whole(up.length)} of ${whole(replicas.length)} up` : counted(workload.stream_count, "stream");
-  redraw(cells[3], [count, odd?.name], () => [element(replicas.length ? "span" : "span.muted", count), odd ? element("div.tag", `${odd.name} is odd`) : ""]);
+  redraw(cells[3], [count, odd?.name], () => [element(replicas.length ? "span" : "span.muted.none", count), odd ? element("div.tag", `${odd.name} is odd`) : ""]);
   redraw(cells[4], deploys[0] ?? null, () => (deploys.length ? deployLine(deploys[0]) : [element("span.muted.none", "–")]));
 }
 

@@ -2,7 +2,7 @@
 
 import { poll, request } from "./api.js";
 import { element, mount, redraw, say } from "./dom.js";
-import { age, counted, labelChips, statusBadge, whole, wrappable } from "./format.js";
+import { age, counted, labelChips, statusBadge, whole, whyAddress, wrappable } from "./format.js";
 import { offerMute, selectorOf } from "./mutes.js";
 import { unixSeconds } from "./plots.js";
 import { address } from "./scope.js";
@@ -49,6 +49,7 @@ export function showStream({ main, signal, path: page, query }, id) {
     const around = selected === null || changes.some(isLinked) ? [] : await changesAround(id, isLinked, signal);
     const change = [...around, ...changes].findLast(isLinked);
     const time = moment ?? (change && unixSeconds(change.time));
+    if (time) parts.why.href = whyAddress(id, new Date(1000 * time).toISOString());
     const isOlder = () => points.values.length > 0 && time < unixSeconds(points.timestamps[0]);
     if (isOlder()) points = await fetchPoints(path, null, (limit = POINTS_FOR_A_LINK), signal);
     if (isOlder() && !query.has("span")) {

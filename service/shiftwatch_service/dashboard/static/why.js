@@ -8,6 +8,7 @@ import { fromInput, inZone, toInput } from "./zone.js";
 
 const REASONS = {
   paged: "It paged",
+  undelivered: "It opened an incident, but the notification has not arrived",
   no_sink: "It opened an incident, but no one was told",
   waiting: "It has not paged yet",
   muted: "It did not page: it was muted",
