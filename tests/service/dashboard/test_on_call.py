@@ -220,6 +220,14 @@ def test_a_time_range_is_typed_or_dragged_with_a_finger_and_a_bad_one_is_explain
     expect(page).to_have_url(re.compile("since=2020-01-02T16.*until=2020-01-02T22"))
 
 
+def test_a_chart_is_zoomed_with_a_finger(phone, service):
+    page = phone(f"#/streams/{incident_of(service, 5)['series'][0]}")
+    expect(page.locator(".charts canvas")).to_be_visible()
+    expect(page.locator("[data-part=reset]")).to_be_hidden()
+    drag_with_a_finger(page, ".charts")
+    expect(page.locator("[data-part=reset]")).to_be_visible()
+
+
 def test_all_times_are_in_one_zone_which_is_named(phone, service):
     incident = incident_of(service, 4)
     start = datetime.fromisoformat(incident["start_time"])
@@ -256,8 +264,6 @@ def test_a_streams_page_says_why_it_paged_and_why_it_did_not(phone, service):
         if each["labels"]["instance"] == "web-30:9100" and each["index"] < 200
     ]
     page = phone(f"#/streams/{event['stream']}")
-    drag_with_a_finger(page, ".charts")
-    expect(page.locator("[data-part=reset]")).to_be_visible()
     page.get_by_role("link", name="Why did it page, or not?").tap()
     expect(page.get_by_role("heading", level=2)).to_contain_text("nothing unusual")
     moment = datetime.fromisoformat(event["time"]).astimezone(ZONE)
