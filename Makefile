@@ -4,10 +4,12 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: run demo test test-oldest lint dev benchmark-tools lock
+.PHONY: install run demo test test-oldest lint dev benchmark-tools lock
 
 run: .venv/.run
 	$(BIN)/shiftwatch serve $(ARGS)
+
+install: .venv/.run
 
 # The demo has a store of its own, also when the environment names a Redis.
 demo: .venv/.run
