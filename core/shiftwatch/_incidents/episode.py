@@ -9,6 +9,7 @@ from shiftwatch._incidents.evidence import WORSE_WEIGHT, Evidence, ranked, total
 from shiftwatch._incidents.moves import (
     FURTHER,
     LEFT,
+    followed,
     from_first_level,
     is_away,
     is_collapse,
@@ -219,6 +220,8 @@ class Episode:
             self.held = time
         if shares[0] is not None and not are_gone:  # later points may be of another fault
             self._follow_origin(shares[0], time)
+        if not are_gone and time > self.opened + WINDOW_POINTS * self.interval:
+            self._follow_steps(pairs[:_MOST_READ], time)
 
         # What took long to build up must hold as long, or it may just be moving or flapping slowly.
         building = self._last_active - (self.origin.start if self.origin.is_trend else self.opened)
@@ -251,6 +254,23 @@ class Episode:
             self.moved, self.furthest = time, share * abs(origin.move)
             if origin.is_trend:
                 self.gather([origin.gone_on(share, time)])
+
+    def _follow_steps(self, shares: list[tuple[Evidence, float | None]], time: float) -> None:
+        """Note how far they have gone, and escalate if the origin is much worse than was told."""
+        further = {
+            each.series: (moved, each.gone_on(share, time))
+            for each, share in shares
+            if share and (moved := followed(each, share)) is not each
+        }
+        if not further:
+            return
+        self.suspects = [further.get(each.series, [each])[0] for each in self.suspects]
+        _, worse = further.get(self.origin.series, (None, None))
+        if worse and worse.weight >= self.announced[1] + WORSE_WEIGHT:
+            weighed = [worse, *self.suspects[1:]]
+            self.severity = max(self.severity, total_weight(weighed) / self.threshold)
+            self.escalations, self.announced = self.escalations + 1, (self.severity, worse.weight)
+            self.levels = _harm_by_signal(weighed)
 
     def still_away(self, read: Reader, time: float) -> list[Evidence]:
         """The suspects that are seen not to be back at a time."""

@@ -39,7 +39,7 @@ class Evidence:
         before, move: The level that it left, and how far it went; or else the same of its spread.
         noise: The spread that it had at that level, if that is known.
         usual: Under a pattern, the levels that it would have had, as an outlook gives them.
-        reached: Where a trend stood when it was last weighed.
+        reached: Where a trend stood when it was last weighed, or a step once it had gone further.
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
         reaches_users, is_resource: As in its series' `Meaning`.
@@ -143,9 +143,14 @@ class Evidence:
         return math.log(math.hypot(1, self.magnitude))
 
     @property
+    def level(self) -> float:
+        """The furthest that it is known to have gone."""
+        return self.before + self.move if self.reached is None else self.reached
+
+    @property
     def began_to_matter(self) -> float:
         """Its start or, for a trend, the time at which it was last weighed."""
-        return self.start if self.reached is None else self.detected
+        return self.detected if self.is_trend else self.start
 
     def gone_on(self, share: float, time: float) -> Self:
         """The same trend, which by a later time has gone `share` times as far."""

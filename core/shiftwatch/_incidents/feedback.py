@@ -12,14 +12,12 @@ from typing import NamedTuple, Self
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence, total_weight
 from shiftwatch._incidents.group import Policy
-from shiftwatch._incidents.moves import FURTHER
+from shiftwatch._incidents.moves import FURTHER, STOPPED_SHARE
 from shiftwatch._wording.series import NAME_LABEL, Labels, series_text
 from shiftwatch._wording.units import unit_of
 from shiftwatch._workloads import meanings
 from shiftwatch._workloads.identity import without_replica
 
-# A series has all but stopped if at most this share of it is left.
-_STOPPED_SHARE = 0.1
 # A service is down if this share of its requests or of its replicas fails.
 _FAILING_SHARE = 0.5
 
@@ -49,14 +47,16 @@ class Move:
         way = "fall" if is_fall else "up" if change.move > 0 else "down"
         measure = "spread" if change.is_spread else "level"
         key = f"{series_text(own.pop(NAME_LABEL), own)} {change.channel} {measure} {way}"
-        size = 1 / max(_share_left(change), _STOPPED_SHARE) - 1 if is_fall else abs(change.move)
+        size = abs(change.level - change.before)
+        if is_fall:
+            size = 1 / max(change.level / change.before, STOPPED_SHARE) - 1
         return cls(key, size, is_fall, change.unit, change.text)
 
     def amount(self, factor: float) -> str:
         """So many times this move, in words: ``340 ms``, or ``40%`` for a fall."""
         size = factor * self.size
         if self.is_fall:
-            return unit_of("ratio").text(min(size / (1 + size), 1 - _STOPPED_SHARE), 2)
+            return unit_of("ratio").text(min(size / (1 + size), 1 - STOPPED_SHARE), 2)
         return unit_of(self.unit).text(size, 2)
 
 
@@ -167,10 +167,6 @@ def _is_down(change: Evidence, labels: Labels) -> bool:
         return False
     if meaning is meanings.ERROR_SHARE:
         whole = 100 if unit_of(change.unit) == unit_of("percent") else 1
-        return change.before + change.move >= _FAILING_SHARE * whole
-    most_left = 1 - _FAILING_SHARE if meaning is meanings.SUCCESS else _STOPPED_SHARE
-    return change.move < 0 < change.before and _share_left(change) <= most_left
-
-
-def _share_left(change: Evidence) -> float:
-    return 1 + change.move / change.before
+        return change.level >= _FAILING_SHARE * whole
+    most_left = 1 - _FAILING_SHARE if meaning is meanings.SUCCESS else STOPPED_SHARE
+    return change.move < 0 < change.before and change.level <= most_left * change.before

@@ -14,11 +14,27 @@ LEFT = 1 / 3
 _COLLAPSE_SPREADS = 4
 # A series is moving on if it has gone this many times as far as when it was last weighed.
 FURTHER = 1.5
+# A series has all but stopped if at most this share of it is left.
+STOPPED_SHARE = 0.1
 
 
 def is_away(change: Evidence, share: float | None) -> bool:
     """Whether a series is seen not to be back."""
     return share is not None and (share > LEFT or _has_collapsed(change, share * change.move))
+
+
+def followed(change: Evidence, share: float | None) -> Evidence:
+    """A step, with the level that it has `reached` if it has gone further or has now stopped.
+
+    The detector may not say so, as it judges a second step by a range that the first has widened.
+    The step keeps its `move`, so that it is not back until its first fault is over too.
+    """
+    if share is None or change.is_trend or change.is_spread:
+        return change
+    level = change.before + share * change.move
+    is_further = (level - change.before) / (change.level - change.before) >= FURTHER
+    has_stopped = change.move < 0 and level <= STOPPED_SHARE * change.before < change.level
+    return replace(change, reached=level) if is_further or has_stopped else change
 
 
 def _has_collapsed(change: Evidence, distance: float) -> bool:

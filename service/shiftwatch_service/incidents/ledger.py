@@ -136,7 +136,9 @@ class Ledger:
             self._update.put(Table.FEEDBACK, record.id, feedback)
 
     def _digest(self, episode: Episode, is_muted: bool, *, is_dismissed: bool) -> str:
-        suspects = [(each.series, each.detected, each.magnitude) for each in episode.suspects]
+        suspects = [
+            (each.series, each.detected, each.magnitude, each.reached) for each in episode.suspects
+        ]
         facts = episode.severity, episode.left_out, episode.resolution, episode.escalations
         text = orjson.dumps((suspects, facts, is_muted, is_dismissed, self._audience.digest))
         return hashlib.blake2b(text, digest_size=8).hexdigest()

@@ -76,6 +76,16 @@ async def test_no_feedback_silences_a_total_outage(service, dismissed):
     assert (await pages_for(service, {"web-1.orders": -200}))[0]
 
 
+async def test_a_fall_that_is_held_back_pages_when_it_later_becomes_total(service):
+    await pages_for(service, {"web-1.orders": -85}, 160, useful=False)
+    service.shifts["web-1.orders"] = -85
+    await service.run(104)
+    assert len(service.stories()) == 1
+    service.shifts["web-1.orders"] = -200
+    await service.run(8)
+    assert len(service.stories()) == 2
+
+
 @pytest.mark.parametrize("cause", ["worse", "undone", "useful"])
 async def test_an_incident_that_is_held_back_pages_once_the_reason_is_gone(service, cause):
     _, first = await pages_for(service, {"web-1.queue": 200}, useful=False)
