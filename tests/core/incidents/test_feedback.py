@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.feedback import Feedback, dismissal, limits_from, moves_of
 from shiftwatch._incidents.group import Policy
+from shiftwatch._incidents.readings import Points
+from shiftwatch._incidents.timings import Timings
 from shiftwatch._incidents.watched import labels_of
 
 POD = 'container_memory_usage_bytes{{pod="cart-7d9f5c6b8-{}",container="{}",id="/{}",node="{}"}}'
@@ -48,6 +51,20 @@ def test_a_total_outage_pages_after_any_feedback(series, mild, total, unit):
     if mild:
         assert is_held_back(lesser := episode(series, *mild, unit), lesser)
         assert not is_held_back(lesser, outage)
+
+
+@pytest.mark.parametrize(
+    ("series", "before", "first", "later"), [("orders", 100, 15, 0), ("workload:errors", 0, 0.4, 1)]
+)
+def test_what_is_held_back_pages_once_its_points_show_an_outage(series, before, first, later):
+    """The detector may give no new evidence of that."""
+    rated, current = (episode(series, before, first) for _ in range(2))
+    times = np.arange(1000, 2000, 15.0)
+    points = Points(times, np.where(times < 1500, first, later))
+    while current.checked < 1600:
+        assert is_held_back(rated, current) or current.checked > 1500
+        current.check(lambda _: points, Timings(), 1)
+    assert not is_held_back(rated, current)
 
 
 def test_harm_to_users_pages_even_in_a_restless_group():

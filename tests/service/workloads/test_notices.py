@@ -1,6 +1,7 @@
 """When a service's fault is announced, under a moved clock."""
 
 import re
+from itertools import pairwise
 
 import pytest
 
@@ -12,9 +13,9 @@ pytestmark = pytest.mark.anyio
 AT = 200
 
 
-async def told(redis_server, build, scrapes=40):
+async def told(redis_server, build):
     async with Simulation(redis_server.url) as service:
-        shop = Shop(count=AT + scrapes, step=1, start=service.now)
+        shop = Shop(count=AT + 40, step=1, start=service.now)
         build(shop)
         await service.receive(shop.scrapes(0, AT))
         for first in range(AT, shop.count):
@@ -48,9 +49,11 @@ async def test_only_far_more_harm_or_another_kind_escalates(redis_server, later,
 
 
 async def test_errors_that_grow_long_after_they_began_escalate(redis_server):
-    def build(shop):
-        shop.service("checkout", rate=30, errors=shop.steps(0, (AT, 0.1), (AT + 100, 0.9)))
-
-    [_, (kind, summary)] = await told(redis_server, build, scrapes=115)
-    assert kind == "incident.escalated"
-    assert re.search(r"errors rose from 0% to .*, and has reached (8|9)\d", summary)
+    async with Simulation(redis_server.url) as service:
+        shop = Shop(count=420, start=service.now)
+        shop.service("checkout", rate=30, errors=shop.steps(0, (300, 0.1), (400, 0.7)))
+        for first, end in pairwise([0, *range(300, 421, 10)]):
+            await service.receive(shop.scrapes(first, end))
+        [_, worse] = service.messages()
+    assert worse["type"] == "incident.escalated"
+    assert re.search(r"errors rose from 0% to .*, and has reached [67]\d", worse["data"]["summary"])
