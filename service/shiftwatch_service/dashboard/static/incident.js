@@ -17,6 +17,7 @@ const REFRESH_MS = 3000;
 const [HEIGHT, ORIGIN_HEIGHT] = [104, 150];
 // A fixed width keeps the charts' time axes in line.
 const Y_AXIS_PIXELS = 78;
+const LEAST_POINTS_BEFORE = 30;
 const CONTEXT_MS = 600_000;
 
 export function showIncident({ main, signal }, id) {
@@ -34,7 +35,7 @@ export function showIncident({ main, signal }, id) {
     showActions(parts, incident, refreshNow);
     showMutes(parts.mutes, incident.mutes);
     offerMute(parts.mute, [incident.places, incident.origin].filter(Boolean), refreshNow);
-    range = [Math.min(...charts.map(({ times }) => times[0])), Math.max(...charts.map(({ times }) => times.at(-1)))];
+    range = [firstShown(charts), Math.max(...charts.map(({ times }) => times.at(-1)))];
     if (charts.every((chart) => chart.is_followed && hasStopped(chart))) range[1] = silenceEnd(range);
     const chartOf = ({ stream }) => charts.find((chart) => chart.stream === stream);
     const drawn = suspects.filter(chartOf);
@@ -78,6 +79,11 @@ function showHeading(parts, incident) {
   redraw(parts.why, [incident.why, dismissed], () => [inZone(incident.why, incident.opened_time), " ", dismissed ? element("a", { href: incidentAddress({ id: dismissed }) }, "See that one") : ""]);
   const [since, until] = [Date.parse(start) - CONTEXT_MS, Date.parse(end) + CONTEXT_MS].map((time) => (time ? new Date(time).toISOString() : ""));
   parts.around.href = address("/events", Object.entries({ search: incident.places, since, until }).filter(([, value]) => value));
+}
+
+/** Series with finer points reach less far back. The axis begins with those, if each other still shows its usual level. */
+function firstShown(charts) {
+  return Math.min(...charts.map(({ times, start }) => times.filter((time) => time < start).at(-LEAST_POINTS_BEFORE) ?? times[0]), Math.max(...charts.map(({ times }) => times[0])));
 }
 
 function placeLink(group) {
