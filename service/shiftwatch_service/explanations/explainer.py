@@ -12,7 +12,7 @@ from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
 from shiftwatch._incidents.readings import Points, rates_of
 from shiftwatch._stream.habits import habits_of
 from shiftwatch._stream.recollection import Recollection
-from shiftwatch._wording.units import unit_of
+from shiftwatch._wording.units import PER_SECOND, unit_of
 from shiftwatch_service.errors import no_such_stream
 from shiftwatch_service.explanations import findings, quiet
 from shiftwatch_service.explanations.findings import Finding, Reason
@@ -151,9 +151,10 @@ def _channels(
         pattern = Recollection(state, number).pattern(
             since - _SLACK_SECONDS, until + _SLACK_SECONDS
         )
+        unit = unit_of_channel(stream, definition, name)
         yield quiet.Channel(
             subject_of(stream, definition, name),
-            unit_of(unit_of_channel(stream, definition, name)),
+            unit_of(unit.removesuffix(PER_SECOND) if state.stream["clockless"][0] else unit),
             habits_of(state, number),
             Points(times[is_near], values[is_near]),
             pattern[1] if pattern else np.zeros(1),

@@ -113,6 +113,12 @@ def test_a_daily_job_and_a_daily_wave_are_routine(client):
     answer(client, "b.queue", count - 200, "routine")
 
 
+def test_a_counter_without_a_clock_has_no_rate_by_the_second(client):
+    client.put("/v1/streams/jobs", json={"counter": True})
+    client.post("/v1/streams/jobs/points", json={"values": list(range(0, 1500, 5))})
+    assert why(client, "jobs")["answer"]["evidence"] == "jobs was 5"
+
+
 def test_a_bad_question_is_named(client):
     client.put("/v1/streams/empty", json={})
     assert why(client, "empty")["answer"]["reason"] == "no_data"
