@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from shiftwatch._incidents.readings import Points
+from shiftwatch._stream.habits import Habits
+from shiftwatch._wording.numbers import PLAIN
+from shiftwatch_service.explanations.quiet import Channel, routine_findings
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
 from tests.support.receiver import Receiver, Reply
 from tests.support.series import seconds
@@ -130,3 +134,10 @@ def test_a_bad_question_is_named(client):
     ]:
         reply = client.get(f"/v1/streams/{path}")
         assert (reply.status_code, reply.json()["field"]) == (status, field)
+
+
+def test_a_schedule_names_its_other_days_however_wide_the_window():
+    habits = Habits(0, 1, 60, 1e6, [], [86_400.0 * day for day in (1, 2, 3)])
+    channel = Channel("job", PLAIN, habits, Points(np.empty(0), np.empty(0)), np.zeros(1), 0, 4e5)
+    *_, last = routine_findings(channel, 0, 7 * 86_400)
+    assert last.explanation.endswith("at 00:00 UTC on 2 Jan and 00:00 UTC on 3 Jan.")
