@@ -258,15 +258,18 @@ class Episode:
     def _follow_steps(self, shares: list[tuple[Evidence, float | None]], time: float) -> None:
         """Note how far they have gone, and escalate if the origin is much worse than was told."""
         further = {
-            each.series: (moved, each.gone_on(share, time))
+            each.series: moved
             for each, share in shares
             if share and (moved := followed(each, share)) is not each
         }
         if not further:
             return
-        self.suspects = [further.get(each.series, [each])[0] for each in self.suspects]
-        _, worse = further.get(self.origin.series, (None, None))
-        if worse and worse.weight >= self.announced[1] + WORSE_WEIGHT:
+        self.suspects = [further.get(each.series, each) for each in self.suspects]
+        origin = self.origin
+        if origin.series not in further:
+            return
+        worse = origin.gone_on((origin.level - origin.before) / origin.move, time)
+        if worse.weight >= self.announced[1] + WORSE_WEIGHT:
             weighed = [worse, *self.suspects[1:]]
             self.severity = max(self.severity, total_weight(weighed) / self.threshold)
             self.escalations, self.announced = self.escalations + 1, (self.severity, worse.weight)

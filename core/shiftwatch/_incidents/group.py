@@ -135,10 +135,10 @@ class Group:
     def _weigh(self, changes: list[Evidence], policy: Policy) -> Weighing:
         """All together or, if that is not enough and they come nearer, the signals alone."""
         whole = Weighing(changes, total_weight(changes), self.threshold.value)
-        signals = total_weight(each for each in changes if each.signal)
-        alone = Weighing(changes, signals, self.threshold.for_signals)
         if whole.total >= policy.min_severity * whole.threshold:
             return whole
+        signals = total_weight(each for each in changes if each.signal)
+        alone = Weighing(changes, signals, self.threshold.for_signals)
         return max(whole, alone, key=lambda each: each.total / each.threshold)
 
     def _escalate_or_open(

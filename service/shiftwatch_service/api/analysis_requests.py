@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from shiftwatch_service.analysis import computations
 from shiftwatch_service.analysis.options import NormalityRequest, TwoSampleRequest
 from shiftwatch_service.api.bodies import parse_json
+from shiftwatch_service.api.fields import known_fields
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.messages import parse_series, parse_values
 from shiftwatch_service.api.schemas import DetectRequest
@@ -48,12 +49,7 @@ def _decode(body: bytes, model: type[BaseModel], limits: RequestLimits) -> dict[
     if body.count(b"[") + body.count(b"{") > 2 * limits.max_batch_points + _SPARE_LISTS:
         raise too_large("body", f"has more than the limit of {limits.max_batch_points:,} points")
     document = parse_json(body)
-    if not isinstance(document, dict):
-        raise invalid("body", f"must be an object (got {quote(document)})")
-    if unknown := document.keys() - model.model_fields.keys():
-        known = ", ".join(model.model_fields)
-        raise invalid(min(unknown)[:100], f"is not a field of this request, which has {known}")
-    return document
+    return known_fields(document, model)
 
 
 def _parse(body: bytes, model: type[Model], limits: RequestLimits) -> Model:

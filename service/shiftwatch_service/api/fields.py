@@ -13,11 +13,11 @@ MAX_TEXT = 1000
 
 def known_fields(body: object, model: type[BaseModel]) -> dict[str, Any]:
     """A body that is an object, with no other fields than the model's."""
-    names = ", ".join(model.model_fields)
     if not isinstance(body, dict):
-        raise invalid("body", f"must be an object, with the fields {names} (got {quote(body)})")
-    for name in body.keys() - model.model_fields.keys():
-        raise invalid(name[:100], f"is not a field; there are {names}")
+        raise invalid("body", f"must be an object (got {quote(body)})")
+    if unknown := body.keys() - model.model_fields.keys():
+        known = ", ".join(model.model_fields)
+        raise invalid(min(unknown)[:100], f"is not a field of this request, which has {known}")
     return body
 
 

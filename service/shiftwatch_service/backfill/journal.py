@@ -15,10 +15,10 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.harm import Past
 from shiftwatch._incidents.readings import Points
 from shiftwatch._workloads.deploys import Rollout
+from shiftwatch_service.incidents.points import points_in
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.past import PastSignals
 from shiftwatch_service.store.documents import decode_document, encode_document
-from shiftwatch_service.store.records import decode_points
 from shiftwatch_service.store.workloads import PackedIntervals
 
 # What an older run has read would end too long before the rest.
@@ -67,7 +67,10 @@ class Journal:
             (self._folder / _digest(entry.key)).write_bytes(document)
         for history in histories:
             for channel in {e.channel for e in entry.evidence if e.series == history.stream}:
-                np.save(self._points_file(history.stream, channel), points_of(history, channel))
+                np.save(
+                    self._points_file(history.stream, channel),
+                    points_in(history.rows, history.dim, channel),
+                )
         with self._lines.open("ab") as file:
             file.write(b"\n" + orjson.dumps(entry))
 
@@ -87,12 +90,6 @@ class Journal:
 
     def _points_file(self, stream: str, channel: int) -> Path:
         return self._folder / f"{_digest(stream)}-{channel}.npy"
-
-
-def points_of(history: Batch, channel: int) -> Points:
-    times, values = decode_points(history.rows, history.dim)
-    known = np.isfinite(values[:, channel])
-    return Points(times.view(np.int64)[known] / 1e9, values[known, channel])
 
 
 def _digest(text: str) -> str:

@@ -14,7 +14,7 @@ from shiftwatch_service.incidents.notices import RESOLVED
 _CHANNELS_DESCRIBED = 5
 _LEAST_SHARE_DESCRIBED = 0.01
 # Alertmanager ignores an end that is in its future, and its clock may be behind ours.
-_BACKDATED_SECONDS = 60
+BACKDATED_SECONDS = 60
 
 
 def event_alert(
@@ -65,7 +65,7 @@ def incident_alerts(
             "dashboard": link,
         },
         "startsAt": rfc3339(start),
-        "endsAt": rfc3339(max(start, now - _BACKDATED_SECONDS) if is_over else end),
+        "endsAt": rfc3339(max(start, now - BACKDATED_SECONDS) if is_over else end),
         "generatorURL": link,
     }
     return [

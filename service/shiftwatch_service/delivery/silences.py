@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 import orjson
 
+from shiftwatch_service.delivery.alerts import BACKDATED_SECONDS
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.sink import DeliveryError, rfc3339
 from shiftwatch_service.incidents.notices import RESOLVED
 
 _CREATOR = "shiftwatch"
 _SECONDS = 7 * 86_400  # it is made again if its incident outlasts it
-_BACKDATED_SECONDS = 60  # Alertmanager's clock may be behind ours
 
 
 async def keep_silence(peer: Endpoint, notice: Mapping[str, Any]) -> None:
@@ -48,7 +48,7 @@ def _silence(incident: Mapping[str, Any], escalations: str) -> dict[str, Any]:
             {"name": "incident_id", "value": incident["id"], "isRegex": False},
             {"name": "escalation", "value": escalations, "isRegex": True},
         ],
-        "startsAt": rfc3339(now - _BACKDATED_SECONDS),
+        "startsAt": rfc3339(now - BACKDATED_SECONDS),
         "endsAt": rfc3339(now + _SECONDS),
         "createdBy": _CREATOR,
         "comment": f"Acknowledged by {name}" if name else "Acknowledged",

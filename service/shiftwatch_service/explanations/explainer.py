@@ -124,7 +124,9 @@ def _unreported(
         each
         for channel in channels
         for each in quiet.routine_findings(channel, since, until)
-        if not any(other.incident or abs(other.time - each.time) <= 60 for other in recorded)
+        if not any(
+            other.incident or abs(other.time - each.time) <= quiet.MINUTE for other in recorded
+        )
     ]
     if young := quiet.too_young(channels[0], since, until, detector.points_needed):
         found.append(young)

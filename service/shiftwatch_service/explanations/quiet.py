@@ -15,7 +15,7 @@ from shiftwatch._wording.numbers import Unit
 from shiftwatch_service.explanations.findings import Finding, Reason
 
 _YOUNG_SECONDS, _HALF_A_DAY = 2 * 86_400, 43_200
-_MINUTE = 60  # an excursion's start is remembered only to this
+MINUTE = 60  # an excursion's start is remembered only to this
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Channel:
 
 def routine_findings(channel: Channel, since: float, until: float) -> Iterator[Finding]:
     habits = channel.habits
-    for start in (each for each in habits.recurring if since - _MINUTE < each <= until):
+    for start in (each for each in habits.recurring if since - MINUTE < each <= until):
         others = [each for each in habits.recurring if abs(each - start) > _HALF_A_DAY]
         days = " and ".join(clock_time(each, with_day=True) for each in others[-2:])
         text = f"It keeps to a schedule: it did the same at {days}."

@@ -78,7 +78,11 @@ async def _rows_since(store: Streams, times: dict[str, float]) -> dict[str, Rece
 def points_of(rows: RecentRows | None, channel: int) -> Points:
     if rows is None or channel >= rows.head.dim:
         return Points(np.empty(0), np.empty(0))
-    timestamps, values = decode_points(rows.rows, rows.head.dim)
+    return points_in(rows.rows, rows.head.dim, channel)
+
+
+def points_in(rows: bytes, dim: int, channel: int) -> Points:
+    timestamps, values = decode_points(rows, dim)
     known = np.isfinite(values[:, channel])
     # Points that were sent by offset need not be in the order of their times.
     times = np.maximum.accumulate(timestamps.view(np.int64)[known]) / 1e9

@@ -10,7 +10,7 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.harm import Past
 from shiftwatch._incidents.readings import Points
 from shiftwatch._workloads.deploys import Rollout
-from shiftwatch_service.backfill.journal import Entry, points_of
+from shiftwatch_service.backfill.journal import Entry
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.backfill.pages import (
     EpisodeState,
@@ -22,6 +22,7 @@ from shiftwatch_service.backfill.pages import (
 )
 from shiftwatch_service.backfill.run import Backfill, Plan, Skipped
 from shiftwatch_service.incidents.grouping import group_key
+from shiftwatch_service.incidents.points import points_in
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.replay.charts import CHARTS_PER_INCIDENT, Chart, charts_of
 from shiftwatch_service.replay.order import WorkloadPlan, by_workload
@@ -139,7 +140,8 @@ class Replay:
             group = self._groups[key]
             group.changes += own
             for stream, channel in {(each.series, each.channel) for each in own}:
-                group.points[stream, channel] = points_of(by_stream[stream], channel)
+                history = by_stream[stream]
+                group.points[stream, channel] = points_in(history.rows, history.dim, channel)
 
     def _replay(self, group: _OpenGroup) -> None:
         for severity in self._severities:

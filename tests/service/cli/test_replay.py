@@ -228,15 +228,15 @@ def test_a_quiet_history_says_so(read):
 
 
 def test_many_incidents_need_little_room_and_one_group_in_memory(read, report, monkeypatch):
-    held, counts, points_of = weakref.WeakValueDictionary(), [], replaying.points_of
+    held, counts, points_in = weakref.WeakValueDictionary(), [], replaying.points_in
 
-    def counted(history, channel):
-        points = points_of(history, channel)
-        held[history.stream] = points.values
+    def counted(*arguments):
+        points = points_in(*arguments)
+        held[len(counts)] = points.values
         counts.append(len(held))
         return points
 
-    monkeypatch.setattr(replaying, "points_of", counted)
+    monkeypatch.setattr(replaying, "points_in", counted)
     page = read("many")
     assert (page.locator("article").count(), page.locator("figure").count()) == (210, 200)
     assert "Only the 200 severest incidents have charts" in page.inner_text("#incidents")

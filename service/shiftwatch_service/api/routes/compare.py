@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -18,14 +17,13 @@ from shiftwatch_service.api.bodies import parse_json, read_body
 from shiftwatch_service.api.fields import MAX_TEXT, parse_selector, text_field
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
-from shiftwatch_service.api.times import parse_time
-from shiftwatch_service.config.durations import parse_duration
+from shiftwatch_service.api.times import parse_time, parse_window
 from shiftwatch_service.config.patterns import UndecidedError
 from shiftwatch_service.errors import Problem, invalid, quote
 from shiftwatch_service.workloads.canary import Canaries, Question
 
 _MAX_BODY_BYTES = 64 * 1024
-_WINDOW, _LONGEST_WINDOW = "10m", timedelta(days=1)
+_WINDOW, _MOST_DAYS = "10m", 1
 # Flagger goes on after a status of up to 202.
 _STATUS = {"pass": 200, "fail": 412, "inconclusive": 425}
 _EXAMPLES = {"A check": {"name": "checkout", "namespace": "shop", "metadata": {"window": "5m"}}}
@@ -128,13 +126,7 @@ def _parse_question(parameters: Mapping[str, Any]) -> Question:
     baseline, canary = (
         parse_selector(name, text_field(parameters, name)) for name in ("baseline", "canary")
     )
-    given, window = parameters.get("window", _WINDOW), None
-    with suppress(ValueError):
-        window = parse_duration(given)
-    if not (isinstance(window, timedelta) and timedelta(0) < window <= _LONGEST_WINDOW):
-        raise invalid(
-            "window", f"must be a duration like 90s or 10m, up to 1d (got {quote(given)})"
-        )
+    window = parse_window(parameters.get("window", _WINDOW), _MOST_DAYS)
     until = parse_time("until", parameters.get("until"))
     shares = (
         _number(parameters.get("tolerance", TOLERANCE)),
@@ -145,7 +137,7 @@ def _parse_question(parameters: Mapping[str, Any]) -> Question:
     except sw.InputError as error:
         raise Problem.from_input_error(error) from None
     # A sender's clock may be a little ahead of ours.
-    since = (until or time.time()) - window.total_seconds()
+    since = (until or time.time()) - window
     return Question(baseline, canary, since, until or float("inf"), tolerances)
 
 

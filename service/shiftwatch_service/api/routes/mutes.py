@@ -3,7 +3,7 @@
 import secrets
 import time
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from datetime import timedelta
 from typing import Annotated, Any
 
@@ -26,7 +26,7 @@ from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.mutes import MAX_MUTES, NEVER, Mute, MuteStore
 
 _MAX_BODY_BYTES = 16 * 1024
-_WINDOW_FIELDS = ("days", "start", "end", "timezone")
+_WINDOW_FIELDS = [each.name for each in fields(Weekly)]
 _EXAMPLES = {
     "Maintenance": {"selector": '{instance="web-3:9100"}', "end": "2h", "comment": "New disks"}
 }

@@ -1,7 +1,6 @@
 """Why a stream paged, or why it did not."""
 
 from dataclasses import asdict
-from datetime import timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -9,14 +8,12 @@ from pydantic import BaseModel, Field
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.replies import json_reply
-from shiftwatch_service.api.times import parse_time
-from shiftwatch_service.config.durations import parse_duration
-from shiftwatch_service.errors import invalid, quote
+from shiftwatch_service.api.times import parse_time, parse_window
 from shiftwatch_service.explanations.explainer import Explainer
 from shiftwatch_service.explanations.findings import Finding, Reason
 from shiftwatch_service.incidents.timeline import time_text
 
-_LONGEST_WINDOW = timedelta(days=7)
+_MOST_DAYS = 7
 
 
 class FindingReply(BaseModel):
@@ -52,7 +49,8 @@ def create_router(explainer: Explainer) -> APIRouter:
         window: Annotated[str, Query(description="How far to look to either side: `1h`.")] = "",
     ) -> Response:
         """The evidence around a time, the threshold, and what held it back."""
-        found = await explainer.explain(stream, parse_time("time", time), _parse_window(window))
+        seconds = parse_window(window, _MOST_DAYS) if window else None
+        found = await explainer.explain(stream, parse_time("time", time), seconds)
         return json_reply(
             {
                 "stream": stream,
@@ -64,18 +62,6 @@ def create_router(explainer: Explainer) -> APIRouter:
         )
 
     return router
-
-
-def _parse_window(text: str) -> float | None:
-    try:
-        window = parse_duration(text or None)
-    except ValueError as error:
-        raise invalid("window", f"{error} (got {quote(text)})") from None
-    if not isinstance(window, timedelta):
-        return None
-    if window > _LONGEST_WINDOW:
-        raise invalid("window", f"must be at most {_LONGEST_WINDOW.days}d (got {quote(text)})")
-    return window.total_seconds()
 
 
 def _describe(finding: Finding) -> dict[str, Any]:

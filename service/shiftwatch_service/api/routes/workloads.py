@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.bodies import parse_json, read_body
-from shiftwatch_service.api.fields import parse_selector, text_field
+from shiftwatch_service.api.fields import known_fields, parse_selector, text_field
 from shiftwatch_service.api.limits import RequestLimits
 from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.api.routes.incidents import TimelineEntry
@@ -232,12 +232,7 @@ def _find(listed: list[Listed], name: str) -> Listed:
 
 
 def _parse_deploy(body: Any) -> Announcement:
-    if not isinstance(body, dict):
-        raise invalid(
-            "body", f"must be an object with a selector and a version (got {quote(body)})"
-        )
-    for name in body.keys() - DeployRequest.model_fields.keys():
-        raise invalid(name[:100], "is not a field; there are selector, version, time and link")
+    body = known_fields(body, DeployRequest)
     selector = parse_selector("selector", text_field(body, "selector"))
     if not (version := " ".join(text_field(body, "version", _MAX_VERSION).split())):
         raise invalid("version", "is needed, such as 1.2.0 or a commit's hash")
