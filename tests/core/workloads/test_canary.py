@@ -1,9 +1,7 @@
 """`python -m benchmarks.canary` has many more runs."""
 
 import json
-import re
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -66,12 +64,6 @@ def test_a_change_within_one_bucket_is_found_by_the_mean():
         return series | {f"{name}_count": counts, f"{name}_sum": sums}
 
     assert [sw.compare(side(0.15), side(each)).verdict for each in (0.15, 0.18)] == ["pass", "fail"]
-
-
-def test_the_example_of_the_manual_fails_its_canary(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "canaries.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
-    assert capsys.readouterr().out.startswith("fail latency_seconds: median ")
 
 
 def test_a_faster_version_passes():

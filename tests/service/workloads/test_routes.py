@@ -1,4 +1,4 @@
-"""Workloads, deploys and canaries over HTTP, and the manual's examples for rollouts."""
+"""Workloads, deploys and canaries over HTTP, and the examples for rollouts in deploy/canary."""
 
 import re
 import time
@@ -14,8 +14,9 @@ from tests.support.incidents import QUICK, faulty, send, wait_for
 from tests.support.series import seconds
 from tests.support.shop import NEW, OLD, Shop
 
-PAGE = (Path(__file__).parents[3] / "docs" / "canaries.md").read_text(encoding="utf-8")
-ARGO, FLAGGER = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL))
+EXAMPLES = Path(__file__).parents[3] / "deploy" / "canary"
+ARGO = yaml.safe_load((EXAMPLES / "argo-rollouts.yaml").read_text())
+FLAGGER = yaml.safe_load((EXAMPLES / "flagger.yaml").read_text())
 
 
 def present(count=40):
