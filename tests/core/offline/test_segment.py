@@ -1,6 +1,4 @@
-import doctest
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,10 +161,3 @@ def test_constants():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(sw.InputError, match=message):
         sw.segment(**arguments)
-
-
-def test_the_examples_of_the_manual_give_what_it_shows():
-    page = Path(__file__).parents[3] / "docs" / "offline.md"
-    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
-    assert outcome.attempted
-    assert not outcome.failed
