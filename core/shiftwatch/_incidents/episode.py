@@ -154,8 +154,7 @@ class Episode:
         if self.suspects and gathered[0].series != self.origin.series:
             self.furthest = 0.0
         self.suspects = gathered[:MOST_SUSPECTS]
-        if self.first and not is_later_fault(self.origin, self.first, self.opened):
-            self.first = self.origin
+        self.first = first_fault(self.first, self.origin, self.opened)
         self.left_out += len(gathered) - len(self.suspects)
         self.overflow += gathered[MOST_SUSPECTS:]
         self.severity += total_weight(collapses.values()) / self.threshold
@@ -293,6 +292,11 @@ class Episode:
 def is_later_fault(origin: Evidence, first: Evidence, opened: float) -> bool:
     """Whether an incident's origin began well after the fault that it opened with."""
     return origin.start > max(opened, first.start) + WINDOW_POINTS * first.interval
+
+
+def first_fault(first: Evidence | None, origin: Evidence, opened: float) -> Evidence | None:
+    """The fault that an incident opened with. It follows the origin, until that is a later one."""
+    return origin if first and not is_later_fault(origin, first, opened) else first
 
 
 def _harm_by_signal(suspects: list[Evidence]) -> dict[str, float]:

@@ -11,7 +11,7 @@ from shiftwatch._stream.contrast import LARGEST_RATIO
 from shiftwatch._workloads.deploys import Rollout
 
 # A change of less weight is not kept. It has moved by about a third of its usual range.
-LEAST_WEIGHT = 0.05
+_LEAST_WEIGHT = 0.05
 # A change is much worse than another if it outweighs it by this, which is 2.7 times the move.
 WORSE_WEIGHT = 1.0
 # Changes that begin together, with weights this close, are taken for copies of one signal.
@@ -128,6 +128,10 @@ class Evidence:
     @property
     def is_lone_point(self) -> bool:
         return self.excursion == "point"
+
+    @property
+    def is_negligible(self) -> bool:
+        return self.weight < _LEAST_WEIGHT
 
     @property
     def harms_users(self) -> bool:

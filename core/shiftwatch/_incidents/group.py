@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
-from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence, distinct, ranked, total_weight
+from shiftwatch._incidents.evidence import Evidence, distinct, ranked, total_weight
 from shiftwatch._incidents.moves import FURTHER, measured_from
 from shiftwatch._incidents.readings import LEVEL_POINTS, Reader
 from shiftwatch._incidents.threshold import Threshold
@@ -65,7 +65,7 @@ class Group:
 
     def add(self, changes: list[Evidence], policy: Policy) -> Weighing | None:
         """Take in evidence that was detected at one time. The result is of what no incident had."""
-        if not (changes := [each for each in changes if each.weight >= LEAST_WEIGHT]):
+        if not (changes := [each for each in changes if not each.is_negligible]):
             return None
         counted = distinct(changes)
         time, window = changes[0].detected, WINDOW_POINTS * counted[0].interval

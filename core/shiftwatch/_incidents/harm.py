@@ -25,7 +25,7 @@ from shiftwatch._workloads.places import POD, first_of
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
 
 # A change is compared with so many intervals before it.
-INTERVALS_BEFORE = 60
+_INTERVALS_BEFORE = 60
 # A smaller move of the traffic explains nothing. A larger one explains up to its square, since
 # queues grow faster than the traffic does.
 _LEAST_TRAFFIC_MOVE = 1.25
@@ -72,8 +72,13 @@ class Past(NamedTuple):
         end = bisect_right(self.intervals, change.detected, key=time)
         # The last point before it may have had a part of it.
         quiet = bisect_left(self.intervals, change.start - 2 * change.interval, key=time)
-        before = self.intervals[max(quiet - INTERVALS_BEFORE, 0) : quiet]
-        return before, self.intervals[max(start, end - INTERVALS_BEFORE) : end]
+        before = self.intervals[max(quiet - _INTERVALS_BEFORE, 0) : quiet]
+        return before, self.intervals[max(start, end - _INTERVALS_BEFORE) : end]
+
+
+def past_needed_since(change: Evidence) -> float:
+    """The time from which `judged` needs the intervals of a change's workload."""
+    return change.start - _INTERVALS_BEFORE * change.interval
 
 
 def judged(

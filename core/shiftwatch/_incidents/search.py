@@ -12,7 +12,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from shiftwatch._errors import InputError
-from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, is_later_fault
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, ranked
 from shiftwatch._incidents.group import Group, Policy
 from shiftwatch._incidents.harm import Past, judged
@@ -23,7 +23,6 @@ from shiftwatch._incidents.timings import WINDOW_POINTS
 from shiftwatch._incidents.watched import Watched, labels_of, watched_series
 from shiftwatch._incidents.words import (
     Extent,
-    after_first_fault,
     describe_incident,
     describe_series_change,
 )
@@ -291,12 +290,10 @@ def _as_incident(joined: _Joined) -> Incident:
     # It has returned only if all its groups have.
     reasons = (e.resolution for e in episodes if e.resolution not in (None, Resolution.RETURNED))
     resolution: Any = end and (next(reasons, None) or Resolution.RETURNED).value
-    workload, summary = (
-        workload_of(labels),
-        describe_incident(origin, labels, joined.opened, extent),
+    workload = workload_of(labels)
+    summary = describe_incident(
+        origin, joined.first, lambda each: labels_of(each.series), joined.opened, extent
     )
-    if (first := joined.first) and is_later_fault(origin, first, joined.opened):
-        summary = after_first_fault(summary, first, labels_of(first.series), joined.opened)
     return Incident(
         start_time=datetime.fromtimestamp(joined.start, UTC),
         opened_time=datetime.fromtimestamp(joined.opened, UTC),

@@ -1,17 +1,18 @@
 """Describe changes and incidents for someone who has just been woken."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple, cast
 
+from shiftwatch._incidents.episode import is_later_fault
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.summary import Summary
-from shiftwatch._wording.series import NAME_LABEL, Labels, label_pairs, place_name, subject
+from shiftwatch._wording.series import NAME_LABEL, Labels, label_pairs, subject
 from shiftwatch._wording.units import PER_SECOND, unit_of
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.deploys import Rollout
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._workloads.places import place_labels, place_of
 
 _HALF_A_DAY = 43_200
 # What several groups are called, by a part of the name of their first label.
@@ -23,6 +24,11 @@ _NOUNS = {
     "service": "services",
     "host": "hosts",
 }
+
+
+def describe_series(name: str, labels: Labels, channel_labels: Labels | None = None) -> str:
+    """``CPU time (cpu=1, mode=user)``: a name, with the labels that are not those of its place."""
+    return subject(name, {**labels, **(channel_labels or {})}, place_labels(labels))
 
 
 def describe_change(change: ChangePoint, subjects: Sequence[str], unit: str) -> tuple[str, str]:
@@ -64,12 +70,27 @@ class Extent(NamedTuple):
     shared: Labels
 
 
-def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: Extent) -> str:
+def describe_incident(
+    origin: Evidence,
+    first: Evidence | None,
+    labels_of: Callable[[Evidence], Labels],
+    opened: float,
+    extent: Extent,
+) -> str:
     """``web-3: TCP connections rose from 18 to 4,010 at 15:50 UTC, with 6 related series``
 
-    `labels` are those of the origin. A workload's signal leads, however many others suffer with it.
+    An incident keeps the title of its `first` fault. A later and worse one is added to that.
     """
-    place = place_name(place_labels(labels))
+    summary = _describe_fault(origin, labels_of(origin), opened, extent)
+    if not (first and is_later_fault(origin, first, opened)):
+        return summary
+    title = _describe_fault(first, labels := labels_of(first), opened, Extent(1, 1, {}, {}))
+    return f"{title}; then {summary.removeprefix(with_place(place_of(labels), ''))}"
+
+
+def _describe_fault(origin: Evidence, labels: Labels, opened: float, extent: Extent) -> str:
+    """A workload's signal leads, however many others suffer with it."""
+    place = place_of(labels)
     moment = clock_time(origin.start, with_day=opened - origin.start > _HALF_A_DAY)
     text = origin.text.removesuffix(" at this time")
     text += f", since {moment}" if origin.is_trend else f" at {moment}"
@@ -86,15 +107,6 @@ def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: E
     if origin.rollout:
         text += f", {_since_deploy(origin.start, origin.rollout)}"
     return with_place(place, text) + (f", with {' and '.join(others)}" if others else "")
-
-
-def after_first_fault(summary: str, first: Evidence, labels: Labels, opened: float) -> str:
-    """An incident keeps the title that it opened with. A later and worse fault is added to that.
-
-    `labels` are those of the first fault.
-    """
-    title = describe_incident(first, labels, opened, Extent(1, 1, {}, {}))
-    return f"{title}; then {summary.removeprefix(with_place(place_name(place_labels(labels)), ''))}"
 
 
 def _many_places(origin: Evidence, extent: Extent) -> str:

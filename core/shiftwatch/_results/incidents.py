@@ -43,32 +43,34 @@ class Incidents(Table["Incident"]):
             raise ValueError(
                 "a copy of the incidents does not hold their series: plot the original"
             )
-        with stacked_panels(self._count_panels(), margin=1.2, is_shown=True) as (figure, panels):
-            self._draw(panels)
+        with stacked_panels(count_panels(self), margin=1.2, is_shown=True) as (figure, panels):
+            draw_incidents(self, panels)
         return figure
 
-    def _count_panels(self) -> int:
-        assert self._recording is not None
-        return min(len(self) or len(self._recording), MAX_PANELS) or 1
 
-    def _draw(self, panels: Sequence["Axes"]) -> None:
-        """A panel for each of the severest incidents. With none, the first series."""
-        assert self._recording is not None
-        series = self._recording
-        shown = sorted(self, key=lambda each: -each.severity)[: len(panels)]
-        shown.sort(key=lambda each: each.opened_time)
-        last = np.datetime64(max(int(each.times.max(initial=0)) for each in series.values()), "ns")
-        names = [each.series[0] for each in shown] or list(series)
-        for number, (panel, name) in enumerate(zip(panels, names, strict=False)):
-            _draw_series(panel, series[name])
-            own = shown[number] if shown else None
-            panel.set_title(own.summary if own else name, loc="left", fontsize=9)
-            for incident in self:
-                end = _moment(incident.end_time) if incident.end_time else last
-                colour, alpha = (_OWN, 0.18) if incident is own else (_OTHER, 0.1)
-                span: tuple[Any, Any] = _moment(incident.start_time), end
-                panel.axvspan(*span, color=colour, alpha=alpha, linewidth=0)
-        panels[-1].set_xlabel("time (UTC)")
+def count_panels(incidents: Incidents) -> int:
+    assert incidents._recording is not None
+    return min(len(incidents) or len(incidents._recording), MAX_PANELS) or 1
+
+
+def draw_incidents(incidents: Incidents, panels: Sequence["Axes"]) -> None:
+    """A panel for each of the severest incidents. With none, the first series."""
+    assert incidents._recording is not None
+    series = incidents._recording
+    shown = sorted(incidents, key=lambda each: -each.severity)[: len(panels)]
+    shown.sort(key=lambda each: each.opened_time)
+    last = np.datetime64(max(int(each.times.max(initial=0)) for each in series.values()), "ns")
+    names = [each.series[0] for each in shown] or list(series)
+    for number, (panel, name) in enumerate(zip(panels, names, strict=False)):
+        _draw_series(panel, series[name])
+        own = shown[number] if shown else None
+        panel.set_title(own.summary if own else name, loc="left", fontsize=9)
+        for incident in incidents:
+            end = _moment(incident.end_time) if incident.end_time else last
+            colour, alpha = (_OWN, 0.18) if incident is own else (_OTHER, 0.1)
+            span: tuple[Any, Any] = _moment(incident.start_time), end
+            panel.axvspan(*span, color=colour, alpha=alpha, linewidth=0)
+    panels[-1].set_xlabel("time (UTC)")
 
 
 def _draw_series(panel: "Axes", series: "Watched") -> None:

@@ -109,6 +109,10 @@ def meaning_of(name: str, labels: Labels) -> Meaning:
     return HEADROOM if meaning is SATURATION and state in ("idle", "free") else meaning
 
 
+def has_known_meaning(name: str, labels: Labels) -> bool:
+    return meaning_of(name, labels) is not UNKNOWN
+
+
 def words_of(name: str) -> str:
     """``node_memory_mem_free_bytes``, however the words were joined."""
     return _WORD_BREAK.sub("_", name).strip("_").lower()

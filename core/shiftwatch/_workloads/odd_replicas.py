@@ -23,6 +23,12 @@ _STANDARD_ERRORS = 3
 _ERROR_RATIO = 3
 
 
+def odd_replicas(tallies: Mapping[str, Tally]) -> set[str]:
+    """The names of the slow one and of the failing one, if there are such."""
+    slow = slow_replica({name: each.latency for name, each in tallies.items()})
+    return {name for name in (slow[0] if slow else None, failing_replica(tallies)) if name}
+
+
 def slow_replica(latencies: Mapping[str, Counts]) -> tuple[str, float] | None:
     """The slowest, and its latency over that of the others, if the GW test tells them apart."""
     sizes = {name: sum(counts.values()) for name, counts in latencies.items()}

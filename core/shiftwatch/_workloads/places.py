@@ -7,7 +7,7 @@ series' name is among its labels, as `__name__`.
 import re
 from collections.abc import Iterable
 
-from shiftwatch._wording.series import NAME_LABEL, Labels
+from shiftwatch._wording.series import NAME_LABEL, Labels, place_name
 
 
 def spellings(*names: str) -> tuple[str, ...]:
@@ -73,6 +73,11 @@ def place_labels(labels: Labels) -> dict[str, str]:
     host = "host.name" if label == "service.name" else ""
     names = (label, host, *(first_of(labels, each) for each in scopes))
     return {name: labels[name] for name in names if labels.get(name)}
+
+
+def place_of(labels: Labels) -> str:
+    """A series' place in words: ``web-3``, or ``checkout-7d9f in shop``."""
+    return place_name(place_labels(labels))
 
 
 def is_of_host(labels: Labels) -> bool:

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
-from shiftwatch._stream.detector import QuietDetector
-from shiftwatch._stream.settings import min_change_warning
+from shiftwatch._interface.detection import QuietDetector, min_change_warning
 from shiftwatch_service.analysis.options import (
     MIN_DRAWS,
     NormalityRequest,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from shiftwatch._offline.segment import MIN_POINTS
+from shiftwatch._interface.offline import MIN_POINTS
 from shiftwatch_service.analysis.computations import SLICE_POINTS, work_limit
 from shiftwatch_service.analysis.findings import Findings, SettingError, find_changes
 from shiftwatch_service.analysis.remarks import notes_on, nothing_found

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch._offline.segment import MIN_POINTS
-from shiftwatch._stats.inputs import MIN_ALPHA
-from shiftwatch._stats.pvalues import level_of_each
+from shiftwatch._interface.offline import MIN_ALPHA, MIN_POINTS, level_of_each
 from shiftwatch_service.reader import Series
 
 _OFFLINE_SETTINGS = ("alpha", "min_effect", "min_change")

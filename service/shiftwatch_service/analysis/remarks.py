@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from shiftwatch._offline.segment import MIN_POINTS
+from shiftwatch._interface.offline import MIN_POINTS
 from shiftwatch_service.analysis.findings import Findings
 from shiftwatch_service.reader import Series
 from shiftwatch_service.reader.columns import listing

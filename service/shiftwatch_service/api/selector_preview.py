@@ -3,8 +3,7 @@
 import time
 from dataclasses import dataclass, field
 
-from shiftwatch._wording.series import place_name, subject
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._interface.wording import describe_series, place_of
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.search import has_word
 from shiftwatch_service.config.selectors import Selector, selector_of
@@ -48,9 +47,9 @@ async def preview(selector: Selector, catalog: Catalog) -> Preview:
             own = labels_to_match({"stream": stream, "labels": labels})
             if selector.matches(own):
                 found.matches += 1
-                places.add(place_name(place := place_labels(labels)))
+                places.add(place_of(labels))
                 if len(found.examples) < _EXAMPLES:
-                    found.examples.append(subject(own[NAME_LABEL], labels, place))
+                    found.examples.append(describe_series(own[NAME_LABEL], labels))
             elif not found.matches:
                 near.update(_like(selector, own.items() - seen))
                 seen.update(own.items())

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from shiftwatch._stream.settings import min_change_warning
-from shiftwatch._wording.series import SIGNAL_PREFIX, place_name
-from shiftwatch._wording.units import unit_of
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._interface.detection import min_change_warning
+from shiftwatch._interface.wording import SIGNAL_PREFIX, place_of, unit_of
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.timestamps import format_timestamps
 from shiftwatch_service.config.labels import NAME_LABEL
@@ -38,7 +36,7 @@ def names_of(overview: Overview) -> dict[str, Any]:
     codes = [unit_of_channel(stream, definition, each) for each in channel_names(definition)]
     return {
         "title": subject_of(stream, definition) if is_scraped else stream,
-        "place": place_name(place_labels(definition.labels)),
+        "place": place_of(definition.labels),
         "units": list(map(unit_of, codes)),
     }
 

@@ -11,10 +11,8 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.harm import Past
-from shiftwatch._incidents.readings import Points
-from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._interface.incidents import Evidence, Past, Points
+from shiftwatch._interface.workloads import Rollout
 from shiftwatch_service.incidents.points import points_in
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.past import PastSignals

@@ -11,14 +11,17 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.group import Group
-from shiftwatch._incidents.harm import Past
-from shiftwatch._incidents.joining import MOST_JOINABLE, wait_for_cause
-from shiftwatch._incidents.readings import Reader
-from shiftwatch._incidents.replay import replay
-from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._interface.incidents import (
+    MOST_JOINABLE,
+    Episode,
+    Evidence,
+    Group,
+    Past,
+    Reader,
+    replay,
+    wait_for_cause,
+)
+from shiftwatch._interface.workloads import Rollout
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.rules import Rule

@@ -7,8 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from shiftwatch._incidents.evidence import LEAST_WEIGHT
-from shiftwatch._workloads.identity import signals_of
+from shiftwatch._interface.workloads import signals_of
 from shiftwatch_service.backfill.connection import RefusedError
 from shiftwatch_service.backfill.journal import Entry, Journal
 from shiftwatch_service.backfill.listing import Labels
@@ -172,7 +171,7 @@ class Backfill:
                 continue
             definition = definition_of(history)
             changes = filter(None, (evidence_of(event, definition) for event in learnt.events))
-            entry.evidence += [each for each in changes if each.weight >= LEAST_WEIGHT]
+            entry.evidence += [each for each in changes if not each.is_negligible]
             entry.end = max(entry.end, as_table(history.rows, history.dim).item(-1, 0) / 1e9)
             entry.streams, entry.taught = entry.streams + 1, entry.taught + (learnt.gained > 0)
         return entry, histories, signals

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Protocol
 
 import shiftwatch as sw
-from shiftwatch._stream.detector import ExcursionDetector
+from shiftwatch._interface.detection import ExcursionDetector
 from shiftwatch_service.client import Client
 from shiftwatch_service.client._connection import Call
 from shiftwatch_service.config.routing import RoutingConfig

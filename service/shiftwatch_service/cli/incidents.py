@@ -83,7 +83,7 @@ def incidents(
 
 def _counters(series: Mapping[str, Any], patterns: list[str] | None) -> list[str]:
     """Those that match a pattern. By default, those named as counters that also seldom fall."""
-    from shiftwatch._workloads.counters import counters_among
+    from shiftwatch._interface.workloads import counters_among
 
     if patterns is None:
         return counters_among(series)

@@ -52,7 +52,7 @@ def _season(text: str) -> int | str:
 
 def _warn_of_percentage(share: float | None) -> float | None:
     if share is not None:
-        from shiftwatch._stream.settings import min_change_warning
+        from shiftwatch._interface.detection import min_change_warning
 
         if warning := min_change_warning(share, "--min-change"):
             tell(f"Warning: {warning}.")

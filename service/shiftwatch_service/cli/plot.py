@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
-from shiftwatch._results import plots
+from shiftwatch._interface import plots
 from shiftwatch_service.analysis.findings import Findings
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.reader import Series
@@ -61,8 +61,8 @@ def draw_incidents(incidents: sw.Incidents, path: Path, *, title: str) -> None:
     if len(incidents) > plots.MAX_PANELS:
         tell(f"Note: The plot shows the {plots.MAX_PANELS} severest incidents.")
     title = f"{title}: {count(len(incidents), 'incident')}"
-    with _saved(path, incidents._count_panels(), title, margin=1.2) as panels:
-        incidents._draw(panels)
+    with _saved(path, plots.count_panels(incidents), title, margin=1.2) as panels:
+        plots.draw_incidents(incidents, panels)
 
 
 @contextmanager

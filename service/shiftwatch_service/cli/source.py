@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from shiftwatch._stream.settings import season_seconds
+from shiftwatch._interface.detection import season_seconds
 from shiftwatch_service.backfill.connection import SourceError
 from shiftwatch_service.backfill.prometheus import Prometheus
 from shiftwatch_service.backfill.relabeling import Relabeling

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from shiftwatch._incidents.joining import GROUP_WAIT_SECONDS
+from shiftwatch._interface.incidents import GROUP_WAIT_SECONDS
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shiftwatch._wording.series import NAME_LABEL as NAME_LABEL
-from shiftwatch._workloads.identity import group_of
+from shiftwatch._interface.wording import NAME_LABEL as NAME_LABEL
+from shiftwatch._interface.workloads import group_of
 
 # A command line may hold a password. These are OpenTelemetry's names for it, and the forms that
 # they take in Prometheus.

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 import shiftwatch as sw
-from shiftwatch._stream.settings import min_change_warning
-from shiftwatch._wording.series import MEAN_SUFFIX, SIGNAL_PREFIX
-from shiftwatch._workloads.meanings import Harm
+from shiftwatch._interface.detection import min_change_warning
+from shiftwatch._interface.incidents import Harm
+from shiftwatch._interface.wording import MEAN_SUFFIX, SIGNAL_PREFIX
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.selectors import (

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from shiftwatch._wording.series import KNOWN_TITLES
+from shiftwatch._interface.wording import KNOWN_TITLES
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from shiftwatch._wording.units import unit_code, unit_of
+from shiftwatch._interface.wording import unit_code, unit_of
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.sinks import AlertmanagerConfig
 from shiftwatch_service.delivery.notices import incident_page, other_suspects, outcome

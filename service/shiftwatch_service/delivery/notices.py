@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from shiftwatch._incidents.words import clock_time
-from shiftwatch._wording.units import unit_of
+from shiftwatch._interface.wording import clock_time, unit_of
 from shiftwatch_service.incidents.record import MANUAL
 
 _SUSPECTS_LISTED = 5

@@ -7,11 +7,11 @@ from typing import Any
 import httpx
 import orjson
 
+from shiftwatch._interface.wording import place_of
 from shiftwatch_service.config.sinks import PagerDutyConfig
 from shiftwatch_service.delivery.endpoint import Endpoint
 from shiftwatch_service.delivery.notices import incident_page, other_suspects
 from shiftwatch_service.delivery.sink import TEST_TEXT, rfc3339
-from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.notices import ACKNOWLEDGED, RESOLVED
 from shiftwatch_service.store.outbox import PendingEvent
 from shiftwatch_service.telemetry.redaction import keep_secret
@@ -71,7 +71,7 @@ class PagerDutySink:
 def _payload(notice: Mapping[str, Any]) -> dict[str, Any]:
     incident, labels = notice["incident"], notice["origins"][-1]
     worse = "Worse: " if len(notice["origins"]) > 1 and notice["sequence"] > 1 else ""
-    source = place_of({"labels": labels}) or incident["series"][0]
+    source = place_of(labels) or incident["series"][0]
     details = {
         "severity": round(incident["severity"], 1),
         "other_series": other_suspects(incident),

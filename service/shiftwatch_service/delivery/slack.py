@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from shiftwatch._incidents.words import clock_time
+from shiftwatch._interface.wording import clock_time
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.delivery.notices import other_suspects, outcome
 from shiftwatch_service.delivery.sink import TEST_TEXT, headline

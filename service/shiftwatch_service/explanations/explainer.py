@@ -8,11 +8,9 @@ import numpy as np
 import orjson
 
 import shiftwatch as sw
-from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
-from shiftwatch._incidents.readings import Points, rates_of
-from shiftwatch._stream.habits import habits_of
-from shiftwatch._stream.recollection import Recollection
-from shiftwatch._wording.units import PER_SECOND, unit_of
+from shiftwatch._interface.detection import habits_of, is_clockless, recollection_of
+from shiftwatch._interface.incidents import Evidence, Points, rates_of
+from shiftwatch._interface.wording import PER_SECOND, unit_of
 from shiftwatch_service.errors import no_such_stream
 from shiftwatch_service.explanations import findings, quiet
 from shiftwatch_service.explanations.findings import Finding, Reason
@@ -61,7 +59,7 @@ class Explainer:
         detector = recent and await self._streams.detector(stream)
         has_points, now = recent and recent[0].rows, datetime.now(UTC).timestamp()
         time = time or (recent[0].head.last_time / 1e9 if recent and has_points else now)
-        interval = habits_of(detector._state, 0).interval if detector else 0
+        interval = habits_of(detector, 0).interval if detector else 0
         window = window or max(_NEAR_POINTS * interval, _NEAR_SECONDS)
         since, until = time - window, time + window
         found = await self._recorded(stream, since, until)
@@ -104,7 +102,7 @@ class Explainer:
             is_new = detected not in decided and not is_in_incident(detected)
             if is_new and detected >= since and start <= until:
                 change = Evidence.from_event(event, None, series=stream, text="")
-                has_weight = bool(change and change.weight >= LEAST_WEIGHT)
+                has_weight = bool(change and not change.is_negligible)
                 found.append(findings.of_event(event, text_of(event), has_weight=has_weight))
         if kept_from is not None and since < kept_from and not found:
             text = "The record of how evidence was weighed no longer reaches back that far."
@@ -143,21 +141,21 @@ def _channels(
     since: float,
     until: float,
 ) -> Iterator[quiet.Channel]:
-    state, last_time = detector._state, rows.head.last_time / 1e9
+    last_time = rows.head.last_time / 1e9
     for number, name in enumerate(channel_names(definition)):
         times, values = points_of(rows, number)
         kept_from = times[0] if len(times) else last_time
         if definition.settings["counter"]:
             times, values = rates_of(Points(times, values))
         is_near = (times >= since) & (times <= until)
-        pattern = Recollection(state, number).pattern(
+        pattern = recollection_of(detector, number).pattern(
             since - _SLACK_SECONDS, until + _SLACK_SECONDS
         )
         unit = unit_of_channel(stream, definition, name)
         yield quiet.Channel(
             subject_of(stream, definition, name),
-            unit_of(unit.removesuffix(PER_SECOND) if state.stream["clockless"][0] else unit),
-            habits_of(state, number),
+            unit_of(unit.removesuffix(PER_SECOND) if is_clockless(detector) else unit),
+            habits_of(detector, number),
             Points(times[is_near], values[is_near]),
             pattern[1] if pattern else np.zeros(1),
             kept_from,

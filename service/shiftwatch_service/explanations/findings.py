@@ -6,8 +6,8 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from shiftwatch._incidents.harm import Harmless
-from shiftwatch._incidents.words import clock_time
+from shiftwatch._interface.incidents import Harmless
+from shiftwatch._interface.wording import clock_time
 from shiftwatch_service.incidents.record import MANUAL, Record
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.decisions import Decision

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch._incidents.readings import Points
-from shiftwatch._incidents.words import clock_time
-from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.habits import Habits
-from shiftwatch._stream.kernel.state import WARM_UP
-from shiftwatch._wording.numbers import Unit
+from shiftwatch._interface.compiled import Floats
+from shiftwatch._interface.detection import WARM_UP, Habits
+from shiftwatch._interface.incidents import Points
+from shiftwatch._interface.wording import Unit, clock_time
 from shiftwatch_service.explanations.findings import Finding, Reason
 
 _YOUNG_SECONDS, _HALF_A_DAY = 2 * 86_400, 43_200

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.feedback import Limit
+from shiftwatch._interface.incidents import Evidence, Limit
 from shiftwatch_service.config.filters import EventFilter
 from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.store.mutes import Mute, is_muted

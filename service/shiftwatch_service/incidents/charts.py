@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._wording.units import unit_of
+from shiftwatch._interface.incidents import Evidence
+from shiftwatch._interface.wording import unit_of
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.points import points_since
 from shiftwatch_service.incidents.record import Record

@@ -3,10 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from shiftwatch._incidents.episode import Episode, Resolution
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.group import Group, Policy
-from shiftwatch._incidents.readings import resumption
+from shiftwatch._interface.incidents import Episode, Evidence, Group, Policy, Resolution, resumption
 from shiftwatch_service.incidents.points import RecentPoints
 
 # A check whose series have had no write for this many intervals, and seconds, is given up.

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.group import Policy, Weighing
+from shiftwatch._interface.incidents import Evidence, Policy, Weighing
 from shiftwatch_service.store.decisions import Decision
 
 

@@ -13,11 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.feedback import Limit
-from shiftwatch._incidents.group import Group, Policy
-from shiftwatch._incidents.harm import Harmless
-from shiftwatch._incidents.timings import Timings
+from shiftwatch._interface.incidents import Evidence, Group, Harmless, Limit, Policy, Timings
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.archive import Archive

@@ -5,10 +5,8 @@ from typing import Any
 
 import orjson
 
-from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
-from shiftwatch._incidents.words import with_place
-from shiftwatch._wording.series import place_name
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._interface.incidents import Evidence
+from shiftwatch._interface.wording import place_of, with_place
 from shiftwatch_service.ingest.detection.descriptions import (
     OUTLOOK,
     channel_position,
@@ -36,7 +34,7 @@ async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[
         except UNREADABLE as error:  # it is from before there were checksums
             report_damage("event", str(entry.position), error)
             continue
-        if bare and bare.weight >= LEAST_WEIGHT:
+        if bare and not bare.is_negligible:
             events.append((event | {OUTLOOK: outlook}, entry.position.milliseconds / 1000))
     definitions = await definitions_of(list({event["stream"] for event, _ in events}), catalog)
     found = ((evidence_of(event, definitions.get(event["stream"])), at) for event, at in events)
@@ -73,14 +71,10 @@ def whole_event(change: Mapping[str, Any]) -> Any:
     return orjson.loads(change[_TEXT]) if _TEXT in change else change
 
 
-def place_of(event: Mapping[str, Any]) -> str:
-    return place_name(place_labels(event["labels"]))
-
-
 def text_of(event: Mapping[str, Any]) -> str:
     """Its words without its place. Events of format 1 have only a summary."""
     text: str = event.get("description") or event["summary"]
-    return text.removeprefix(with_place(place_of(event), ""))
+    return text.removeprefix(with_place(place_of(event["labels"]), ""))
 
 
 def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.feedback import Feedback, Limit, limits_from
+from shiftwatch._interface.incidents import Evidence, Feedback, Limit, limits_from
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.grouping import group_key
 from shiftwatch_service.store.incidents import IncidentStore, Table

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from shiftwatch._incidents.threshold import Threshold
+from shiftwatch._interface.incidents import Threshold
 from shiftwatch_service.config.filters import EventFilter
 
 # Format 2's threshold rose by this many times the root mean square of the group's past sums.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import orjson
 
-from shiftwatch._workloads.identity import group_of
+from shiftwatch._interface.workloads import group_of
 from shiftwatch_service.config.labels import NAME_LABEL
 
 # Stands for the labels of a stream that has none to group it by. It is not shown.

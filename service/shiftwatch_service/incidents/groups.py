@@ -10,9 +10,15 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from shiftwatch._incidents.episode import Episode, Resolution
-from shiftwatch._incidents.evidence import Evidence, total_weight
-from shiftwatch._incidents.group import Group, Policy, remeasured
+from shiftwatch._interface.incidents import (
+    Episode,
+    Evidence,
+    Group,
+    Policy,
+    Resolution,
+    remeasured,
+    total_weight,
+)
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Checks, Clock
 from shiftwatch_service.incidents.decisions import weighed

@@ -4,16 +4,21 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.harm import INTERVALS_BEFORE, Harmless, Past, judged
-from shiftwatch._incidents.words import with_place
-from shiftwatch._workloads import meanings, quantiles
-from shiftwatch._workloads.deploys import LONGEST_LAG, Rollout
-from shiftwatch._workloads.identity import signals_of
-from shiftwatch._workloads.meanings import Harm
+from shiftwatch._interface import histograms
+from shiftwatch._interface.incidents import (
+    Evidence,
+    Harm,
+    Harmless,
+    Past,
+    has_known_meaning,
+    judged,
+    past_needed_since,
+)
+from shiftwatch._interface.wording import place_of, with_place
+from shiftwatch._interface.workloads import LONGEST_LAG, Rollout, signals_of
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.rules import Rule, rule_for_stream
-from shiftwatch_service.incidents.evidence import brief, place_of, whole_event
+from shiftwatch_service.incidents.evidence import brief, whole_event
 from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.store.database import Database
@@ -32,7 +37,7 @@ class Judge:
             return []
         mergers, since = list(map(merger_of, changes)), dict[str, float]()
         for merger, each in zip(mergers, changes, strict=True):
-            first = each.start - INTERVALS_BEFORE * each.interval
+            first = past_needed_since(each)
             since[merger] = min(since.get(merger, first), first)
         rosters = await self._workloads.rosters([*since])
         intervals = await self._workloads.intervals({each: since[each] for each in rosters})
@@ -68,7 +73,7 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Har
     harm, name = rule.harm, labels.get(NAME_LABEL)
     event = whole_event(change.change)
     channels = [each["name"] for each in event["channels"]]
-    if len(channels) > 1 and sorted(channels) != list(quantiles.CHANNELS):
+    if len(channels) > 1 and sorted(channels) != list(histograms.CHANNELS):
         harm = harm or Harm.BOTH  # the channel that moved most may be the one with good news
         name = channels[0]
     elif name is None:
@@ -78,11 +83,10 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Har
     found = judged(change, {**labels, NAME_LABEL: name}, past, harm)
     if isinstance(found, Harmless) or found.text == change.text:
         return found
-    event["description"] = with_place(place_of(event), found.text)
+    event["description"] = with_place(place_of(labels), found.text)
     return replace(found, change=brief(event))
 
 
 def _name_by_id(change: Evidence, channel: str, labels: Mapping[str, str]) -> str:
     """Its channel's, if that has a meaning. Or else its id after its host, the first part."""
-    is_known = meanings.meaning_of(channel, labels) is not meanings.UNKNOWN
-    return channel if is_known else change.series.split(".", 1)[-1]
+    return channel if has_known_meaning(channel, labels) else change.series.split(".", 1)[-1]

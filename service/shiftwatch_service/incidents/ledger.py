@@ -5,10 +5,15 @@ import secrets
 
 import orjson
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.feedback import Limit, dismissal
-from shiftwatch._incidents.group import Policy
-from shiftwatch._incidents.joining import MOST_JOINABLE, began_with, wait_for_cause
+from shiftwatch._interface.incidents import (
+    MOST_JOINABLE,
+    Episode,
+    Limit,
+    Policy,
+    began_with,
+    dismissal,
+    wait_for_cause,
+)
 from shiftwatch_service.incidents import format_2
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.audience import Audience

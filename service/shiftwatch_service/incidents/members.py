@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._interface.incidents import Episode, Evidence
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 
 

@@ -4,7 +4,7 @@ import secrets
 import time
 from collections.abc import Awaitable, Callable
 
-from shiftwatch._incidents.feedback import moves_of
+from shiftwatch._interface.incidents import moves_of
 from shiftwatch_service.errors import Problem, no_such_incident
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.feedback import (

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.readings import Points, points_read
+from shiftwatch._interface.incidents import Evidence, Points, points_read
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.packing.heads import Head
 from shiftwatch_service.store.records import decode_points

@@ -4,13 +4,19 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, is_later_fault
-from shiftwatch._incidents.evidence import Evidence, ranked
-from shiftwatch._incidents.feedback import Limit
-from shiftwatch._incidents.joining import admits
-from shiftwatch._incidents.timings import WINDOW_POINTS
-from shiftwatch._incidents.words import Extent, after_first_fault, describe_incident
-from shiftwatch._workloads.identity import workload_of
+from shiftwatch._interface.incidents import (
+    MOST_SUSPECTS,
+    WINDOW_POINTS,
+    Episode,
+    Evidence,
+    Limit,
+    Resolution,
+    admits,
+    first_fault,
+    ranked,
+)
+from shiftwatch._interface.wording import Extent, describe_incident
+from shiftwatch._interface.workloads import workload_of
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.incidents.grouping import shown_labels
@@ -145,8 +151,8 @@ class Record:
         self.start = min(self.start, episode.start)
         self.metrics = list(dict.fromkeys([*self.metrics, *_metrics(episode)]))[:_MOST_METRICS]
         self._gather(episode.suspects)
-        if self.first and not is_later_fault(self.suspects[0], self.first, self.opened):
-            self.first = self.suspects[0]
+        if self.suspects:
+            self.first = first_fault(self.first, self.suspects[0], self.opened)
         if link.resolved_at is not None:
             return
         self.muted_count += (is_muted and not episode.resolution) - link.is_muted
@@ -173,12 +179,10 @@ class Record:
 
     @property
     def summary(self) -> str:
-        origin = self.suspects[0]
         extent = Extent(self.series_count, self.group_count, self.groups[0], self.labels or {})
-        summary = describe_incident(origin, origin.change["labels"], self.opened, extent)
-        if self.first and is_later_fault(origin, self.first, self.opened):
-            return after_first_fault(summary, self.first, self.first.change["labels"], self.opened)
-        return summary
+        return describe_incident(
+            self.suspects[0], self.first, lambda each: each.change["labels"], self.opened, extent
+        )
 
     def view(self, most_series: int = MOST_SUSPECTS) -> dict[str, Any]:
         """The fields of `shiftwatch.Incident`, and those that the service adds."""

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-from shiftwatch._incidents.episode import Episode, Resolution
-from shiftwatch._incidents.evidence import total_weight
-from shiftwatch._incidents.group import Group
+from shiftwatch._interface.incidents import Episode, Group, Resolution, total_weight
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from shiftwatch_service.incidents.members import open_links_in

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._interface.incidents import Evidence
 from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.evidence import definitions_of

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from shiftwatch._incidents.group import Group
+from shiftwatch._interface.incidents import Group
 from shiftwatch_service.errors import unavailable
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.format_2 import from_format_2

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
-from shiftwatch._incidents.threshold import Threshold
+from shiftwatch._interface.incidents import Threshold
 from shiftwatch_service.errors import invalid
 from shiftwatch_service.incidents.grouping import group_key
 from shiftwatch_service.incidents.state import EngineState, amend, load_groups

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 
-from shiftwatch._stream.events import rfc3339
+from shiftwatch._interface.wording import rfc3339
 
 
 class Action(StrEnum):

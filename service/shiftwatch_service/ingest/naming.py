@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import orjson
 
-from shiftwatch._wording.series import parse_series
-from shiftwatch._workloads import quantiles
-from shiftwatch._workloads.inputs import Pairs
-from shiftwatch._workloads.signals import Shape, is_watched
+from shiftwatch._interface import histograms
+from shiftwatch._interface.wording import parse_series
+from shiftwatch._interface.workloads import Pairs, Shape, is_watched
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.rules import Rule, rule_for_stream
 from shiftwatch_service.ingest.batches import Template, shared_settings
@@ -77,7 +76,7 @@ def name_signal(
     labels = dict(sorted({**shared, **identity}.items()))
     if (rule := rule_for_stream(labels, rules)).drop or not is_watched(series, workload):
         return None
-    channels = quantiles.CHANNELS if shape.is_histogram else (name[:MAX_CHANNEL_NAME],)
+    channels = histograms.CHANNELS if shape.is_histogram else (name[:MAX_CHANNEL_NAME],)
     stream, template = name_stream(
         identity,
         rule,

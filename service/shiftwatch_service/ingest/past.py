@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 import shiftwatch as sw
-from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._interface.workloads import Rollout
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem, invalid
 from shiftwatch_service.ingest.batches import STREAM_ID, Batch, Template

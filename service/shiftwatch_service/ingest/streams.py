@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import shiftwatch as sw
-from shiftwatch._stream.recollection import Recollection
+from shiftwatch._interface.detection import Recollection, recollection_of
 from shiftwatch_service.ingest.detection import replay
 from shiftwatch_service.ingest.detection.executor import run_to_end
 from shiftwatch_service.ingest.dispatch.dispatcher import Dispatcher
@@ -122,7 +122,7 @@ class Streams:
         """What its detector remembers of each channel."""
         if (detector := await self.detector(stream)) is None:
             return []
-        return [Recollection(detector._state, channel) for channel in range(detector.settings.dim)]
+        return [recollection_of(detector, channel) for channel in range(detector.settings.dim)]
 
     async def idle(
         self, partitions: Sequence[int], before: float, after: float = -math.inf

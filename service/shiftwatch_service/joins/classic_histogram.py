@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from shiftwatch._workloads.buckets import LAST_BOUND, MAX_BUCKETS, Counts, cumulative_counts
+from shiftwatch._interface.histograms import LAST_BOUND, MAX_BUCKETS, Counts, cumulative_counts
 from shiftwatch_service.joins.alignment import MAX_PENDING_ROWS, Skip
 
 # Nothing says which buckets a histogram has. Once each known one has come this often, or the wait

@@ -8,8 +8,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from shiftwatch._workloads.buckets import Counts, as_buckets, as_counts, increase
-from shiftwatch._workloads.quantiles import empty_pools, take_quantiles
+from shiftwatch._interface.histograms import (
+    Counts,
+    as_buckets,
+    as_counts,
+    empty_pools,
+    increase,
+    take_quantiles,
+)
 from shiftwatch_service.ingest.batches import MemberSample, Source
 from shiftwatch_service.ingest.selection.gaps import is_restart
 from shiftwatch_service.ingest.selection.ordering import MAX_CLOCK_SKEW, is_leap

@@ -5,10 +5,18 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from shiftwatch._wording.series import series_text
-from shiftwatch._wording.units import unit_code
-from shiftwatch._workloads.identity import group_of, replica_of
-from shiftwatch._workloads.inputs import Form, Input, Measure, Pairs, Role, input_of, key_of
+from shiftwatch._interface.wording import series_text, unit_code
+from shiftwatch._interface.workloads import (
+    Form,
+    Input,
+    Measure,
+    Pairs,
+    Role,
+    group_of,
+    input_of,
+    key_of,
+    replica_of,
+)
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.patterns import UndecidedError
 from shiftwatch_service.config.rules import Rule, rule_for

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from shiftwatch._workloads.inputs import Input
+from shiftwatch._interface.workloads import Input
 from shiftwatch_service.ingest.batches import Batch, Members, MemberSample
 from shiftwatch_service.ingest.dispatch.requests import Feeding, Write
 from shiftwatch_service.protocols.router import Destination

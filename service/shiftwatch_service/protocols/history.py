@@ -10,9 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from shiftwatch._workloads import buckets
-from shiftwatch._workloads.inputs import Form, Input, Pairs
-from shiftwatch._workloads.recording import Column, merge_columns
+from shiftwatch._interface import histograms
+from shiftwatch._interface.workloads import Column, Form, Input, Pairs, merge_columns
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import Batch, Kind
 from shiftwatch_service.ingest.naming import name_signal
@@ -115,7 +114,7 @@ class HistoryRouter:
         forms: list[_Routed] = [(series, past.times.tolist(), past.values.tolist())]
         if past.histograms:
             totals = [Totals(each.total, each.observations) for each in past.histograms]
-            counts = [buckets.usable(each.buckets) for each in past.histograms]
+            counts = [histograms.usable(each.buckets) for each in past.histograms]
             forms += [(replace(series, kind=Kind.MEAN), times, totals)]
             forms += [(replace(series, kind=Kind.HISTOGRAM), times, counts)]
         return forms

@@ -17,7 +17,7 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.metrics.v1 import metrics_pb2
 
-from shiftwatch._workloads import buckets
+from shiftwatch._interface import histograms
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Kind
@@ -157,20 +157,20 @@ def _distributions(
             yield key, point.time_unix_nano, Since(point.start_time_unix_nano, found)
 
 
-def _buckets(point: Any) -> list[buckets.Bucket] | None:
+def _buckets(point: Any) -> list[histograms.Bucket] | None:
     """None if a histogram has no buckets, or too many."""
     if isinstance(point, metrics_pb2.HistogramDataPoint):
-        if not 0 < len(point.explicit_bounds) < buckets.MAX_BUCKETS:
+        if not 0 < len(point.explicit_bounds) < histograms.MAX_BUCKETS:
             return None
-        counts = enumerate(map(float, point.bucket_counts[: buckets.MAX_BUCKETS]))
-        return buckets.explicit_buckets(point.explicit_bounds[:], counts)
+        counts = enumerate(map(float, point.bucket_counts[: histograms.MAX_BUCKETS]))
+        return histograms.explicit_buckets(point.explicit_bounds[:], counts)
     sides = {1: point.positive, -1: point.negative}
-    if sum(len(side.bucket_counts) for side in sides.values()) > buckets.MAX_BUCKETS:
+    if sum(len(side.bucket_counts) for side in sides.values()) > histograms.MAX_BUCKETS:
         return None
-    found = buckets.usable([(0.0, 0.0, float(point.zero_count))])
+    found = histograms.usable([(0.0, 0.0, float(point.zero_count))])
     for sign, side in sides.items():  # a bucket's index is that of its lower bound here
         counts = enumerate(map(float, side.bucket_counts[:]), side.offset + 1)
-        found += buckets.exponential_buckets(point.scale, counts, sign)
+        found += histograms.exponential_buckets(point.scale, counts, sign)
     return found
 
 

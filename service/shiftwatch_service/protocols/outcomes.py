@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from shiftwatch._workloads.buckets import MAX_BUCKETS
+from shiftwatch._interface.histograms import MAX_BUCKETS
 from shiftwatch_service.ingest.batches import Receipt, Skipped
 from shiftwatch_service.ingest.dispatch.requests import Reply, Write
 from shiftwatch_service.ingest.selection.ordering import count_late

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import cramjam
 from google.protobuf.message import DecodeError
 
-from shiftwatch._workloads import buckets
+from shiftwatch._interface import histograms
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.errors import Problem, malformed, quote, too_large
 from shiftwatch_service.ingest.batches import Kind
@@ -203,22 +203,22 @@ def _distribution(key: _ParsedKey | Refusal, histogram: Any) -> list[Sample[Dist
         _indexed_counts(*(getattr(histogram, f"{side}_{part}") for part in _BUCKET_FIELDS))
         for side in ("positive", "negative")
     )
-    if isinstance(key, Refusal) or len(above) + len(below) > buckets.MAX_BUCKETS:
+    if isinstance(key, Refusal) or len(above) + len(below) > histograms.MAX_BUCKETS:
         return []
     if histogram.schema == _CUSTOM_BOUNDS_SCHEMA:
-        found = buckets.explicit_buckets(histogram.custom_values[:], above)
+        found = histograms.explicit_buckets(histogram.custom_values[:], above)
     else:
         zeros = histogram.zero_count_float or float(histogram.zero_count_int)
-        found = buckets.usable([(0.0, 0.0, zeros)])
-        found += buckets.exponential_buckets(histogram.schema, above, 1)
-        found += buckets.exponential_buckets(histogram.schema, below, -1)
+        found = histograms.usable([(0.0, 0.0, zeros)])
+        found += histograms.exponential_buckets(histogram.schema, above, 1)
+        found += histograms.exponential_buckets(histogram.schema, below, -1)
     is_gauge = histogram.reset_hint == _GAUGE_HISTOGRAM_HINT
     return [((key, is_gauge), histogram.timestamp * NANOSECONDS_PER_MS, found)]
 
 
 def _indexed_counts(spans: Any, deltas: Any, counts: Any) -> list[tuple[int, float]]:
     """Each span's offset counts from the end of the one before. Whole counts come as deltas."""
-    most = slice(buckets.MAX_BUCKETS + 1)
+    most = slice(histograms.MAX_BUCKETS + 1)
     values = counts[most] or map(float, accumulate(deltas[most]))
     runs, end = [], 0
     for span in spans[most]:

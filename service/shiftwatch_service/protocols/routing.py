@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from shiftwatch._wording.units import unit_code
-from shiftwatch._workloads import quantiles
-from shiftwatch._workloads.buckets import upper_bound
+from shiftwatch._interface import histograms
+from shiftwatch._interface.histograms import upper_bound
+from shiftwatch._interface.wording import unit_code
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.config.patterns import UndecidedError
 from shiftwatch_service.config.rules import Rule, rule_for
@@ -107,18 +107,18 @@ def _histogram_member(series: Series, labels: dict[str, str], rule: Rule, replic
     bound = upper_bound(labels.pop("le", "")) if series.is_bucket else ""
     if rule.join or not rule.histograms or (series.is_bucket and not bound):
         return _BUCKET
-    name = labels[NAME_LABEL].removesuffix(quantiles.NAME_SUFFIX)
-    labels[NAME_LABEL] = name + quantiles.NAME_SUFFIX
-    units = (unit_code(name, series.unit),) * len(quantiles.CHANNELS)
+    name = labels[NAME_LABEL].removesuffix(histograms.NAME_SUFFIX)
+    labels[NAME_LABEL] = name + histograms.NAME_SUFFIX
+    units = (unit_code(name, series.unit),) * len(histograms.CHANNELS)
     # A server may send a histogram in both forms, whose quantiles differ.
     form = "classic" if series.is_bucket else "native"
     stream = name_stream(
         rule.stream_labels(labels),
         rule,
-        quantiles.CHANNELS,
+        histograms.CHANNELS,
         units,
         histogram=form,
-        min_change=quantiles.MIN_CHANGE,
+        min_change=histograms.MIN_CHANGE,
     )
     source = Source(0, fingerprint([labels, form]), Kind.HISTOGRAM, replica, series.is_delta, bound)
     return Member(source, Stream(*stream), rule)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Integers
-from shiftwatch._workloads.buckets import Bucket
-from shiftwatch._workloads.counters import is_counter_name
+from shiftwatch._interface.compiled import Integers
+from shiftwatch._interface.histograms import Bucket
+from shiftwatch._interface.workloads import is_counter_name
 from shiftwatch_service.errors import too_large
 from shiftwatch_service.ingest.batches import Kind, Skipped
 

@@ -6,8 +6,7 @@ and are the series' key. Any other request is left to protobuf, which also tells
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Bytes, Integers
-from shiftwatch._stream.kernel.compiler import entry, rare_step
+from shiftwatch._interface.compiled import Bytes, Integers, entry, rare_step
 from shiftwatch_service.protocols.samples import LATEST_TIME, Samples
 
 STALE_MARKER = 0x7FF0_0000_0000_0002  # the bits of the NaN that says that a series has ended

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.readings import Points, Reader
-from shiftwatch._results.plots import LARGEST
-from shiftwatch._stream.arrays import Floats
+from shiftwatch._interface.compiled import Floats
+from shiftwatch._interface.incidents import Episode, Evidence, Points, Reader
+from shiftwatch._interface.plots import LARGEST
 
 CHARTS_PER_INCIDENT = 3
 # The size of the view box. Each column keeps its lowest and its highest point, in their order.

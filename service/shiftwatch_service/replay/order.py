@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from shiftwatch._workloads.identity import signals_of
-from shiftwatch._workloads.places import WORKLOAD_LABEL
+from shiftwatch._interface.workloads import WORKLOAD_LABEL, signals_of
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.backfill.run import Backfill, Plan
 from shiftwatch_service.incidents.grouping import group_key, group_labels

@@ -4,15 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.words import with_place
-from shiftwatch._wording.series import place_name
-from shiftwatch._wording.units import unit_of
-from shiftwatch._workloads.identity import group_of
+from shiftwatch._interface.incidents import Evidence
+from shiftwatch._interface.wording import place_name, place_of, unit_of, with_place
+from shiftwatch._interface.workloads import group_of
 from shiftwatch_service.backfill.pages import Page, PastIncident
 from shiftwatch_service.backfill.selectors import selector_of
 from shiftwatch_service.delivery.notices import outcome
-from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.reader.options import count
 from shiftwatch_service.replay import totals
 from shiftwatch_service.replay.charts import CHARTS_PER_INCIDENT, HEIGHT, WIDTH, Chart
@@ -153,7 +150,7 @@ def _chart(change: Evidence, chart: Chart, incident: PastIncident) -> Markup:
     clock = "%H:%M" if chart.last - chart.first < DAY / 2 else "%d %b %H:%M"
     return part(
         "chart",
-        caption=with_place(place_of(change.change), change.text),
+        caption=with_place(place_of(change.change["labels"]), change.text),
         width=WIDTH,
         height=HEIGHT,
         start=start,

@@ -5,11 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.harm import Past
-from shiftwatch._incidents.readings import Points
-from shiftwatch._workloads.deploys import Rollout
+from shiftwatch._interface.incidents import Episode, Evidence, Past, Points
+from shiftwatch._interface.workloads import Rollout
 from shiftwatch_service.backfill.journal import Entry
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.backfill.pages import (

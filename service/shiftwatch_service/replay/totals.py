@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from shiftwatch._wording.units import unit_of
+from shiftwatch._interface.wording import unit_of
 from shiftwatch_service.backfill.pages import PastIncident
 from shiftwatch_service.reader.options import count
 from shiftwatch_service.replay.run import Findings

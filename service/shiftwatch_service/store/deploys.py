@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from shiftwatch._workloads.deploys import Rollout
-from shiftwatch._workloads.identity import service_of, workload_of
+from shiftwatch._interface.workloads import Rollout, service_of, workload_of
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.store.checksums import dump_checked, load_checked

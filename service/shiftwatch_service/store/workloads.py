@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, overload
 
 import msgspec
 
-from shiftwatch._workloads.buckets import Bucket, as_buckets, as_counts
-from shiftwatch._workloads.deploys import Release, Rollout
-from shiftwatch._workloads.inputs import Pairs
-from shiftwatch._workloads.tallies import Interval, Tally
+from shiftwatch._interface.histograms import Bucket, as_buckets, as_counts
+from shiftwatch._interface.workloads import Interval, Pairs, Release, Rollout, Tally
 from shiftwatch_service.store.commits import KEPT_INTERVALS
 from shiftwatch_service.store.damage import UNREADABLE
 from shiftwatch_service.store.database import Database

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch._stream.arrays import Floats
-from shiftwatch._wording.series import SIGNAL_PREFIX, series_text
-from shiftwatch._workloads.canary import Side, Tolerances, judge
-from shiftwatch._workloads.comparison import side_of
-from shiftwatch._workloads.tallies import Interval
+from shiftwatch._interface.canaries import Side, Tolerances, judge, side_of
+from shiftwatch._interface.compiled import Floats
+from shiftwatch._interface.wording import SIGNAL_PREFIX, series_text
+from shiftwatch._interface.workloads import Interval
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.errors import invalid

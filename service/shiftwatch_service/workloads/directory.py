@@ -5,9 +5,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from shiftwatch._wording.series import SIGNAL_PREFIX
-from shiftwatch._workloads.identity import Workload, replica_of, workload_of
-from shiftwatch._workloads.places import WORKLOAD_LABEL
+from shiftwatch._interface.wording import SIGNAL_PREFIX
+from shiftwatch._interface.workloads import WORKLOAD_LABEL, Workload, replica_of, workload_of
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.ingest.naming import MERGER_PREFIX, merger_id
 from shiftwatch_service.store.catalog import Catalog

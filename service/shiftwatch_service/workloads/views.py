@@ -3,22 +3,26 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.events import rfc3339
-from shiftwatch._wording.series import series_text
-from shiftwatch._workloads import quantiles
-from shiftwatch._workloads.buckets import quantile
-from shiftwatch._workloads.deploys import Rollout
-from shiftwatch._workloads.identity import group_of
-from shiftwatch._workloads.odd_replicas import failing_replica, slow_replica
-from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
+from shiftwatch._interface import histograms
+from shiftwatch._interface.compiled import Floats
+from shiftwatch._interface.wording import series_text
+from shiftwatch._interface.workloads import (
+    Interval,
+    Rollout,
+    Tally,
+    by_replica,
+    group_of,
+    odd_replicas,
+    total_of,
+)
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.record import Record
+from shiftwatch_service.incidents.timeline import time_text
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.deploys import Announcement, DeployStore, covering
@@ -31,7 +35,7 @@ _PRESENT_INTERVALS = 20
 _MOST_DEPLOYS, _DEPLOYS_SECONDS = 20, 30 * 86_400
 _STOPPED_SECONDS = 300  # or as long as those last
 _LINE_POINTS, _MOST_ENDED = 60, 10
-_P90 = quantiles.CHANNELS.index("p90")
+_P90 = histograms.CHANNELS.index("p90")
 
 
 class Views:
@@ -128,7 +132,7 @@ class Views:
             times, values = stamps.view(np.int64)[known] / 1e9, values[known]
             view: dict[str, Any] = {"stream": stream, "value": None, "time": None}
             if len(times):
-                view |= {"value": values.item(-1), "time": _time(times.item(-1))}
+                view |= {"value": values.item(-1), "time": time_text(times.item(-1))}
             if seconds and len(times):
                 is_shown = times >= times[-1] - seconds
                 view["points"] = _thinned(times[is_shown], values[is_shown])
@@ -178,9 +182,7 @@ def _replicas(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, A
     ):
         return []
     recent = {name: own for name, own in by_replica(intervals).items() if name}
-    totals = {name: total_of(own) for name, own in recent.items()}
-    slow = slow_replica({name: each.latency for name, each in totals.items()})
-    odd = {slow and slow[0], failing_replica(totals)}
+    odd = odd_replicas({name: total_of(own) for name, own in recent.items()})
     return [
         {
             "name": name,
@@ -205,7 +207,7 @@ def _ended(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, Any]
         {
             "name": name,
             "version": _version(roster.replicas[name]),
-            "ended": _time(last_seen[name]),
+            "ended": time_text(last_seen[name]),
             **_figures(tallies[name][-_PRESENT_INTERVALS:]),
         }
         for name in sorted(names, key=last_seen.__getitem__, reverse=True)[:_MOST_ENDED]
@@ -214,10 +216,6 @@ def _ended(roster: Roster, intervals: Sequence[Interval]) -> list[dict[str, Any]
 
 def _version(member: Member) -> str | None:
     return member.release.version or member.release.template or None
-
-
-def _time(seconds: float) -> str | None:
-    return rfc3339(datetime.fromtimestamp(seconds, UTC))
 
 
 def _thinned(times: Floats, values: Floats) -> dict[str, Floats]:
@@ -238,7 +236,7 @@ def _figures(tallies: Sequence[Tally]) -> dict[str, float | None]:
         "errors": (total.errors or 0) / total.requests if is_known else None,
         "mean_latency": total.seconds / total.timed if total.timed else None,
         **{
-            name: quantile(total.latency, share) if total.latency else None
-            for name, share, _ in quantiles.QUANTILES
+            name: histograms.quantile(total.latency, share) if total.latency else None
+            for name, share, _ in histograms.QUANTILES
         },
     }

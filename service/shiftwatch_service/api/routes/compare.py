@@ -9,9 +9,8 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 import shiftwatch as sw
-from shiftwatch._wording.series import series_text
-from shiftwatch._workloads.canary import ERROR_TOLERANCE, TOLERANCE
-from shiftwatch._workloads.comparison import checked_tolerances
+from shiftwatch._interface.canaries import ERROR_TOLERANCE, TOLERANCE, checked_tolerances
+from shiftwatch._interface.wording import series_text
 from shiftwatch_service.api import schemas
 from shiftwatch_service.api.bodies import parse_json, read_body
 from shiftwatch_service.api.fields import MAX_TEXT, parse_selector, text_field

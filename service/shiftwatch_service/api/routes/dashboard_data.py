@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 
+from shiftwatch._interface.wording import place_of
 from shiftwatch_service.api.dashboard_scope import PageScope
 from shiftwatch_service.api.fields import MAX_TEXT
 from shiftwatch_service.api.replies import json_reply
@@ -16,7 +17,6 @@ from shiftwatch_service.events.activity import Scan, latest_begun, summarise
 from shiftwatch_service.explanations.findings import outcome_of, weighing_of
 from shiftwatch_service.incidents.archive import Archive, Search
 from shiftwatch_service.incidents.charts import charts_of
-from shiftwatch_service.incidents.evidence import place_of
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.incidents.selectors import selector_of_origin, selector_of_places
 from shiftwatch_service.ingest.streams import Streams
@@ -114,7 +114,7 @@ def _suspects(record: Record) -> list[dict[str, Any]]:
     return [
         {
             "stream": each.series,
-            "place": place_of(each.change),
+            "place": place_of(each.change["labels"]),
             "text": each.text,
             "start": each.start,
         }

@@ -12,7 +12,7 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch._stream.arrays import Integers, Records
+from shiftwatch._interface.compiled import Integers, Records
 from shiftwatch_service.ingest.batches import Receipt
 from shiftwatch_service.ingest.detection.descriptions import take_apart
 from shiftwatch_service.ingest.detection.replay import encode_checkpoint

@@ -6,7 +6,7 @@ from being trimmed, so its page is closed for it.
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Records
+from shiftwatch._interface.compiled import Records
 from shiftwatch_service.ingest.owner.partition import Partition
 from shiftwatch_service.store.packing.log import RECORD_START
 

@@ -6,12 +6,17 @@ from collections.abc import Iterable
 import orjson
 
 import shiftwatch as sw
-from shiftwatch._incidents.words import describe_change, with_place
-from shiftwatch._stream.excursions import Excursion
-from shiftwatch._wording.series import parse_series, place_name, subject
-from shiftwatch._wording.units import unit_code, unit_of
-from shiftwatch._workloads import quantiles
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._interface import histograms
+from shiftwatch._interface.detection import Excursion, outlook_of
+from shiftwatch._interface.wording import (
+    describe_change,
+    describe_series,
+    parse_series,
+    place_of,
+    unit_code,
+    unit_of,
+    with_place,
+)
 from shiftwatch_service.config.labels import NAME_LABEL, without_command_lines
 from shiftwatch_service.ingest.batches import Event
 from shiftwatch_service.store.records import Definition
@@ -24,7 +29,7 @@ def as_events(
     stream: str, definition: Definition, changes: Iterable[sw.ChangePoint]
 ) -> list[Event]:
     if definition.is_histogram:
-        changes = filter(quantiles.is_of_distribution, changes)
+        changes = filter(histograms.is_of_distribution, changes)
     return [_event(stream, definition, change) for change in changes]
 
 
@@ -40,11 +45,11 @@ def _event(stream: str, definition: Definition, change: sw.ChangePoint) -> Event
     subjects = [subject_of(stream, definition, first), *others[:1]]
     text, unit = describe_change(change, subjects, unit_of_channel(stream, definition, first))
     if definition.is_histogram:
-        rest = quantiles.other_quantiles(change, unit_of(unit))
-        event["summary"] = describe_change(change, [quantiles.quantile_name(first)], unit)[0] + rest
-        text += rest
-    event["description"] = with_place(place_name(place_labels(labels)), text)
-    return event | {OUTLOOK: change._outlook}
+        rest = histograms.other_quantiles(change, unit_of(unit))
+        summary, _ = describe_change(change, [histograms.quantile_name(first)], unit)
+        event["summary"], text = summary + rest, text + rest
+    event["description"] = with_place(place_of(labels), text)
+    return event | {OUTLOOK: outlook_of(change)}
 
 
 def take_apart(event: Event) -> tuple[bytes, bytes]:
@@ -58,12 +63,12 @@ def subject_of(stream: str, definition: Definition, channel: str = _UNNAMED) -> 
     labels = without_command_lines(definition.labels)
     name, (channel, own_labels) = labels.get(NAME_LABEL, stream), parse_series(channel)
     if definition.is_histogram:
-        whole = subject(name.removesuffix(quantiles.NAME_SUFFIX), labels, place_labels(labels))
-        return whole if channel == _UNNAMED else quantiles.subject_of(channel, name, whole)
+        whole = describe_series(name.removesuffix(histograms.NAME_SUFFIX), labels)
+        return whole if channel == _UNNAMED else histograms.subject_of(channel, name, whole)
     if channel != _UNNAMED and channel not in name:
         is_metric = name in channel or bool(own_labels)  # as a join's members may be named
         name = channel if is_metric else f"{name} {channel}"
-    return subject(name, {**labels, **own_labels}, place_labels(labels))
+    return describe_series(name, labels, own_labels)
 
 
 def unit_of_channel(stream: str, definition: Definition, channel: str) -> str:

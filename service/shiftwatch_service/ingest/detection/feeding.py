@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch._stream.lockstep import findings_of_each
+from shiftwatch._interface.detection import findings_of_each
 from shiftwatch_service.ingest.detection.executor import Steps
 from shiftwatch_service.store.records import as_words
 

@@ -6,8 +6,7 @@ from dataclasses import asdict, replace
 import orjson
 
 import shiftwatch as sw
-from shiftwatch._stream.detector import ExcursionDetector
-from shiftwatch._stream.excursions import Excursion
+from shiftwatch._interface.detection import Excursion, ExcursionDetector
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Configuration, Event, Template

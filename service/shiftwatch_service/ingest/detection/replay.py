@@ -10,9 +10,11 @@ import numpy as np
 import orjson
 
 import shiftwatch as sw
-from shiftwatch._stream.checkpoint import is_current
-from shiftwatch._stream.detector import ExcursionDetector
-from shiftwatch._stream.recollection import Recollection
+from shiftwatch._interface.detection import (
+    ExcursionDetector,
+    has_layout_of,
+    recollection_of,
+)
 from shiftwatch_service.ingest.batches import Event
 from shiftwatch_service.ingest.detection.executor import Steps
 from shiftwatch_service.ingest.detection.feeding import feed
@@ -74,7 +76,7 @@ def restore(stored: Stored) -> Steps[Restored]:
     if not is_whole or not _continues(head, checkpoint, rows):
         raise DamagedError("its stored points do not continue its checkpoint")
     offset = detector.count
-    is_converted = saved and not is_current(detector.settings, detector._plan, saved)
+    is_converted = saved and not has_layout_of(detector, saved)
     detector.skips_excursions = True  # they were logged by the commits that stored these points
     found = yield from feed(detector, rows)
     detector.skips_excursions, stream = False, OpenStream(encoded, detector)
@@ -105,7 +107,7 @@ def has_moved(detector: ExcursionDetector, rows: bytes) -> bool:
     """Whether a detector's last rows, or its long memory, have more than one value."""
     if not may_rest(detector.settings) or len(np.unique(as_table(rows, 1)[:, 1])) > 1:
         return True
-    means = Recollection(detector._state, 0).means()[1]
+    means = recollection_of(detector, 0).means()[1]
     return len(np.unique(means[np.isfinite(means)])) > 1
 
 

@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from msgspec import Struct, structs
 
-from shiftwatch._workloads.inputs import Pairs
-from shiftwatch._workloads.merging import Sample
+from shiftwatch._interface.workloads import Pairs, Sample
 from shiftwatch_service.errors import UNAVAILABLE, Problem
 from shiftwatch_service.ingest.batches import Batch, Event, Receipt
 from shiftwatch_service.store.streams import Snapshot

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Integers
+from shiftwatch._interface.compiled import Integers
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Batch, Event, Receipt
 from shiftwatch_service.ingest.detection.open_stream import OpenStream

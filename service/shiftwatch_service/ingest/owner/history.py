@@ -10,7 +10,7 @@ from copy import copy
 
 import numpy as np
 
-from shiftwatch._stream.detector import ExcursionDetector
+from shiftwatch._interface.detection import ExcursionDetector
 from shiftwatch_service.errors import damaged, invalid, no_such_stream, unavailable
 from shiftwatch_service.ingest.batches import Batch, Event
 from shiftwatch_service.ingest.detection.descriptions import as_events

@@ -4,7 +4,7 @@ import asyncio
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Records
+from shiftwatch._interface.compiled import Records
 from shiftwatch_service.ingest.owner.table import NO_SLOT, StreamTable
 from shiftwatch_service.store.damage import report_damage
 from shiftwatch_service.store.packing.heads import HEAD, decode_heads, decode_old_heads

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch._stream.detector import ExcursionDetector
-from shiftwatch._stream.settings import SETTINGS_CACHED
+from shiftwatch._interface.detection import ExcursionDetector
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.ingest.batches import Template, replica_hash, replica_in
 from shiftwatch_service.ingest.detection import replay
@@ -39,7 +38,7 @@ class _Start(NamedTuple):
     settings: dict[str, Any]
 
 
-@lru_cache(maxsize=SETTINGS_CACHED)
+@lru_cache(maxsize=4096)  # each metric has its own settings, as they name the channels
 def _start_of(settings: sw.Settings) -> _Start:
     detector, [head] = ExcursionDetector.from_settings(settings), blank_heads(1)
     head["status"], head["dim"], head["is_counter"] = Status.CURRENT, settings.dim, settings.counter

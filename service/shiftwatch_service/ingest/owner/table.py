@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Integers, Records
+from shiftwatch._interface.compiled import Integers, Records
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
 from shiftwatch_service.store.packing.heads import HEAD, Status, blank_heads
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Integers, Record, Records
-from shiftwatch._stream.kernel.compiler import entry
+from shiftwatch._interface.compiled import Integers, Record, Records, entry
 from shiftwatch_service.ingest.batches import Batch, Skipped, replica_in
 from shiftwatch_service.ingest.selection.deduplication import Selected, select_new
 from shiftwatch_service.ingest.selection.gaps import fill_idle_intervals, fill_resets

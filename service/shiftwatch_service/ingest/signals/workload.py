@@ -12,10 +12,16 @@ from math import nan
 from operator import itemgetter
 from typing import NamedTuple
 
-from shiftwatch._workloads.deploys import Release
-from shiftwatch._workloads.inputs import Pairs, without_replica
-from shiftwatch._workloads.merging import Merger, Sample
-from shiftwatch._workloads.signals import Point, Shape, Signals
+from shiftwatch._interface.workloads import (
+    Merger,
+    Pairs,
+    Point,
+    Release,
+    Sample,
+    Shape,
+    Signals,
+    without_replica,
+)
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.ingest.naming import name_signal

@@ -8,7 +8,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Records
+from shiftwatch._interface.compiled import Records
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.commit import compaction
 from shiftwatch_service.ingest.owner.draft import Draft

@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Record, Records
+from shiftwatch._interface.compiled import Record, Records
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import NO_TIME
 

@@ -13,8 +13,16 @@ from zlib import crc32
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Bytes, Floats, Integers, Record, Records
-from shiftwatch._stream.kernel.compiler import entry, rare_step, step
+from shiftwatch._interface.compiled import (
+    Bytes,
+    Floats,
+    Integers,
+    Record,
+    Records,
+    entry,
+    rare_step,
+    step,
+)
 from shiftwatch_service.store.packing.pages import get_number, get_point, put_number, put_point
 from shiftwatch_service.store.records import NO_TIME
 

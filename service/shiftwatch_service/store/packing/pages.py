@@ -16,8 +16,7 @@ from zlib import crc32
 import cramjam
 import numpy as np
 
-from shiftwatch._stream.arrays import Bytes, Integers
-from shiftwatch._stream.kernel.compiler import entry, rare_step, step
+from shiftwatch._interface.compiled import Bytes, Integers, entry, rare_step, step
 from shiftwatch_service.store.errors import DamagedError
 from shiftwatch_service.store.records import as_table, row_size
 
