@@ -5,7 +5,7 @@ resources: [shiftwatch.yaml, redis.yaml]
 images:
   - name: shiftwatch
     newName: shiftwatch  # where you have pushed the image
-    newTag: 0.1.0
+    newTag: 0.3.0
 # The map's name holds a hash of the file, so applying an edit replaces the pods.
 configMapGenerator:
   - name: shiftwatch

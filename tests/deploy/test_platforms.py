@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 
 import httpx
 import kubernetes_validate
@@ -19,9 +20,10 @@ from tests.support.receiver import Receiver
 from tests.support.servers import wait_until
 
 KUBERNETES = ROOT / "deploy/kubernetes"
+KUSTOMIZATION = yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())
 OBJECTS = {
     (each["kind"], each["metadata"]["name"]): each
-    for name in yaml.safe_load((KUBERNETES / "kustomization.yaml").read_text())["resources"]
+    for name in KUSTOMIZATION["resources"]
     for each in yaml.safe_load_all((KUBERNETES / name).read_text())
 }
 
@@ -30,6 +32,11 @@ OBJECTS = {
 @pytest.mark.parametrize("key", OBJECTS, ids=" ".join)
 def test_each_manifest_fits_the_schema(key):
     assert kubernetes_validate.validate(OBJECTS[key], "1.34", strict=True)
+
+
+def test_the_image_is_tagged_with_the_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert [each["newTag"] for each in KUSTOMIZATION["images"]] == [project["version"]]
 
 
 def test_the_pod_gets_valid_settings_and_probes_routes_that_need_no_token(monkeypatch, make_client):

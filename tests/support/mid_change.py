@@ -1,6 +1,6 @@
-"""A store that release 0.1.0 left with each stream a few points into a change.
+"""A store in format 1, with each stream a few points into a change.
 
-`python -m tests.support.mid_change CHECKOUT` wrote the file, running the code of that release.
+`python -m tests.support.mid_change CHECKOUT` wrote the file, running the code of commit 3fdc343.
 """
 
 import json

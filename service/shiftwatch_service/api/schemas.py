@@ -72,7 +72,7 @@ class Change(BaseModel):
     terms: Terms
     channels: list[Channel] = Field(description="Largest share first.")
     summary: str
-    # Events that the first release logged lack these three.
+    # Events of format 1 lack these three.
     novelty: float = Field(0, description="How far outside the series' past range, in its widths.")
     magnitude: float = Field(0, description="The move, in widths of the series' usual range.")
     routine: bool = Field(False, description="Whether the series has often made such changes.")

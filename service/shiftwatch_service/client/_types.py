@@ -30,7 +30,7 @@ class Change(TypedDict):
     terms: dict[str, float]
     channels: list[Channel]
     summary: str
-    # Events that the first release logged lack these, and `description`.
+    # Events of format 1 lack these, and `description`.
     novelty: NotRequired[float]
     magnitude: NotRequired[float]
     routine: NotRequired[bool]

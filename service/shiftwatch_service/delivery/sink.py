@@ -63,7 +63,7 @@ def stream_page(public_url: str, event: Mapping[str, Any]) -> str:
 
 
 def headline(event: Mapping[str, Any]) -> str:
-    """An event in words. Those that the first release logged have only their summary."""
+    """An event in words. Those of format 1 have only their summary."""
     name = labels_to_match(event)[NAME_LABEL]
     return str(event.get("description") or f"{name}: {event['summary']}")
 

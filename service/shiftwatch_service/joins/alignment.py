@@ -176,7 +176,7 @@ class Alignment:
         self.sum_starts = dict(saved.get("sum_starts", ()))
         if run := saved.get("run"):
             self.run = _Run(*run)
-        elif latest := self._latest():  # release 0.1.0 did not record it
+        elif latest := self._latest():  # format 1 did not record it
             self.run = _Run(self._row_time(latest.time), None)
 
     def _row_time(self, time: int) -> int:

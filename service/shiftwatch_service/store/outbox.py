@@ -269,7 +269,7 @@ class Outbox:
 
 
 def _decode_for_sink(stored: bytes) -> dict[str, Any]:
-    """Events that release 0.1.0 stored may have command lines among their labels."""
+    """Events of format 1 may have command lines among their labels."""
     event: dict[str, Any] = orjson.loads(stored)
     return (
         event | {"labels": without_command_lines(event["labels"])} if "labels" in event else event

@@ -88,7 +88,7 @@ export function changeLine(event) {
 /** An event with its unit. A plain stream's id is shown beside it, and so is left out, as is a `place`. */
 export function inWords({ description: whole, labels, stream, summary, channels }, place = "") {
   const description = whole?.startsWith(`${place}: `) ? whole.slice(place.length + 2) : whole;
-  // Events that the first release logged, and those of a file, have only a summary.
+  // Events of format 1, and those of a file, have only a summary.
   if (!description) return summary;
   if ("__name__" in labels) return description;
   const channel = channels[0].name;
