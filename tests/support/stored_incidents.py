@@ -1,18 +1,16 @@
-"""Incidents as past releases left them, kept as the commands that rebuild the store.
-
-When a release brings a new format, add its file with `python -m tests.support.stored_incidents`.
-The files of released formats never change.
-"""
-
-import gzip
-import json
+"""Incidents as past releases left them, kept as the commands that rebuild the store."""
 
 import numpy as np
 
-from shiftwatch_service.store.records import FORMAT
 from tests.support.incidents import faulty, send, wait_for
 from tests.support.servers import wait_until
-from tests.support.stored_state import DIRECTORY, dump_commands, run_commands, scratch_service
+from tests.support.stored_state import (
+    dump_commands,
+    read_file,
+    run_commands,
+    scratch_service,
+    write_file,
+)
 
 SETTINGS = {"key_prefix": "fixture", "partitions": 2}
 SENT = 700
@@ -26,16 +24,12 @@ SERIES = {
 
 def restore(version, client):
     """Rebuild the store of a format, and return its incidents, each with its points."""
-    saved = json.loads(gzip.decompress(_path(version).read_bytes()))
+    saved = read_file("incidents", version)
     run_commands(client, saved["commands"])
     return saved["incidents"]
 
 
-def _path(version):
-    return DIRECTORY / f"incidents-{version}.json.gz"
-
-
-def main():
+def write():
     with scratch_service(SETTINGS) as (service, client):
         for stream, values in SERIES.items():
             send(service.http, stream, values, 0, SENT)
@@ -43,11 +37,4 @@ def main():
         wait_until(lambda: client.xlen("fixture:{0}:incidents:notices") == 3, seconds=30)
         urls = [f"/v1/incidents/{each['id']}" for each in service.incidents()]
         incidents = [service.http.get(url).json() for url in urls]
-        commands = dump_commands(client)
-    saved = {"commands": commands, "incidents": incidents}
-    _path(FORMAT).write_bytes(gzip.compress(json.dumps(saved).encode(), mtime=0))
-    print(f"Wrote {_path(FORMAT).name}: {len(incidents)} incidents")
-
-
-if __name__ == "__main__":
-    main()
+        write_file("incidents", {"commands": dump_commands(client), "incidents": incidents})

@@ -1,8 +1,4 @@
-"""Joins and histograms as past releases left them, in the middle of a row and of a scrape.
-
-When a release brings a new format, add its file with `python -m tests.support.stored_joins`. The
-files of released formats never change.
-"""
+"""Joins and histograms as past releases left them, in the middle of a row and of a scrape."""
 
 import numpy as np
 
@@ -48,5 +44,5 @@ def restore(version, client):
     restore_sent("joins", version, client)
 
 
-if __name__ == "__main__":
+def write():
     store_sent("joins", SETTINGS | {"config": RULES}, send)

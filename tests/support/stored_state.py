@@ -1,8 +1,4 @@
-"""Stores as past releases left them, kept as the commands that rebuild them.
-
-When a release brings a new format, add its file with `python -m tests.support.stored_state`. The
-files of released formats never change.
-"""
+"""Stores as past releases left them, kept as the commands that rebuild them."""
 
 import gzip
 import json
@@ -47,9 +43,19 @@ def series(stream):
 
 def restore(version, client):
     """Rebuild the store of a format, and return what the service said of it at the time."""
-    saved = json.loads(gzip.decompress((DIRECTORY / f"format-{version}.json.gz").read_bytes()))
+    saved = read_file("format", version)
     run_commands(client, saved["commands"])
     return saved["streams"], saved["events"]
+
+
+def read_file(name, version):
+    return json.loads(gzip.decompress((DIRECTORY / f"{name}-{version}.json.gz").read_bytes()))
+
+
+def write_file(name, content):
+    path = DIRECTORY / f"{name}-{FORMAT}.json.gz"
+    path.write_bytes(gzip.compress(json.dumps(content).encode(), mtime=0))
+    print(f"Wrote {path.name}")
 
 
 def run_commands(client, commands):
@@ -119,18 +125,14 @@ def store_sent(name, settings, send):
     """Write the store that `send` leaves before an upgrade, as a file of the current format."""
     with scratch_service(settings) as (service, client):
         send(service.http, after_the_upgrade=False)
-        commands = dump_commands(client)
-    path = DIRECTORY / f"{name}-{FORMAT}.json.gz"
-    path.write_bytes(gzip.compress(json.dumps(commands).encode(), mtime=0))
-    print(f"Wrote {path.name}")
+        write_file(name, dump_commands(client))
 
 
 def restore_sent(name, version, client):
-    path = DIRECTORY / f"{name}-{version}.json.gz"
-    run_commands(client, json.loads(gzip.decompress(path.read_bytes())))
+    run_commands(client, read_file(name, version))
 
 
-def main():
+def write():
     with scratch_service(SETTINGS) as (service, client):
         _fill(service)
         saved = {
@@ -138,10 +140,4 @@ def main():
             "streams": service.http.get("/v1/streams").json()["streams"],
             "events": service.events(),
         }
-    path = DIRECTORY / f"format-{FORMAT}.json.gz"
-    path.write_bytes(gzip.compress(json.dumps(saved).encode(), mtime=0))
-    print(f"Wrote {path.name}: {len(saved['streams'])} streams, {len(saved['events'])} events")
-
-
-if __name__ == "__main__":
-    main()
+    write_file("format", saved)

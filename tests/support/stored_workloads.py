@@ -1,8 +1,4 @@
-"""A workload as past releases left it, in the middle of a deploy.
-
-When a release brings a new format, add its file with `python -m tests.support.stored_workloads`.
-The files of released formats never change.
-"""
+"""A workload as past releases left it, in the middle of a deploy."""
 
 from tests.support.shop import Shop
 from tests.support.stored_state import restore_sent, store_sent
@@ -26,5 +22,5 @@ def restore(version, client):
     restore_sent("workloads", version, client)
 
 
-if __name__ == "__main__":
+def write():
     store_sent("workloads", SETTINGS, send)

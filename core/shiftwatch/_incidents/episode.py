@@ -2,9 +2,12 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shiftwatch import _stored_schema
 from shiftwatch._incidents.evidence import WORSE_WEIGHT, Evidence, ranked, total_weight
 from shiftwatch._incidents.moves import (
     FURTHER,
@@ -30,8 +33,7 @@ class Resolution(StrEnum):
     NO_DATA = "no_data"  # its series stopped
 
 
-@dataclass(slots=True, kw_only=True)
-class Episode:
+class Episode(Struct, kw_only=True, rename=_stored_schema.EPISODE):
     """An incident's state. Times are Unix seconds, by its series' own clock.
 
     Attributes:
@@ -57,13 +59,13 @@ class Episode:
     threshold: float
     interval: float
     opened: float
-    suspects: list[Evidence] = field(default_factory=list)
+    suspects: list[Evidence] = []
     first: Evidence | None = None
     left_out: int = 0
-    overflow: list[Evidence] = field(default_factory=list)
+    overflow: list[Evidence] = []
     severity: float = 0.0
     announced: tuple[float, float] = (0.0, 0.0)
-    levels: dict[str, float] = field(default_factory=dict)
+    levels: dict[str, float] = {}
     escalations: int = 0
     pause: float = 0.0
     furthest: float = 0.0

@@ -3,10 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
 
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shiftwatch import _stored_schema
 from shiftwatch._stream.contrast import LARGEST_RATIO
 from shiftwatch._workloads.deploys import Rollout
 
@@ -24,8 +27,7 @@ _PLAIN_HARM = 0.5
 _INTERVAL_WITHOUT_CLOCK = 1.0  # for points that share the time of their batch
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Evidence:
+class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE):
     """One change or excursion, as an incident sees it. Times are Unix seconds, by its own clock.
 
     Attributes:

@@ -6,9 +6,11 @@ gets used to a fault, so that a larger fault could look like a smaller one.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from msgspec import Struct
+
+from shiftwatch import _stored_schema
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence, total_weight
 from shiftwatch._incidents.group import Policy
@@ -25,8 +27,7 @@ _FAILING_SHARE = 0.5
 LabelsOf = Callable[[Evidence], Labels]
 
 
-@dataclass(frozen=True, slots=True)
-class Move:
+class Move(Struct, frozen=True, rename=_stored_schema.MOVE):
     """How far a series went in an incident.
 
     Attributes:
@@ -60,8 +61,7 @@ class Move:
         return unit_of(self.unit).text(size, 2)
 
 
-@dataclass(slots=True, kw_only=True)
-class Feedback:
+class Feedback(Struct, kw_only=True, rename=_stored_schema.FEEDBACK):
     """What someone said of an incident.
 
     Attributes:

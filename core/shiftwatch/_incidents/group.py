@@ -5,9 +5,11 @@ runs each check that falls due in between. Evidence that comes late is judged at
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msgspec import Struct, field
+
+from shiftwatch import _stored_schema
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, distinct, ranked, total_weight
 from shiftwatch._incidents.moves import FURTHER, measured_from
@@ -34,8 +36,7 @@ class Weighing(NamedTuple):
     threshold: float
 
 
-@dataclass(frozen=True, slots=True)
-class Ending:
+class Ending(Struct, frozen=True, rename=_stored_schema.ENDING):
     """When an incident ended, and how far one of its series had moved."""
 
     time: float
@@ -46,8 +47,7 @@ class Ending:
         return change.start < self.time and 0 < change.move / self.move < FURTHER
 
 
-@dataclass(slots=True)
-class Group:
+class Group(Struct, rename=_stored_schema.GROUP):
     """The state of one group.
 
     Attributes:
@@ -59,9 +59,9 @@ class Group:
 
     name: str
     threshold: Threshold = field(default_factory=Threshold)
-    recent: list[Evidence] = field(default_factory=list)
-    episodes: list[Episode] = field(default_factory=list)
-    ended: dict[str, Ending] = field(default_factory=dict)
+    recent: list[Evidence] = []
+    episodes: list[Episode] = []
+    ended: dict[str, Ending] = {}
 
     def add(self, changes: list[Evidence], policy: Policy) -> Weighing | None:
         """Take in evidence that was detected at one time. The result is of what no incident had."""

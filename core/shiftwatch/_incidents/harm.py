@@ -3,12 +3,13 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from enum import StrEnum
 from itertools import pairwise
 from operator import attrgetter
 from statistics import median
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.contrast import LARGEST_RATIO

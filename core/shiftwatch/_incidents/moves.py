@@ -1,8 +1,7 @@
 """Follow one series through an incident: where it began, and whether it is back there."""
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.readings import usual_levels

@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
+from msgspec.structs import replace
 
 from shiftwatch._errors import InputError
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution

@@ -1,7 +1,10 @@
 """How much evidence a group needs for an incident, learnt from how restless it is."""
 
 import math
-from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from shiftwatch import _stored_schema
 
 # The threshold of a group that has always been quiet: one series at 1.65 times its extremes.
 _LEAST = 0.5
@@ -18,8 +21,7 @@ _MEMORY = 14 * 86_400  # seconds; for coincidences, `_LEAST_MEMORY` windows if t
 _LEAST_MEMORY = 500
 
 
-@dataclass(slots=True)
-class Threshold:
+class Threshold(Struct, rename=_stored_schema.THRESHOLD):
     """Counts of a group's past. The size of its faults has no part in them.
 
     Attributes:
@@ -32,7 +34,7 @@ class Threshold:
     windows: float = 0.0
     incidents: float = 0.0
     until: float | None = None
-    active: dict[str, float] = field(default_factory=dict)
+    active: dict[str, float] = {}
 
     def advance(self, time: float, window: float, history: float) -> None:
         """Count the windows up to a time, but no more than a series has been watched for."""

@@ -11,5 +11,6 @@ incidents   Evidence, groups, episodes and feedback
 canaries    The steps of `compare`
 offline     The limits of `segment`
 wording     Names, units and sentences
+storage     The stored names of fields
 plots       The parts of figures
 """

@@ -1,10 +1,13 @@
 """Notice deploys from the templates and versions of a workload's replicas."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
+from shiftwatch import _stored_schema
 from shiftwatch._stream.events import rfc3339
 
 # A fault follows a deploy within so many intervals of its last new replica, and so many seconds.
@@ -52,8 +55,7 @@ class Release(NamedTuple):
     version: str = ""
 
 
-@dataclass(slots=True)
-class Releases:
+class Releases(Struct, rename=_stored_schema.RELEASES):
     """Those of one workload.
 
     Attributes:
@@ -61,8 +63,8 @@ class Releases:
         rollouts: Oldest first.
     """
 
-    current: set[Release] = field(default_factory=set)
-    rollouts: list[Rollout] = field(default_factory=list)
+    current: set[Release] = set()
+    rollouts: list[Rollout] = []
 
     def notice(self, release: Release, time: float) -> None:
         """A replica has begun to run a release. More replicas of a current one are no deploy."""

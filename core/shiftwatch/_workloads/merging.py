@@ -7,10 +7,12 @@ totals. This is a pure state machine: the same calls give the same intervals.
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any, TypeAlias
 
+from msgspec import Struct, field
+
+from shiftwatch import _stored_schema
 from shiftwatch._workloads.deploys import Releases
 from shiftwatch._workloads.inputs import Input, Role
 from shiftwatch._workloads.replica import NEW_INTERVALS, Closing, Replica, Terms
@@ -28,8 +30,7 @@ _LEAST_PATIENCE, _MOST_PATIENCE, _MOST_PATIENCE_SECONDS, _PATIENCE_KEPT = 1.5, 4
 _FORGOTTEN_STEPS, _FORGOTTEN_SECONDS = 10, 900
 
 
-@dataclass(slots=True)
-class Merger:
+class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
     """The state of one workload. Times are Unix seconds.
 
     Attributes:
@@ -40,9 +41,9 @@ class Merger:
         traffic: In the last interval that was whole.
     """
 
-    replicas: dict[str, Replica] = field(default_factory=dict)
+    replicas: dict[str, Replica] = {}
     releases: Releases = field(default_factory=Releases)
-    times: set[float] = field(default_factory=set)
+    times: set[float] = set()
     newest: float = -math.inf
     closed: float = -math.inf
     step: float = 0.0

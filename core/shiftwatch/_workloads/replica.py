@@ -1,9 +1,11 @@
 """One replica of a workload, and its part of each interval."""
 
 import math
-from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from msgspec import Struct
+
+from shiftwatch import _stored_schema
 from shiftwatch._workloads.deploys import Release
 from shiftwatch._workloads.inputs import Form, Measure, Role
 from shiftwatch._workloads.tallies import Families, Tally
@@ -22,8 +24,7 @@ _DOUBT_SECONDS = 30
 _FAILED_SCRAPES, _STARTING_SECONDS = 3, 300
 
 
-@dataclass(slots=True)
-class Replica:
+class Replica(Struct, gc=False, rename=_stored_schema.REPLICA):
     """Times are Unix seconds.
 
     Attributes:
@@ -43,7 +44,7 @@ class Replica:
     failures: int = 0
     has_been_up: bool = False
     release: Release | None = None
-    tracks: dict[str, Track] = field(default_factory=dict)
+    tracks: dict[str, Track] = {}
 
 
 class Closing:

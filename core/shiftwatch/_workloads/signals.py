@@ -1,10 +1,12 @@
 """Turn a workload's intervals into the points of its signals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, NamedTuple
 
+from msgspec import Struct, field
+
+from shiftwatch import _stored_schema
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import Counts, add_to
 from shiftwatch._workloads.inputs import Pairs, Role
@@ -61,8 +63,7 @@ class Point(NamedTuple):
         return round(self.time * 1e6) * 1000
 
 
-@dataclass(slots=True)
-class Slowest:
+class Slowest(Struct, rename=_stored_schema.SLOWEST):
     """Follows the slowest replica.
 
     Attributes:
@@ -70,7 +71,7 @@ class Slowest:
         odd, waited: The one that was found slow at the last point, and the intervals since.
     """
 
-    latencies: dict[str, Counts] = field(default_factory=dict)
+    latencies: dict[str, Counts] = {}
     odd: str = ""
     waited: int = 0
 
@@ -97,8 +98,7 @@ class Slowest:
         return ratio if len(ready) > 1 else None
 
 
-@dataclass(slots=True)
-class Signals:
+class Signals(Struct, rename=_stored_schema.SIGNALS):
     """The observations of one workload that have been too few to give a point.
 
     Attributes:
@@ -108,7 +108,7 @@ class Signals:
     requests: float = 0.0
     errors: float = 0.0
     latency: list[Counts] = field(default_factory=quantiles.empty_pools)
-    means: dict[str, tuple[float, float, int]] = field(default_factory=dict)
+    means: dict[str, tuple[float, float, int]] = {}
     slowest: Slowest = field(default_factory=Slowest)
 
     def points(self, interval: Interval, terms: Terms) -> list[Point]:

@@ -1,9 +1,11 @@
 """Follow one measure of one replica from its running totals to what each interval added."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
+from shiftwatch import _stored_schema
 from shiftwatch._workloads.buckets import (
     LAST_BOUND,
     MAX_BUCKETS,
@@ -28,8 +30,8 @@ class Gain(NamedTuple):
     buckets: Counts | None = None
 
 
-@dataclass(slots=True)
-class Track:
+# It is in no cycle, and without `gc` its fields are quicker to set. So for Replica and Merger.
+class Track(Struct, gc=False, rename=_stored_schema.TRACK):
     """Times are Unix seconds. A scrape has the value of each part, by the part's name.
 
     Attributes:
@@ -43,8 +45,8 @@ class Track:
     """
 
     measure: Measure
-    parts: set[str] = field(default_factory=set)
-    waiting: dict[float, dict[str, Any]] = field(default_factory=dict)
+    parts: set[str] = set()
+    waiting: dict[float, dict[str, Any]] = {}
     latest: float = -math.inf
     interval: float = 0.0
     time: float = -math.inf

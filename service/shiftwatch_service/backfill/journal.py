@@ -5,17 +5,19 @@ import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
+import msgspec
 import numpy as np
-import orjson
+from msgspec import Struct
 
 from shiftwatch._interface.incidents import Evidence, Past, Points
 from shiftwatch._interface.workloads import Rollout
+from shiftwatch_service import stored_schema
 from shiftwatch_service.incidents.points import points_in
 from shiftwatch_service.ingest.batches import Batch
 from shiftwatch_service.ingest.past import PastSignals
+from shiftwatch_service.store.damage import UNREADABLE
 from shiftwatch_service.store.documents import decode_document, encode_document
 from shiftwatch_service.store.workloads import PackedIntervals
 
@@ -23,8 +25,7 @@ from shiftwatch_service.store.workloads import PackedIntervals
 _LIFETIME_SECONDS = 86_400
 
 
-@dataclass(slots=True)
-class Entry:
+class Entry(Struct, rename=stored_schema.JOURNAL_ENTRY):
     """What came of the series that feed one stream, or one workload.
 
     Attributes:
@@ -37,7 +38,7 @@ class Entry:
     end: float = 0
     streams: int = 0
     taught: int = 0
-    evidence: list[Evidence] = field(default_factory=list)
+    evidence: list[Evidence] = []
 
 
 class Journal:
@@ -54,9 +55,8 @@ class Journal:
     def entries(self) -> Iterator[Entry]:
         with suppress(FileNotFoundError), self._lines.open("rb") as file:
             for line in file:
-                with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
-                    saved = orjson.loads(line)
-                    yield Entry(**saved | {"evidence": [Evidence(**e) for e in saved["evidence"]]})
+                with suppress(*UNREADABLE):  # a run that was killed may leave half a line
+                    yield msgspec.json.decode(line, type=Entry)
 
     def add(self, entry: Entry, histories: Sequence[Batch], signals: PastSignals | None) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -70,7 +70,7 @@ class Journal:
                     points_in(history.rows, history.dim, channel),
                 )
         with self._lines.open("ab") as file:
-            file.write(b"\n" + orjson.dumps(entry))
+            file.write(b"\n" + msgspec.json.encode(entry))
 
     def points(self, change: Evidence) -> Points:
         return Points(*np.load(self._points_file(change.series, change.channel), mmap_mode="r"))

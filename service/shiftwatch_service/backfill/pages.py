@@ -7,9 +7,11 @@ records and notices in the order of time, so that each notice tells only what wa
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from shiftwatch._interface.incidents import (
     MOST_JOINABLE,
@@ -102,7 +104,7 @@ def replay_group(
                 states.append(EpisodeState(time, latest[each.id], labels))
 
     replay(group, changes, read, end, policy_of(config), note_changes)
-    return states, PastGroup(labels=labels, **asdict(group.threshold))
+    return states, PastGroup.of(labels, group.threshold)
 
 
 def past_incidents(

@@ -1,16 +1,18 @@
 """A stretch of the day that comes back on some days of each week."""
 
 import re
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from msgspec import Struct
+
+from shiftwatch_service import stored_schema
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _CLOCK = re.compile(r"([01][0-9]|2[0-3]):[0-5][0-9]")
 
 
-@dataclass(frozen=True, slots=True)
-class Weekly:
+class Weekly(Struct, frozen=True, rename=stored_schema.WEEKLY):
     """It begins on its `days`. Unless `end` is after `start`, it ends on the next day.
 
     Both are like `02:30`, by the zone's clocks, so they follow daylight saving.

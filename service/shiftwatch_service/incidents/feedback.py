@@ -1,9 +1,9 @@
 """Feedback as the service keeps it. It outlives its incident."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 from shiftwatch._interface.incidents import Evidence, Feedback, Limit, limits_from
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.grouping import group_key
 from shiftwatch_service.store.incidents import IncidentStore, Table
@@ -11,8 +11,7 @@ from shiftwatch_service.store.incidents import IncidentStore, Table
 MAX_FEEDBACK = 1000  # past this, the oldest is forgotten
 
 
-@dataclass(slots=True, kw_only=True)
-class StoredFeedback(Feedback):
+class StoredFeedback(Feedback, kw_only=True, rename=stored_schema.STORED_FEEDBACK):
     """Its id is its incident's, and it applies to that incident's `groups`."""
 
     groups: list[dict[str, str]]

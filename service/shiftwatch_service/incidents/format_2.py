@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
+
+import msgspec
 
 from shiftwatch._interface.incidents import Threshold
 from shiftwatch_service.config.filters import EventFilter
@@ -19,7 +20,7 @@ def from_format_2(saved: dict[str, Any]) -> dict[str, Any]:
     threshold.set_rise(_SPREADS * math.sqrt(bar["squares"] / (bar["windows"] + 1)))
     group = {
         "name": state["name"],
-        "threshold": asdict(threshold),
+        "threshold": msgspec.to_builtins(threshold),
         "recent": state["recent"],
         "episodes": list(map(_episode, state["episodes"])),
         "ended": {},

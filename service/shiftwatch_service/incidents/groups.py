@@ -10,6 +10,8 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from msgspec import Struct
+
 from shiftwatch._interface.incidents import (
     Episode,
     Evidence,
@@ -19,6 +21,7 @@ from shiftwatch._interface.incidents import (
     remeasured,
     total_weight,
 )
+from shiftwatch_service import stored_schema
 from shiftwatch_service.incidents.audience import Audience
 from shiftwatch_service.incidents.checks import POLL_SECONDS, Checks, Clock
 from shiftwatch_service.incidents.decisions import weighed
@@ -46,8 +49,7 @@ class Arrivals:
     decisions: list[Decision] = field(default_factory=list)
 
 
-@dataclass(slots=True)
-class Link:
+class Link(Struct, rename=stored_schema.LINK):
     """What an incident's record has been told of one of its episodes.
 
     Attributes:
@@ -68,8 +70,7 @@ class Link:
     checked: float = 0
 
 
-@dataclass(slots=True)
-class TrackedGroup:
+class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
     """The state of one group.
 
     Attributes:
@@ -83,12 +84,12 @@ class TrackedGroup:
 
     labels: dict[str, str]
     group: Group
-    silences: list[Episode] = field(default_factory=list)
-    links: dict[str, Link] = field(default_factory=dict)
+    silences: list[Episode] = []
+    links: dict[str, Link] = {}
     last_change: float = 0
-    muted: list[str] = field(default_factory=list)
-    recent_muted: list[Evidence] = field(default_factory=list)
-    stopped: list[Episode] = field(default_factory=list)
+    muted: list[str] = []
+    recent_muted: list[Evidence] = []
+    stopped: list[Episode] = []
 
     @property
     def episodes(self) -> Iterator[Episode]:

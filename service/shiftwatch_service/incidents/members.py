@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import msgspec
+
 from shiftwatch._interface.incidents import Episode, Evidence
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 
@@ -22,7 +24,7 @@ def series_in(members: Mapping[str, Any]) -> list[tuple[str, dict[str, str]]]:
 def open_links_in(members: Mapping[str, Any], group: str) -> dict[str, Link]:
     """By the episode's id, a copy of what a group's state holds of this incident."""
     return {
-        name: Link(**each["link"])
+        name: msgspec.convert(each["link"], Link)
         for name, each in members.items()
         if each.get("group") == group and each["link"]["resolved_at"] is None
     }

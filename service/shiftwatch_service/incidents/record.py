@@ -1,8 +1,9 @@
 """An incident as the API and sinks see it: the episodes of one group, or of many at once."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, Self
+
+from msgspec import Struct
 
 from shiftwatch._interface.incidents import (
     MOST_SUSPECTS,
@@ -17,6 +18,7 @@ from shiftwatch._interface.incidents import (
 )
 from shiftwatch._interface.wording import Extent, describe_incident
 from shiftwatch._interface.workloads import workload_of
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.evidence import whole_event
 from shiftwatch_service.incidents.grouping import shown_labels
@@ -28,8 +30,7 @@ _MOST_GROUPS_NAMED = 200
 _MOST_METRICS = 100
 
 
-@dataclass(slots=True, kw_only=True)
-class Record:
+class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
     """The stored form of an incident.
 
     Attributes:
@@ -58,26 +59,26 @@ class Record:
     resolution: str | None = None
     window: float
     is_silence: bool
-    groups: list[dict[str, str]] = field(default_factory=list)
+    groups: list[dict[str, str]] = []
     group_count: int = 0
     open_count: int = 0
     series_count: int = 0
     severity_squares: float = 0
     labels: dict[str, str] | None = None
-    metrics: list[str] = field(default_factory=list)
-    suspects: list[Evidence] = field(default_factory=list)
+    metrics: list[str] = []
+    suspects: list[Evidence] = []
     escalations: int = 0
     muted_count: int = 0
     is_muted: bool = False
-    origins: dict[str, dict[str, str]] = field(default_factory=dict)
-    notices: dict[str, Any] = field(default_factory=dict)
+    origins: dict[str, dict[str, str]] = {}
+    notices: dict[str, Any] = {}
     points_due: float | None = 0
     first: Evidence | None = None
     threshold: float | None = None
-    timeline: list[Entry] = field(default_factory=list)
+    timeline: list[Entry] = []
     acknowledged: Entry | None = None
     feedback: Action | None = None
-    dismissals: dict[str, Limit] = field(default_factory=dict)
+    dismissals: dict[str, Limit] = {}
 
     @classmethod
     def begin(cls, episode: Episode, now: float, *, is_silence: bool) -> Self:

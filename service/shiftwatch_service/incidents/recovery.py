@@ -1,6 +1,6 @@
 """Rebuild a group whose state was lost, so that its open incidents still end as they should."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from shiftwatch._interface.incidents import Episode, Group, Resolution, total_weight
 from shiftwatch_service.incidents.archive import Archive

@@ -3,10 +3,13 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from shiftwatch._interface.incidents import Group
+from shiftwatch_service import stored_schema
 from shiftwatch_service.errors import unavailable
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.format_2 import from_format_2
@@ -20,8 +23,7 @@ _MOST_ATTEMPTS, _BACKOFF_SECONDS = 20, 0.05
 _Result = TypeVar("_Result")
 
 
-@dataclass(slots=True)
-class EngineState:
+class EngineState(Struct, rename=stored_schema.ENGINE_STATE):
     """What the engine keeps beside groups and records.
 
     Attributes:
@@ -39,7 +41,7 @@ class EngineState:
     unread_since: float = 0
     searched: float | None = None
     count: int = 0
-    joinable: list[list[Any]] = field(default_factory=list)
+    joinable: list[list[Any]] = []
     audience: str = ""
     feedback: str = ""
 

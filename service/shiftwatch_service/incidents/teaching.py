@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
@@ -26,6 +26,19 @@ class PastGroup(BaseModel):
     incidents: _Count
     until: FiniteFloat | None
 
+    @classmethod
+    def of(cls, labels: dict[str, str], threshold: Threshold) -> Self:
+        return cls(
+            labels=labels,
+            coincidences=threshold.coincidences,
+            windows=threshold.windows,
+            incidents=threshold.incidents,
+            until=threshold.until,
+        )
+
+    def threshold(self) -> Threshold:
+        return Threshold(self.coincidences, self.windows, self.incidents, self.until)
+
 
 PAST_GROUPS = TypeAdapter(Annotated[list[PastGroup], Field(max_length=MOST_TAUGHT_AT_ONCE)])
 
@@ -44,7 +57,7 @@ async def teach_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) ->
 
     async def teach(_: EngineState, update: Update) -> None:
         async for key, tracked in load_groups(store, labels):
-            tracked.group.threshold.merge(Threshold(**by_key[key].model_dump(exclude={"labels"})))
+            tracked.group.threshold.merge(by_key[key].threshold())
             tracked.last_change = update.due[Table.GROUPS, key] = time.time()
             update.put(Table.GROUPS, key, tracked)
 

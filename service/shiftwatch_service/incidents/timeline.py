@@ -1,10 +1,12 @@
 """What was done about an incident, by people and by the service."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 
+from msgspec import Struct
+
 from shiftwatch._interface.wording import rfc3339
+from shiftwatch_service import stored_schema
 
 
 class Action(StrEnum):
@@ -18,8 +20,7 @@ class Action(StrEnum):
     RESOLVED = "resolved"
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
+class Entry(Struct, frozen=True, rename=stored_schema.TIMELINE_ENTRY):
     """Its time is by our clock.
 
     Attributes:

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
 import orjson
 
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -15,6 +16,8 @@ _MEMBER_SIZE = len(_MEMBER % 0)
 
 def dump_checked(document: object, **options: Any) -> bytes:
     """A JSON object that is not empty, with the CRC-32 of the rest as its last member."""
+    if isinstance(document, msgspec.Struct):
+        document = msgspec.to_builtins(document)
     body = orjson.dumps(document, **options)[:-1]
     return body + _MEMBER % zlib.crc32(body)
 

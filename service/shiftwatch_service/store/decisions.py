@@ -1,10 +1,11 @@
 """What became of each piece of evidence. Streams share a few lists of a limited length."""
 
 import zlib
-from dataclasses import dataclass
 
 import msgspec
+from msgspec import Struct
 
+from shiftwatch_service import stored_schema
 from shiftwatch_service.store.checksums import dump_checked, load_checked
 from shiftwatch_service.store.damage import UNREADABLE, report_damage
 from shiftwatch_service.store.database import Database
@@ -12,8 +13,7 @@ from shiftwatch_service.store.database import Database
 LISTS, LIST_LENGTH = 128, 1000
 
 
-@dataclass(frozen=True, slots=True)
-class Decision:
+class Decision(Struct, frozen=True, rename=stored_schema.DECISION):
     """Its times are Unix seconds, by its series' own clock.
 
     Attributes:

@@ -2,11 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
+import msgspec
+from msgspec import Struct
+
 from shiftwatch._interface.workloads import Rollout, service_of, workload_of
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.store.checksums import dump_checked, load_checked
@@ -18,8 +21,7 @@ MAX_DEPLOYS = 10_000  # past this, the oldest are deleted
 _parse_selector = lru_cache(maxsize=2_000)(Selector.parse)
 
 
-@dataclass(frozen=True, slots=True)
-class Announcement:
+class Announcement(Struct, frozen=True, rename=stored_schema.ANNOUNCEMENT):
     """Its time is in Unix seconds."""
 
     selector: str
@@ -79,7 +81,7 @@ class DeployStore:
         [members], found = await self._database.each([("ZRANGEBYSCORE", self._key, *span)]), []
         for member in members:
             try:
-                deploy = Announcement(**load_checked(member))
+                deploy = msgspec.convert(load_checked(member), Announcement)
                 _parse_selector(deploy.selector)
                 found.append(deploy)
             except UNREADABLE as error:

@@ -31,7 +31,8 @@ class HeartbeatStore:
         await self._database.run(_NOTE, [self._key], *fields)
 
     async def stages(self) -> Stages:
-        [(*times, cause)] = await self._database.each([("HMGET", self._key, *Stages._fields)])
+        command = ("HMGET", self._key, "ingested", "refused", "weighed", "cause")
+        [(*times, cause)] = await self._database.each([command])
         ingested, refused, weighed = map(_time, times)
         return Stages(ingested, refused, weighed, (cause or b"").decode(errors="replace"))
 

@@ -64,7 +64,7 @@ class IncidentStore:
         self._database = database
         self._key = database.keys.incidents
 
-    async def engine_state(self, parse: Callable[..., _Loaded]) -> tuple[bytes, _Loaded | None]:
+    async def engine_state(self, kind: type[_Loaded]) -> tuple[bytes, _Loaded | None]:
         """The revision and the state, which is stored twice. It is None if both copies are lost."""
         key, names = self._key("engine"), ("state", "spare")
         [(revision, version, *copies)] = await self._database.each(
@@ -75,10 +75,10 @@ class IncidentStore:
         for name, data in zip(names, copies, strict=True):
             try:
                 if data is not None:
-                    return revision or b"", parse(**load_checked(data))
+                    return revision or b"", msgspec.convert(load_checked(data), kind)
             except UNREADABLE as error:
                 await set_aside(self._database, key, name, data, "engine", error)
-        return revision or b"", None if revision else parse()
+        return revision or b"", None if revision else kind()
 
     async def due(self, now: float, limit: int = -1) -> list[tuple[Table, str]]:
         command = ("ZRANGEBYSCORE", self._key("due"), "-inf", now, "LIMIT", 0, limit)

@@ -20,7 +20,8 @@ class JoinStore:
 
     async def load(self, streams: Sequence[str]) -> list[StoredJoin]:
         keys = [self._keys.join(self._keys.partition_of(each), each) for each in streams]
-        replies = await self._database.each([("HMGET", key, *StoredJoin._fields) for key in keys])
+        commands = [("HMGET", key, "definition", "entries", "started") for key in keys]
+        replies = await self._database.each(commands)
         return list(map(StoredJoin._make, replies))
 
     async def due(self, partitions: Iterable[int], now: float, limit: int) -> list[str]:

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
 
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.labels import labels_to_match
 from shiftwatch_service.config.selectors import Selector
 from shiftwatch_service.config.weekly import Weekly
@@ -24,8 +26,7 @@ NEVER = 253_402_214_400.0  # the last day of the year 9999
 _parse_selector = lru_cache(maxsize=2 * MAX_MUTES)(Selector.parse)
 
 
-@dataclass(frozen=True, slots=True)
-class Mute:
+class Mute(Struct, frozen=True, rename=stored_schema.MUTE):
     """Its times are Unix seconds."""
 
     id: str

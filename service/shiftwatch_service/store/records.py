@@ -2,13 +2,15 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
+from shiftwatch_service import stored_schema
 from shiftwatch_service.store.checksums import dump_checked, load_checked
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
 
@@ -30,8 +32,7 @@ class RecentTimes(NamedTuple):
 NO_RECENT_TIMES = RecentTimes(np.empty(0, np.int64), 0)
 
 
-@dataclass(frozen=True, slots=True)
-class Definition:
+class Definition(Struct, frozen=True, forbid_unknown_fields=True, rename=stored_schema.DEFINITION):
     """What a stream was configured with.
 
     Attributes:
@@ -46,25 +47,23 @@ class Definition:
     incarnation: str
     settings: Mapping[str, Any]
     labels: Mapping[str, str]
-    template_tuning: Mapping[str, float] = field(default_factory=dict)
+    template_tuning: Mapping[str, Any] = {}
     units: Sequence[str] = ()
     stale_after: float = 0
     is_histogram: bool = False
 
     def encode(self) -> bytes:
-        return dump_checked(
-            {"format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(self)}
-        )
+        return dump_checked({"format": FORMAT} | msgspec.to_builtins(self))
 
     @classmethod
     def decode(cls, data: bytes | None) -> "Definition":
         try:
             members = load_checked(data or b"", FORMAT)
             del members["format"]
-            return cls(**members)
+            return msgspec.convert(members, cls)
         except NewerFormatError:
             raise
-        except (DamagedError, TypeError, KeyError):
+        except (DamagedError, msgspec.ValidationError, KeyError):
             raise DamagedError("its definition is damaged") from None
 
 

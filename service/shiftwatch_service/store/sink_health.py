@@ -27,7 +27,7 @@ class SinkHealth:
 
     async def of(self, sinks: Sequence[str]) -> list[Health]:
         replies = await self._database.each(
-            [("HMGET", self._key(s), *Health._fields) for s in sinks]
+            [("HMGET", self._key(s), "succeeded", "failed", "error") for s in sinks]
         )
         return [
             Health(

@@ -1,13 +1,14 @@
 """Reading what is stored of workloads. `Changes` writes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
 import msgspec
+from msgspec import Struct
 
 from shiftwatch._interface.histograms import Bucket, as_buckets, as_counts
 from shiftwatch._interface.workloads import Interval, Pairs, Release, Rollout, Tally
+from shiftwatch_service import stored_schema
 from shiftwatch_service.store.commits import KEPT_INTERVALS
 from shiftwatch_service.store.damage import UNREADABLE
 from shiftwatch_service.store.database import Database
@@ -26,13 +27,12 @@ class Member(NamedTuple):
     release: Release
 
 
-@dataclass(slots=True)
-class Roster:
+class Roster(Struct, rename=stored_schema.ROSTER):
     """As much of a workload's state as its readers need. It is rewritten only when it changes."""
 
     labels: Pairs = ()
-    replicas: dict[str, Member] = field(default_factory=dict)
-    rollouts: list[Rollout] = field(default_factory=list)
+    replicas: dict[str, Member] = {}
+    rollouts: list[Rollout] = []
 
 
 # A tally's fields, in their order. With their names an interval would take twice the room.

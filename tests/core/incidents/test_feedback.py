@@ -1,9 +1,8 @@
 """Which incidents are alike, and which are total outages."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence

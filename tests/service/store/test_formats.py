@@ -9,7 +9,14 @@ import time
 import pytest
 
 from shiftwatch_service.store.records import FORMAT
-from tests.support import monitoring, stored_incidents, stored_joins, stored_state, stored_workloads
+from tests.support import (
+    monitoring,
+    stored_incidents,
+    stored_joins,
+    stored_on_call,
+    stored_state,
+    stored_workloads,
+)
 from tests.support.incidents import listed, send, wait_for
 from tests.support.receiver import Receiver
 from tests.support.series import body
@@ -66,6 +73,32 @@ def test_stored_incidents_open_and_go_on(make_client, tmp_path, caplog, version)
         assert [each["id"] for each in after[:2]] == [each["id"] for each in before]
         assert [each["resolution"] for each in listed(client)] == ["returned"] * 3
         assert after[2]["series"] == ["quiet.requests"]
+        assert "damaged" not in caplog.text
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT + 1))
+def test_what_people_did_about_incidents_opens_and_still_holds(
+    make_client, tmp_path, caplog, version
+):
+    with RedisServer(tmp_path) as server, server.client() as redis, Receiver() as receiver:
+        before = stored_on_call.restore(version, redis)
+        redis.xgroup_create("fixture:{0}:incidents:notices", "pager", "$")
+        settings = stored_on_call.SETTINGS | {"sinks": stored_on_call.sinks(receiver)}
+        client = make_client(redis_url=server.url, **settings)
+        assert stored_on_call.replies(client) == before
+        assert before["mutes"][0]["weekly"]["timezone"] == "Europe/Paris"
+        reasons = [each["reason"] for each in before["why"].values()]
+        assert reasons == ["not_useful", "paged", "muted", "good_news"]
+
+        for stream, values in stored_on_call.SERIES.items():
+            send(client, stream, values, stored_on_call.SENT)
+        after = {each["series"][0]: each for each in wait_for(client, 5, status="resolved")}
+        assert after["web.queue"]["dismissed_by"] == before["feedback"][0]["incident"]
+        assert after["db.locks"]["acknowledged"]["text"] == "Looking"
+        assert (after["api.errors"]["resolved_by"], after["batch.jobs"]["muted"]) == ("Sam", True)
+        wait_until(lambda: receiver.accepted)
+        told = [(each.json()["type"], each.json()["data"]["series"]) for each in receiver.accepted]
+        assert told == [("incident.resolved", ["db.locks"])]
         assert "damaged" not in caplog.text
 
 

@@ -3,7 +3,7 @@
 import secrets
 import time
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from datetime import timedelta
 from typing import Annotated, Any
 
@@ -26,7 +26,7 @@ from shiftwatch_service.store.catalog import Catalog
 from shiftwatch_service.store.mutes import MAX_MUTES, NEVER, Mute, MuteStore
 
 _MAX_BODY_BYTES = 16 * 1024
-_WINDOW_FIELDS = [each.name for each in fields(Weekly)]
+_WINDOW_FIELDS = Weekly.__struct_encode_fields__
 _EXAMPLES = {
     "Maintenance": {"selector": '{instance="web-3:9100"}', "end": "2h", "comment": "New disks"}
 }
@@ -47,12 +47,21 @@ class MuteRequest(BaseModel):
     comment: str = Field("", max_length=MAX_TEXT)
 
 
+class WeeklyReply(BaseModel):
+    """It begins on its `days`. Unless `end` is after `start`, it ends on the next day."""
+
+    days: list[str]
+    start: str
+    end: str
+    timezone: str
+
+
 class MuteReply(BaseModel):
     id: str
     selector: str
     start: str
     end: str | None = Field(description="Null if it never ends.")
-    weekly: Weekly | None
+    weekly: WeeklyReply | None
     active: bool = Field(description="Whether it is in force at this moment.")
     comment: str
 
@@ -150,7 +159,7 @@ def describe_mute(mute: Mute) -> dict[str, Any]:
         "selector": mute.selector,
         "start": rfc3339(mute.start),
         "end": None if mute.end == NEVER else rfc3339(mute.end),
-        "weekly": mute.weekly,
+        "weekly": msgspec.to_builtins(mute.weekly),
         "active": mute.covers(time.time()),
         "comment": mute.comment,
     }

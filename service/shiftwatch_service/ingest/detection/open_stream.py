@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import orjson
+from msgspec import structs
 
 import shiftwatch as sw
 from shiftwatch._interface.detection import Excursion, ExcursionDetector
@@ -61,7 +62,7 @@ class OpenStream:
             new, settings = _following(old, settings, template)
         if settings != self.detector.settings:
             self.detector.tune(**{name: getattr(settings, name) for name in TUNABLE_SETTINGS})
-            new = replace(new, settings=asdict(settings))
+            new = structs.replace(new, settings=asdict(settings))
         if new == old:
             return None
         self.definition = new.encode()
@@ -73,15 +74,15 @@ def _following(
 ) -> tuple[Definition, sw.Settings]:
     """A template's tuning applies only when it changes, so that it does not undo a later PUT."""
     if template.units and not definition.units:
-        definition = replace(definition, units=template.units)
+        definition = structs.replace(definition, units=template.units)
     if template.stale_after is not None:
-        definition = replace(definition, stale_after=template.stale_after)
+        definition = structs.replace(definition, stale_after=template.stale_after)
     if template.tuning == definition.template_tuning:
         return definition, settings
     # A value that is no longer insisted on goes back to the template's default.
     tuning = {name: getattr(template.settings, name) for name in definition.template_tuning}
     settings = replace(settings, **tuning | dict(template.tuning))
-    return replace(definition, template_tuning=dict(template.tuning)), settings
+    return structs.replace(definition, template_tuning=dict(template.tuning)), settings
 
 
 def _configured(
@@ -97,4 +98,6 @@ def _configured(
             )
             raise Problem(409, "needs_delete", reason, field=name)
     settings = replace(settings, **{name: getattr(wanted, name) for name in changes})
-    return definition if labels is None else replace(definition, labels=dict(labels)), settings
+    if labels is not None:
+        definition = structs.replace(definition, labels=dict(labels))
+    return definition, settings

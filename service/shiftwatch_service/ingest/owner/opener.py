@@ -1,11 +1,12 @@
 """Creating a round's streams, and bringing their detectors into memory."""
 
 import secrets
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 import shiftwatch as sw
 from shiftwatch._interface.detection import ExcursionDetector

@@ -7,10 +7,11 @@ running totals make up for.
 import struct
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from math import nan
 from operator import itemgetter
 from typing import NamedTuple
+
+from msgspec import Struct, field
 
 from shiftwatch._interface.workloads import (
     Merger,
@@ -22,6 +23,7 @@ from shiftwatch._interface.workloads import (
     Signals,
     without_replica,
 )
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.rules import Rule
 from shiftwatch_service.ingest.batches import Template
 from shiftwatch_service.ingest.naming import name_signal
@@ -42,8 +44,7 @@ _SAMPLES_AT_ONCE = 10_000
 _STEPS_TO_FAIL_OVER = 2
 
 
-@dataclass(slots=True)
-class State:
+class State(Struct, rename=stored_schema.WORKLOAD_STATE):
     """What is stored.
 
     Attributes:
@@ -55,7 +56,7 @@ class State:
     merger: Merger = field(default_factory=Merger)
     signals: Signals = field(default_factory=Signals)
     sender: str = ""
-    unwritten: list[Point] = field(default_factory=list)
+    unwritten: list[Point] = []
 
 
 class Saving(NamedTuple):
