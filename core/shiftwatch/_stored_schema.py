@@ -22,28 +22,51 @@ def stored_names(unchanged: str, /, **renamed: str) -> Callable[[str], str]:
 
 # Incidents.
 EVIDENCE = stored_names(
-    "series channel is_counter start detected interval history excursion span is_trend is_spread "
-    "is_late before move magnitude noise usual reached unit text reaches_users is_resource signal "
-    "blame is_symptom replica rollout change"
+    "series channel is_counter start detected interval excursion span is_trend is_spread is_late "
+    "before move magnitude reached unit text reaches_users is_resource signal blame is_symptom "
+    "replica rollout",
+    seconds_watched="history",
+    spread_before="noise",
+    expected_levels="usual",
+    event="change",
 )
 EPISODE = stored_names(
-    "id threshold interval opened suspects first left_out overflow severity announced levels "
-    "escalations pause furthest moved relapsed unheard checked returned held end resolution"
+    "id threshold interval opened suspects overflow severity escalations end resolution",
+    first_fault="first",
+    omitted_count="left_out",
+    last_announced="announced",
+    announced_harm="levels",
+    flap_gap="pause",
+    furthest_move="furthest",
+    grew_at="moved",
+    relapsed_at="relapsed",
+    unannounced_at="unheard",
+    checked_at="checked",
+    returned_since="returned",
+    rest_away_at="held",
 )
 THRESHOLD = stored_names("coincidences windows incidents until active")
 ENDING = stored_names("time move")
-GROUP = stored_names("name threshold recent episodes ended")
+GROUP = stored_names("name threshold recent episodes", last_endings="ended")
 MOVE = stored_names("key size is_fall unit text")
 FEEDBACK = stored_names("id is_useful moves group_count seconds")
 
 # Workloads.
 MERGER = stored_names(
-    "replicas releases times newest closed step patience traffic intervals track_count"
+    "replicas releases newest step traffic track_count",
+    waiting_times="times",
+    closed_until="closed",
+    allowed_lateness="patience",
+    interval_count="intervals",
 )
 REPLICA = stored_names(
-    "labels template first latest since intervals failures has_been_up release tracks"
+    "labels template first latest failures has_been_up release tracks",
+    scraped_since="since",
+    interval_count="intervals",
 )
-TRACK = stored_names("measure parts waiting latest interval time last rate is_live heard")
+TRACK = stored_names(
+    "measure parts waiting latest interval time rate is_live", last_scrape="last", taken_at="heard"
+)
 RELEASES = stored_names("current rollouts")
 SIGNALS = stored_names("requests errors latency means slowest")
-SLOWEST = stored_names("latencies odd waited")
+SLOWEST = stored_names("latencies", replica="odd", intervals_waited="waited")

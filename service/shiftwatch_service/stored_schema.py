@@ -13,16 +13,27 @@ DEFINITION = stored_names(
 
 # Incidents.
 ENGINE_STATE = stored_names(
-    "cursor excursion_cursor unread_since searched count joinable audience feedback"
+    "cursor excursion_cursor unread_since joinable",
+    silences_searched_at="searched",
+    incident_count="count",
+    audience_digest="audience",
+    feedback_revision="feedback",
 )
-TRACKED_GROUP = stored_names("labels group silences links last_change muted recent_muted stopped")
+TRACKED_GROUP = stored_names(
+    "labels group silences links last_change recent_muted",
+    muted_ids="muted",
+    without_data="stopped",
+)
 LINK = stored_names(
-    "incident severity series escalations resolved_at is_muted is_announced digest checked"
+    "incident severity escalations resolved_at is_muted is_announced digest",
+    series_count="series",
+    checked_at="checked",
 )
 RECORD = stored_names(
     "id created start opened end resolution window is_silence groups group_count open_count "
     "series_count severity_squares labels metrics suspects escalations muted_count is_muted "
-    "origins notices points_due first threshold timeline acknowledged feedback dismissals"
+    "origins notices points_due threshold timeline acknowledged feedback dismissals",
+    first_fault="first",
 )
 TIMELINE_ENTRY = stored_names("time action by text sinks")
 STORED_FEEDBACK = stored_names("id is_useful moves group_count seconds groups summary time by")

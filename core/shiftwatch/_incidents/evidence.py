@@ -34,13 +34,13 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
         series: Tells the series from all others.
         channel: The position of the channel that changed most.
         interval: The seconds from one point to the next.
-        history: How long the series had been watched when the change was detected.
+        seconds_watched: How long the series had been watched when the change was detected.
         excursion, span: As an `Excursion` has them, if it is one.
         is_late: Whether its series began to move well after its incident had opened, and has not
             been part of an escalation.
         before, move: The level that it left, and how far it went; or else the same of its spread.
-        noise: The spread that it had at that level, if that is known.
-        usual: Under a pattern, the levels that it would have had, as an outlook gives them.
+        spread_before: The spread that it had at that level, if that is known.
+        expected_levels: Under a pattern, those that it would have had, as an outlook gives them.
         reached: Where a trend stood when it was last weighed, or a step once it had gone further.
         unit: The code of the unit in which `text` is written.
         text: The change in words, without its place.
@@ -50,7 +50,7 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
         is_symptom: Whether it is of a signal that a fault in another workload would move.
         replica: The one that is unlike the others, if any.
         rollout: The deploy that it followed.
-        change: Whatever the caller wants back with the incident.
+        event: The caller's own form of it, which comes back with the incident.
     """
 
     series: str
@@ -59,7 +59,7 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
     start: float
     detected: float
     interval: float
-    history: float
+    seconds_watched: float
     excursion: str = ""
     span: int = 1
     is_trend: bool = False
@@ -68,8 +68,8 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
     before: float
     move: float
     magnitude: float
-    noise: float | None = None
-    usual: Sequence[Any] | None = None
+    spread_before: float | None = None
+    expected_levels: Sequence[Any] | None = None
     reached: float | None = None
     unit: str = ""
     text: str
@@ -80,11 +80,11 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
     is_symptom: bool = False
     replica: str = ""
     rollout: Rollout | None = None
-    change: Any = None
+    event: Any = None
 
     @classmethod
     def from_event(
-        cls, event: Mapping[str, Any], outlook: Mapping[str, Any] | None, **fields: Any
+        cls, event: Mapping[str, Any], outlook: Mapping[str, Any] | None, /, **fields: Any
     ) -> Self | None:
         """From a `ChangePoint.to_dict()`. A routine change is no evidence, nor one without time.
 
@@ -112,7 +112,7 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
             start=min(start, detected),
             detected=detected,
             interval=interval,
-            history=interval * event["detected_index"],
+            seconds_watched=interval * event["detected_index"],
             excursion=excursion,
             span=event.get("span", 1),
             is_trend=is_trend,
@@ -120,9 +120,9 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
             before=before[measure],
             move=after[measure] - before[measure],
             magnitude=event["magnitude"],
-            noise=before["spread"],
+            spread_before=before["spread"],
             # After a missed peak the usual level is low, and to be there is no recovery.
-            usual=None if is_spread or excursion == "missed" else outlook.get("usual"),
+            expected_levels=None if is_spread or excursion == "missed" else outlook.get("usual"),
             reached=after[measure] if is_trend else None,
             **fields,
         )
@@ -154,16 +154,16 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
         return self.before + self.move if self.reached is None else self.reached
 
     @property
-    def began_to_matter(self) -> float:
+    def effective_start(self) -> float:
         """Its start or, for a trend, the time at which it was last weighed."""
         return self.detected if self.is_trend else self.start
 
-    def gone_on(self, share: float, time: float) -> Self:
+    def extended(self, share: float, time: float) -> Self:
         """The same trend, which by a later time has gone `share` times as far."""
         return replace(
             self,
             detected=time,
-            history=self.history + time - self.detected,
+            seconds_watched=self.seconds_watched + time - self.detected,
             move=share * self.move,
             magnitude=min(share * self.magnitude, LARGEST_RATIO),
             reached=self.before + share * self.move,

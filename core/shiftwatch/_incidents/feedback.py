@@ -14,7 +14,7 @@ from shiftwatch import _stored_schema
 from shiftwatch._incidents.episode import Episode
 from shiftwatch._incidents.evidence import Evidence, total_weight
 from shiftwatch._incidents.group import Policy
-from shiftwatch._incidents.moves import FURTHER, STOPPED_SHARE
+from shiftwatch._incidents.moves import FURTHER_FACTOR, STOPPED_SHARE
 from shiftwatch._wording.series import NAME_LABEL, Labels, series_text
 from shiftwatch._wording.units import unit_of
 from shiftwatch._workloads import meanings
@@ -31,7 +31,7 @@ class Move(Struct, frozen=True, rename=_stored_schema.MOVE):
     """How far a series went in an incident.
 
     Attributes:
-        key: Tells the series and the way that it moved, whichever replica it is of.
+        key: Tells the series and the direction of its move, whichever replica it is of.
         size: The distance or, for the fall of a positive level, that over what was left.
         text: The change in words.
     """
@@ -45,9 +45,9 @@ class Move(Struct, frozen=True, rename=_stored_schema.MOVE):
     @classmethod
     def of(cls, change: Evidence, labels: Labels) -> Self:
         own, is_fall = without_replica(labels), change.move < 0 < change.before
-        way = "fall" if is_fall else "up" if change.move > 0 else "down"
+        direction = "fall" if is_fall else "up" if change.move > 0 else "down"
         measure = "spread" if change.is_spread else "level"
-        key = f"{series_text(own.pop(NAME_LABEL), own)} {change.channel} {measure} {way}"
+        key = f"{series_text(own.pop(NAME_LABEL), own)} {change.channel} {measure} {direction}"
         size = abs(change.level - change.before)
         if is_fall:
             size = 1 / max(change.level / change.before, STOPPED_SHARE) - 1
@@ -78,7 +78,7 @@ class Feedback(Struct, kw_only=True, rename=_stored_schema.FEEDBACK):
     @property
     def factor(self) -> float:
         """A move pages again from so many times one of its own."""
-        return 1 / FURTHER if self.is_useful else FURTHER
+        return 1 / FURTHER_FACTOR if self.is_useful else FURTHER_FACTOR
 
 
 class Limit(NamedTuple):
@@ -117,8 +117,8 @@ def limits_from(feedback: Iterable[Feedback]) -> dict[str, Limit]:
             if each.is_useful:
                 limits[move.key] = old._replace(size=min(size, old.size))
             else:
-                seconds = math.inf if each.seconds is None else FURTHER * each.seconds
-                group_count = max(FURTHER * each.group_count, old.group_count)
+                seconds = math.inf if each.seconds is None else FURTHER_FACTOR * each.seconds
+                group_count = max(FURTHER_FACTOR * each.group_count, old.group_count)
                 limits[move.key] = Limit(
                     max(size, old.size), max(seconds, old.seconds), group_count, each.id
                 )
@@ -146,8 +146,8 @@ def dismissal(
     would_page = total_weight(others) >= policy.min_severity * episode.threshold
     if not within or would_page or any(each.harms_users for each in others):
         return None
-    lasted = (episode.end or episode.returned or episode.checked) - episode.opened
-    is_longer = lasted > within[0].seconds + policy.timings.calming(episode.interval, 0)
+    lasted = (episode.end or episode.returned_since or episode.checked_at) - episode.opened
+    is_longer = lasted > within[0].seconds + policy.timings.resolve_delay(episode.interval, 0)
     return None if is_longer else within[0]
 
 

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 from shiftwatch import _stored_schema
 from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution
 from shiftwatch._incidents.evidence import Evidence, distinct, ranked, total_weight
-from shiftwatch._incidents.moves import FURTHER, measured_from
+from shiftwatch._incidents.moves import FURTHER_FACTOR, measured_from
 from shiftwatch._incidents.readings import LEVEL_POINTS, Reader
 from shiftwatch._incidents.threshold import Threshold
 from shiftwatch._incidents.timings import RELAPSE_SECONDS, WINDOW_POINTS, Timings
@@ -44,7 +44,7 @@ class Ending(Struct, frozen=True, rename=_stored_schema.ENDING):
 
     def covers(self, change: Evidence) -> bool:
         """Whether a change only tells of the same move again, as a slower test does."""
-        return change.start < self.time and 0 < change.move / self.move < FURTHER
+        return change.start < self.time and 0 < change.move / self.move < FURTHER_FACTOR
 
 
 class Group(Struct, rename=_stored_schema.GROUP):
@@ -54,14 +54,14 @@ class Group(Struct, rename=_stored_schema.GROUP):
         recent: The evidence of the last window that belongs to no incident.
         episodes: The open incidents, and resolved ones until the caller takes them. Until
             then they gather late changes that began with them.
-        ended: By series, what is remembered of the last incident to resolve.
+        last_endings: By series, how the last incident to resolve ended.
     """
 
     name: str
     threshold: Threshold = field(default_factory=Threshold)
     recent: list[Evidence] = []
     episodes: list[Episode] = []
-    ended: dict[str, Ending] = {}
+    last_endings: dict[str, Ending] = {}
 
     def add(self, changes: list[Evidence], policy: Policy) -> Weighing | None:
         """Take in evidence that was detected at one time. The result is of what no incident had."""
@@ -70,19 +70,20 @@ class Group(Struct, rename=_stored_schema.GROUP):
         counted = distinct(changes)
         time, window = changes[0].detected, WINDOW_POINTS * counted[0].interval
         self.recent = [each for each in self.recent if abs(time - each.detected) <= window]
-        self.threshold.advance(time, window, max(each.history for each in changes))
-        # Lone points at one time are one blow, however many series it reaches.
+        self.threshold.advance(time, window, max(each.seconds_watched for each in changes))
+        # Lone points at one time count once, however many series have one.
         lone = [each for each in counted if each.is_lone_point]
         for each in [each for each in counted if not each.is_lone_point] + lone[:1]:
             self.threshold.count(each.series, time)
         for each_episode in self.episodes:
             changes = _gather(each_episode, changes, _begins_near(each_episode.start, window))
-        changes = remeasured([each for each in changes if not self._is_over(each)], self.episodes)
+        changes = [each for each in changes if not self._repeats_ended_move(each)]
+        changes = measured_from_open(changes, self.episodes)
         episode = next((each for each in self.open[::-1] if _covers(each, time, window)), None)
         if episode and not _is_dormant(episode, time, policy):
             changes = _gather(episode, changes, _is_part_of(episode, window))
         self.recent = ranked([*self.recent, *changes])
-        weighing = self._weigh(_begun_with_the_first(self.recent, time, window), policy)
+        weighing = self._weigh(_concurrent_with_origin(self.recent, time, window), policy)
         if changes and weighing.total >= policy.min_severity * weighing.threshold:
             self._escalate_or_open(episode, time, weighing.threshold, policy)
         self.recent = self.recent[:MOST_SUSPECTS]
@@ -100,17 +101,17 @@ class Group(Struct, rename=_stored_schema.GROUP):
     def run_check(self, episode: Episode, read: Reader, policy: Policy) -> None:
         """Check an incident, once its series have reached the time of its next check."""
         episode.check(read, policy.timings, policy.min_severity)
-        self._remember(episode)
+        self._record_endings(episode)
 
     def end_now(self, episode: Episode) -> None:
         """Resolve an incident that is back, without waiting for it to stay so."""
-        episode.give_up()
-        self._remember(episode)
+        episode.resolve_now()
+        self._record_endings(episode)
 
     def close(self, episode: Episode) -> None:
         """Drop an incident that a person has resolved. Its series must move further to page."""
-        episode.resolve(Resolution.SETTLED, episode.checked)
-        self._remember(episode)
+        episode.resolve(Resolution.SETTLED, episode.checked_at)
+        self._record_endings(episode)
         self.episodes.remove(episode)
 
     def resume(self, stopped: Episode, read: Reader, time: float, policy: Policy) -> None:
@@ -125,12 +126,15 @@ class Group(Struct, rename=_stored_schema.GROUP):
         self.episodes = self.open
         return resolved
 
-    def _remember(self, episode: Episode) -> None:
+    def _record_endings(self, episode: Episode) -> None:
         if episode.end is not None:
-            self.ended = {each.series: Ending(episode.end, each.move) for each in episode.suspects}
+            self.last_endings = {
+                each.series: Ending(episode.end, each.move) for each in episode.suspects
+            }
 
-    def _is_over(self, change: Evidence) -> bool:
-        return change.series in self.ended and self.ended[change.series].covers(change)
+    def _repeats_ended_move(self, change: Evidence) -> bool:
+        ending = self.last_endings.get(change.series)
+        return ending is not None and ending.covers(change)
 
     def _weigh(self, changes: list[Evidence], policy: Policy) -> Weighing:
         """All together or, if that is not enough and they come nearer, the signals alone."""
@@ -145,27 +149,27 @@ class Group(Struct, rename=_stored_schema.GROUP):
         self, episode: Episode | None, time: float, threshold: float, policy: Policy
     ) -> None:
         changes, self.recent = self.recent, []
-        if episode and episode.returned is not None:
+        if episode and episode.returned_since is not None:
             # Its own series would have been related, so this is another fault.
-            if (back := episode.back_since) is not None:
+            if (back := episode.recovered_since) is not None:
                 episode.resolve(Resolution.RETURNED, back)
         elif episode and (
             not _is_dormant(episode, time, policy)
-            or any(each.series == changes[0].series for each in episode.leads)
+            or any(each.series == changes[0].series for each in episode.main_suspects)
         ):
             episode.gather(changes)
             return
         if len(self.open) >= _MOST_OPEN:
-            self.open[0].resolve(Resolution.SETTLED, self.open[0].checked)
+            self.open[0].resolve(Resolution.SETTLED, self.open[0].checked_at)
         episode = Episode.open(self.name, changes, threshold, time)
-        past = self.ended.get(episode.origin.series)
+        past = self.last_endings.get(episode.origin.series)
         if past and 0 < time - past.time <= RELAPSE_SECONDS:
-            episode.pause = time - past.time
+            episode.flap_gap = time - past.time
         self.episodes.append(episode)
         self.threshold.incidents += 1
 
 
-def remeasured(changes: list[Evidence], episodes: list[Episode]) -> list[Evidence]:
+def measured_from_open(changes: list[Evidence], episodes: list[Episode]) -> list[Evidence]:
     """The changes, each from the level that its series had before any of the open incidents."""
     suspects = [each for episode in episodes if not episode.resolution for each in episode.suspects]
     first = {each.series: each for each in reversed(suspects)}
@@ -175,7 +179,7 @@ def remeasured(changes: list[Evidence], episodes: list[Episode]) -> list[Evidenc
     ]
 
 
-def _begun_with_the_first(changes: list[Evidence], time: float, window: float) -> list[Evidence]:
+def _concurrent_with_origin(changes: list[Evidence], time: float, window: float) -> list[Evidence]:
     """A slow move is reported again and again, and so coincides by chance with any quick one.
 
     Two began together if the gap is less than a window more than the later has lasted.
@@ -191,32 +195,32 @@ def _begun_with_the_first(changes: list[Evidence], time: float, window: float) -
 def _covers(episode: Episode, time: float, window: float) -> bool:
     """Whether a time is an incident's own, and not that of a series with another clock."""
     reach = 10 * max(window, WINDOW_POINTS * episode.interval)
-    return episode.start - window <= time <= episode.checked + reach
+    return episode.start - window <= time <= episode.checked_at + reach
 
 
 def _is_dormant(episode: Episode, time: float, policy: Policy) -> bool:
     """Whether it has long been unchanged, or would be over but for some of its lesser series."""
-    if episode.returned is None:
-        return time - episode.moved > _DORMANT_POINTS * episode.interval
-    calm = policy.timings.calming(episode.interval, episode.pause)
-    return episode.checked - episode.returned >= calm
+    if episode.returned_since is None:
+        return time - episode.grew_at > _DORMANT_POINTS * episode.interval
+    delay = policy.timings.resolve_delay(episode.interval, episode.flap_gap)
+    return episode.checked_at - episode.returned_since >= delay
 
 
 def _begins_near(time: float, window: float) -> _Test:
-    return lambda change: abs(change.began_to_matter - time) <= window
+    return lambda change: abs(change.effective_start - time) <= window
 
 
 def _is_part_of(episode: Episode, window: float) -> _Test:
-    """Whether a change is of an open incident's leads, or began at its opening or its recovery."""
-    leads = {each.series for each in episode.leads}
+    """Whether a change is of an incident's main suspects, or began at its opening or its return."""
+    main = {each.series for each in episode.main_suspects}
 
     def test(change: Evidence) -> bool:
-        began = change.began_to_matter
-        if change.series in leads or abs(began - episode.opened) <= window:
+        began = change.effective_start
+        if change.series in main or abs(began - episode.opened) <= window:
             return True
         # A change may be a return. An excursion never is, so it must begin at that very time.
         reach = (LEVEL_POINTS - 1) * change.interval if change.excursion else window
-        return episode.returned is not None and abs(began - episode.returned) <= reach
+        return episode.returned_since is not None and abs(began - episode.returned_since) <= reach
 
     return test
 

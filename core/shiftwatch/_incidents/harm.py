@@ -108,13 +108,13 @@ def judged(
         if (counted := _by_counts(change, _total(before), _total(during))) is None:
             return Harmless.FEW_ERRORS if change.move > 0 else Harmless.GOOD_NEWS
         change = counted
-    if not _goes_the_wrong_way(change, meaning):
+    if not _is_harmful_direction(change, meaning):
         return Harmless.NO_HARM if meaning.harm is Harm.NONE else Harmless.GOOD_NEWS
     may_follow = meaning.follows_traffic and (change.move > 0 or workload_of(labels))
     if may_follow and _follows_traffic(change, replica_of(labels), before, during):
         return Harmless.FOLLOWS_TRAFFIC
     if meaning.harm is Harm.UP:  # to fall far below where it began is then no new fault
-        change = replace(change, noise=None)
+        change = replace(change, spread_before=None)
     change = replace(change, reaches_users=meaning.reaches_users, is_resource=meaning.is_resource)
     return _with_blame(change, name, during) if name in signals.SIGNALS else change
 
@@ -150,7 +150,7 @@ def _is_judged_when_merged(
     return False
 
 
-def _goes_the_wrong_way(change: Evidence, meaning: Meaning) -> bool:
+def _is_harmful_direction(change: Evidence, meaning: Meaning) -> bool:
     """More scatter is bad on either side. A job's load that fails to come is no good news."""
     if change.excursion == "missed" and meaning is meanings.SATURATION:
         return True

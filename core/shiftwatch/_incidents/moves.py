@@ -8,21 +8,23 @@ from shiftwatch._incidents.readings import usual_levels
 
 # A series is back once less than this share of its move is left, and an incident once its origin
 # is, and less than this share of its weight is still away.
-LEFT = 1 / 3
+RETURNED_SHARE = 1 / 3
 # A series that rose has collapsed if it is below its old level by that share, and these spreads.
 _COLLAPSE_SPREADS = 4
 # A series is moving on if it has gone this many times as far as when it was last weighed.
-FURTHER = 1.5
+FURTHER_FACTOR = 1.5
 # A series has all but stopped if at most this share of it is left.
 STOPPED_SHARE = 0.1
 
 
 def is_away(change: Evidence, share: float | None) -> bool:
     """Whether a series is seen not to be back."""
-    return share is not None and (share > LEFT or _has_collapsed(change, share * change.move))
+    if share is None:
+        return False
+    return share > RETURNED_SHARE or _has_collapsed(change, share * change.move)
 
 
-def followed(change: Evidence, share: float | None) -> Evidence:
+def with_level_reached(change: Evidence, share: float | None) -> Evidence:
     """A step, with the level that it has `reached` if it has gone further or has now stopped.
 
     The detector may not say so, as it judges a second step by a range that the first has widened.
@@ -31,16 +33,17 @@ def followed(change: Evidence, share: float | None) -> Evidence:
     if share is None or change.is_trend or change.is_spread:
         return change
     level = change.before + share * change.move
-    is_further = (level - change.before) / (change.level - change.before) >= FURTHER
+    is_further = (level - change.before) / (change.level - change.before) >= FURTHER_FACTOR
     has_stopped = change.move < 0 and level <= STOPPED_SHARE * change.before < change.level
     return replace(change, reached=level) if is_further or has_stopped else change
 
 
 def _has_collapsed(change: Evidence, distance: float) -> bool:
     """Whether a series that rose is now far below where it began, which is no return."""
-    if change.move < 0 or change.is_spread or change.noise is None:
+    if change.move < 0 or change.is_spread or change.spread_before is None:
         return False
-    return distance < -max(LEFT * abs(change.before), _COLLAPSE_SPREADS * change.noise)
+    least_fall = max(RETURNED_SHARE * abs(change.before), _COLLAPSE_SPREADS * change.spread_before)
+    return distance < -least_fall
 
 
 def is_collapse(change: Evidence, first: Evidence | None) -> bool:
@@ -63,10 +66,10 @@ def from_first_level(change: Evidence, first: Evidence) -> Evidence:
     """
     rollout = first.rollout or change.rollout
     whole = replace(measured_from(first, change), is_late=first.is_late, rollout=rollout)
-    is_repeat = change.start > first.detected and 0 < whole.move / first.move < FURTHER
+    is_repeat = change.start > first.detected and 0 < whole.move / first.move < FURTHER_FACTOR
     is_step = not (first.is_trend or change.is_trend or first.is_lone_point)
     if is_repeat and is_step and _measures_the_same(first, change):
-        return replace(whole, start=first.start, text=first.text, change=first.change)
+        return replace(whole, start=first.start, text=first.text, event=first.event)
     return whole
 
 
@@ -75,7 +78,13 @@ def measured_from(first: Evidence, change: Evidence) -> Evidence:
     move = change.before + change.move - before
     if not (move and _measures_the_same(first, change)):
         return change
-    return replace(change, before=before, move=move, noise=first.noise, usual=first.usual)
+    return replace(
+        change,
+        before=before,
+        move=move,
+        spread_before=first.spread_before,
+        expected_levels=first.expected_levels,
+    )
 
 
 def _measures_the_same(first: Evidence, change: Evidence) -> bool:

@@ -52,8 +52,8 @@ def share_left(change: Evidence, points: Points, time: float) -> float | None:
         return None
     if change.is_counter:
         times, values = rates_of(Points(times, values))
-    if change.usual:
-        values = _as_if_at_detection(change, times, values)
+    if change.expected_levels:
+        values = _without_pattern(change, times, values)
     known = sorted(value for value in values[-count:].tolist() if np.isfinite(value))
     if not known:
         return None
@@ -75,9 +75,9 @@ def rates_of(totals: Points) -> Points:
 
 def usual_levels(change: Evidence, times: Floats) -> Floats:
     """Where a change's series would have been. At a jump, the side from which it looks further."""
-    if not change.usual:
+    if not change.expected_levels:
         return np.full(len(times), change.before)
-    start, step, levels = *change.usual[:2], np.array(change.usual[2])
+    start, step, levels = *change.expected_levels[:2], np.array(change.expected_levels[2])
     places = np.maximum(times - start, 0) / step % (len(levels) - 1)
     earlier, later = levels[places.astype(int)], levels[places.astype(int) + 1]
     further = np.minimum(earlier, later) if change.move > 0 else np.maximum(earlier, later)
@@ -85,7 +85,7 @@ def usual_levels(change: Evidence, times: Floats) -> Floats:
     return np.asarray(np.where(is_jump, further, earlier + places % 1 * (later - earlier)))
 
 
-def _as_if_at_detection(change: Evidence, times: Floats, values: Floats) -> Floats:
+def _without_pattern(change: Evidence, times: Floats, values: Floats) -> Floats:
     """Take the pattern out of values. An outage that began at the peak is as total at night."""
     usual, scale = usual_levels(change, times), np.ones(len(times))
     if change.move < 0 < change.before:

@@ -164,8 +164,8 @@ def harmful_evidence(
     for name, own in watched.items():
         group, metric = tuple(group_of(own.labels).items()), own.labels[NAME_LABEL]
         past = pasts.get(tuple(signals_of(own.labels).items()), Past())
-        way = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
-        changes = (judged(e, own.labels, past, way) for e in _evidence(name, own, settings))
+        harm = next((harms[e] for e in harms if e == name or fnmatchcase(metric, e)), None)
+        changes = (judged(e, own.labels, past, harm) for e in _evidence(name, own, settings))
         by_group[group] += (each for each in changes if isinstance(each, Evidence))
     return by_group
 
@@ -190,19 +190,19 @@ class _Joined:
     group_count: int = 0
     metrics: list[str] = field(default_factory=list)
     suspects: list[Evidence] = field(default_factory=list)
-    first: Evidence | None = None
+    first_fault: Evidence | None = None
 
     @property
     def is_open(self) -> bool:
-        return any(each.end is None or each.checked > self.now for each in self.episodes)
+        return any(each.end is None or each.checked_at > self.now for each in self.episodes)
 
     @property
     def is_announced(self) -> bool:
         return self.now > self.opened + max(GROUP_WAIT_SECONDS, wait_for_cause(self, self.deploys))
 
     def join(self, episode: Episode, group: dict[str, str]) -> None:
-        if not (self.first and self.is_announced):
-            self.first = ranked(filter(None, [self.first, episode.first]))[0]
+        if not (self.first_fault and self.is_announced):
+            self.first_fault = ranked(filter(None, [self.first_fault, episode.first_fault]))[0]
         self.episodes.append(episode)
         self.groups.append(group)
         self.group_count, self.start = self.group_count + 1, min(self.start, episode.start)
@@ -229,15 +229,15 @@ def _joined(
 
 
 def _metrics(episode: Episode) -> list[str]:
-    return [labels_of(each.series)[NAME_LABEL] for each in episode.leads]
+    return [labels_of(each.series)[NAME_LABEL] for each in episode.main_suspects]
 
 
 def _harms(harm: Mapping[str, str] | None) -> dict[str, Harm]:
     try:
-        return {str(pattern): Harm(way) for pattern, way in dict(harm or {}).items()}
+        return {str(pattern): Harm(value) for pattern, value in dict(harm or {}).items()}
     except (TypeError, ValueError):
-        ways = ", ".join(repr(each.value) for each in Harm)
-        raise InputError("harm", f"must map names to one of {ways}, not {harm!r}") from None
+        choices = ", ".join(repr(each.value) for each in Harm)
+        raise InputError("harm", f"must map names to one of {choices}, not {harm!r}") from None
 
 
 def _times(timestamps: object, columns: Mapping[str, Floats]) -> Integers:
@@ -271,7 +271,7 @@ def _evidence(name: str, series: Watched, settings: Options) -> list[Evidence]:
             fields = {"series": name, "is_counter": series.is_counter, "unit": code, "text": text}
             fields["channel"] = channels.index(change.channels[0].name)
             if evidence := Evidence.from_event(change.to_dict(), change._outlook, **fields):
-                found.append(replace(evidence, change=change))
+                found.append(replace(evidence, event=change))
     return found
 
 
@@ -284,7 +284,7 @@ def _as_incident(joined: _Joined) -> Incident:
     episodes, origin = joined.episodes, joined.suspects[0]
     labels, *others = (labels_of(each.series) for each in joined.suspects)
     shared = {key: own for key, own in labels.items() if all(e.get(key) == own for e in others)}
-    count = sum(len(each.suspects) + each.left_out for each in episodes)
+    count = sum(len(each.suspects) + each.omitted_count for each in episodes)
     extent = Extent(count, joined.group_count, joined.groups[0], shared)
     ends = [each.end for each in episodes if each.end is not None]
     end = datetime.fromtimestamp(max(ends), UTC) if len(ends) == len(episodes) else None
@@ -293,7 +293,7 @@ def _as_incident(joined: _Joined) -> Incident:
     resolution: Any = end and (next(reasons, None) or Resolution.RETURNED).value
     workload = workload_of(labels)
     summary = describe_incident(
-        origin, joined.first, lambda each: labels_of(each.series), joined.opened, extent
+        origin, joined.first_fault, lambda each: labels_of(each.series), joined.opened, extent
     )
     return Incident(
         start_time=datetime.fromtimestamp(joined.start, UTC),
@@ -303,7 +303,7 @@ def _as_incident(joined: _Joined) -> Incident:
         severity=math.hypot(*(each.severity for each in episodes)),
         summary=summary,
         series=tuple(each.series for each in joined.suspects),
-        changes=tuple(each.change for each in joined.suspects),
+        changes=tuple(each.event for each in joined.suspects),
         workload=workload.name if workload else None,
         deploy=origin.rollout.deploy if origin.rollout else None,
     )

@@ -7,7 +7,7 @@ from msgspec import Struct
 from shiftwatch import _stored_schema
 
 # The threshold of a group that has always been quiet: one series at 1.65 times its extremes.
-_LEAST = 0.5
+_QUIET_THRESHOLD = 0.5
 # It rises with the logarithm of how often series give evidence together, as the largest of many
 # chance sums does. One coincidence in this many windows adds `_RISE` × log 2.
 _RISE, _WINDOWS_PER_COINCIDENCE = 0.8, 20
@@ -66,13 +66,13 @@ class Threshold(Struct, rename=_stored_schema.THRESHOLD):
     @property
     def value(self) -> float:
         rise = _RISE * math.log1p(_WINDOWS_PER_COINCIDENCE * self.coincidences / (self.windows + 1))
-        return self.for_signals * (_LEAST + rise) / _LEAST
+        return self.for_signals * (_QUIET_THRESHOLD + rise) / _QUIET_THRESHOLD
 
     @property
     def for_signals(self) -> float:
         """What a workload's signals need by themselves, however restless its other series are."""
         caution = math.sqrt(1 + _YOUNG_WINDOWS / (self.windows + 1))
-        return caution * _LEAST * max(1, self.incidents / _USUAL_INCIDENTS)
+        return caution * _QUIET_THRESHOLD * max(1, self.incidents / _USUAL_INCIDENTS)
 
     def set_rise(self, rise: float) -> None:
         """Assume the coincidences that put it this far above the least, as far as any could."""

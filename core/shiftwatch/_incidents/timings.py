@@ -7,9 +7,9 @@ WINDOW_POINTS = 6
 # Series that fail again within this long of their recovery are flapping.
 RELAPSE_SECONDS = 3_600
 # Thirty intervals, but no more than an hour if that is enough points to show a level.
-_CALM_SECONDS, _CALM_POINTS = 3_600, (5, 30)
+_RESOLVE_SECONDS, _RESOLVE_POINTS = 3_600, (5, 30)
 # Three hours, but enough points to show a level, and no more than replace a detector's baseline.
-_SETTLING_SECONDS, _SETTLING_POINTS = 10_800, (36, 500)
+_SETTLE_SECONDS, _SETTLE_POINTS = 10_800, (36, 500)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,15 +24,15 @@ class Timings:
     resolve_after: float | None = None
     settle_after: float | None = None
 
-    def calming(self, interval: float, pause: float) -> float:
-        """`pause` is how long the series had been back before they failed again, if they had."""
+    def resolve_delay(self, interval: float, flap_gap: float) -> float:
+        """`flap_gap` is how long the series had been back before they failed again, or 0."""
         if self.resolve_after is not None:
             return self.resolve_after
-        fewest, most = _CALM_POINTS
-        return max(min(max(_CALM_SECONDS, fewest * interval), most * interval), 2 * pause)
+        fewest, most = _RESOLVE_POINTS
+        return max(min(max(_RESOLVE_SECONDS, fewest * interval), most * interval), 2 * flap_gap)
 
-    def settling(self, interval: float) -> float:
+    def settle_delay(self, interval: float) -> float:
         if self.settle_after is not None:
             return self.settle_after
-        fewest, most = _SETTLING_POINTS
-        return min(max(_SETTLING_SECONDS, fewest * interval), most * interval)
+        fewest, most = _SETTLE_POINTS
+        return min(max(_SETTLE_SECONDS, fewest * interval), most * interval)

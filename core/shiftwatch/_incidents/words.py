@@ -94,7 +94,8 @@ def _describe_fault(origin: Evidence, labels: Labels, opened: float, extent: Ext
     moment = clock_time(origin.start, with_day=opened - origin.start > _HALF_A_DAY)
     text = origin.text.removesuffix(" at this time")
     text += f", since {moment}" if origin.is_trend else f" at {moment}"
-    if origin.reached is not None and not origin.usual:  # under a pattern, it is no real value
+    # Under a pattern, the level reached is not a value that the series had.
+    if origin.reached is not None and not origin.expected_levels:
         text += f", and has reached {unit_of(origin.unit).pair(origin.before, origin.reached)[1]}"
     others = [f"{extent.series - 1:,} related series"] if extent.series > 1 else []
     if extent.groups > 1 and origin.signal:

@@ -5,10 +5,10 @@ other evidence, and opens an `Episode` above a `Threshold`. An episode reads its
 until it resolves. The episodes of several groups are one incident if that `admits` them.
 """
 
-from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, first_fault
+from shiftwatch._incidents.episode import MOST_SUSPECTS, Episode, Resolution, first_fault_after
 from shiftwatch._incidents.evidence import Evidence, ranked, total_weight
 from shiftwatch._incidents.feedback import Feedback, Limit, dismissal, limits_from, moves_of
-from shiftwatch._incidents.group import Group, Policy, Weighing, remeasured
+from shiftwatch._incidents.group import Group, Policy, Weighing, measured_from_open
 from shiftwatch._incidents.harm import Harmless, Past, judged, past_needed_since
 from shiftwatch._incidents.joining import (
     GROUP_WAIT_SECONDS,
@@ -38,7 +38,7 @@ __all__ = [
     "Group",
     "Policy",
     "Weighing",
-    "remeasured",
+    "measured_from_open",
     "Threshold",
     "Timings",
     "WINDOW_POINTS",
@@ -47,7 +47,7 @@ __all__ = [
     "Episode",
     "Resolution",
     "MOST_SUSPECTS",
-    "first_fault",
+    "first_fault_after",
     "Points",
     "Reader",
     "points_read",

@@ -109,8 +109,9 @@ def _of_requests(baseline: Sequence[Interval], canary: Sequence[Interval]) -> li
         both = sides(lambda each: _log_total(each.latency))
         signals.append(_of_latency("latency", both, (totals[0].latency, totals[1].latency)))
     usual = totals[0].latency.values()
-    if any(each.timed for each in totals) and max(usual, default=1) > _COARSE_SHARE * sum(usual):
-        both = sides(lambda each: (each.seconds, each.timed))
+    are_buckets_coarse = max(usual, default=1) > _COARSE_SHARE * sum(usual)
+    if are_buckets_coarse and any(each.latency_count for each in totals):
+        both = sides(lambda each: (each.latency_sum, each.latency_count))
         signals.append(_Signal(_MEAN_LATENCY, both, 0.0, "level", "seconds"))
     # A counter of errors may not exist until the first, so requests without one have had none.
     if any(each.errors is not None for each in totals) or (not signals and totals[0].requests):
@@ -188,7 +189,7 @@ def _difference(
         verdict = "fail" if is_lasting else verdict  # or else it was warming up
     elif is_enough and sign * of_mean.difference + margin <= allowed:
         verdict = "pass"
-    change, low, high = (_as_change(signal, of_mean, way * margin) for way in (0, -1, 1))
+    change, low, high = (_as_change(signal, of_mean, sign * margin) for sign in (0, -1, 1))
     facts: dict[str, Any] = {"verdict": verdict, "change": change, "low": low, "high": high}
     return Difference(
         name=signal.name,

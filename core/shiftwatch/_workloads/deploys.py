@@ -73,7 +73,7 @@ class Releases(Struct, rename=_stored_schema.RELEASES):
         templates, versions = ({each[at] for each in self.current} - {""} for at in (0, 1))
         is_new = bool(template and templates and template not in templates)
         is_new |= bool(version and versions and version not in versions)
-        if last and _goes_on(last, release, is_new):
+        if last and _continues(last, release, is_new):
             has_older = bool(self.current - {Release(template), release})
             end = time if has_older else last.end
             self.rollouts[-1] = last._replace(version=last.version or version, end=end)
@@ -82,7 +82,7 @@ class Releases(Struct, rename=_stored_schema.RELEASES):
         self.current.add(release)
 
 
-def _goes_on(rollout: Rollout, release: Release, is_new: bool) -> bool:
+def _continues(rollout: Rollout, release: Release, is_new: bool) -> bool:
     """A pod's version may be known only some scrapes after its template."""
     if release.template != rollout.template:
         return False

@@ -15,7 +15,7 @@ from msgspec import Struct, field
 from shiftwatch import _stored_schema
 from shiftwatch._workloads.deploys import Releases
 from shiftwatch._workloads.inputs import Input, Role
-from shiftwatch._workloads.replica import NEW_INTERVALS, Closing, Replica, Terms
+from shiftwatch._workloads.replica import NEW_INTERVALS, Replica, ReplicaInterval, Terms
 from shiftwatch._workloads.tallies import Interval, Tally
 from shiftwatch._workloads.tracks import Track
 
@@ -26,7 +26,7 @@ MOST_TRACKS = 50_000
 # An interval ends this share of a step after its first sample, just before that one's next.
 _WIDTH = 0.9
 # It waits for a series until others are this many steps ahead, or as far as series have been late.
-_LEAST_PATIENCE, _MOST_PATIENCE, _MOST_PATIENCE_SECONDS, _PATIENCE_KEPT = 1.5, 4, 60, 0.98
+_LEAST_LATENESS, _MOST_LATENESS, _MOST_LATENESS_SECONDS, _LATENESS_KEPT = 1.5, 4, 60, 0.98
 _FORGOTTEN_STEPS, _FORGOTTEN_SECONDS = 10, 900
 
 
@@ -34,22 +34,22 @@ class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
     """The state of one workload. Times are Unix seconds.
 
     Attributes:
-        times: Those of the samples that wait.
-        newest, closed: The time of the latest sample, and of the latest in an interval.
+        waiting_times: Those of the samples that wait.
+        newest, closed_until: The time of the latest sample, and of the latest in an interval.
         step: The usual seconds between a series' samples, or 0 until that is known.
-        patience: In seconds, as far as it has been learnt from late samples.
+        allowed_lateness: In seconds, as far as it has been learnt from late samples.
         traffic: In the last interval that was whole.
     """
 
     replicas: dict[str, Replica] = {}
     releases: Releases = field(default_factory=Releases)
-    times: set[float] = set()
+    waiting_times: set[float] = set()
     newest: float = -math.inf
-    closed: float = -math.inf
+    closed_until: float = -math.inf
     step: float = 0.0
-    patience: float = 0.0
+    allowed_lateness: float = 0.0
     traffic: float = 0.0
-    intervals: int = 0
+    interval_count: int = 0
     track_count: int = 0
 
     def add(self, samples: Iterable[Sample], *, may_grow: bool = True) -> None:
@@ -67,17 +67,18 @@ class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
         self, now: float | None, *, is_final: bool = False
     ) -> Iterator[tuple[Interval, Terms]]:
         """The intervals that need wait no longer. `now` is the caller's clock, if it has one."""
-        times, taken = sorted(self.times), 0
+        times, taken = sorted(self.waiting_times), 0
         while taken < len(times) and (step := self.step or self._usual_step()):
             end = times[taken] + _WIDTH * step
-            is_overdue = self.newest >= end + max(self.patience, _LEAST_PATIENCE * step)
+            is_overdue = self.newest >= end + max(self.allowed_lateness, _LEAST_LATENESS * step)
             if not (is_final or is_overdue) and self._awaits(end, step):
                 return
             within = times[taken : max(bisect_left(times, end), taken + 1)]
-            self.closed, taken = within[-1], taken + len(within)
-            self.times.difference_update(within)
+            self.closed_until, taken = within[-1], taken + len(within)
+            self.waiting_times.difference_update(within)
             yield self._close(end, step, end if now is None else now)
-            self.step, self.patience = self._usual_step(), self.patience * _PATIENCE_KEPT
+            self.step = self._usual_step()
+            self.allowed_lateness *= _LATENESS_KEPT
 
     def _track_for(self, own: Input, time: float, may_grow: bool) -> Track | None:
         measure = own.measure
@@ -89,13 +90,13 @@ class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
             replica = self._replica_for(own, time)
             track = replica.tracks[measure.key] = Track(measure)
             self.track_count += 1
-        if time > self.closed:
-            self.times.add(time)
+        if time > self.closed_until:
+            self.waiting_times.add(time)
             self.newest = max(self.newest, time)
         lag = self.newest - time
-        is_tolerated = lag <= max(_MOST_PATIENCE * self.step, _MOST_PATIENCE_SECONDS)
+        is_tolerated = lag <= max(_MOST_LATENESS * self.step, _MOST_LATENESS_SECONDS)
         if lag > 0 and is_tolerated and time > track.latest:
-            self.patience = max(self.patience, lag + self.step / 2)
+            self.allowed_lateness = max(self.allowed_lateness, lag + self.step / 2)
         replica.latest = max(replica.latest, time)
         return track
 
@@ -135,33 +136,33 @@ class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
         )
 
     def _close(self, end: float, step: float, now: float) -> tuple[Interval, Terms]:
-        tallies, terms, unheard, releases = {}, Terms(), 0.0, set()
+        tallies, terms, late_rate, releases = {}, Terms(), 0.0, set()
         for name, replica in self.replicas.items():
-            closing = Closing(replica, end, step, now, terms)
+            part = ReplicaInterval(replica, end, step, now, terms)
             for track in replica.tracks.values():
-                closing.take(track)
-            if tally := closing.finish(self.closed):
+                part.take(track)
+            if tally := part.finish(self.closed_until):
                 tallies[name] = tally
-            unheard += closing.unheard_rate
-            if release := closing.release:
+            late_rate += part.late_rate
+            if release := part.release:
                 releases.add(release)
-                if release != replica.release and self.intervals > NEW_INTERVALS:
-                    self.releases.notice(release, closing.time)
+                if release != replica.release and self.interval_count > NEW_INTERVALS:
+                    self.releases.notice(release, part.time)
                 replica.release = release
         self.releases.current = releases or self.releases.current
-        self.intervals += 1
+        self.interval_count += 1
         self._forget_before(end - max(_FORGOTTEN_STEPS * step, _FORGOTTEN_SECONDS))
-        return Interval(self.closed, tallies, self._is_partial(tallies, unheard)), terms
+        return Interval(self.closed_until, tallies, self._is_partial(tallies, late_rate)), terms
 
-    def _is_partial(self, tallies: dict[str, Tally], unheard_rate: float) -> bool:
+    def _is_partial(self, tallies: dict[str, Tally], late_rate: float) -> bool:
         """Whether a fall in traffic may be only that of replicas that are late, or just begun."""
         traffic = sum(each.rate or 0.0 for each in tallies.values())
-        begun = sum(self.replicas[name].intervals == 1 for name in tallies)
-        unknown = unheard_rate + self.traffic * begun / max(len(tallies), 1)
-        if self.intervals == 1 or min(unknown, self.traffic - traffic) > self.traffic / 3:
+        begun = sum(self.replicas[name].interval_count == 1 for name in tallies)
+        unknown = late_rate + self.traffic * begun / max(len(tallies), 1)
+        if self.interval_count == 1 or min(unknown, self.traffic - traffic) > self.traffic / 3:
             return True
         self.traffic = traffic
-        for replica in self.replicas.values() if unheard_rate else ():
+        for replica in self.replicas.values() if late_rate else ():
             for track in replica.tracks.values():  # the others have taken over its traffic
                 track.rate *= track.is_live
         return False

@@ -19,7 +19,7 @@ NEW_INTERVALS = 2
 # A gain over more steps than this is not all of the present interval.
 _LONGEST_GAIN = 2.5
 # A series that is overdue may just be in a sender's backlog, for so many seconds of the caller's.
-_DOUBT_SECONDS = 30
+_BACKLOG_SECONDS = 30
 # A pod that is ending fails a scrape or two, and one that is starting may take minutes.
 _FAILED_SCRAPES, _STARTING_SECONDS = 3, 300
 
@@ -30,8 +30,8 @@ class Replica(Struct, gc=False, rename=_stored_schema.REPLICA):
     Attributes:
         labels: Those that all its series share.
         first, latest: Of its samples.
-        since: From when it has been scraped without a break, if it is.
-        intervals: How many it has been in since then.
+        scraped_since: From when it has been scraped without a break, if it is.
+        interval_count: How many it has been in since then.
         failures: The scrapes in a row that have failed.
     """
 
@@ -39,37 +39,38 @@ class Replica(Struct, gc=False, rename=_stored_schema.REPLICA):
     template: str
     first: float
     latest: float
-    since: float | None = None
-    intervals: int = 0
+    scraped_since: float | None = None
+    interval_count: int = 0
     failures: int = 0
     has_been_up: bool = False
     release: Release | None = None
     tracks: dict[str, Track] = {}
 
 
-class Closing:
+class ReplicaInterval:
     """One replica's part of the interval that is being closed.
 
     Attributes:
         time: Of its latest sample in the interval, if it has any.
-        unheard_rate: The requests a second of its series that may just be late.
+        late_rate: The requests a second of its series that may just be late.
     """
 
     def __init__(self, replica: Replica, end: float, step: float, now: float, terms: Terms) -> None:
         self._replica, self._end, self._step, self._now = replica, end, step, now
-        self._terms, self._families, self._unheard = terms, Families(), Families()
-        self._born_after = math.inf if replica.since is None else replica.since + step / 2
+        self._terms, self._families, self._late = terms, Families(), Families()
+        since = replica.scraped_since
+        self._born_after = math.inf if since is None else since + step / 2
         self._builds: set[str] = set()
         self._versions: set[str] = set()
         self._up: Track | None = None
         self._is_live = self._is_scraped = False
-        self.time, self.unheard_rate = -math.inf, 0.0
+        self.time, self.late_rate = -math.inf, 0.0
 
     def take(self, track: Track) -> None:
         measure, before = track.measure, track.time
         gain = track.take(self._end, self._born_after, self._step) if track.waiting else None
         if track.time > before:
-            track.heard, self.time = self._now, max(self.time, track.time)
+            track.taken_at, self.time = self._now, max(self.time, track.time)
             if measure.version:
                 (self._builds if measure.role is Role.BUILD else self._versions).add(
                     measure.version
@@ -77,10 +78,11 @@ class Closing:
         elif measure.is_delta:
             track.rate, track.is_live = 0.0, self._replica.latest + self._step >= self._end
         elif track.time + (track.interval or self._step) < self._end:
-            track.is_live = track.last is None and track.latest >= self._end  # it is yet to begin
-        if not track.is_live or track.last is None:
-            if measure.family and self._now - track.heard < _DOUBT_SECONDS:
-                self._unheard.add(measure, track.rate, None, 0)
+            # An overdue series is live only if it is yet to begin.
+            track.is_live = track.last_scrape is None and track.latest >= self._end
+        if not track.is_live or track.last_scrape is None:
+            if measure.family and self._now - track.taken_at < _BACKLOG_SECONDS:
+                self._late.add(measure, track.rate, None, 0)
             return
         self._is_live = True
         self._is_scraped |= measure.role is not Role.PRESENCE
@@ -105,30 +107,28 @@ class Closing:
     def finish(self, time: float) -> Tally | None:
         replica, has_failed = self._replica, self._up is not None and self._up.rate == 0
         if self._is_scraped and not has_failed:
-            replica.since = self.time if replica.since is None else replica.since
-            replica.intervals, replica.failures, replica.has_been_up = (
-                replica.intervals + 1,
-                0,
-                True,
-            )
+            if replica.scraped_since is None:
+                replica.scraped_since = self.time
+            replica.interval_count += 1
+            replica.failures, replica.has_been_up = 0, True
         else:
-            replica.since, replica.intervals = None, 0
+            replica.scraped_since, replica.interval_count = None, 0
             replica.failures += has_failed
         if not has_failed:
-            self.unheard_rate = self._unheard.tally().rate or 0.0
+            self.late_rate = self._late.tally().rate or 0.0
         if not self._is_scraped:
             return None
         tally = self._families.tally()
         is_started = replica.has_been_up or time - replica.first >= _STARTING_SECONDS
         is_down = is_started and replica.failures >= _FAILED_SCRAPES
         tally.is_up = True if not has_failed else False if is_down else None
-        tally.is_new = replica.intervals <= NEW_INTERVALS
+        tally.is_new = replica.interval_count <= NEW_INTERVALS
         return tally
 
     def _add_term(self, track: Track, gain: Gain | None, share: float) -> None:
         measure, rate = track.measure, track.rate
         if measure.role is Role.MEAN:
-            own = (share * gain.total, share * gain.number) if gain else (0.0, 0.0)
+            own = (share * gain.total, share * gain.events) if gain else (0.0, 0.0)
         elif measure.role is Role.LEVEL:
             own = rate, 1.0
         elif measure.form is not Form.GAUGE and not gain and track.time == self.time:

@@ -68,12 +68,13 @@ class Slowest(Struct, rename=_stored_schema.SLOWEST):
 
     Attributes:
         latencies: By replica, those that have not been compared yet.
-        odd, waited: The one that was found slow at the last point, and the intervals since.
+        replica: The one that was found slow at the last point.
+        intervals_waited: Since that point.
     """
 
     latencies: dict[str, Counts] = {}
-    odd: str = ""
-    waited: int = 0
+    replica: str = ""
+    intervals_waited: int = 0
 
     def ratio_after(self, tallies: Mapping[str, Tally]) -> float | None:
         """A point comes once most replicas have had enough requests, or one is plainly slow.
@@ -85,8 +86,9 @@ class Slowest(Struct, rename=_stored_schema.SLOWEST):
                 add_to(self.latencies.setdefault(name, {}), each.latency)
         sizes = {name: sum(each.values()) for name, each in self.latencies.items()}
         ready = {name: self.latencies[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
-        self.waited += 1
-        if self.odd in tallies and self.odd not in ready and self.waited <= _LONGEST_POOL:
+        self.intervals_waited += 1
+        is_awaited = self.replica in tallies and self.replica not in ready
+        if is_awaited and self.intervals_waited <= _LONGEST_POOL:
             return None
         found = slow_replica(ready)
         if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
@@ -94,7 +96,7 @@ class Slowest(Struct, rename=_stored_schema.SLOWEST):
         self.latencies = {
             name: self.latencies[name] for name in sizes.keys() & tallies.keys() - ready.keys()
         }
-        (self.odd, ratio), self.waited = found or ("", 1.0), 0
+        (self.replica, ratio), self.intervals_waited = found or ("", 1.0), 0
         return ratio if len(ready) > 1 else None
 
 
@@ -143,7 +145,7 @@ class Signals(Struct, rename=_stored_schema.SIGNALS):
         values = quantiles.take_quantiles(self.latency, total.latency)
         if any(each is not None for each in values):
             yield LATENCY, *values
-        if (mean := self._mean(MEAN_LATENCY, total.seconds, total.timed)) is not None:
+        if (mean := self._mean(MEAN_LATENCY, total.latency_sum, total.latency_count)) is not None:
             yield MEAN_LATENCY, mean
 
     def _of_replicas(self, interval: Interval) -> Iterator[tuple[Any, ...]]:

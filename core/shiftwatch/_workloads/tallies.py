@@ -20,7 +20,7 @@ class Tally:
         rate: Requests a second. None if it has no metric of them.
         errors: None if no metric tells of them. `passed_on` of them point further down.
         latency: In seconds.
-        seconds, timed: The sum of the latencies, and how many are in it.
+        latency_sum, latency_count: The sum of the latencies, and how many are in it.
         is_up: None while that is not known, or the replica may be starting or ending.
         is_new: Whether it is in its first intervals, in which it may be warming up.
     """
@@ -30,8 +30,8 @@ class Tally:
     errors: float | None = None
     passed_on: float = 0.0
     latency: Counts = field(default_factory=dict)
-    seconds: float = 0.0
-    timed: float = 0.0
+    latency_sum: float = 0.0
+    latency_count: float = 0.0
     is_up: bool | None = None
     is_new: bool = False
 
@@ -45,8 +45,8 @@ class Tally:
 
     def add_times(self, other: "Tally") -> None:
         add_to(self.latency, other.latency)
-        self.seconds += other.seconds
-        self.timed += other.timed
+        self.latency_sum += other.latency_sum
+        self.latency_count += other.latency_count
 
 
 @dataclass(slots=True)
@@ -89,7 +89,7 @@ class Families:
         """Only a `share` of the gain is of this interval."""
         if (tally := self._tallies.get(key := (measure.family, measure.role))) is None:
             tally = self._tallies[key] = Tally()
-        count = share * gain.number if gain else 0.0
+        count = share * gain.events if gain else 0.0
         tally.rate, tally.requests = (tally.rate or 0.0) + rate, tally.requests + count
         if measure.outcome:
             tally.errors = (tally.errors or 0.0) + count * (measure.outcome is not Outcome.OK)
@@ -98,8 +98,8 @@ class Families:
             return
         unit, latency = measure.seconds, tally.latency
         if measure.role is Role.MEAN:
-            tally.seconds += share * gain.total * unit
-            tally.timed += count
+            tally.latency_sum += share * gain.total * unit
+            tally.latency_count += count
         for (low, high), own in (gain.buckets or {}).items():
             bounds = low * unit, high * unit
             latency[bounds] = latency.get(bounds, 0.0) + share * own

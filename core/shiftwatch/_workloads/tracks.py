@@ -25,12 +25,12 @@ class Gain(NamedTuple):
     """What came in some seconds: a number of events and, if known, their sum and buckets."""
 
     seconds: float
-    number: float
+    events: float
     total: float = 0.0
     buckets: Counts | None = None
 
 
-# It is in no cycle, and without `gc` its fields are quicker to set. So for Replica and Merger.
+# Track, Replica and Merger are in no cycle, and without `gc` their fields are quicker to set.
 class Track(Struct, gc=False, rename=_stored_schema.TRACK):
     """Times are Unix seconds. A scrape has the value of each part, by the part's name.
 
@@ -38,10 +38,10 @@ class Track(Struct, gc=False, rename=_stored_schema.TRACK):
         parts: Those that a whole scrape has.
         waiting: By their times, the scrapes that are in no interval yet.
         latest, interval: Of the last whole scrape to arrive.
-        time, last: The last scrape that was taken.
+        time, last_scrape: The last scrape that was taken.
         rate: Its count for a second, or its level.
         is_live: False once an interval has had to go on without it.
-        heard: When it was last taken, by the caller's clock.
+        taken_at: When it was last taken, by the caller's clock.
     """
 
     measure: Measure
@@ -50,10 +50,10 @@ class Track(Struct, gc=False, rename=_stored_schema.TRACK):
     latest: float = -math.inf
     interval: float = 0.0
     time: float = -math.inf
-    last: dict[str, Any] | None = None
+    last_scrape: dict[str, Any] | None = None
     rate: float = 0.0
     is_live: bool = True
-    heard: float = 0.0
+    taken_at: float = 0.0
 
     def add(self, part: str, time: float, value: Any) -> None:
         """Each part comes in the order of time."""
@@ -78,8 +78,8 @@ class Track(Struct, gc=False, rename=_stored_schema.TRACK):
         """
         gain: Gain | None = None
         for time, scrape in self._pop_before(end):
-            last, seconds = self.last, time - self.time
-            self.time, self.last, self.is_live = time, scrape, True
+            last, seconds = self.last_scrape, time - self.time
+            self.time, self.last_scrape, self.is_live = time, scrape, True
             if self.measure.is_delta:
                 last, seconds = {}, min(seconds, step)
             elif last is None and time > born_after:
@@ -89,7 +89,7 @@ class Track(Struct, gc=False, rename=_stored_schema.TRACK):
             elif last is not None and (own := self._gain(last, scrape, seconds)):
                 gain = _together(gain, own) if gain else own
         if gain:
-            self.rate = gain.number / gain.seconds
+            self.rate = gain.events / gain.seconds
         return gain
 
     def _pop_before(self, end: float) -> list[tuple[float, dict[str, Any]]]:
@@ -152,5 +152,5 @@ def _gain_of_histogram(
 def _together(first: Gain, second: Gain) -> Gain:
     if first.buckets is not None:
         add_to(first.buckets, second.buckets or {})
-    seconds, count = first.seconds + second.seconds, first.number + second.number
+    seconds, count = first.seconds + second.seconds, first.events + second.events
     return Gain(seconds, count, first.total + second.total, first.buckets)

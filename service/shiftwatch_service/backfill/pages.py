@@ -34,8 +34,8 @@ from shiftwatch_service.incidents.groups import Link
 from shiftwatch_service.incidents.harm import judge, merger_of
 from shiftwatch_service.incidents.ledger import JOINABLE_SECONDS
 from shiftwatch_service.incidents.notices import RESOLVED, issue, next_notice
+from shiftwatch_service.incidents.past_thresholds import PastGroup
 from shiftwatch_service.incidents.record import Record
-from shiftwatch_service.incidents.teaching import PastGroup
 
 # Each with the labels of its workload.
 Deploys = Sequence[tuple[Labels, Rollout]]
@@ -83,7 +83,7 @@ def by_group(
     groups: dict[str, list[Evidence]] = defaultdict(list)
     labels = {}
     for each in changes:
-        own = group_labels(each.series, each.change["labels"], config.group_by)
+        own = group_labels(each.series, each.event["labels"], config.group_by)
         labels[key := group_key(own)] = own
         groups[key].append(each)
     return [(labels[key], own_changes) for key, own_changes in groups.items()]

@@ -8,7 +8,11 @@ from shiftwatch._interface.detection import ExcursionDetector
 from shiftwatch_service.client import Client
 from shiftwatch_service.client._connection import Call
 from shiftwatch_service.config.routing import RoutingConfig
-from shiftwatch_service.incidents.teaching import MOST_TAUGHT_AT_ONCE, PAST_GROUPS, PastGroup
+from shiftwatch_service.incidents.past_thresholds import (
+    MAX_PAST_GROUPS,
+    PAST_GROUPS,
+    PastGroup,
+)
 from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.detection.descriptions import as_events
 from shiftwatch_service.ingest.dispatch.requests import Learnt
@@ -46,8 +50,8 @@ class Service:
         return Learnt(**self._client._request(Call("POST", "backfill/history", body=body)))
 
     def learn_thresholds(self, groups: list[PastGroup]) -> None:
-        for first in range(0, len(groups), MOST_TAUGHT_AT_ONCE):
-            body = PAST_GROUPS.dump_json(groups[first : first + MOST_TAUGHT_AT_ONCE])
+        for first in range(0, len(groups), MAX_PAST_GROUPS):
+            body = PAST_GROUPS.dump_json(groups[first : first + MAX_PAST_GROUPS])
             self._client._request(Call("POST", "backfill/thresholds", body=body))
 
 

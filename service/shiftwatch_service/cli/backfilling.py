@@ -38,7 +38,7 @@ from shiftwatch_service.cli.source import (
 )
 from shiftwatch_service.cli.source_options import SourceOptions
 from shiftwatch_service.delivery.notices import outcome
-from shiftwatch_service.incidents.teaching import PastGroup
+from shiftwatch_service.incidents.past_thresholds import PastGroup
 from shiftwatch_service.protocols.history import HistoryRouter
 from shiftwatch_service.reader.options import count
 

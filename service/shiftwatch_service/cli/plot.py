@@ -66,8 +66,8 @@ def draw_incidents(incidents: sw.Incidents, path: Path, *, title: str) -> None:
 
 
 @contextmanager
-def _saved(path: Path, number: int, title: str, *, margin: float) -> Iterator[list["Axes"]]:
-    with plots.stacked_panels(number, margin=margin) as (figure, panels):
+def _saved(path: Path, panel_count: int, title: str, *, margin: float) -> Iterator[list["Axes"]]:
+    with plots.stacked_panels(panel_count, margin=margin) as (figure, panels):
         yield panels
         figure.suptitle(title)
         try:

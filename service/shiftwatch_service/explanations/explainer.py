@@ -142,20 +142,20 @@ def _channels(
     until: float,
 ) -> Iterator[quiet.Channel]:
     last_time = rows.head.last_time / 1e9
-    for number, name in enumerate(channel_names(definition)):
-        times, values = points_of(rows, number)
+    for channel_index, name in enumerate(channel_names(definition)):
+        times, values = points_of(rows, channel_index)
         kept_from = times[0] if len(times) else last_time
         if definition.settings["counter"]:
             times, values = rates_of(Points(times, values))
         is_near = (times >= since) & (times <= until)
-        pattern = recollection_of(detector, number).pattern(
+        pattern = recollection_of(detector, channel_index).pattern(
             since - _SLACK_SECONDS, until + _SLACK_SECONDS
         )
         unit = unit_of_channel(stream, definition, name)
         yield quiet.Channel(
             subject_of(stream, definition, name),
             unit_of(unit.removesuffix(PER_SECOND) if is_clockless(detector) else unit),
-            habits_of(detector, number),
+            habits_of(detector, channel_index),
             Points(times[is_near], values[is_near]),
             pattern[1] if pattern else np.zeros(1),
             kept_from,

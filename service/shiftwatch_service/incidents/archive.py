@@ -40,7 +40,7 @@ class Search:
 
     def accepts_series(self, record: Record, others: Sequence[_Series] = ()) -> bool:
         """`others` are those of its series that the record does not list."""
-        listed = [(each.series, each.change["labels"]) for each in record.suspects]
+        listed = [(each.series, each.event["labels"]) for each in record.suspects]
         groups = [("", {**(record.labels or {}), **group}) for group in record.groups]
         series = [*listed, *groups, *others]
         if self.stream is not None and self.stream not in dict(series):

@@ -25,7 +25,7 @@ async def extend_kept_points(
     store: Streams, record: Record, kept: dict[str, Any], most: int = SERIES_KEPT
 ) -> tuple[dict[str, Any], bool]:
     """By series, `times`, `values` and any `pattern`; and whether more points are to come."""
-    changes, extended, is_short = record.suspects[:most], {}, record.is_open
+    changes, extended, is_incomplete = record.suspects[:most], {}, record.is_open
     since = {
         each.series: (kept.get(each.series) or {}).get("times", [_first_time(record, each)])[-1]
         for each in changes
@@ -46,8 +46,8 @@ async def extend_kept_points(
                 "times": joined[0][chosen].tolist(),
                 "values": joined[1][chosen].tolist(),
             }
-            is_short |= bool(joined[0][-1] + change.interval <= last)
-    return extended, is_short
+            is_incomplete |= bool(joined[0][-1] + change.interval <= last)
+    return extended, is_incomplete
 
 
 async def charts_of(

@@ -33,9 +33,12 @@ class Checks:
         wait: The seconds after which the group needs to be looked at again.
     """
 
-    def __init__(self, points: RecentPoints, policy: Policy, clock: Clock, quiet: float) -> None:
-        """`quiet` is the seconds since the group's last change."""
-        self._points, self._policy, self._clock, self._quiet = points, policy, clock, quiet
+    def __init__(
+        self, points: RecentPoints, policy: Policy, clock: Clock, idle_seconds: float
+    ) -> None:
+        """`idle_seconds` have passed since the group's last change."""
+        self._points, self._policy, self._clock = points, policy, clock
+        self._idle_seconds = idle_seconds
         self.wait = math.inf
 
     async def run_before(self, limit: float, group: Group, unannounced: set[str]) -> None:
@@ -48,26 +51,26 @@ class Checks:
             reached = await self._reached(episode)
             if (ahead := episode.next_check - reached) <= 0:
                 if episode.id in unannounced:
-                    episode.unheard = episode.next_check
-                await self._points.fetch(episode.read, episode.next_check)
+                    episode.unannounced_at = episode.next_check
+                await self._points.fetch(episode.checked_suspects, episode.next_check)
                 group.run_check(episode, self._points.read, self._policy)
             elif self._has_stopped(episode):
-                episode.give_up()
+                episode.resolve_now()
             else:
                 waiting.append(episode)
                 # A replay runs faster than our clock, so while it is active we look sooner.
                 if abs(self._clock.now - reached) > _LIVE_POINTS * episode.origin.interval:
-                    ahead = min(ahead, self._quiet / 4)
+                    ahead = min(ahead, self._idle_seconds / 4)
                 self._look_again_in(max(ahead, POLL_SECONDS[0]))
         self.wait = 0
 
     async def resume(self, stopped: Episode, group: Group) -> bool:
         """Judge an episode that ran out of data, if it has some again. False means not yet."""
         points, origin = self._points, stopped.origin
-        await points.fetch([origin], stopped.checked)
+        await points.fetch([origin], stopped.checked_at)
         if not (written := points.last_written([origin])):
             return True
-        if (time := resumption(origin, points.read(origin), stopped.checked)) is None:
+        if (time := resumption(origin, points.read(origin), stopped.checked_at)) is None:
             self._poll_silence(written[0])
             return False
         await points.fetch(stopped.suspects, time)
@@ -83,7 +86,7 @@ class Checks:
         settling = self._policy.timings.settle_after or _SILENCE_SETTLES
         if written and not silent:
             episode.resolve(Resolution.RETURNED, now)
-        elif not written or now - max(episode.moved, episode.unheard or 0) >= settling:
+        elif not written or now - max(episode.grew_at, episode.unannounced_at or 0) >= settling:
             episode.resolve(Resolution.NO_DATA, now)
         else:
             self._poll_silence(episode.opened)
@@ -91,14 +94,14 @@ class Checks:
 
     async def _reached(self, episode: Episode) -> float:
         """Points are read only if a check seems due or its series seem to have stopped."""
-        points, series, now = self._points, episode.heaviest, self._clock.now
+        points, series, now = self._points, episode.top_suspects, self._clock.now
         await points.fetch_heads(series)
         if points.reached(series, now) >= episode.next_check or self._has_stopped(episode):
             await points.fetch(series, episode.next_check)
         return points.reached(series, now)
 
     def _has_stopped(self, episode: Episode) -> bool:
-        if not (written := self._points.last_written(episode.heaviest)):
+        if not (written := self._points.last_written(episode.top_suspects)):
             return True
         allowed, clock = _STOPPED_POINTS * episode.origin.interval, self._clock
         is_silent = clock.now - max(written) > max(allowed, _STOPPED_SECONDS)

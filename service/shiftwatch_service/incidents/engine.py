@@ -27,7 +27,7 @@ from shiftwatch_service.incidents.groups import Arrivals, TrackedGroup
 from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.incidents.ledger import Ledger
-from shiftwatch_service.incidents.notices import NEWS
+from shiftwatch_service.incidents.notices import PUBLIC_TYPES
 from shiftwatch_service.incidents.points import RecentPoints
 from shiftwatch_service.incidents.recovery import rebuild_group
 from shiftwatch_service.incidents.silences import SilenceSearch
@@ -116,16 +116,16 @@ class IncidentEngine:
         entries, excursions = _up_to_one_time(entries, excursions)
         mutes, filters = await self._mutes.all(), await self._filters.all() | self._own_filters
         clock = Clock(time.time(), self._streams.seconds_available)
-        if self._limits[0] != state.feedback:
-            self._limits = state.feedback, await limits_by_group(self._store)
-        audience = Audience(mutes, filters, clock.now, self._limits[1], state.feedback)
+        if self._limits[0] != state.feedback_revision:
+            self._limits = state.feedback_revision, await limits_by_group(self._store)
+        audience = Audience(mutes, filters, clock.now, self._limits[1], state.feedback_revision)
         update = Update()
-        if audience.digest != state.audience:
+        if audience.digest != state.audience_digest:
             # These go first, so that no notice is issued before a new mute has been applied.
             update.due = dict.fromkeys(await self._groups_with_incidents(clock.now), 0)
-            state.audience = audience.digest
+            state.audience_digest = audience.digest
         due = [*update.due][:_DUE_PER_ROUND] or await self._store.due(clock.now, _DUE_PER_ROUND)
-        is_search_due = self._silences.is_due(state.searched or 0, clock.now)
+        is_search_due = self._silences.is_due(state.silences_searched_at or 0, clock.now)
         if not (entries or excursions or due or is_search_due):
             return False
 
@@ -175,7 +175,7 @@ class IncidentEngine:
         arrivals: dict[str, Arrivals] = defaultdict(Arrivals)
 
         def of_group(change: Evidence) -> Arrivals:
-            own = group_labels(change.series, change.change["labels"], self._config.group_by)
+            own = group_labels(change.series, change.event["labels"], self._config.group_by)
             labels[key := group_key(own)] = own
             return arrivals[key]
 
@@ -186,16 +186,16 @@ class IncidentEngine:
                 update.decisions.append(decision(unjudged, change))
             elif change.series == HEARTBEAT_STREAM:
                 arrivals[HEARTBEAT_STREAM].changes.append(change)
-            elif audience.is_muted(change) or is_muted(audience.mutes, change.change, stored_at):
+            elif audience.is_muted(change) or is_muted(audience.mutes, change.event, stored_at):
                 of_group(change).muted.append(change)
             else:
                 of_group(change).changes.append(change)
-        if self._silences.is_due(state.searched or 0, clock.now):
+        if self._silences.is_due(state.silences_searched_at or 0, clock.now):
             # The first search looks at no past, in which streams may have ended long ago.
-            last_search = state.searched or clock.now - clock.seconds_available
+            last_search = state.silences_searched_at or clock.now - clock.seconds_available
             for silence in await self._silences.find(last_search, clock.now):
                 of_group(silence).silences.append(silence)
-            state.searched = clock.now
+            state.silences_searched_at = clock.now
         return labels, arrivals
 
     async def _advance(
@@ -220,7 +220,7 @@ class IncidentEngine:
         return clock.now if any(tracked.episodes) else None
 
     def _report(self, update: Update) -> None:
-        for notice in (each for each in update.notices if each["type"] in NEWS):
+        for notice in (each for each in update.notices if each["type"] in PUBLIC_TYPES):
             change = notice["type"].removeprefix("incident.")
             metrics.INCIDENT_NOTICES.labels(change).inc()
             log.info(f"An incident {change}", extra={"incident": notice["incident"]["id"]})

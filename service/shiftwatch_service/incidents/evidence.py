@@ -24,7 +24,7 @@ _TEXT = "json"
 async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[Evidence, float]]:
     """The changes that can count towards an incident, and the Unix time when each was stored.
 
-    Each has the `brief` of its event as its `change`.
+    The `event` of each is in the form of `compact_event`.
     """
     events = []
     for entry in entries:
@@ -54,7 +54,7 @@ async def definitions_of(streams: Sequence[str], catalog: Catalog) -> dict[str, 
     return definitions
 
 
-def brief(event: Mapping[str, Any]) -> dict[str, Any]:
+def compact_event(event: Mapping[str, Any]) -> dict[str, Any]:
     """What weighing needs of an event, with the rest as text.
 
     A group's state has hundreds of events, and is read and written for each one that comes.
@@ -66,9 +66,9 @@ def brief(event: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def whole_event(change: Mapping[str, Any]) -> Any:
-    """The reverse of `brief`. A silence has nothing more, and format 2 kept events whole."""
-    return orjson.loads(change[_TEXT]) if _TEXT in change else change
+def whole_event(compact: Mapping[str, Any]) -> Any:
+    """The reverse of `compact_event`. A silence has no more, and format 2 kept events whole."""
+    return orjson.loads(compact[_TEXT]) if _TEXT in compact else compact
 
 
 def text_of(event: Mapping[str, Any]) -> str:
@@ -83,7 +83,7 @@ def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evid
     stream, channel, text = event["stream"], event["channels"][0]["name"], text_of(event)
     if definition and definition.is_histogram and "; " in event["summary"]:
         text = text.rpartition("; ")[0]  # an incident's sentence goes on with the time
-    fields = {"series": stream, "text": text, "change": brief(event)}
+    fields = {"series": stream, "text": text, "event": compact_event(event)}
     if definition:
         fields |= {
             "channel": channel_position(definition, channel),

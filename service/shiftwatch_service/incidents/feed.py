@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
-from shiftwatch_service.incidents.notices import NEWS
+from shiftwatch_service.incidents.notices import PUBLIC_TYPES
 from shiftwatch_service.store.errors import StoreError
 from shiftwatch_service.store.incidents import IncidentStore
 
@@ -28,7 +28,7 @@ async def follow_notices(
             yield [
                 (at, {name: notice[name] for name in _PUBLIC_FIELDS})
                 for at, notice in page
-                if notice and notice["type"] in NEWS
+                if notice and notice["type"] in PUBLIC_TYPES
             ]
         if page:
             after = page[-1][0]

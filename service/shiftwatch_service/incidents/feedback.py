@@ -37,4 +37,4 @@ async def limits_by_group(store: IncidentStore) -> dict[str, dict[str, Limit]]:
 
 def named_labels(change: Evidence) -> dict[str, str]:
     """With the stream's id as its name, if it has no other."""
-    return {NAME_LABEL: change.series, **(change.change["labels"] if change.change else {})}
+    return {NAME_LABEL: change.series, **(change.event["labels"] if change.event else {})}

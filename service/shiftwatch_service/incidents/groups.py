@@ -18,7 +18,7 @@ from shiftwatch._interface.incidents import (
     Group,
     Policy,
     Resolution,
-    remeasured,
+    measured_from_open,
     total_weight,
 )
 from shiftwatch_service import stored_schema
@@ -55,19 +55,19 @@ class Link(Struct, rename=stored_schema.LINK):
     Attributes:
         resolved_at: By our clock.
         is_announced: Whether the incident has had a notice.
-        digest: Of the episode and the audience, to tell whether there is news.
-        checked: The episode's last check, as of when the record was last seen to be there.
+        digest: Of the episode and the audience, to tell whether either has changed.
+        checked_at: The episode's last check, as of when the record was last seen to be there.
     """
 
     incident: str
     severity: float = 0
-    series: int = 0
+    series_count: int = 0
     escalations: int = 0
     resolved_at: float | None = None
     is_muted: bool = False
     is_announced: bool = False
     digest: str = ""
-    checked: float = 0
+    checked_at: float = 0
 
 
 class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
@@ -77,9 +77,9 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
         silences: The episodes of streams that have stopped.
         links: By the episode's id.
         last_change: When the last change came, by our clock.
-        muted: The ids of the episodes that are muted.
+        muted_ids: The ids of the episodes that are muted.
         recent_muted: As `Group.recent`, of muted evidence.
-        stopped: Episodes that ended for lack of data, until their origin has some or is deleted.
+        without_data: Episodes that ended for lack of it, until their origin has some or is gone.
     """
 
     labels: dict[str, str]
@@ -87,9 +87,9 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
     silences: list[Episode] = []
     links: dict[str, Link] = {}
     last_change: float = 0
-    muted: list[str] = []
+    muted_ids: list[str] = []
     recent_muted: list[Evidence] = []
-    stopped: list[Episode] = []
+    without_data: list[Episode] = []
 
     @property
     def episodes(self) -> Iterator[Episode]:
@@ -106,17 +106,19 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
         if new.changes or new.muted or new.silences:
             self.last_change = clock.now
         checks = Checks(points, policy, clock, clock.now - self.last_change)
-        self.stopped = [each for each in self.stopped if not await checks.resume(each, self.group)]
+        self.without_data = [
+            each for each in self.without_data if not await checks.resume(each, self.group)
+        ]
         await self._weigh_muted(new, checks, policy, audience)
         await self._weigh_unmuted(new, checks, policy)
         await self._follow_silences(new.silences, checks, audience)
-        self.stopped += [
+        self.without_data += [
             each
             for each in self.group.episodes
             if each.resolution is Resolution.NO_DATA and self._was_open(each)
-            if all(suspect.change for suspect in each.suspects)  # see `restore_events`
+            if all(suspect.event for suspect in each.suspects)  # see `restore_events`
         ]
-        if any(self.episodes) or self.stopped:
+        if any(self.episodes) or self.without_data:
             return clock.now + min(checks.wait, 0 if self._has_new_stop() else _LINGER_SECONDS)
         return due if (due := self.last_change + _FORGET_SECONDS) > clock.now else None
 
@@ -148,12 +150,15 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
                 del self.links[episode_id]
         self.group.episodes = [each for each in self.group.episodes if each.id in self.links]
         self.silences = [each for each in self.silences if each.id in self.links]
-        self.muted = [each for each in self.muted if each in self.links]
+        self.muted_ids = [each for each in self.muted_ids if each in self.links]
 
     async def _weigh_muted(
         self, new: Arrivals, checks: Checks, policy: Policy, audience: Audience
     ) -> None:
-        """This teaches the threshold nothing. It goes first, to see what a mute has outlasted."""
+        """With a copy of the threshold, which so learns nothing from muted evidence.
+
+        It runs first, so that an episode whose mute has ended is then weighed as unmuted.
+        """
 
         def is_muted(episode: Episode) -> bool:
             least = policy.min_severity * episode.threshold
@@ -163,48 +168,54 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
         own = [
             each
             for each in group.episodes
-            if is_muted(each) or (each.id in self.muted and not each.resolution)
+            if is_muted(each) or (each.id in self.muted_ids and not each.resolution)
         ]
-        side = Group(group.name, deepcopy(group.threshold), self.recent_muted, own, group.ended)
-        self.muted = [each for each in self.muted if any(each == one.id for one in self.silences)]
+        muted_group = Group(
+            group.name, deepcopy(group.threshold), self.recent_muted, own, group.last_endings
+        )
+        self.muted_ids = [
+            each for each in self.muted_ids if any(each == one.id for one in self.silences)
+        ]
         others = [each for each in group.episodes if each not in own]
-        changes = remeasured(new.muted, others)
-        new.decisions += await self._weigh(changes, side, checks, policy, is_muted=True)
-        for episode in side.open:
-            is_over = episode.back_since is not None and not self._is_announced(episode)
+        changes = measured_from_open(new.muted, others)
+        new.decisions += await self._weigh(changes, muted_group, checks, policy, is_muted=True)
+        for episode in muted_group.open:
+            is_over = episode.recovered_since is not None and not self._is_announced(episode)
             if is_over and not is_muted(episode):
-                side.end_now(episode)
-        self.muted += [each.id for each in side.episodes if each.resolution or is_muted(each)]
-        self.recent_muted, group.ended = side.recent, side.ended
-        group.episodes = sorted([*others, *side.episodes], key=lambda each: each.opened)
+                muted_group.end_now(episode)
+        self.muted_ids += [
+            each.id for each in muted_group.episodes if each.resolution or is_muted(each)
+        ]
+        self.recent_muted, group.last_endings = muted_group.recent, muted_group.last_endings
+        group.episodes = sorted([*others, *muted_group.episodes], key=lambda each: each.opened)
 
     async def _weigh_unmuted(self, new: Arrivals, checks: Checks, policy: Policy) -> None:
         group = self.group
-        muted = [each for each in group.episodes if each.id in self.muted]
-        group.episodes = [each for each in group.episodes if each.id not in self.muted]
-        changes = remeasured(new.changes, muted)
+        muted = [each for each in group.episodes if each.id in self.muted_ids]
+        group.episodes = [each for each in group.episodes if each.id not in self.muted_ids]
+        changes = measured_from_open(new.changes, muted)
         new.decisions += await self._weigh(changes, group, checks, policy, is_muted=False)
         group.episodes += muted
 
     async def _weigh(
         self,
         changes: list[Evidence],
-        side: Group,
+        group: Group,
         checks: Checks,
         policy: Policy,
         *,
         is_muted: bool,
     ) -> list[Decision]:
         def unannounced() -> set[str]:
-            return {each.id for each in side.open if is_muted and not self._is_announced(each)}
+            return {each.id for each in group.open if is_muted and not self._is_announced(each)}
 
         decisions: list[Decision] = []
         ordered = sorted(changes, key=lambda each: each.detected)
         for time, together in groupby(ordered, key=lambda each: each.detected):
-            await checks.run_before(time, side, unannounced())
-            weighing = side.add(own := list(together), policy)
+            await checks.run_before(time, group, unannounced())
+            weighing = group.add(own := list(together), policy)
             decisions += weighed(own, weighing, policy, is_muted=is_muted)
-        await checks.run_before(math.inf, side, unannounced())
+        await checks.run_before(math.inf, group, unannounced())
         return decisions
 
     async def _follow_silences(
@@ -213,20 +224,20 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
         """A rule asked for these to be an incident, so they need no threshold."""
         for is_muted, together in groupby(sorted(new, key=audience.is_muted), audience.is_muted):
             silences = list(together)
-            alike = (each for each in self.silences if (each.id in self.muted) == is_muted)
+            alike = (each for each in self.silences if (each.id in self.muted_ids) == is_muted)
             if episode := next((each for each in alike if not each.resolution), None):
                 episode.gather(silences)
             else:
                 episode = Episode.open(self.group.name, silences, silences[0].weight, audience.now)
                 self.silences.append(episode)
-                self.muted += [episode.id] * is_muted
+                self.muted_ids += [episode.id] * is_muted
         for episode in (each for each in self.silences if not each.resolution):
-            if episode.id in self.muted and not self._is_announced(episode):
-                episode.unheard = audience.now
+            if episode.id in self.muted_ids and not self._is_announced(episode):
+                episode.unannounced_at = audience.now
             silent = await checks.check_silence(episode)
             if not episode.resolution:
-                self.muted = [each for each in self.muted if each != episode.id]
-                self.muted += [episode.id] * all(map(audience.is_muted, silent))
+                self.muted_ids = [each for each in self.muted_ids if each != episode.id]
+                self.muted_ids += [episode.id] * all(map(audience.is_muted, silent))
 
     def _is_announced(self, episode: Episode) -> bool:
         return episode.id in self.links and self.links[episode.id].is_announced
@@ -236,10 +247,12 @@ class TrackedGroup(Struct, rename=stored_schema.TRACKED_GROUP):
 
     def _has_new_stop(self) -> bool:
         """Its points may be back already, if they came while no round ran."""
-        return any(each in self.group.episodes and self._was_open(each) for each in self.stopped)
+        return any(
+            each in self.group.episodes and self._was_open(each) for each in self.without_data
+        )
 
 
 def _is_muted(suspects: Sequence[Evidence], least_weight: float, audience: Audience) -> bool:
     """Whether mutes leave too little of an episode for it to have paged."""
-    heard = [each for each in suspects if not audience.is_muted(each)]
-    return len(heard) < len(suspects) and total_weight(heard) < least_weight
+    unmuted = [each for each in suspects if not audience.is_muted(each)]
+    return len(unmuted) < len(suspects) and total_weight(unmuted) < least_weight

@@ -19,7 +19,7 @@ from shiftwatch._interface.wording import place_of, with_place
 from shiftwatch._interface.workloads import LONGEST_LAG, Rollout, signals_of
 from shiftwatch_service.config.labels import NAME_LABEL, labels_to_match
 from shiftwatch_service.config.rules import Rule, rule_for_stream
-from shiftwatch_service.incidents.evidence import brief, whole_event
+from shiftwatch_service.incidents.evidence import compact_event, whole_event
 from shiftwatch_service.incidents.heartbeat import HEARTBEAT_STREAM
 from shiftwatch_service.ingest.naming import merger_id
 from shiftwatch_service.store.database import Database
@@ -48,7 +48,7 @@ class Judge:
         )
         found = []
         for merger, each in zip(mergers, changes, strict=True):
-            rollouts = [deploy.rollout for deploy in covering(announced, [each.change])]
+            rollouts = [deploy.rollout for deploy in covering(announced, [each.event])]
             roster = rosters.get(merger, Roster())
             replicas = [member.labels for member in roster.replicas.values()]
             past = Past(intervals.get(merger, ()), roster.rollouts + rollouts, replicas)
@@ -65,14 +65,14 @@ class Judge:
 
 
 def merger_of(change: Evidence) -> str:
-    return merger_id(signals_of(change.change["labels"]))
+    return merger_id(signals_of(change.event["labels"]))
 
 
 def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Harmless:
-    labels = change.change["labels"]
-    rule = rule_for_stream(labels_to_match(change.change), rules)
+    labels = change.event["labels"]
+    rule = rule_for_stream(labels_to_match(change.event), rules)
     harm, name = rule.harm, labels.get(NAME_LABEL)
-    event = whole_event(change.change)
+    event = whole_event(change.event)
     channels = [each["name"] for each in event["channels"]]
     if len(channels) > 1 and sorted(channels) != list(histograms.CHANNELS):
         harm = harm or Harm.BOTH  # the channel that moved most may be the one with good news
@@ -85,7 +85,7 @@ def judge(change: Evidence, past: Past, rules: Sequence[Rule]) -> Evidence | Har
     if isinstance(found, Harmless) or found.text == change.text:
         return found
     event["description"] = with_place(place_of(labels), found.text)
-    return replace(found, change=brief(event))
+    return replace(found, event=compact_event(event))
 
 
 def _name_by_id(change: Evidence, channel: str, labels: Mapping[str, str]) -> str:

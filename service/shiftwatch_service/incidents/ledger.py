@@ -24,7 +24,7 @@ from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.members import members_of
 from shiftwatch_service.incidents.notices import issue, next_notice
 from shiftwatch_service.incidents.record import Record
-from shiftwatch_service.incidents.state import EngineState
+from shiftwatch_service.incidents.state import EngineState, RecentIncident
 from shiftwatch_service.ingest.streams import Streams
 from shiftwatch_service.store.incidents import Table, Update
 
@@ -51,7 +51,9 @@ class Ledger:
         self._policy = policy
         self._records: dict[str, Record | None] = {}
         self._changed: dict[str, None] = {}  # an ordered set of ids
-        state.joinable = [each for each in state.joinable if self._now - each[1] < JOINABLE_SECONDS]
+        state.joinable = [
+            each for each in state.joinable if self._now - each.created < JOINABLE_SECONDS
+        ]
 
     async def revisit(self, incident: str) -> None:
         """Have `close` look at a record, for which a time has come."""
@@ -61,12 +63,13 @@ class Ledger:
     async def enter(self, tracked: TrackedGroup) -> None:
         """Bring the records of a group's episodes up to date, and make those that they lack."""
         for episode in tracked.episodes:
-            is_muted = episode.id in tracked.muted
+            is_muted = episode.id in tracked.muted_ids
             link = tracked.links.get(episode.id)
             limit = self._dismissal(episode, link, tracked)
             digest = self._digest(episode, is_muted, is_dismissed=bool(limit))
-            # A record that is damaged must be missed soon, even if there is no news for it.
-            is_fresh = link and link.checked == episode.checked and episode not in tracked.silences
+            # Damage to a record must be noticed soon, even if its episode is unchanged.
+            is_silence = episode in tracked.silences
+            is_fresh = link and link.checked_at == episode.checked_at and not is_silence
             if link and link.digest == digest and (link.resolved_at or is_fresh):
                 continue
             record = await self._record(link.incident) if link else None
@@ -77,12 +80,12 @@ class Ledger:
                     self._changed[link.incident] = None
                 record = await self._record_for(episode, tracked)
                 link = tracked.links[episode.id] = record.join(episode, tracked.labels)
-            link.is_announced, link.checked = bool(record.notices), episode.checked
+            link.is_announced, link.checked_at = bool(record.notices), episode.checked_at
             if link.digest != digest:
                 link.digest = digest
                 if link.resolved_at is None:
                     record.note_dismissal(episode.id, limit)
-                self._take_news(record, episode, link, tracked)
+                self._update_record(record, episode, link, tracked)
 
     async def close(self, streams: Streams, judge: Judge) -> None:
         """Issue the notices that are due, and put all that has changed into the update."""
@@ -94,10 +97,11 @@ class Ledger:
                 continue
             if not record.is_muted:  # what it is announced for comes first
                 record.suspects.sort(key=audience.is_muted)
-                if record.first and not record.notices and audience.is_muted(record.first):
-                    record.first = None
+                first = record.first_fault
+                if first and not record.notices and audience.is_muted(first):
+                    record.first_fault = None
             if record.feedback:
-                await self._note_length(record)
+                await self._update_feedback_duration(record)
             wait = self._group_wait
             if not record.notices and record.suspects and record.suspects[0].is_symptom:
                 if deploys is None:
@@ -133,25 +137,26 @@ class Ledger:
             return None
         return dismissal(episode, limits, named_labels, self._policy)
 
-    async def _note_length(self, record: Record) -> None:
+    async def _update_feedback_duration(self, record: Record) -> None:
         """Feedback may be given before it is known how long the incident lasts."""
         feedback = await self._archive.feedback(record.id)
         if feedback and feedback.seconds != record.seconds_until_back:
-            feedback.seconds, self._state.feedback = record.seconds_until_back, secrets.token_hex(8)
+            feedback.seconds = record.seconds_until_back
+            self._state.feedback_revision = secrets.token_hex(8)
             self._update.put(Table.FEEDBACK, record.id, feedback)
 
     def _digest(self, episode: Episode, is_muted: bool, *, is_dismissed: bool) -> str:
         suspects = [
             (each.series, each.detected, each.magnitude, each.reached) for each in episode.suspects
         ]
-        facts = episode.severity, episode.left_out, episode.resolution, episode.escalations
+        facts = episode.severity, episode.omitted_count, episode.resolution, episode.escalations
         text = orjson.dumps((suspects, facts, is_muted, is_dismissed, self._audience.digest))
         return hashlib.blake2b(text, digest_size=8).hexdigest()
 
-    def _take_news(
+    def _update_record(
         self, record: Record, episode: Episode, link: Link, tracked: TrackedGroup
     ) -> None:
-        is_muted, was_open = episode.id in tracked.muted, link.resolved_at is None
+        is_muted, was_open = episode.id in tracked.muted_ids, link.resolved_at is None
         record.update(episode, link, self._now, is_muted=is_muted)
         if was_open and not is_muted:
             origins = self._audience.origins([*episode.suspects, *episode.overflow])
@@ -162,7 +167,7 @@ class Ledger:
 
     async def _record_for(self, episode: Episode, tracked: TrackedGroup) -> Record:
         state, is_silence = self._state, episode in tracked.silences
-        kind = is_silence, episode.id in tracked.muted
+        kind = is_silence, episode.id in tracked.muted_ids
         for incident, _, start, opened, window in reversed(state.joinable):
             may_join = began_with(episode, start, opened, window) or episode.origin.signal
             if may_join and (record := await self._record(incident)):
@@ -173,18 +178,18 @@ class Ledger:
         new = Record.begin(episode, self._now, is_silence=is_silence)
         while await self._record(new.id):
             new.id = f"{int(new.id, 16) + 1:032x}"[-32:]
-        self._records[new.id], state.count = new, state.count + 1
-        self._update.listed[new.id] = state.count
-        entry = [new.id, new.created, new.start, new.opened, new.window]
+        self._records[new.id], state.incident_count = new, state.incident_count + 1
+        self._update.listed[new.id] = state.incident_count
+        entry = RecentIncident(new.id, new.created, new.start, new.opened, new.window)
         state.joinable = [*state.joinable, entry][-MOST_JOINABLE:]
         return new
 
     async def _keep_points(self, record: Record, streams: Streams) -> None:
         kept = await self._archive.points(record.id)
-        points, is_short = await extend_kept_points(streams, record, kept)
+        points, is_incomplete = await extend_kept_points(streams, record, kept)
         if points != kept:
             self._update.put(Table.POINTS, record.id, points)
         fewest, most = _POINTS_SECONDS
         wait = min(max(_POINTS_WINDOWS * record.window, fewest), most)
-        goes_on = is_short and self._now - record.created < KEEPING_SECONDS
-        record.points_due = self._now + wait if goes_on else None
+        needs_more = is_incomplete and self._now - record.created < KEEPING_SECONDS
+        record.points_due = self._now + wait if needs_more else None

@@ -13,7 +13,7 @@ def members_of(episode: Episode, link: Link, tracked: TrackedGroup) -> dict[str,
     """The documents that an episode adds or replaces, by name. Each has `series` with labels."""
     group = {"group": tracked.group.name, "labels": tracked.labels}
     own = group | {"link": link, "series": _labels(episode.suspects)}
-    overflow = {f"{episode.id} {episode.left_out}": {"series": _labels(episode.overflow)}}
+    overflow = {f"{episode.id} {episode.omitted_count}": {"series": _labels(episode.overflow)}}
     return {episode.id: own} | (overflow if episode.overflow else {})
 
 
@@ -31,4 +31,4 @@ def open_links_in(members: Mapping[str, Any], group: str) -> dict[str, Link]:
 
 
 def _labels(changes: Iterable[Evidence]) -> dict[str, dict[str, str]]:
-    return {each.series: each.change["labels"] for each in changes if each.change}
+    return {each.series: each.event["labels"] for each in changes if each.event}

@@ -13,15 +13,15 @@ from shiftwatch_service.incidents.record import MANUAL, Record
 from shiftwatch_service.incidents.timeline import Action, Entry
 
 OPENED, ESCALATED, RESOLVED = "incident.opened", "incident.escalated", "incident.resolved"
-WIDENED = "incident.widened"  # it has new recipients, and is no news to the others
+WIDENED = "incident.widened"  # it has new recipients, and is not sent to the others
 # This is only for sinks that repeat. It has the sequence of the notice that it acknowledges.
 ACKNOWLEDGED = "incident.acknowledged"
-NEWS = (OPENED, ESCALATED, RESOLVED)
+PUBLIC_TYPES = (OPENED, ESCALATED, RESOLVED)
 
 _MOST_SERIES_SENT = 20
 # An incident that has spread to this many times the groups escalates, but only after so many
 # seconds: the hosts of one outage come in over a whole scrape interval.
-_SPREAD, _SPREAD_WAIT = 4, 60
+_GROWTH_TO_ESCALATE, _WIDE_WAIT_SECONDS = 4, 60
 
 
 def next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[str, float] | None:
@@ -35,15 +35,15 @@ def next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[
         return None
     if not sent:
         return OPENED, record.created + group_wait
-    if _newcomers(record, audience):
+    if _new_sinks(record, audience):
         return WIDENED, sent["at"]
     if record.escalations > sent["escalations"] and record.severity > sent["severity"]:
         # The groups of a wide incident escalate one by one, which must not be a message each.
         is_alone, has_new_lead = record.group_count == 1, len(record.metrics) > sent["metrics"]
         if is_alone or has_new_lead or record.severity >= 1.5 * sent["severity"]:
-            return ESCALATED, sent["at"] + (group_wait if is_alone else _SPREAD_WAIT)
-    if record.group_count >= _SPREAD * sent["groups"]:
-        return ESCALATED, sent["at"] + _SPREAD_WAIT
+            return ESCALATED, sent["at"] + (group_wait if is_alone else _WIDE_WAIT_SECONDS)
+    if record.group_count >= _GROWTH_TO_ESCALATE * sent["groups"]:
+        return ESCALATED, sent["at"] + _WIDE_WAIT_SECONDS
     return None
 
 
@@ -56,18 +56,18 @@ def issue(record: Record, notice_type: str, audience: Audience) -> dict[str, Any
         return _notice(record, notice_type, sinks)
     if notice_type == ESCALATED:
         record.acknowledged = None
-    newcomers = [] if notice_type == RESOLVED else _newcomers(record, audience)
+    new_sinks = [] if notice_type == RESOLVED else _new_sinks(record, audience)
     new = {"sequence": 0, "first_at": audience.now, "severity": 0, "origins": []}
-    sinks |= {name: dict(new) for name in newcomers}
-    # One that has only just been told knows how bad it is.
-    uninformed = [name for name, own in sinks.items() if own["severity"] < record.severity]
-    recipients = {WIDENED: newcomers, ESCALATED: uninformed}.get(notice_type, list(sinks))
+    sinks |= {name: dict(new) for name in new_sinks}
+    # An escalation skips the sinks that have been told of this severity already.
+    told_less = [name for name, own in sinks.items() if own["severity"] < record.severity]
+    recipients = {WIDENED: new_sinks, ESCALATED: told_less}.get(notice_type, list(sinks))
     origins = record.origins | audience.origins(record.suspects)
     for name in recipients:
         own = sinks[name]
         own["sequence"], own["severity"] = own["sequence"] + 1, record.severity
         if notice_type != RESOLVED:  # each opening and escalation is routed by its origin's labels
-            origin = origins.get(name, record.suspects[0].change["labels"])
+            origin = origins.get(name, record.suspects[0].event["labels"])
             own["origins"] = [*own["origins"], origin]
     _add_to_timeline(record, notice_type, recipients, audience.now)
     if notice_type != WIDENED:
@@ -105,7 +105,7 @@ def _add_to_timeline(record: Record, notice_type: str, sinks: list[str], now: fl
         record.timeline.append(Entry(now, Action.RESOLVED, sinks=tuple(sinks)))
 
 
-def _newcomers(record: Record, audience: Audience) -> list[str]:
+def _new_sinks(record: Record, audience: Audience) -> list[str]:
     return [
         name
         for name, conditions in audience.filters.items()

@@ -50,12 +50,12 @@ class OnCall:
             labels = {each["group"]: each["labels"] for each in members if "group" in each}
             ends = [record.opened]
             async for key, tracked in load_groups(self._store, labels):
-                ends += [each.checked for each in tracked.close(incident)]
+                ends += [each.checked_at for each in tracked.close(incident)]
                 update.put(Table.GROUPS, key, tracked)
             record.end = now if record.is_silence else max(ends)
             record.resolution, record.open_count = MANUAL, 0
             record.timeline.append(Entry(now, Action.RESOLVED, by, text))
-            state.joinable = [each for each in state.joinable if each[0] != incident]
+            state.joinable = [each for each in state.joinable if each.id != incident]
 
         return await self._apply(incident, change)
 
@@ -93,7 +93,7 @@ class OnCall:
             for each in others[: max(len(others) + 1 - MAX_FEEDBACK, 0)]:
                 update.put(Table.FEEDBACK, each.id, None)
             update.put(Table.FEEDBACK, incident, feedback)
-            record.feedback, state.feedback = action, secrets.token_hex(8)
+            record.feedback, state.feedback_revision = action, secrets.token_hex(8)
 
         return await self._apply(incident, change)
 
@@ -110,7 +110,7 @@ class OnCall:
                 reason = f"there is no feedback on the incident {incident!r}"
                 raise Problem(404, "not_found", reason, field="id")
             update.put(Table.FEEDBACK, incident, None)
-            state.feedback = secrets.token_hex(8)
+            state.feedback_revision = secrets.token_hex(8)
 
         await amend(self._store, change)
 

@@ -13,7 +13,7 @@ from shiftwatch._interface.incidents import (
     Limit,
     Resolution,
     admits,
-    first_fault,
+    first_fault_after,
     ranked,
 )
 from shiftwatch._interface.wording import Extent, describe_incident
@@ -45,7 +45,7 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
         origins: By sink, the labels of a series that its filter has passed.
         notices: What has been sent of it; see notices.py.
         points_due: When to add to its kept points, or None once they are complete.
-        first: Its origin, until a later fault takes that place.
+        first_fault: Its origin, until a later fault takes that place.
         threshold: The evidence that its first group needed for a severity of 1.
         acknowledged: Since its last escalation, if it has been.
         dismissals: By episode, the limit by which feedback holds it back.
@@ -73,7 +73,7 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
     origins: dict[str, dict[str, str]] = {}
     notices: dict[str, Any] = {}
     points_due: float | None = 0
-    first: Evidence | None = None
+    first_fault: Evidence | None = None
     threshold: float | None = None
     timeline: list[Entry] = []
     acknowledged: Entry | None = None
@@ -136,16 +136,16 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
         self.group_count, self.open_count = self.group_count + 1, self.open_count + 1
         self.groups = [*self.groups, group][:_MOST_GROUPS_NAMED]
         self.opened = min(self.opened, episode.opened)
-        if episode.first and episode.first.change and not self.is_announced:
-            self.first = ranked(filter(None, [self.first, episode.first]))[0]
+        if episode.first_fault and episode.first_fault.event and not self.is_announced:
+            self.first_fault = ranked(filter(None, [self.first_fault, episode.first_fault]))[0]
         return Link(self.id)
 
     def update(self, episode: Episode, link: Link, now: float, *, is_muted: bool = False) -> None:
         """Take in what has happened to an episode since its link was last brought up to date."""
-        series = len(episode.suspects) + episode.left_out
-        self.series_count += series - link.series
+        series = len(episode.suspects) + episode.omitted_count
+        self.series_count += series - link.series_count
         self.severity_squares += episode.severity**2 - link.severity**2
-        link.series, link.severity = series, episode.severity
+        link.series_count, link.severity = series, episode.severity
         if not is_muted:
             self.escalations += episode.escalations - link.escalations
             link.escalations = episode.escalations
@@ -153,7 +153,7 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
         self.metrics = list(dict.fromkeys([*self.metrics, *_metrics(episode)]))[:_MOST_METRICS]
         self._gather(episode.suspects)
         if self.suspects:
-            self.first = first_fault(self.first, self.suspects[0], self.opened)
+            self.first_fault = first_fault_after(self.first_fault, self.suspects[0], self.opened)
         if link.resolved_at is not None:
             return
         self.muted_count += (is_muted and not episode.resolution) - link.is_muted
@@ -168,11 +168,11 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
                 self.resolution = episode.resolution.value
 
     def _gather(self, suspects: list[Evidence]) -> None:
-        whole = [each for each in suspects if each.change]  # see `restore_events`
+        whole = [each for each in suspects if each.event]  # see `restore_events`
         own = {each.series for each in whole}
         others = [each for each in self.suspects if each.series not in own]
         self.suspects = ranked([*whole, *others])[:MOST_SUSPECTS]
-        for labels in (each.change["labels"] for each in whole):
+        for labels in (each.event["labels"] for each in whole):
             shared = labels if self.labels is None else self.labels
             self.labels = {
                 name: value for name, value in shared.items() if labels.get(name) == value
@@ -181,15 +181,13 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
     @property
     def summary(self) -> str:
         extent = Extent(self.series_count, self.group_count, self.groups[0], self.labels or {})
-        return describe_incident(
-            self.suspects[0], self.first, lambda each: each.change["labels"], self.opened, extent
-        )
+        return describe_incident(self.suspects[0], self.first_fault, _labels, self.opened, extent)
 
     def view(self, most_series: int = MOST_SUSPECTS) -> dict[str, Any]:
         """The fields of `shiftwatch.Incident`, and those that the service adds."""
         suspects, is_over = self.suspects[:most_series], not self.is_open
         origin = self.suspects[0]
-        workload = workload_of(origin.change["labels"])
+        workload = workload_of(origin.event["labels"])
         return {
             "id": self.id,
             "status": "resolved" if is_over else "open",
@@ -212,7 +210,7 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
             "groups": list(map(shown_labels, self.groups)),
             "series_count": self.series_count,
             "series": [each.series for each in suspects],
-            "changes": [] if self.is_silence else [whole_event(each.change) for each in suspects],
+            "changes": [] if self.is_silence else [whole_event(each.event) for each in suspects],
         }
 
     def view_with_timeline(self) -> dict[str, Any]:
@@ -220,7 +218,7 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
 
     def outline(self) -> dict[str, Any]:
         """As much as a search needs."""
-        listed = [each.change["labels"] for each in self.suspects]
+        listed = [each.event["labels"] for each in self.suspects]
         pairs = {"=".join(pair) for labels in (*listed, *self.groups) for pair in labels.items()}
         return {
             "created": self.created,
@@ -233,10 +231,15 @@ class Record(Struct, kw_only=True, rename=stored_schema.RECORD):
         }
 
 
+def _labels(change: Evidence) -> dict[str, str]:
+    labels: dict[str, str] = change.event["labels"]
+    return labels
+
+
 def _metrics(episode: Episode) -> list[str]:
     """Of a stream without a metric's name, its id after the first dot, which may end its host."""
     return [
-        each.change["labels"].get(NAME_LABEL) or each.series.split(".", 1)[-1]
-        for each in episode.leads
-        if each.change
+        each.event["labels"].get(NAME_LABEL) or each.series.split(".", 1)[-1]
+        for each in episode.main_suspects
+        if each.event
     ]

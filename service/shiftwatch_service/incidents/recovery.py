@@ -18,7 +18,7 @@ async def rebuild_group(key: str, labels: dict[str, str], archive: Archive) -> T
             episode = _episode(name, record, link, members[name]["series"])
             (tracked.silences if record.is_silence else tracked.group.episodes).append(episode)
             tracked.links[name], tracked.labels = link, members[name]["labels"]
-            tracked.muted += [name] * link.is_muted
+            tracked.muted_ids += [name] * link.is_muted
     return tracked
 
 
@@ -28,8 +28,8 @@ def _episode(name: str, record: Record, link: Link, series: dict[str, object]) -
     suspects = own or record.suspects[:1]
     time = max(each.detected for each in suspects)
     episode = Episode.open("", suspects, total_weight(suspects) / link.severity, time)
-    left_out = max(link.series - len(suspects), 0)
-    episode = replace(episode, id=name, escalations=link.escalations, left_out=left_out)
+    omitted_count = max(link.series_count - len(suspects), 0)
+    episode = replace(episode, id=name, escalations=link.escalations, omitted_count=omitted_count)
     if not own:
         episode.resolve(Resolution.RETURNED, time)
     return episode

@@ -54,10 +54,10 @@ class SilenceSearch:
             start=start,
             detected=now,
             interval=self._period,
-            history=0,
+            seconds_watched=0,
             before=0,
             move=1,
             magnitude=_MAGNITUDE,
             text=text,
-            change=event,
+            event=event,
         )

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -23,27 +23,37 @@ _MOST_ATTEMPTS, _BACKOFF_SECONDS = 20, 0.05
 _Result = TypeVar("_Result")
 
 
+class RecentIncident(NamedTuple):
+    """Enough of a `Record` to tell whether an episode may join it."""
+
+    id: str
+    created: float
+    start: float
+    opened: float
+    window: float
+
+
 class EngineState(Struct, rename=stored_schema.ENGINE_STATE):
     """What the engine keeps beside groups and records.
 
     Attributes:
         cursor, excursion_cursor: How far the logs of events and of excursions have been read.
         unread_since: The Unix time from which to read them, if there are no cursors.
-        searched: When silent streams were last looked for.
-        count: The incidents so far, which numbers them.
-        joinable: The id, creation, start, opening and window of the latest.
-        audience: The digest of the one by which the open incidents were last looked at.
-        feedback: A random text that changes whenever the feedback does.
+        silences_searched_at: When silent streams were last looked for.
+        incident_count: The incidents so far, which numbers them.
+        joinable: The latest incidents, which the episodes of other groups may join.
+        audience_digest: The digest of the one by which the open incidents were last looked at.
+        feedback_revision: A random text that changes whenever the feedback does.
     """
 
     cursor: str = ""
     excursion_cursor: str = ""
     unread_since: float = 0
-    searched: float | None = None
-    count: int = 0
-    joinable: list[list[Any]] = []
-    audience: str = ""
-    feedback: str = ""
+    silences_searched_at: float | None = None
+    incident_count: int = 0
+    joinable: list[RecentIncident] = []
+    audience_digest: str = ""
+    feedback_revision: str = ""
 
 
 async def load_state(store: IncidentStore) -> tuple[bytes, EngineState]:
@@ -51,7 +61,7 @@ async def load_state(store: IncidentStore) -> tuple[bytes, EngineState]:
     revision, state = await store.engine_state(EngineState)
     if state is None:
         count = max((await store.listed(None, 1, backwards=True)).values(), default=0)
-        state = EngineState(unread_since=time.time() - _REREAD_SECONDS, count=count)
+        state = EngineState(unread_since=time.time() - _REREAD_SECONDS, incident_count=count)
     return revision, state
 
 
@@ -92,8 +102,8 @@ async def restore_events(tracked: TrackedGroup, archive: Archive) -> None:
         if (link := tracked.links[episode.id]).digest:
             continue
         for record in (await archive.records([link.incident])).values():
-            events = {each.series: each.change for each in record.suspects}
+            events = {each.series: each.event for each in record.suspects}
             episode.suspects = [
-                replace(each, change=each.change or events.get(each.series))
+                replace(each, event=each.event or events.get(each.series))
                 for each in episode.suspects
             ]

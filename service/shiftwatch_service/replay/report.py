@@ -85,7 +85,7 @@ def _days(findings: Findings) -> Markup:
 
 
 def _workloads(incidents: Sequence[PastIncident]) -> Markup:
-    origins = (page.origin.change["labels"] for each in incidents for page in each.pages)
+    origins = (page.origin.event["labels"] for each in incidents for page in each.pages)
     pages = Counter(place_name(group_of(each)) for each in origins)
     if len(pages) < 2:
         return _NOTHING
@@ -150,7 +150,7 @@ def _chart(change: Evidence, chart: Chart, incident: PastIncident) -> Markup:
     clock = "%H:%M" if chart.last - chart.first < DAY / 2 else "%d %b %H:%M"
     return part(
         "chart",
-        caption=with_place(place_of(change.change["labels"]), change.text),
+        caption=with_place(place_of(change.event["labels"]), change.text),
         width=WIDTH,
         height=HEIGHT,
         start=start,

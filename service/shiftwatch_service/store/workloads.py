@@ -46,7 +46,7 @@ def encode_interval(interval: Interval) -> bytes:
     tallies = {
         name: (
             *(each.rate, each.requests, each.errors, each.passed_on, as_buckets(each.latency)),
-            *(each.seconds, each.timed, each.is_up, each.is_new),
+            *(each.latency_sum, each.latency_count, each.is_up, each.is_new),
         )
         for name, each in interval.replicas.items()
     }

@@ -141,7 +141,7 @@ class Views:
 
 
 def is_part_of(record: Record, workload: dict[str, str]) -> bool:
-    suspects = (group_of(each.change["labels"]) for each in record.suspects)
+    suspects = (group_of(each.event["labels"]) for each in record.suspects)
     return workload in record.groups or workload in suspects
 
 
@@ -161,7 +161,7 @@ def newest_first(deploys: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _brief(record: Record, workload: dict[str, str]) -> dict[str, Any]:
-    view, origin = record.view(0), group_of(record.suspects[0].change["labels"])
+    view, origin = record.view(0), group_of(record.suspects[0].event["labels"])
     names: tuple[str, ...] = (
         "id",
         "status",
@@ -234,7 +234,7 @@ def _figures(tallies: Sequence[Tally]) -> dict[str, float | None]:
     return {
         "traffic": sum(rates) / len(rates) if rates else None,
         "errors": (total.errors or 0) / total.requests if is_known else None,
-        "mean_latency": total.seconds / total.timed if total.timed else None,
+        "mean_latency": total.latency_sum / total.latency_count if total.latency_count else None,
         **{
             name: histograms.quantile(total.latency, share) if total.latency else None
             for name, share, _ in histograms.QUANTILES

@@ -16,7 +16,7 @@ POD = 'container_memory_usage_bytes{{pod="cart-7d9f5c6b8-{}",container="{}",id="
 
 
 def episode(series, before, after, unit=""):
-    times = {"start": 1000, "detected": 1015, "interval": 15, "history": 1e6}
+    times = {"start": 1000, "detected": 1015, "interval": 15, "seconds_watched": 1e6}
     change = Evidence(
         series=series, before=before, move=after - before, magnitude=9, unit=unit, text="", **times
     )
@@ -60,8 +60,8 @@ def test_what_is_held_back_pages_once_its_points_show_an_outage(series, before, 
     rated, current = (episode(series, before, first) for _ in range(2))
     times = np.arange(1000, 2000, 15.0)
     points = Points(times, np.where(times < 1500, first, later))
-    while current.checked < 1600:
-        assert is_held_back(rated, current) or current.checked > 1500
+    while current.checked_at < 1600:
+        assert is_held_back(rated, current) or current.checked_at > 1500
         current.check(lambda _: points, Timings(), 1)
     assert not is_held_back(rated, current)
 

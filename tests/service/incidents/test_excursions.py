@@ -83,7 +83,9 @@ def test_in_a_backlog_changes_do_not_overtake_their_excursions(client, monkeypat
 
 def test_of_many_incidents_that_one_round_resolves_the_latest_wait_for_late_evidence():
     episodes = [
-        Episode(id=f"{999 - time}", threshold=1, interval=15, opened=time, moved=time, checked=time)
+        Episode(
+            id=f"{999 - time}", threshold=1, interval=15, opened=time, grew_at=time, checked_at=time
+        )
         for time in range(100, 130)
     ]
     links = {each.id: Link("incident", resolved_at=500) for each in episodes}

@@ -63,6 +63,7 @@ MAPS = {
 }
 # These are stored by position, so a field may be renamed here, but not moved.
 ARRAYS = {
+    "RecentIncident": "id created start opened window",
     "Rollout": "version start end template link",
     "Limit": "size seconds group_count feedback",
     "Release": "template version",

@@ -11,7 +11,7 @@ from shiftwatch_service.api.replies import json_reply
 from shiftwatch_service.backfill.live import LiveStreams
 from shiftwatch_service.config.routing import RoutingConfig
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.incidents.teaching import decode_past_groups, teach_thresholds
+from shiftwatch_service.incidents.past_thresholds import decode_past_groups, merge_past_thresholds
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.ingest.past import decode_history
 from shiftwatch_service.store.database import Database
@@ -45,7 +45,7 @@ def create_router(
 
     @router.post("/backfill/thresholds")
     async def learn_thresholds(request: Request) -> Response:
-        await teach_thresholds(incidents, decode_past_groups(await read_body(request, limits)))
+        await merge_past_thresholds(incidents, decode_past_groups(await read_body(request, limits)))
         return json_reply({})
 
     return router

@@ -62,9 +62,9 @@ def create_router(
         if (record := (await archive.records([incident])).get(incident)) is None:
             raise no_such_incident(incident)
         charts = await charts_of(record, archive, store)
-        labels = {each.series: each.change["labels"] for each in record.suspects}
+        labels = {each.series: each.event["labels"] for each in record.suspects}
         deploys = await views.deploys_of({e["stream"]: labels[e["stream"]] for e in charts})
-        seen = [labels_to_match(each.change) for each in record.suspects]
+        seen = [labels_to_match(each.event) for each in record.suspects]
         learnt = await archive.feedback(incident)
         _, outcome = await outcome_of(record, database)
         details = {
@@ -114,7 +114,7 @@ def _suspects(record: Record) -> list[dict[str, Any]]:
     return [
         {
             "stream": each.series,
-            "place": place_of(each.change["labels"]),
+            "place": place_of(each.event["labels"]),
             "text": each.text,
             "start": each.start,
         }

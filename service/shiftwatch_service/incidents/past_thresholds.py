@@ -1,4 +1,4 @@
-"""Give groups the thresholds that their history would have taught them."""
+"""Merge the thresholds that a backfill has learnt from history into the live groups."""
 
 import time
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from shiftwatch_service.incidents.grouping import group_key
 from shiftwatch_service.incidents.state import EngineState, amend, load_groups
 from shiftwatch_service.store.incidents import IncidentStore, Table, Update
 
-MOST_TAUGHT_AT_ONCE = 100
+MAX_PAST_GROUPS = 100
 
 _Count = Annotated[float, Field(ge=0, le=1e12)]
 
@@ -40,7 +40,7 @@ class PastGroup(BaseModel):
         return Threshold(self.coincidences, self.windows, self.incidents, self.until)
 
 
-PAST_GROUPS = TypeAdapter(Annotated[list[PastGroup], Field(max_length=MOST_TAUGHT_AT_ONCE)])
+PAST_GROUPS = TypeAdapter(Annotated[list[PastGroup], Field(max_length=MAX_PAST_GROUPS)])
 
 
 def decode_past_groups(body: bytes) -> list[PastGroup]:
@@ -51,14 +51,14 @@ def decode_past_groups(body: bytes) -> list[PastGroup]:
         raise invalid(".".join(map(str, first["loc"])) or "body", first["msg"]) from None
 
 
-async def teach_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) -> None:
+async def merge_past_thresholds(store: IncidentStore, groups: Sequence[PastGroup]) -> None:
     by_key = {group_key(each.labels): each for each in groups}
     labels = {key: each.labels for key, each in by_key.items()}
 
-    async def teach(_: EngineState, update: Update) -> None:
+    async def merge(_: EngineState, update: Update) -> None:
         async for key, tracked in load_groups(store, labels):
             tracked.group.threshold.merge(by_key[key].threshold())
             tracked.last_change = update.due[Table.GROUPS, key] = time.time()
             update.put(Table.GROUPS, key, tracked)
 
-    await amend(store, teach)
+    await amend(store, merge)
