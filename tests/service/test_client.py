@@ -1,4 +1,6 @@
 import asyncio
+import inspect
+import json
 import re
 import subprocess
 import sys
@@ -21,6 +23,7 @@ from tests.support.series import seconds
 from tests.support.servers import free_port
 
 STEP = faulty(220, (200, 220, 50))[:, 0]
+METHODS = {name for name in dir(Client) if name[0] != "_"}
 
 
 @pytest.fixture
@@ -144,7 +147,37 @@ def test_the_async_client_does_the_same(live_service, stream):
             assert [each["index"] for each in await client.detect(STEP)] == [200]
             assert (await client.normality_test(STEP))["reject"]
 
-    # In a thread, since a browser's tests may have left a loop running in this one.
+    run_async(use())
+
+
+@pytest.mark.parametrize("name", sorted(METHODS - {"close", "follow_events", "follow_incidents"}))
+def test_an_async_method_sends_and_returns_what_the_blocking_one_does(name):
+    page = {"events": [], "incidents": [], "workloads": [], "next": None, "next_offset": 0}
+    reply = Reply(200, json.dumps(page | {"duplicates": 0}).encode())
+    given = {"stream": "a", "incident_id": "0" * 32, "useful": True, "time": 1}
+    given |= dict.fromkeys(["text", "selector", "version", "baseline", "canary"], "b")
+    given |= dict.fromkeys(["values", "x", "y"], (1, 2))
+    signature = inspect.signature(getattr(Client, name))
+    arguments = {each: given[each] for each in signature.parameters if each in given}
+
+    async def call(url):
+        async with AsyncClient(url) as client:
+            return await getattr(client, name)(**arguments)
+
+    with Receiver(lambda _: reply) as receiver, Client(receiver.url) as client:
+        assert getattr(client, name)(**arguments) == run_async(call(receiver.url))
+    sent = [(each.method, each.path, each.body) for each in receiver.requests]
+    assert sent[: len(sent) // 2] == sent[len(sent) // 2 :] != []
+    assert inspect.iscoroutinefunction(getattr(AsyncClient, name))
+    assert inspect.signature(getattr(AsyncClient, name)) == signature
+    assert getattr(AsyncClient, name).__doc__ == getattr(Client, name).__doc__
+
+
+def test_both_clients_have_the_same_methods():
+    assert {name for name in dir(AsyncClient) if name[0] != "_"} == METHODS
+
+
+def run_async(coroutine):
+    """In a thread, since a browser's tests may have left a loop running in this one."""
     with ThreadPoolExecutor() as threads:
-        threads.submit(asyncio.run, use()).result()
-    assert {n for n in dir(Client) if n[0] != "_"} == {n for n in dir(AsyncClient) if n[0] != "_"}
+        return threads.submit(asyncio.run, coroutine).result()

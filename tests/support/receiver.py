@@ -93,7 +93,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(reply.body)
 
-    do_GET = do_PATCH = do_POST  # noqa: N815
+    do_DELETE = do_GET = do_PATCH = do_PUT = do_POST  # noqa: N815
 
     def log_message(self, *_):
         """Keep the tests' output clean."""

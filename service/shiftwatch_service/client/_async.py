@@ -1,45 +1,93 @@
-"""The client for asyncio."""
+"""The client for asyncio, which takes its methods from the blocking one."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
-from typing import Any, Literal, Self
+import inspect
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from functools import wraps
+from types import GenericAlias
+from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar, cast, get_args
 
 import httpx
 
-from shiftwatch_service.client import _operations as operations
-from shiftwatch_service.client._connection import DEFAULT_URL, Call, Connection, Failures, Feed
-from shiftwatch_service.client._errors import ServiceError, UnavailableError
-from shiftwatch_service.client._operations import Operation, Result, Time
-from shiftwatch_service.client._types import (
-    Change,
-    Event,
-    Incident,
-    Notice,
-    Receipt,
-    Stream,
-    Update,
-)
+from shiftwatch_service.client._base import RETRIED, BaseClient, Exchange
+from shiftwatch_service.client._connection import Feed
+from shiftwatch_service.client._errors import UnavailableError
+from shiftwatch_service.client._operations import Operation, Result
+from shiftwatch_service.client._sync import Client
+from shiftwatch_service.client._types import Update
+
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned", covariant=True)
 
 
-class AsyncClient:
-    """`Client`, whose docstrings apply, for asyncio."""
+class _Method(Protocol[_Arguments, _Returned]):
+    """One of `Client`. mypy takes none with `**options` for a `Callable`, which has no `self`."""
 
-    def __init__(
-        self,
-        url: str = DEFAULT_URL,
-        token: str | None = None,
-        *,
-        timeout: float = 30,
-        retry_for: float = 60,
-    ) -> None:
-        self._connection = connection = Connection(url, token, retry_for)
-        self.url = connection.address
-        self._http = httpx.AsyncClient(
-            base_url=connection.base,
-            headers=connection.headers,
-            timeout=timeout,
-            transport=httpx.AsyncHTTPTransport(proxy=connection.proxy),
-        )
+    __name__: str
+
+    def __call__(
+        _,  # noqa: N805
+        /,
+        self: Client,
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> _Returned: ...
+
+
+def _awaitable(
+    method: _Method[_Arguments, Result],
+) -> Callable[Concatenate["AsyncClient", _Arguments], Coroutine[Any, Any, Result]]:
+    """Given an `AsyncClient` as its `self`, a method returns the coroutine of that one's `_run`."""
+
+    @wraps(method)
+    async def run(self: Any, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
+        return await cast("Coroutine[Any, Any, Result]", method(self, *args, **kwargs))
+
+    run.__qualname__ = f"AsyncClient.{method.__name__}"
+    return run
+
+
+def _async_feed(
+    method: _Method[_Arguments, Iterator[Result]],
+) -> Callable[Concatenate["AsyncClient", _Arguments], AsyncIterator[Result]]:
+    """The same for a method that returns what `_follow` gives."""
+
+    @wraps(method)
+    def follow(self: Any, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Any:
+        return method(self, *args, **kwargs)
+
+    follow.__qualname__ = f"AsyncClient.{method.__name__}"
+    # `help` and `inspect` must show it as asynchronous.
+    signature = inspect.signature(method)
+    returned = GenericAlias(AsyncIterator, get_args(signature.return_annotation))
+    vars(follow)["__signature__"] = signature.replace(return_annotation=returned)
+    return follow
+
+
+class AsyncClient(BaseClient[httpx.AsyncClient]):
+    """`Client` for asyncio. It takes the same arguments, and its methods are awaited."""
+
+    send = _awaitable(Client.send)
+    configure = _awaitable(Client.configure)
+    stream = _awaitable(Client.stream)
+    delete = _awaitable(Client.delete)
+    events = _awaitable(Client.events)
+    incidents = _awaitable(Client.incidents)
+    incident = _awaitable(Client.incident)
+    acknowledge = _awaitable(Client.acknowledge)
+    resolve = _awaitable(Client.resolve)
+    annotate = _awaitable(Client.annotate)
+    feedback = _awaitable(Client.feedback)
+    undo_feedback = _awaitable(Client.undo_feedback)
+    why = _awaitable(Client.why)
+    follow_events = _async_feed(Client.follow_events)
+    follow_incidents = _async_feed(Client.follow_incidents)
+    workloads = _awaitable(Client.workloads)
+    announce_deploy = _awaitable(Client.announce_deploy)
+    compare = _awaitable(Client.compare)
+    two_sample_test = _awaitable(Client.two_sample_test)
+    normality_test = _awaitable(Client.normality_test)
+    detect = _awaitable(Client.detect)
 
     async def __aenter__(self) -> Self:
         return self
@@ -50,112 +98,17 @@ class AsyncClient:
     async def close(self) -> None:
         await self._http.aclose()
 
-    async def send(
-        self, stream: str, values: Any, timestamps: Any = None, *, offset: int | None = None
-    ) -> Receipt:
-        return await self._run(operations.send(stream, values, timestamps, offset))
-
-    async def configure(
-        self, stream: str, *, labels: Mapping[str, str] | None = None, **settings: Any
-    ) -> Stream:
-        return await self._run(operations.configure(stream, labels, settings))
-
-    async def stream(self, stream: str) -> Stream | None:
-        return await self._run(operations.get_stream(stream))
-
-    async def delete(self, stream: str) -> bool:
-        return await self._run(operations.delete(stream))
-
-    async def events(
-        self,
-        stream: str | None = None,
-        *,
-        since: Time | None = None,
-        until: Time | None = None,
-        match: str | None = None,
-    ) -> list[Event]:
-        return await self._run(operations.events(stream, since, until, match))
-
-    async def incidents(
-        self,
-        status: Literal["open", "resolved"] | None = None,
-        *,
-        since: Time | None = None,
-        until: Time | None = None,
-    ) -> list[Incident]:
-        return await self._run(operations.incidents(status, since, until))
-
-    async def incident(self, incident_id: str) -> Incident | None:
-        return await self._run(operations.incident(incident_id))
-
-    async def acknowledge(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
-        return await self._run(operations.act(incident_id, "acknowledge", by=by, text=text))
-
-    async def resolve(self, incident_id: str, *, by: str = "", text: str = "") -> Incident:
-        return await self._run(operations.act(incident_id, "resolve", by=by, text=text))
-
-    async def annotate(self, incident_id: str, text: str, *, by: str = "") -> Incident:
-        return await self._run(operations.act(incident_id, "notes", by=by, text=text))
-
-    async def feedback(self, incident_id: str, *, useful: bool, by: str = "") -> Incident:
-        return await self._run(operations.act(incident_id, "feedback", useful=useful, by=by))
-
-    async def undo_feedback(self, incident_id: str, *, by: str = "") -> bool:
-        return await self._run(operations.undo_feedback(incident_id, by))
-
-    async def why(self, stream: str, time: Time | None = None) -> dict[str, Any]:
-        return await self._run(operations.why(stream, time))
-
-    def follow_events(
-        self, stream: str | None = None, *, after: str | None = None
-    ) -> AsyncIterator[Update[Event]]:
-        return self._follow(Feed("v1/events/live", {"stream": stream, "after": after}))
-
-    def follow_incidents(self, *, after: str | None = None) -> AsyncIterator[Update[Notice]]:
-        return self._follow(Feed("v1/incidents/live", {"after": after}))
-
-    async def workloads(self, search: str = "") -> list[dict[str, Any]]:
-        return await self._run(operations.workloads(search))
-
-    async def announce_deploy(
-        self, selector: str, version: str, *, time: Time | None = None, link: str | None = None
-    ) -> dict[str, Any]:
-        return await self._run(operations.announce_deploy(selector, version, time, link))
-
-    async def compare(self, baseline: str, canary: str, **options: Any) -> dict[str, Any]:
-        return await self._run(operations.compare(baseline, canary, options))
-
-    async def two_sample_test(self, x: Any, y: Any, **options: Any) -> dict[str, Any]:
-        return await self._run(operations.two_sample(x, y, options))
-
-    async def normality_test(self, x: Any, *, alpha: float = 0.05) -> dict[str, Any]:
-        return await self._run(operations.normality(x, alpha))
-
-    async def detect(self, values: Any, timestamps: Any = None, **settings: Any) -> list[Change]:
-        return await self._run(operations.detect(values, timestamps, settings))
+    def _open(self, proxy: str | None, **options: Any) -> httpx.AsyncClient:
+        return httpx.AsyncClient(transport=httpx.AsyncHTTPTransport(proxy=proxy), **options)
 
     async def _run(self, operation: Operation[Result]) -> Result:
-        try:
-            call = next(operation)
-            while True:
-                try:
-                    reply = await self._request(call)
-                except ServiceError as error:
-                    call = operation.throw(error)
-                else:
-                    call = operation.send(reply)
-        except StopIteration as end:
-            result: Result = end.value
-            return result
-
-    async def _request(self, call: Call) -> Any:
-        failures = Failures()
-        while True:
-            call.attempts += 1
+        exchange = Exchange(self._connection, operation)
+        while options := exchange.next_attempt():
             try:
-                return self._connection.read(await self._http.request(**call.options()))
-            except (httpx.TransportError, UnavailableError) as error:
-                await asyncio.sleep(self._connection.pause(error, failures))
+                exchange.take(await self._http.request(**options))
+            except RETRIED as error:
+                await asyncio.sleep(self._connection.pause(error, exchange.failures))
+        return exchange.result
 
     async def _follow(self, feed: Feed) -> AsyncIterator[Update[Any]]:
         while True:
@@ -168,5 +121,5 @@ class AsyncClient:
                         for update in feed.take(chunk):
                             yield update
                 raise UnavailableError("the feed ended")
-            except (httpx.TransportError, UnavailableError) as error:
+            except RETRIED as error:
                 await asyncio.sleep(self._connection.pause(error, feed.failures))

@@ -1,4 +1,8 @@
-"""The blocking client."""
+"""The blocking client, in which every method of both clients is written.
+
+`AsyncClient` runs these same methods with its own `_run` and `_follow`. So each must do no I/O of
+its own, and return what one of those two gives it.
+"""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -7,8 +11,9 @@ from typing import Any, Literal, Self
 import httpx
 
 from shiftwatch_service.client import _operations as operations
-from shiftwatch_service.client._connection import DEFAULT_URL, Call, Connection, Failures, Feed
-from shiftwatch_service.client._errors import ServiceError, UnavailableError
+from shiftwatch_service.client._base import RETRIED, BaseClient, Exchange
+from shiftwatch_service.client._connection import Call, Feed
+from shiftwatch_service.client._errors import UnavailableError
 from shiftwatch_service.client._operations import Operation, Result, Time
 from shiftwatch_service.client._types import (
     Change,
@@ -21,7 +26,7 @@ from shiftwatch_service.client._types import (
 )
 
 
-class Client:
+class Client(BaseClient[httpx.Client]):
     """Talks to a service. Every request is safe to repeat, and is repeated through an outage.
 
     Args:
@@ -33,22 +38,8 @@ class Client:
         ServiceError: From any method, if the service refuses.
     """
 
-    def __init__(
-        self,
-        url: str = DEFAULT_URL,
-        token: str | None = None,
-        *,
-        timeout: float = 30,
-        retry_for: float = 60,
-    ) -> None:
-        self._connection = connection = Connection(url, token, retry_for)
-        self.url = connection.address
-        self._http = httpx.Client(
-            base_url=connection.base,
-            headers=connection.headers,
-            timeout=timeout,
-            transport=httpx.HTTPTransport(proxy=connection.proxy),
-        )
+    def _open(self, proxy: str | None, **options: Any) -> httpx.Client:
+        return httpx.Client(transport=httpx.HTTPTransport(proxy=proxy), **options)
 
     def __enter__(self) -> Self:
         return self
@@ -169,28 +160,17 @@ class Client:
         """The changes in a whole series. Nothing is stored."""
         return self._run(operations.detect(values, timestamps, settings))
 
-    def _run(self, operation: Operation[Result]) -> Result:
-        try:
-            call = next(operation)
-            while True:
-                try:
-                    reply = self._request(call)
-                except ServiceError as error:
-                    call = operation.throw(error)
-                else:
-                    call = operation.send(reply)
-        except StopIteration as end:
-            result: Result = end.value
-            return result
-
     def _request(self, call: Call) -> Any:
-        failures = Failures()
-        while True:
-            call.attempts += 1
+        return self._run(operations.single(call))
+
+    def _run(self, operation: Operation[Result]) -> Result:
+        exchange = Exchange(self._connection, operation)
+        while options := exchange.next_attempt():
             try:
-                return self._connection.read(self._http.request(**call.options()))
-            except (httpx.TransportError, UnavailableError) as error:
-                time.sleep(self._connection.pause(error, failures))
+                exchange.take(self._http.request(**options))
+            except RETRIED as error:
+                time.sleep(self._connection.pause(error, exchange.failures))
+        return exchange.result
 
     def _follow(self, feed: Feed) -> Iterator[Update[Any]]:
         while True:
@@ -202,5 +182,5 @@ class Client:
                     for chunk in response.iter_bytes():
                         yield from feed.take(chunk)
                 raise UnavailableError("the feed ended")
-            except (httpx.TransportError, UnavailableError) as error:
+            except RETRIED as error:
                 time.sleep(self._connection.pause(error, feed.failures))
