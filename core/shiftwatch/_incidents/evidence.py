@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from typing import Any, Self
 
 from msgspec import Struct
@@ -11,6 +10,7 @@ from msgspec.structs import replace
 
 from shiftwatch import _stored_schema
 from shiftwatch._stream.contrast import LARGEST_RATIO
+from shiftwatch._wording.times import unix_seconds
 from shiftwatch._workloads.deploys import Rollout
 
 # A change of less weight is not kept. It has moved by about a third of its usual range.
@@ -96,8 +96,8 @@ class Evidence(Struct, frozen=True, kw_only=True, rename=_stored_schema.EVIDENCE
             return None
         if is_trend and not excursion:
             return None
-        start = datetime.fromisoformat(event["time"]).timestamp()
-        detected = datetime.fromisoformat(event["detected_time"]).timestamp()
+        start = unix_seconds(event["time"])
+        detected = unix_seconds(event["detected_time"])
         points = max(event["detected_index"] - event["index"], 1)
         outlook = outlook or {}
         interval = outlook.get("interval") or max(detected - start, 0) / points

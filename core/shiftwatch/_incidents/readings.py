@@ -65,11 +65,11 @@ def share_left(change: Evidence, points: Points, time: float) -> float | None:
     return float((level - change.before) / change.move)
 
 
-def rates_of(totals: Points) -> Points:
-    """A counter's, for a second or, without a clock, for a point. A reset has none."""
+def rates_of(totals: Points, longest_gap: float = np.inf) -> Points:
+    """A counter's, for a second or, without a clock, for a point. A reset or a gap has none."""
     growth, elapsed = np.diff(totals.values), np.diff(totals.times)
     elapsed = elapsed if elapsed.all() else np.ones(len(growth))
-    usable = (growth >= 0) & (elapsed > 0)
+    usable = (growth >= 0) & (elapsed > 0) & (elapsed <= longest_gap)
     return Points(totals.times[1:][usable], growth[usable] / elapsed[usable])
 
 

@@ -1,7 +1,6 @@
 """Describe changes and incidents for someone who has just been woken."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from typing import NamedTuple, cast
 
 from shiftwatch._incidents.episode import is_later_fault
@@ -9,6 +8,7 @@ from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.summary import Summary
 from shiftwatch._wording.series import NAME_LABEL, Labels, label_pairs, subject
+from shiftwatch._wording.times import clock_time
 from shiftwatch._wording.units import PER_SECOND, unit_of
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.deploys import Rollout
@@ -133,8 +133,3 @@ def _since_deploy(start: float, rollout: Rollout) -> str:
 
 def with_place(place: str, text: str) -> str:
     return f"{place}: {text}" if place else text
-
-
-def clock_time(time: float, *, with_day: bool = False) -> str:
-    moment = datetime.fromtimestamp(time, UTC)
-    return f"{moment:%H:%M} UTC" + (f" on {moment.day} {moment:%b}" if with_day else "")

@@ -2,7 +2,6 @@
 
 from shiftwatch._incidents.words import (
     Extent,
-    clock_time,
     describe_change,
     describe_incident,
     describe_series,
@@ -19,6 +18,7 @@ from shiftwatch._wording.series import (
     place_name,
     series_text,
 )
+from shiftwatch._wording.times import clock_time, unix_seconds
 from shiftwatch._wording.units import PER_SECOND, unit_code, unit_of
 from shiftwatch._workloads.places import place_of
 
@@ -40,6 +40,7 @@ __all__ = [
     "place_name",
     "with_place",
     "clock_time",
+    "unix_seconds",
     "rfc3339",
     # Sentences.
     "describe_series",

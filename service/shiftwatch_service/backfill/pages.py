@@ -33,7 +33,7 @@ from shiftwatch_service.incidents.grouping import group_key, group_labels
 from shiftwatch_service.incidents.groups import Link
 from shiftwatch_service.incidents.harm import judge, merger_of
 from shiftwatch_service.incidents.ledger import JOINABLE_SECONDS
-from shiftwatch_service.incidents.notices import RESOLVED, issue, next_notice
+from shiftwatch_service.incidents.notices import RESOLVED, issue_due
 from shiftwatch_service.incidents.past_thresholds import PastGroup
 from shiftwatch_service.incidents.record import Record
 
@@ -154,12 +154,13 @@ class _Ledger:
         if not record.notices:
             known = (each for each in self._deploys if each[1].start <= now)
             wait = max(wait, wait_for_cause(record, known))
-        while (notice := next_notice(record, audience, wait)) and notice[1] <= now:
-            issue(record, notice[0], audience)
-            if notice[0] != RESOLVED:
-                page = Page(now, record.summary, record.severity, record.suspects[0])
-                incident.pages.append(page)
-        return notice[1] if notice else None
+        notices, next_due = issue_due(record, audience, wait)
+        incident.pages += [
+            Page(now, record.summary, record.severity, record.suspects[0])
+            for each in notices
+            if each["type"] != RESOLVED
+        ]
+        return next_due
 
     def _incident_for(self, state: EpisodeState) -> PastIncident:
         time, episode, group = state

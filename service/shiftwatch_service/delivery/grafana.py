@@ -3,12 +3,12 @@
 import html
 import time
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from typing import Any
 
 import httpx
 import orjson
 
+from shiftwatch._interface.wording import unix_seconds
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.sinks import GrafanaConfig
 from shiftwatch_service.delivery.endpoint import Endpoint
@@ -101,4 +101,4 @@ def _tag(*parts: str) -> str:
 
 
 def _milliseconds(time: str) -> int:
-    return round(1000 * datetime.fromisoformat(time).timestamp())
+    return round(1000 * unix_seconds(time))

@@ -2,10 +2,9 @@
 
 import html
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from typing import Any
 
-from shiftwatch._interface.wording import clock_time
+from shiftwatch._interface.wording import clock_time, unix_seconds
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.delivery.notices import other_suspects, outcome
 from shiftwatch_service.delivery.sink import TEST_TEXT, headline
@@ -18,7 +17,7 @@ _LONGEST_TEXT = 1000  # Slack refuses a text object past 3,000 characters
 def slack_message(event: Mapping[str, Any], link: str) -> dict[str, Any]:
     details = [f"{event['kind']} {event['direction']}", f"effect {event['effect']:,.1f}"]
     if event["time"]:
-        start = datetime.fromisoformat(event["time"]).timestamp()
+        start = unix_seconds(event["time"])
         details.append(f"since {clock_time(start, with_day=True)}")
     return _message(headline(event), [], [*details, *_pairs(event["labels"])], link)
 

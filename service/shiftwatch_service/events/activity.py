@@ -4,11 +4,11 @@ import heapq
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import orjson
 
+from shiftwatch._interface.wording import unix_seconds
 from shiftwatch_service.config.search import SeriesSearch
 from shiftwatch_service.store.events import Cursor, EventLog
 
@@ -74,7 +74,7 @@ class Scan:
             page = [entry for entry in page if entry.position.milliseconds >= oldest_ms]
             for entry in page:
                 event = orjson.loads(entry.event)
-                if self.scope.accepts(event, start := _seconds(event["time"])):
+                if self.scope.accepts(event, start := unix_seconds(event["time"])):
                     yield Match(event, start, entry.position.milliseconds / 1000)
             self.before = self.before.back_to(*page) if len(page) == _PAGE else None
 
@@ -123,8 +123,6 @@ async def summarise(scan: Scan) -> dict[str, Any]:
 
 def _detected_last(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Events of one batch are logged together, whatever their own times."""
-    return heapq.nlargest(_MOST_LATEST, events, key=lambda each: _seconds(each["detected_time"]))
-
-
-def _seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()
+    return heapq.nlargest(
+        _MOST_LATEST, events, key=lambda each: unix_seconds(each["detected_time"])
+    )

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import NamedTuple
 
 import orjson
 
+from shiftwatch._interface.wording import unix_seconds
 from shiftwatch_service.config.labels import labels_to_match
 from shiftwatch_service.config.selectors import Selector, decide_any
 from shiftwatch_service.store.events import Cursor, Entry, EventLog
@@ -26,7 +26,7 @@ class Conditions:
 
     def accepts(self, entry: Entry) -> bool:
         event = orjson.loads(entry.event)
-        time = datetime.fromisoformat(event["time"]).timestamp()
+        time = unix_seconds(event["time"])
         pairs = [f"{name}={value}" for name, value in event["labels"].items()]
         return (
             (self.since is None or time >= self.since)

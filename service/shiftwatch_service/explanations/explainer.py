@@ -10,7 +10,7 @@ import orjson
 import shiftwatch as sw
 from shiftwatch._interface.detection import habits_of, is_clockless, recollection_of
 from shiftwatch._interface.incidents import Evidence, Points, rates_of
-from shiftwatch._interface.wording import PER_SECOND, unit_of
+from shiftwatch._interface.wording import PER_SECOND, unit_of, unix_seconds
 from shiftwatch_service.errors import no_such_stream
 from shiftwatch_service.explanations import findings, quiet
 from shiftwatch_service.explanations.findings import Finding, Reason
@@ -98,7 +98,7 @@ class Explainer:
         decided = {each.detected for each in decisions}
         for entry in (await self._log.tail(_MOST_EVENTS, stream))[0]:
             event = orjson.loads(entry.event)
-            start, detected = (_seconds(event[name]) for name in ("time", "detected_time"))
+            start, detected = (unix_seconds(event[name]) for name in ("time", "detected_time"))
             is_new = detected not in decided and not is_in_incident(detected)
             if is_new and detected >= since and start <= until:
                 change = Evidence.from_event(event, None, series=stream, text="")
@@ -161,7 +161,3 @@ def _channels(
             kept_from,
             last_time,
         )
-
-
-def _seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()

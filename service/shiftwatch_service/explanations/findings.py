@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
 from shiftwatch._interface.incidents import Harmless
-from shiftwatch._interface.wording import clock_time
+from shiftwatch._interface.wording import clock_time, unix_seconds
 from shiftwatch_service.incidents.record import MANUAL, Record
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.decisions import Decision
@@ -161,7 +160,7 @@ def of_event(event: Mapping[str, Any], text: str, *, has_weight: bool) -> Findin
         explanation = f"A change of {event['kind']} does not count."
     else:
         explanation = "It is small beside the series' usual range, or a return to an earlier level."
-    return Finding(reason, datetime.fromisoformat(event["time"]).timestamp(), text, explanation)
+    return Finding(reason, unix_seconds(event["time"]), text, explanation)
 
 
 def foremost(findings: Sequence[Finding]) -> Finding:

@@ -22,7 +22,7 @@ from shiftwatch_service.incidents.feedback import named_labels
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from shiftwatch_service.incidents.harm import Judge
 from shiftwatch_service.incidents.members import members_of
-from shiftwatch_service.incidents.notices import issue, next_notice
+from shiftwatch_service.incidents.notices import issue_due
 from shiftwatch_service.incidents.record import Record
 from shiftwatch_service.incidents.state import EngineState, RecentIncident
 from shiftwatch_service.ingest.streams import Streams
@@ -108,15 +108,16 @@ class Ledger:
                     since = min(each.created for each in self._records.values() if each)
                     deploys = await judge.deploys_since(since)
                 wait = max(wait, wait_for_cause(record, deploys))
-            while (notice := next_notice(record, audience, wait)) and notice[1] <= self._now:
-                update.notices.append(issue(record, notice[0], audience))
+            notices, notice_due = issue_due(record, audience, wait)
+            if notices:
+                update.notices += notices
                 record.points_due = 0
             if record.points_due is not None and record.points_due <= self._now:
                 await self._keep_points(record, streams)
-            times = [time for time in (notice and notice[1], record.points_due) if time is not None]
+            times = [time for time in (notice_due, record.points_due) if time is not None]
             update.due[Table.RECORDS, incident] = min(times, default=None)
             update.put(Table.RECORDS, incident, record)
-            update.put(Table.OUTLINES, incident, record.outline() | {"is_told": not notice})
+            update.put(Table.OUTLINES, incident, record.outline() | {"is_told": notice_due is None})
 
     async def _record(self, incident: str) -> Record | None:
         if incident not in self._records:

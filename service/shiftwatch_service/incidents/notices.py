@@ -24,7 +24,20 @@ _MOST_SERIES_SENT = 20
 _GROWTH_TO_ESCALATE, _WIDE_WAIT_SECONDS = 4, 60
 
 
-def next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[str, float] | None:
+def issue_due(
+    record: Record, audience: Audience, group_wait: float
+) -> tuple[list[dict[str, Any]], float | None]:
+    """Issue the notices that are due. Returns them, and when the next is, if there is one."""
+    notices: list[dict[str, Any]] = []
+    while notice := _next_notice(record, audience, group_wait):
+        notice_type, due = notice
+        if due > audience.now:
+            return notices, due
+        notices.append(_issue(record, notice_type, audience))
+    return notices, None
+
+
+def _next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[str, float] | None:
     """The type of the notice that a record calls for, if any, and the time from which it is due."""
     sent = record.notices
     if sent and not record.is_open:
@@ -47,7 +60,7 @@ def next_notice(record: Record, audience: Audience, group_wait: float) -> tuple[
     return None
 
 
-def issue(record: Record, notice_type: str, audience: Audience) -> dict[str, Any]:
+def _issue(record: Record, notice_type: str, audience: Audience) -> dict[str, Any]:
     """Note that a notice is sent, and return it."""
     sent = record.notices
     sinks: dict[str, dict[str, Any]] = sent.get("sinks", {})

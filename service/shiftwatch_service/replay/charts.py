@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shiftwatch._interface.compiled import Floats
-from shiftwatch._interface.incidents import Episode, Evidence, Points, Reader
+from shiftwatch._interface.incidents import Episode, Evidence, Points, Reader, rates_of
 from shiftwatch._interface.plots import LARGEST
 
 CHARTS_PER_INCIDENT = 3
@@ -54,9 +54,7 @@ def _chart(change: Evidence, points: Points, first: float, last: float) -> Chart
     usual_step = np.median(np.diff(times)) if len(times) > 1 else 0
     gap = _GAP_POINTS * max(change.interval, float(usual_step))
     if change.is_counter:
-        growth, elapsed = np.diff(values), np.diff(times)
-        known = (growth >= 0) & (elapsed > 0) & (elapsed <= gap)
-        times, values = times[1:][known], growth[known] / elapsed[known]
+        times, values = rates_of(Points(times, values), gap)
     if not len(times):
         return Chart("", first, last, 0, 0)
     low, high, column = float(values.min()), float(values.max()), (last - first) / WIDTH

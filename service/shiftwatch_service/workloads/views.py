@@ -3,14 +3,13 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from shiftwatch._interface import histograms
 from shiftwatch._interface.compiled import Floats
-from shiftwatch._interface.wording import series_text
+from shiftwatch._interface.wording import series_text, unix_seconds
 from shiftwatch._interface.workloads import (
     Interval,
     Rollout,
@@ -157,7 +156,7 @@ def view_of_noticed(listed: Listed, rollout: Rollout) -> dict[str, Any]:
 
 
 def newest_first(deploys: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    return sorted(deploys, key=lambda each: datetime.fromisoformat(each["time"]), reverse=True)
+    return sorted(deploys, key=lambda each: unix_seconds(each["time"]), reverse=True)
 
 
 def _brief(record: Record, workload: dict[str, str]) -> dict[str, Any]:
