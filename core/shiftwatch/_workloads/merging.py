@@ -93,12 +93,14 @@ class Merger(Struct, gc=False, rename=_stored_schema.MERGER):
         if time > self.closed_until:
             self.waiting_times.add(time)
             self.newest = max(self.newest, time)
-        lag = self.newest - time
-        is_tolerated = lag <= max(_MOST_LATENESS * self.step, _MOST_LATENESS_SECONDS)
-        if lag > 0 and is_tolerated and time > track.latest:
-            self.allowed_lateness = max(self.allowed_lateness, lag + self.step / 2)
+        if (lag := self.newest - time) > 0 and time > track.latest:
+            self._allow_for(lag)
         replica.latest = max(replica.latest, time)
         return track
+
+    def _allow_for(self, lag: float) -> None:
+        if lag <= max(_MOST_LATENESS * self.step, _MOST_LATENESS_SECONDS):
+            self.allowed_lateness = max(self.allowed_lateness, lag + self.step / 2)
 
     def _replica_for(self, own: Input, time: float) -> Replica:
         replica = self.replicas.get(own.measure.replica)
