@@ -3,12 +3,13 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from enum import StrEnum
 from itertools import pairwise
 from operator import attrgetter
 from statistics import median
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.contrast import LARGEST_RATIO
@@ -25,7 +26,7 @@ from shiftwatch._workloads.places import POD, first_of
 from shiftwatch._workloads.tallies import Interval, Tally, by_replica, total_of
 
 # A change is compared with so many intervals before it.
-INTERVALS_BEFORE = 60
+_INTERVALS_BEFORE = 60
 # A smaller move of the traffic explains nothing. A larger one explains up to its square, since
 # queues grow faster than the traffic does.
 _LEAST_TRAFFIC_MOVE = 1.25
@@ -72,8 +73,13 @@ class Past(NamedTuple):
         end = bisect_right(self.intervals, change.detected, key=time)
         # The last point before it may have had a part of it.
         quiet = bisect_left(self.intervals, change.start - 2 * change.interval, key=time)
-        before = self.intervals[max(quiet - INTERVALS_BEFORE, 0) : quiet]
-        return before, self.intervals[max(start, end - INTERVALS_BEFORE) : end]
+        before = self.intervals[max(quiet - _INTERVALS_BEFORE, 0) : quiet]
+        return before, self.intervals[max(start, end - _INTERVALS_BEFORE) : end]
+
+
+def past_needed_since(change: Evidence) -> float:
+    """The time from which `judged` needs the intervals of a change's workload."""
+    return change.start - _INTERVALS_BEFORE * change.interval
 
 
 def judged(
@@ -102,13 +108,13 @@ def judged(
         if (counted := _by_counts(change, _total(before), _total(during))) is None:
             return Harmless.FEW_ERRORS if change.move > 0 else Harmless.GOOD_NEWS
         change = counted
-    if not _goes_the_wrong_way(change, meaning):
+    if not _is_harmful_direction(change, meaning):
         return Harmless.NO_HARM if meaning.harm is Harm.NONE else Harmless.GOOD_NEWS
     may_follow = meaning.follows_traffic and (change.move > 0 or workload_of(labels))
     if may_follow and _follows_traffic(change, replica_of(labels), before, during):
         return Harmless.FOLLOWS_TRAFFIC
     if meaning.harm is Harm.UP:  # to fall far below where it began is then no new fault
-        change = replace(change, noise=None)
+        change = replace(change, spread_before=None)
     change = replace(change, reaches_users=meaning.reaches_users, is_resource=meaning.is_resource)
     return _with_blame(change, name, during) if name in signals.SIGNALS else change
 
@@ -144,7 +150,7 @@ def _is_judged_when_merged(
     return False
 
 
-def _goes_the_wrong_way(change: Evidence, meaning: Meaning) -> bool:
+def _is_harmful_direction(change: Evidence, meaning: Meaning) -> bool:
     """More scatter is bad on either side. A job's load that fails to come is no good news."""
     if change.excursion == "missed" and meaning is meanings.SATURATION:
         return True

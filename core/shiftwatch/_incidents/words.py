@@ -1,17 +1,18 @@
 """Describe changes and incidents for someone who has just been woken."""
 
-from collections.abc import Sequence
-from datetime import UTC, datetime
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
+from shiftwatch._incidents.episode import is_later_fault
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.summary import Summary
-from shiftwatch._wording.series import NAME_LABEL, Labels, label_pairs, place_name, subject
+from shiftwatch._wording.series import NAME_LABEL, Labels, label_pairs, subject
+from shiftwatch._wording.times import clock_time
 from shiftwatch._wording.units import PER_SECOND, unit_of
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.deploys import Rollout
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._workloads.places import place_labels, place_of
 
 _HALF_A_DAY = 43_200
 # What several groups are called, by a part of the name of their first label.
@@ -23,6 +24,11 @@ _NOUNS = {
     "service": "services",
     "host": "hosts",
 }
+
+
+def describe_series(name: str, labels: Labels, channel_labels: Labels | None = None) -> str:
+    """``CPU time (cpu=1, mode=user)``: a name, with the labels that are not those of its place."""
+    return subject(name, {**labels, **(channel_labels or {})}, place_labels(labels))
 
 
 def describe_change(change: ChangePoint, subjects: Sequence[str], unit: str) -> tuple[str, str]:
@@ -64,16 +70,32 @@ class Extent(NamedTuple):
     shared: Labels
 
 
-def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: Extent) -> str:
+def describe_incident(
+    origin: Evidence,
+    first: Evidence | None,
+    labels_of: Callable[[Evidence], Labels],
+    opened: float,
+    extent: Extent,
+) -> str:
     """``web-3: TCP connections rose from 18 to 4,010 at 15:50 UTC, with 6 related series``
 
-    `labels` are those of the origin. A workload's signal leads, however many others suffer with it.
+    An incident keeps the title of its `first` fault. A later and worse one is added to that.
     """
-    place = place_name(place_labels(labels))
+    summary = _describe_fault(origin, labels_of(origin), opened, extent)
+    if not (first and is_later_fault(origin, first, opened)):
+        return summary
+    title = _describe_fault(first, labels := labels_of(first), opened, Extent(1, 1, {}, {}))
+    return f"{title}; then {summary.removeprefix(with_place(place_of(labels), ''))}"
+
+
+def _describe_fault(origin: Evidence, labels: Labels, opened: float, extent: Extent) -> str:
+    """A workload's signal leads, however many others suffer with it."""
+    place = place_of(labels)
     moment = clock_time(origin.start, with_day=opened - origin.start > _HALF_A_DAY)
     text = origin.text.removesuffix(" at this time")
     text += f", since {moment}" if origin.is_trend else f" at {moment}"
-    if origin.reached is not None and not origin.usual:  # under a pattern, it is no real value
+    # Under a pattern, the level reached is not a value that the series had.
+    if origin.reached is not None and not origin.expected_levels:
         text += f", and has reached {unit_of(origin.unit).pair(origin.before, origin.reached)[1]}"
     others = [f"{extent.series - 1:,} related series"] if extent.series > 1 else []
     if extent.groups > 1 and origin.signal:
@@ -86,15 +108,6 @@ def describe_incident(origin: Evidence, labels: Labels, opened: float, extent: E
     if origin.rollout:
         text += f", {_since_deploy(origin.start, origin.rollout)}"
     return with_place(place, text) + (f", with {' and '.join(others)}" if others else "")
-
-
-def after_first_fault(summary: str, first: Evidence, labels: Labels, opened: float) -> str:
-    """An incident keeps the title that it opened with. A later and worse fault is added to that.
-
-    `labels` are those of the first fault.
-    """
-    title = describe_incident(first, labels, opened, Extent(1, 1, {}, {}))
-    return f"{title}; then {summary.removeprefix(with_place(place_name(place_labels(labels)), ''))}"
 
 
 def _many_places(origin: Evidence, extent: Extent) -> str:
@@ -120,8 +133,3 @@ def _since_deploy(start: float, rollout: Rollout) -> str:
 
 def with_place(place: str, text: str) -> str:
     return f"{place}: {text}" if place else text
-
-
-def clock_time(time: float, *, with_day: bool = False) -> str:
-    moment = datetime.fromtimestamp(time, UTC)
-    return f"{moment:%H:%M} UTC" + (f" on {moment.day} {moment:%b}" if with_day else "")

@@ -1,10 +1,12 @@
 """Turn a workload's intervals into the points of its signals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, NamedTuple
 
+from msgspec import Struct, field
+
+from shiftwatch import _stored_schema
 from shiftwatch._workloads import quantiles
 from shiftwatch._workloads.buckets import Counts, add_to
 from shiftwatch._workloads.inputs import Pairs, Role
@@ -61,18 +63,18 @@ class Point(NamedTuple):
         return round(self.time * 1e6) * 1000
 
 
-@dataclass(slots=True)
-class Slowest:
+class Slowest(Struct, rename=_stored_schema.SLOWEST):
     """Follows the slowest replica.
 
     Attributes:
         latencies: By replica, those that have not been compared yet.
-        odd, waited: The one that was found slow at the last point, and the intervals since.
+        replica: The one that was found slow at the last point.
+        intervals_waited: Since that point.
     """
 
-    latencies: dict[str, Counts] = field(default_factory=dict)
-    odd: str = ""
-    waited: int = 0
+    latencies: dict[str, Counts] = {}
+    replica: str = ""
+    intervals_waited: int = 0
 
     def ratio_after(self, tallies: Mapping[str, Tally]) -> float | None:
         """A point comes once most replicas have had enough requests, or one is plainly slow.
@@ -84,8 +86,9 @@ class Slowest:
                 add_to(self.latencies.setdefault(name, {}), each.latency)
         sizes = {name: sum(each.values()) for name, each in self.latencies.items()}
         ready = {name: self.latencies[name] for name in sizes if sizes[name] >= LEAST_REQUESTS / 2}
-        self.waited += 1
-        if self.odd in tallies and self.odd not in ready and self.waited <= _LONGEST_POOL:
+        self.intervals_waited += 1
+        is_awaited = self.replica in tallies and self.replica not in ready
+        if is_awaited and self.intervals_waited <= _LONGEST_POOL:
             return None
         found = slow_replica(ready)
         if not (found or (sizes and median(sizes.values()) >= LEAST_REQUESTS)):
@@ -93,12 +96,11 @@ class Slowest:
         self.latencies = {
             name: self.latencies[name] for name in sizes.keys() & tallies.keys() - ready.keys()
         }
-        (self.odd, ratio), self.waited = found or ("", 1.0), 0
+        (self.replica, ratio), self.intervals_waited = found or ("", 1.0), 0
         return ratio if len(ready) > 1 else None
 
 
-@dataclass(slots=True)
-class Signals:
+class Signals(Struct, rename=_stored_schema.SIGNALS):
     """The observations of one workload that have been too few to give a point.
 
     Attributes:
@@ -108,7 +110,7 @@ class Signals:
     requests: float = 0.0
     errors: float = 0.0
     latency: list[Counts] = field(default_factory=quantiles.empty_pools)
-    means: dict[str, tuple[float, float, int]] = field(default_factory=dict)
+    means: dict[str, tuple[float, float, int]] = {}
     slowest: Slowest = field(default_factory=Slowest)
 
     def points(self, interval: Interval, terms: Terms) -> list[Point]:
@@ -143,7 +145,7 @@ class Signals:
         values = quantiles.take_quantiles(self.latency, total.latency)
         if any(each is not None for each in values):
             yield LATENCY, *values
-        if (mean := self._mean(MEAN_LATENCY, total.seconds, total.timed)) is not None:
+        if (mean := self._mean(MEAN_LATENCY, total.latency_sum, total.latency_count)) is not None:
             yield MEAN_LATENCY, mean
 
     def _of_replicas(self, interval: Interval) -> Iterator[tuple[Any, ...]]:

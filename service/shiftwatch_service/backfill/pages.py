@@ -7,18 +7,23 @@ records and notices in the order of time, so that each notice tells only what wa
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from shiftwatch._incidents.episode import Episode
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.group import Group
-from shiftwatch._incidents.harm import Past
-from shiftwatch._incidents.joining import MOST_JOINABLE, wait_for_cause
-from shiftwatch._incidents.readings import Reader
-from shiftwatch._incidents.replay import replay
-from shiftwatch._workloads.deploys import Rollout
+from msgspec.structs import replace
+
+from shiftwatch._interface.incidents import (
+    MOST_JOINABLE,
+    Episode,
+    Evidence,
+    Group,
+    Past,
+    Reader,
+    replay,
+    wait_for_cause,
+)
+from shiftwatch._interface.workloads import Rollout
 from shiftwatch_service.backfill.listing import Labels
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.rules import Rule
@@ -28,9 +33,9 @@ from shiftwatch_service.incidents.grouping import group_key, group_labels
 from shiftwatch_service.incidents.groups import Link
 from shiftwatch_service.incidents.harm import judge, merger_of
 from shiftwatch_service.incidents.ledger import JOINABLE_SECONDS
-from shiftwatch_service.incidents.notices import RESOLVED, issue, next_notice
+from shiftwatch_service.incidents.notices import RESOLVED, issue_due
+from shiftwatch_service.incidents.past_thresholds import PastGroup
 from shiftwatch_service.incidents.record import Record
-from shiftwatch_service.incidents.teaching import PastGroup
 
 # Each with the labels of its workload.
 Deploys = Sequence[tuple[Labels, Rollout]]
@@ -78,7 +83,7 @@ def by_group(
     groups: dict[str, list[Evidence]] = defaultdict(list)
     labels = {}
     for each in changes:
-        own = group_labels(each.series, each.change["labels"], config.group_by)
+        own = group_labels(each.series, each.event["labels"], config.group_by)
         labels[key := group_key(own)] = own
         groups[key].append(each)
     return [(labels[key], own_changes) for key, own_changes in groups.items()]
@@ -99,7 +104,7 @@ def replay_group(
                 states.append(EpisodeState(time, latest[each.id], labels))
 
     replay(group, changes, read, end, policy_of(config), note_changes)
-    return states, PastGroup(labels=labels, **asdict(group.threshold))
+    return states, PastGroup.of(labels, group.threshold)
 
 
 def past_incidents(
@@ -149,12 +154,13 @@ class _Ledger:
         if not record.notices:
             known = (each for each in self._deploys if each[1].start <= now)
             wait = max(wait, wait_for_cause(record, known))
-        while (notice := next_notice(record, audience, wait)) and notice[1] <= now:
-            issue(record, notice[0], audience)
-            if notice[0] != RESOLVED:
-                page = Page(now, record.summary, record.severity, record.suspects[0])
-                incident.pages.append(page)
-        return notice[1] if notice else None
+        notices, next_due = issue_due(record, audience, wait)
+        incident.pages += [
+            Page(now, record.summary, record.severity, record.suspects[0])
+            for each in notices
+            if each["type"] != RESOLVED
+        ]
+        return next_due
 
     def _incident_for(self, state: EpisodeState) -> PastIncident:
         time, episode, group = state

@@ -5,10 +5,8 @@ from typing import Any
 
 import orjson
 
-from shiftwatch._incidents.evidence import LEAST_WEIGHT, Evidence
-from shiftwatch._incidents.words import with_place
-from shiftwatch._wording.series import place_name
-from shiftwatch._workloads.places import place_labels
+from shiftwatch._interface.incidents import Evidence
+from shiftwatch._interface.wording import place_of, with_place
 from shiftwatch_service.ingest.detection.descriptions import (
     OUTLOOK,
     channel_position,
@@ -26,7 +24,7 @@ _TEXT = "json"
 async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[Evidence, float]]:
     """The changes that can count towards an incident, and the Unix time when each was stored.
 
-    Each has the `brief` of its event as its `change`.
+    The `event` of each is in the form of `compact_event`.
     """
     events = []
     for entry in entries:
@@ -36,7 +34,7 @@ async def evidence_in(entries: Sequence[Entry], catalog: Catalog) -> list[tuple[
         except UNREADABLE as error:  # it is from before there were checksums
             report_damage("event", str(entry.position), error)
             continue
-        if bare and bare.weight >= LEAST_WEIGHT:
+        if bare and not bare.is_negligible:
             events.append((event | {OUTLOOK: outlook}, entry.position.milliseconds / 1000))
     definitions = await definitions_of(list({event["stream"] for event, _ in events}), catalog)
     found = ((evidence_of(event, definitions.get(event["stream"])), at) for event, at in events)
@@ -56,7 +54,7 @@ async def definitions_of(streams: Sequence[str], catalog: Catalog) -> dict[str, 
     return definitions
 
 
-def brief(event: Mapping[str, Any]) -> dict[str, Any]:
+def compact_event(event: Mapping[str, Any]) -> dict[str, Any]:
     """What weighing needs of an event, with the rest as text.
 
     A group's state has hundreds of events, and is read and written for each one that comes.
@@ -68,19 +66,15 @@ def brief(event: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def whole_event(change: Mapping[str, Any]) -> Any:
-    """The reverse of `brief`. A silence has nothing more, and format 2 kept events whole."""
-    return orjson.loads(change[_TEXT]) if _TEXT in change else change
-
-
-def place_of(event: Mapping[str, Any]) -> str:
-    return place_name(place_labels(event["labels"]))
+def whole_event(compact: Mapping[str, Any]) -> Any:
+    """The reverse of `compact_event`. A silence has no more, and format 2 kept events whole."""
+    return orjson.loads(compact[_TEXT]) if _TEXT in compact else compact
 
 
 def text_of(event: Mapping[str, Any]) -> str:
     """Its words without its place. Events of format 1 have only a summary."""
     text: str = event.get("description") or event["summary"]
-    return text.removeprefix(with_place(place_of(event), ""))
+    return text.removeprefix(with_place(place_of(event["labels"]), ""))
 
 
 def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evidence | None:
@@ -89,7 +83,7 @@ def evidence_of(event: Mapping[str, Any], definition: Definition | None) -> Evid
     stream, channel, text = event["stream"], event["channels"][0]["name"], text_of(event)
     if definition and definition.is_histogram and "; " in event["summary"]:
         text = text.rpartition("; ")[0]  # an incident's sentence goes on with the time
-    fields = {"series": stream, "text": text, "change": brief(event)}
+    fields = {"series": stream, "text": text, "event": compact_event(event)}
     if definition:
         fields |= {
             "channel": channel_position(definition, channel),

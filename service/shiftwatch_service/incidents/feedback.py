@@ -1,10 +1,9 @@
 """Feedback as the service keeps it. It outlives its incident."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
-from shiftwatch._incidents.evidence import Evidence
-from shiftwatch._incidents.feedback import Feedback, Limit, limits_from
+from shiftwatch._interface.incidents import Evidence, Feedback, Limit, limits_from
+from shiftwatch_service import stored_schema
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.incidents.grouping import group_key
 from shiftwatch_service.store.incidents import IncidentStore, Table
@@ -12,8 +11,7 @@ from shiftwatch_service.store.incidents import IncidentStore, Table
 MAX_FEEDBACK = 1000  # past this, the oldest is forgotten
 
 
-@dataclass(slots=True, kw_only=True)
-class StoredFeedback(Feedback):
+class StoredFeedback(Feedback, kw_only=True, rename=stored_schema.STORED_FEEDBACK):
     """Its id is its incident's, and it applies to that incident's `groups`."""
 
     groups: list[dict[str, str]]
@@ -39,4 +37,4 @@ async def limits_by_group(store: IncidentStore) -> dict[str, dict[str, Limit]]:
 
 def named_labels(change: Evidence) -> dict[str, str]:
     """With the stream's id as its name, if it has no other."""
-    return {NAME_LABEL: change.series, **(change.change["labels"] if change.change else {})}
+    return {NAME_LABEL: change.series, **(change.event["labels"] if change.event else {})}

@@ -1,10 +1,8 @@
 """Rebuild a group whose state was lost, so that its open incidents still end as they should."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
-from shiftwatch._incidents.episode import Episode, Resolution
-from shiftwatch._incidents.evidence import total_weight
-from shiftwatch._incidents.group import Group
+from shiftwatch._interface.incidents import Episode, Group, Resolution, total_weight
 from shiftwatch_service.incidents.archive import Archive
 from shiftwatch_service.incidents.groups import Link, TrackedGroup
 from shiftwatch_service.incidents.members import open_links_in
@@ -20,7 +18,7 @@ async def rebuild_group(key: str, labels: dict[str, str], archive: Archive) -> T
             episode = _episode(name, record, link, members[name]["series"])
             (tracked.silences if record.is_silence else tracked.group.episodes).append(episode)
             tracked.links[name], tracked.labels = link, members[name]["labels"]
-            tracked.muted += [name] * link.is_muted
+            tracked.muted_ids += [name] * link.is_muted
     return tracked
 
 
@@ -30,8 +28,8 @@ def _episode(name: str, record: Record, link: Link, series: dict[str, object]) -
     suspects = own or record.suspects[:1]
     time = max(each.detected for each in suspects)
     episode = Episode.open("", suspects, total_weight(suspects) / link.severity, time)
-    left_out = max(link.series - len(suspects), 0)
-    episode = replace(episode, id=name, escalations=link.escalations, left_out=left_out)
+    omitted_count = max(link.series_count - len(suspects), 0)
+    episode = replace(episode, id=name, escalations=link.escalations, omitted_count=omitted_count)
     if not own:
         episode.resolve(Resolution.RETURNED, time)
     return episode

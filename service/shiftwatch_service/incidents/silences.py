@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shiftwatch._incidents.evidence import Evidence
+from shiftwatch._interface.incidents import Evidence
 from shiftwatch_service.config.labels import without_command_lines
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.incidents.evidence import definitions_of
@@ -54,10 +54,10 @@ class SilenceSearch:
             start=start,
             detected=now,
             interval=self._period,
-            history=0,
+            seconds_watched=0,
             before=0,
             move=1,
             magnitude=_MAGNITUDE,
             text=text,
-            change=event,
+            event=event,
         )
