@@ -10,6 +10,8 @@ SEED = 1
 GROUPS = {
     "two-sample": (null.make_two_sample, null.FOLDER),
     "normality": (null.make_normality, null.FOLDER),
+    "exponential": (null.make_exponential, null.FOLDER),
+    "fit": (null.make_fit, null.FOLDER),
     "scan": (scan.make, scan.FOLDER),
     "thresholds": (thresholds.make, thresholds.FOLDER),
 }

@@ -39,24 +39,34 @@ class Statistic:
     """
 
     def __init__(self, n: int) -> None:
-        ranks = _thinned_ranks(n)
-        self._n = n
-        self._gaps = np.diff(ranks, prepend=0, append=n + 1)
-        self._weights = (self._gaps[:-1] + self._gaps[1:]) / (2 * n)
-        coefficients = shapiro_coefficients(n)[ranks - 1]
-        self._coefficients = coefficients / math.sqrt(self._weights @ coefficients**2)
+        self.n = n
+        self.ranks = _thinned_ranks(n)
+        self._gaps = np.diff(self.ranks, prepend=0, append=n + 1)
+        self.weights = (self._gaps[:-1] + self._gaps[1:]) / (2 * n)
+        coefficients = shapiro_coefficients(n)[self.ranks - 1]
+        self._coefficients = coefficients / math.sqrt(self.weights @ coefficients**2)
         self.inputs = len(self._gaps)
 
     def __call__(self, normals: Floats) -> Floats:
-        spacings = self._spacings(normals)
-        below = np.cumsum(spacings, axis=1)[:, :-1]
-        above = np.cumsum(spacings[:, ::-1], axis=1)[:, -2::-1]
+        return self.distance(self.gaussian_points(normals))
+
+    def gaussian_points(self, normals: Floats) -> Floats:
+        """Return the order statistics of N(0, 1) samples, at `ranks`."""
+        below, above = self.masses(normals)
         # Each point comes from its nearer tail: an outlier's probability would round to 1.
-        points = np.copysign(ndtri(np.minimum(below, above) / (below + above)), below - above)
-        points -= (points @ self._weights)[:, np.newaxis]
-        covariance = points @ (self._weights * self._coefficients)
-        correlation: Floats = covariance / np.sqrt(points**2 @ self._weights)
-        return 2 * self._n * (1 - correlation)
+        return np.copysign(ndtri(np.minimum(below, above) / (below + above)), below - above)
+
+    def distance(self, points: Floats) -> Floats:
+        """Return n²W(a, ỹ), from the order statistics at `ranks`."""
+        points = points - (points @ self.weights)[:, np.newaxis]
+        covariance = points @ (self.weights * self._coefficients)
+        correlation: Floats = covariance / np.sqrt(points**2 @ self.weights)
+        return 2 * self.n * (1 - correlation)
+
+    def masses(self, normals: Floats) -> tuple[Floats, Floats]:
+        """Return the chance below and above each of `ranks`, times a factor for each sample."""
+        spacings = self._spacings(normals)
+        return np.cumsum(spacings, axis=1)[:, :-1], np.cumsum(spacings[:, ::-1], axis=1)[:, -2::-1]
 
     def _spacings(self, normals: Floats) -> Floats:
         """Return gamma variables: exact between neighbours, and else by Wilson and Hilferty."""
@@ -75,9 +85,8 @@ def _thinned_ranks(n: int) -> NDArray[np.int64]:
     return np.union1d(lower, n + 1 - np.array(lower))
 
 
-def simulate(n: int, rng: np.random.Generator) -> Floats:
-    """Return the log quantiles of n²W(a, ỹ) at each of SCORES."""
-    statistic = Statistic(n)
+def simulate(statistic: Statistic, rng: np.random.Generator) -> Floats:
+    """Return the log quantiles of a statistic at each of SCORES."""
     pvalues = ndtr(-SCORES)
     values, survivors = _plain_draws(statistic, rng)
     quantiles = np.quantile(values, 1 - pvalues)

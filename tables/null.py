@@ -1,5 +1,6 @@
 """Run the simulations over the grid of sample sizes, and write the tables of the tests."""
 
+import math
 from itertools import combinations_with_replacement
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from rich.progress import track
 
 from shiftwatch._stats.distance import effective_size, misalignment
-from tables import normality, two_sample
+from tables import exponential, fit, normality, two_sample
 
 FOLDER = Path(__file__).parents[1] / "core" / "shiftwatch" / "_stats" / "tables"
 # Dense where the laws change fast. Between these, the library interpolates in log n.
@@ -19,12 +20,14 @@ SIZES = (
 _TWO_SAMPLE = {
     "gw_known_sigma": "Log quantiles of nm/(n + m) × W/σ².",
     "gw_estimated_sigma": "Log quantiles of nm/(n + m) × W/σ̂².",
+    "gw_pooled_sigma": "Log quantiles of nm/(n + m) × W over the pooled variance.",
     "wft": "Log quantiles of −2(log p_GW + log p_F + log p_t).",
 }
+_MISALIGNMENT = "nm/(n + m) × the distance between expected order statistics. Computed, not drawn."
 
 
 def make_two_sample(seed: int, folder: Path) -> None:
-    """Write the tables of GW and WFT."""
+    """Write the tables of GW and WFT, one of which serves log-normal and gamma samples."""
     design = two_sample.Design.draw(np.random.default_rng(seed))
     rows = {}
     for n, m in track(list(combinations_with_replacement(SIZES, 2)), "Two-sample tests"):
@@ -35,21 +38,56 @@ def make_two_sample(seed: int, folder: Path) -> None:
         _write(folder, name, values, f"{contents} {two_sample.METHOD}", two_sample.DRAWS, seed)
 
     offsets = [[[effective_size(n, m) * misalignment(n, m)] for m in SIZES] for n in SIZES]
-    method = "nm/(n + m) × the distance between expected order statistics. Computed, not drawn."
-    _write(folder, "misalignment", offsets, method, 0, seed)
+    _write(folder, "misalignment", offsets, _MISALIGNMENT, 0, seed)
 
 
 def make_normality(seed: int, folder: Path) -> None:
     """Write the table of the normality test."""
     values = [
-        normality.simulate(n, np.random.default_rng([seed, n]))
+        normality.simulate(normality.Statistic(n), np.random.default_rng([seed, n]))
         for n in track(SIZES, "Normality test")
     ]
     method = f"Log quantiles of n²W(a, ỹ). {normality.METHOD}"
     _write(folder, "normality", values, method, normality.DRAWS, seed)
 
 
-def _write(folder: Path, name: str, values: ArrayLike, method: str, draws: int, seed: int) -> None:
+def make_exponential(seed: int, folder: Path) -> None:
+    """Write the tables of the exponential two-sample test."""
+    design = exponential.Design.draw(np.random.default_rng(seed))
+    values, offsets, ratios = [], [], []
+    for n in track(SIZES, "Exponential test"):
+        larger = [math.ceil(n / ratio) for ratio in exponential.SIZE_RATIOS]
+        distances = [exponential.Distance(n, m) for m in larger]
+        values.append([exponential.simulate(each, design) for each in distances])
+        offsets.append([[each.misalignment] for each in distances])
+        ratios.append([n / m for m in larger])
+    method = f"Log quantiles of nm/(n + m) × W over the squared pooled mean. {exponential.METHOD}"
+    _write(folder, "exponential", values, method, exponential.DRAWS, seed, columns=ratios)
+    _write(folder, "exponential_misalignment", offsets, _MISALIGNMENT, 0, seed, columns=ratios)
+
+
+def make_fit(seed: int, folder: Path) -> None:
+    """Write the tables of the tests of fit to an exponential and a gamma law."""
+    values, lines = [], []
+    for n in track(SIZES, "Tests of fit"):
+        rng = np.random.default_rng([seed, n])
+        values.append(normality.simulate(fit.ExponentialStatistic(n), rng))
+        lines.append(fit.gamma_lines(n, rng))
+    method = f"Log quantiles of nW, for the cube roots of x/mean(x). {normality.METHOD}"
+    _write(folder, "exponential_fit", values, method, normality.DRAWS, seed)
+    log_shapes = [np.log(fit.SHAPES)] * len(SIZES)
+    _write(folder, "gamma_fit", lines, fit.GAMMA_METHOD, fit.GAMMA_DRAWS, seed, columns=log_shapes)
+
+
+def _write(
+    folder: Path,
+    name: str,
+    values: ArrayLike,
+    method: str,
+    draws: int,
+    seed: int,
+    **axes: ArrayLike,
+) -> None:
     np.savez_compressed(
         folder / f"{name}.npz",
         sizes=SIZES,
@@ -57,4 +95,5 @@ def _write(folder: Path, name: str, values: ArrayLike, method: str, draws: int, 
         method=method,
         draws=draws,
         seed=seed,
+        **axes,
     )

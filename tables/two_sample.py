@@ -51,12 +51,12 @@ class Design:
         weights = np.exp(-0.5 * (1 - WIDENING**-2) * np.sum(scores**2, axis=0))
         return cls(scores, uniform[3], weights / weights.sum())
 
-    def log_quantiles(self, statistics: Floats) -> Floats:
-        """Return the weighted log quantiles of the draws' statistics, at each of SCORES."""
-        order = np.argsort(-statistics)
-        weights = self.weights[order]
-        pvalues = np.cumsum(weights) - weights / 2
-        return np.log(np.interp(ndtr(-SCORES), pvalues, statistics[order]))
+
+def log_quantiles(statistics: Floats, weights: Floats) -> Floats:
+    """Return the log quantiles at each of SCORES, of draws whose weights add up to 1."""
+    order = np.argsort(-statistics)
+    pvalues = np.cumsum(weights[order]) - weights[order] / 2
+    return np.log(np.interp(ndtr(-SCORES), pvalues, statistics[order]))
 
 
 def shape_distances(n: int, m: int, rng: np.random.Generator) -> Floats:
@@ -95,7 +95,7 @@ def _step_means(samples: Floats, n: int) -> Floats:
     return means
 
 
-def _chi_square(freedom: int, scores: Floats) -> Floats:
+def chi_square(freedom: float, scores: Floats) -> Floats:
     """Map normal scores to χ² values, through a fine grid since the inverse is slow."""
     half = np.linspace(0, np.abs(scores).max(), 2_000)
     lower = gammaincinv(freedom / 2, ndtr(-half[:0:-1]))
@@ -107,27 +107,29 @@ def _chi_square(freedom: int, scores: Floats) -> Floats:
 def simulate(n: int, m: int, shapes: Floats, design: Design) -> dict[tuple[str, int, int], Floats]:
     """Return the log quantiles of each table at the sizes (n, m) and (m, n).
 
-    They are keyed by the table's name and the two sizes. Both GW tables hold their statistic
+    They are keyed by the table's name and the two sizes. The GW tables hold their statistic
     times the effective size.
     """
     size = effective_size(n, m)
     gap = design.scores[0] / math.sqrt(size)
-    squares_x = _chi_square(n - 1, design.scores[1])
-    squares_y = _chi_square(m - 1, design.scores[2])
+    squares_x = chi_square(n - 1, design.scores[1])
+    squares_y = chi_square(m - 1, design.scores[2])
     spread_x, spread_y = np.sqrt(squares_x / n), np.sqrt(squares_y / m)
     shape = shapes[(design.shape_ranks * len(shapes)).astype(int)]
     distance = gap**2 + (spread_x - spread_y) ** 2 + spread_x * spread_y * shape
 
-    known = design.log_quantiles(distance)
+    known = log_quantiles(distance, design.weights)
     mu, tau = Law(known).lognormal_parameters
     ftfish = fisher_statistic(
         t_pvalue(n, m, gap, squares_x + squares_y), f_pvalue(n, m, squares_x, squares_y)
     )
+    pooled = log_quantiles(distance * size * (n + m - 2) / (squares_x + squares_y), design.weights)
     rows = {}
     for (first, second), spread in {(m, n): spread_y, (n, m): spread_x}.items():
         ratio = distance / (spread**2 * variance_correction(first))
         wft = ftfish + fisher_statistic(ndtr((mu - np.log(ratio)) / tau))
         rows["gw_known_sigma", first, second] = known + math.log(size)
-        rows["gw_estimated_sigma", first, second] = design.log_quantiles(ratio * size)
-        rows["wft", first, second] = design.log_quantiles(wft)
+        rows["gw_estimated_sigma", first, second] = log_quantiles(ratio * size, design.weights)
+        rows["gw_pooled_sigma", first, second] = pooled
+        rows["wft", first, second] = log_quantiles(wft, design.weights)
     return rows

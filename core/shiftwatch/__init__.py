@@ -8,20 +8,24 @@ from shiftwatch._offline.segment import segment
 from shiftwatch._results.changes import Changes
 from shiftwatch._results.incidents import Incidents
 from shiftwatch._stats.combined import ftfish_test, ftmin_test, wft_test
+from shiftwatch._stats.fit import fit_test
 from shiftwatch._stats.gpw import gpw_test
 from shiftwatch._stats.gw import gw_test
 from shiftwatch._stats.normality import normality_test
 from shiftwatch._stats.null import lognormal_parameters
 from shiftwatch._stats.results import (
+    FitResult,
     FTResult,
     GPWResult,
     GWResult,
     NormalityResult,
     Projection,
     Result,
+    WassersteinResult,
     WFTResult,
 )
 from shiftwatch._stats.terms import Terms
+from shiftwatch._stats.wasserstein import wasserstein_test
 from shiftwatch._stream.detector import Detector, detect
 from shiftwatch._stream.events import ChangePoint, ChannelChange, Level
 from shiftwatch._stream.lockstep import update_each
@@ -45,6 +49,7 @@ __all__ = [
     "Detector",
     "Difference",
     "FTResult",
+    "FitResult",
     "GPWResult",
     "GWResult",
     "Incident",
@@ -57,9 +62,11 @@ __all__ = [
     "Settings",
     "Terms",
     "WFTResult",
+    "WassersteinResult",
     "compare",
     "detect",
     "find_incidents",
+    "fit_test",
     "ftfish_test",
     "ftmin_test",
     "gpw_test",
@@ -69,5 +76,6 @@ __all__ = [
     "segment",
     "update_each",
     "warm_up",
+    "wasserstein_test",
     "wft_test",
 ]

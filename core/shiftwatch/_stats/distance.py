@@ -84,9 +84,14 @@ def effective_size(n: int, m: int) -> float:
     return n * m / (n + m)
 
 
+def blom_positions(n: int) -> Floats:
+    """Return the chances whose quantiles stand for n sorted points of a nearly Gaussian law."""
+    return (np.arange(1.0, n + 1) - 0.375) / (n + 0.25)
+
+
 def normal_order_statistics(n: int) -> Floats:
     """Return Blom's approximation to the expected values of n sorted N(0, 1) points."""
-    scores: Floats = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))
+    scores: Floats = ndtri(blom_positions(n))
     return scores
 
 
@@ -97,3 +102,9 @@ def misalignment(n: int, m: int) -> float:
     a jagged function of unequal ones.
     """
     return float(squared_distance(normal_order_statistics(n), normal_order_statistics(m)))
+
+
+def exponential_misalignment(n: int, m: int) -> float:
+    """Return the same for Exp(1), where the j-th gap from the top has mean 1/j."""
+    x, y = (np.cumsum(1 / np.arange(size, 0, -1)) for size in (n, m))
+    return float(squared_distance(x, y))

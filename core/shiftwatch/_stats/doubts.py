@@ -17,6 +17,8 @@ CLEARLY = 1e-3
 # Rounding to steps of h adds about h²/6 to W. Once nm/(n + m) × (h/σ)² reaches this, a test at
 # the 5% level rejects about 7% of the time.
 _COARSE = 3.0
+# A test of fit to n points does so once n × (h/σ)² reaches this.
+_COARSE_FOR_FIT = 1.5
 _REMEDY = 'calibration="permutation" holds for any law'
 
 
@@ -51,6 +53,44 @@ def _rounding(step: float, n: int, m: int) -> Warnings:
         f"sizes the p-value may be too small; {_REMEDY}, and FTMIN and FTFISH are not misled by "
         "rounding",
     )
+
+
+def not_of_family(family: str, pvalue: float) -> Warnings:
+    """Check the p-value of the first sample's fit to the family that a test assumes."""
+    if pvalue > CLEARLY:
+        return ()
+    return (
+        f"x is clearly not {family} (p-value of fit {pvalue:.2g}), but this test assumes that it "
+        f"is: its p-value may be far too small; {_REMEDY}",
+    )
+
+
+def ties_spoil_distance(scores: Floats, n: int) -> Warnings:
+    """Check the rounding of two samples, whose scores are pooled with the n of x first."""
+    if effective_size(n, len(scores) - n) * _mean_square_step(scores) < _COARSE:
+        return ()
+    return (
+        "the values are rounded so coarsely that at these sizes the p-value may be too small; "
+        f"{_REMEDY}",
+    )
+
+
+def ties_spoil_fit(scores: Floats) -> Warnings:
+    """Check the rounding of a sample whose fit is tested."""
+    if len(scores) * _mean_square_step(scores) < _COARSE_FOR_FIT:
+        return ()
+    return ("x is rounded so coarsely that its ties alone may make the test reject",)
+
+
+def _mean_square_step(scores: Floats) -> float:
+    """Return the mean (h/σ)², where h is the step at a repeated value, and 0 at any other.
+
+    A logarithm stretches the steps between small values, so no one step stands for them all.
+    """
+    values, counts = np.unique(scores, return_counts=True)
+    if len(values) in (1, len(scores)):
+        return 0.0
+    return float((counts - 1) @ (np.gradient(values) / scores.std()) ** 2 / len(scores))
 
 
 def resolution(alpha: float, draws: int) -> Warnings:

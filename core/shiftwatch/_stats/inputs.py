@@ -70,7 +70,12 @@ def _float(field: str, value: object) -> float:
 
 
 def sorted_sample(field: str, values: ArrayLike) -> Floats:
-    """Return a one-dimensional sample, sorted. A single column counts as one."""
+    """Return a one-dimensional sample, sorted."""
+    return np.sort(flat_sample(field, values))
+
+
+def flat_sample(field: str, values: ArrayLike) -> Floats:
+    """Return a one-dimensional sample. A single column counts as one."""
     sample = finite_array(field, values)
     if sample.ndim == 2 and sample.shape[1] == 1:
         sample = sample[:, 0]
@@ -78,8 +83,7 @@ def sorted_sample(field: str, values: ArrayLike) -> Floats:
         hint = "; GPW is the test for rows of several values" if sample.ndim == 2 else ""
         raise InputError(field, f"must be one-dimensional, got shape {sample.shape}{hint}")
     _check_length(field, len(sample))
-    sample = np.sort(sample)
-    _check_range(field, sample[-1] - sample[0])
+    _check_range(field, sample.max() - sample.min())
     return sample
 
 

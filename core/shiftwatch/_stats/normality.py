@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from shiftwatch._stats import inputs
 from shiftwatch._stats.distance import Sample, normal_order_statistics, squared_distance
-from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.inputs import SMALLEST, Floats
 from shiftwatch._stats.law import log
 from shiftwatch._stats.null import normality_law
 from shiftwatch._stats.results import NormalityResult
@@ -47,7 +47,7 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
     alpha = inputs.level(alpha)
     n = sample.size
     law = normality_law(n)
-    statistic = _distance_from_normal(sample)
+    statistic = float(distance_from_normal(sample.shape))
     pvalue = law.pvalue(log(statistic))
     threshold = math.exp(law.log_threshold(alpha))
     return NormalityResult(
@@ -67,12 +67,15 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
 
 def normality_pvalue(sample: Sample) -> float:
     """Return the p-value of the normality test."""
-    return normality_law(sample.size).pvalue(log(_distance_from_normal(sample)))
+    return normality_law(sample.size).pvalue(log(float(distance_from_normal(sample.shape))))
 
 
-def _distance_from_normal(sample: Sample) -> float:
-    unit = sample.shape / math.sqrt(sample.size)
-    return float(squared_distance(shapiro_coefficients(sample.size), unit))
+def distance_from_normal(ordered: Floats) -> Floats:
+    """Return W(a, ỹ) for sorted samples of shape (..., n), whose means are not far from zero."""
+    n = ordered.shape[-1]
+    centred = ordered - ordered.sum(axis=-1, keepdims=True) / n
+    norms = np.maximum(np.sqrt(np.vecdot(centred, centred)), SMALLEST)
+    return squared_distance(shapiro_coefficients(n), centred / norms[..., np.newaxis])
 
 
 def _shapiro_w(n: int, distance: float) -> float:

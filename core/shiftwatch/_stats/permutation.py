@@ -32,10 +32,12 @@ class Draws:
     seed: int
 
     @classmethod
-    def of(cls, calibration: object, draws: object, seed: object) -> "Draws":
-        if not isinstance(calibration, str) or calibration not in ("gaussian", "permutation"):
+    def of(
+        cls, calibration: object, draws: object, seed: object, default: str = "gaussian"
+    ) -> "Draws":
+        if not isinstance(calibration, str) or calibration not in (default, "permutation"):
             raise InputError(
-                "calibration", f"must be 'gaussian' or 'permutation', got {calibration!r}"
+                "calibration", f"must be {default!r} or 'permutation', got {calibration!r}"
             )
         count = inputs.whole_number("draws", draws, MIN_DRAWS)
         return cls(calibration == "permutation", count, inputs.whole_number("seed", seed, 0))

@@ -59,6 +59,20 @@ class GWResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
+class WassersteinResult(GWResult):
+    """The outcome of `wasserstein_test`. W, `terms` and `sigma` are on the family's own scale.
+
+    Attributes:
+        family: The family's name.
+        parameters: Those of the law fitted to both samples together, as in `FitResult`, and the
+            `floor` at which it starts. That is 0 unless the calibration is by permutation.
+    """
+
+    family: str
+    parameters: dict[str, float] = field(hash=False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class FTResult(Result):
     """The outcome of a test that combines the t-test and the F-test.
 
@@ -107,6 +121,22 @@ class NormalityResult(Result):
     shapiro_w: float
     shapiro_threshold: float
     lognormal_shapiro_threshold: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Result):
+    """The outcome of a test of fit to a family.
+
+    Attributes:
+        lognormal_pvalue: The p-value from a log-normal fit to the statistic's law, as in the paper.
+        family: The family's name.
+        parameters: The maximum likelihood law: its `scale` (exponential), `median` and `sigma`
+            (lognormal), or `shape` and `scale` (gamma).
+    """
+
+    lognormal_pvalue: float
+    family: str
+    parameters: dict[str, float] = field(hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)

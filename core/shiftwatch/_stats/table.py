@@ -16,7 +16,9 @@ class Table:
 
     Attributes:
         sizes: The sample sizes, rising.
-        values: Shape (sizes, ...) for one sample, or (sizes, sizes, ...) for two.
+        values: Shape (sizes, ...) for one sample, (sizes, sizes, ...) for two, or
+            (sizes, columns, ...) where something other than a size varies too.
+        columns: Shape (sizes, columns): what that is at each entry, rising. Else it is empty.
         method: What the values are and how they were made.
         draws: The number of draws behind each size or pair.
         seed: The seed that makes them again.
@@ -24,6 +26,7 @@ class Table:
 
     sizes: NDArray[np.int64]
     values: Floats
+    columns: Floats
     method: str
     draws: int
     seed: int
@@ -42,16 +45,30 @@ class Table:
         columns, column_weights = self._stencil(m)
         return column_weights @ np.tensordot(row_weights, self.values[np.ix_(rows, columns)], 1)
 
+    def at_column(self, n: int, column: float) -> Floats:
+        """Interpolate a table that has `columns`. Beyond them, the nearest one holds."""
+        rows, row_weights = self._stencil(n)
+        interpolated = []
+        for nodes, values in zip(self.columns[rows], self.values[rows], strict=True):
+            near, weights = _cubic_stencil(nodes - min(max(column, nodes[0]), nodes[-1]))
+            interpolated.append(weights @ values[near])
+        return row_weights @ np.array(interpolated)
+
     def _stencil(self, n: int) -> tuple[NDArray[np.int64], Floats]:
-        """Return the four sizes around n, and their cubic Lagrange weights in log n."""
-        first = min(max(int(np.searchsorted(self.sizes, n)) - 2, 0), len(self.sizes) - 4)
-        near = np.arange(first, first + 4)
-        nodes = np.log(self.sizes[near] / n).tolist()
-        weights = np.ones(4)
-        for i, node in enumerate(nodes):
-            for other in nodes[:i] + nodes[i + 1 :]:
-                weights[i] *= other / (other - node)
-        return near, weights
+        """Return the four sizes around n, and their weights in log n."""
+        return _cubic_stencil(np.log(self.sizes / n))
+
+
+def _cubic_stencil(offsets: Floats) -> tuple[NDArray[np.int64], Floats]:
+    """Return the four of these rising offsets that lie around zero, and their Lagrange weights."""
+    first = min(max(int(np.searchsorted(offsets, 0)) - 2, 0), len(offsets) - 4)
+    near = np.arange(first, first + 4)
+    nodes = offsets[near].tolist()
+    weights = np.ones(4)
+    for i, node in enumerate(nodes):
+        for other in nodes[:i] + nodes[i + 1 :]:
+            weights[i] *= other / (other - node)
+    return near, weights
 
 
 @cache
@@ -62,6 +79,7 @@ def load(name: str) -> Table:
         return Table(
             sizes=saved["sizes"],
             values=saved["values"].astype(np.float64),
+            columns=saved.get("columns", np.empty(0)),
             method=str(saved["method"]),
             draws=int(saved["draws"]),
             seed=int(saved["seed"]),
