@@ -11,7 +11,8 @@ GROUPS = {
     "two-sample": (null.make_two_sample, null.FOLDER),
     "normality": (null.make_normality, null.FOLDER),
     "exponential": (null.make_exponential, null.FOLDER),
-    "fit": (null.make_fit, null.FOLDER),
+    "exponential-fit": (null.make_exponential_fit, null.FOLDER),
+    "gamma-fit": (null.make_gamma_fit, null.FOLDER),
     "scan": (scan.make, scan.FOLDER),
     "thresholds": (thresholds.make, thresholds.FOLDER),
 }

@@ -10,7 +10,9 @@ from tables.two_sample import chi_square
 
 # Past the last, the law is that of the normality test to within the error of its table.
 SHAPES = (0.03, 0.08, 0.16, 0.3, 0.6, 1.5, 6.0)
+# A size gets this many draws, or as many more as make GAMMA_VALUES points.
 GAMMA_DRAWS = 20_000
+GAMMA_VALUES = 3_000_000
 GAMMA_METHOD = (
     "Intercept and slope of the log quantiles of n²W(a, ỹ) for a gamma sample's normal scores, "
     "against those for a Gaussian sample made from the same draws."
@@ -38,10 +40,11 @@ def gamma_lines(n: int, rng: np.random.Generator) -> Floats:
     It is fitted above the median, where tests decide.
     """
     statistic = Statistic(n)
-    gaussian = statistic.gaussian_points(rng.standard_normal((GAMMA_DRAWS, statistic.inputs)))
+    draws = max(GAMMA_DRAWS, GAMMA_VALUES // n)
+    gaussian = statistic.gaussian_points(rng.standard_normal((draws, statistic.inputs)))
 
     def upper_log_quantiles(scores: Floats) -> Floats:
-        return np.log(np.sort(statistic.distance(scores))[GAMMA_DRAWS // 2 :])
+        return np.log(np.sort(statistic.distance(scores))[draws // 2 :])
 
     reference, lines = upper_log_quantiles(gaussian), []
     for shape in SHAPES:

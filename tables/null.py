@@ -66,15 +66,21 @@ def make_exponential(seed: int, folder: Path) -> None:
     _write(folder, "exponential_misalignment", offsets, _MISALIGNMENT, 0, seed, columns=ratios)
 
 
-def make_fit(seed: int, folder: Path) -> None:
-    """Write the tables of the tests of fit to an exponential and a gamma law."""
-    values, lines = [], []
-    for n in track(SIZES, "Tests of fit"):
-        rng = np.random.default_rng([seed, n])
-        values.append(normality.simulate(fit.ExponentialStatistic(n), rng))
-        lines.append(fit.gamma_lines(n, rng))
+def make_exponential_fit(seed: int, folder: Path) -> None:
+    """Write the table of the test of fit to an exponential law."""
+    values = [
+        normality.simulate(fit.ExponentialStatistic(n), np.random.default_rng([seed, n]))
+        for n in track(SIZES, "Exponential fit")
+    ]
     method = f"Log quantiles of nW, for the cube roots of x/mean(x). {normality.METHOD}"
     _write(folder, "exponential_fit", values, method, normality.DRAWS, seed)
+
+
+def make_gamma_fit(seed: int, folder: Path) -> None:
+    """Write the table that adapts the normality test's to the test of fit to a gamma law."""
+    lines = [
+        fit.gamma_lines(n, np.random.default_rng([seed, n])) for n in track(SIZES, "Gamma fit")
+    ]
     log_shapes = [np.log(fit.SHAPES)] * len(SIZES)
     _write(folder, "gamma_fit", lines, fit.GAMMA_METHOD, fit.GAMMA_DRAWS, seed, columns=log_shapes)
 

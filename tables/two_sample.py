@@ -14,7 +14,7 @@ from scipy.stats import qmc
 
 from shiftwatch._stats.distance import effective_size, squared_distance
 from shiftwatch._stats.gw import variance_correction
-from shiftwatch._stats.inputs import Floats
+from shiftwatch._stats.inputs import SMALLEST, Floats
 from shiftwatch._stats.law import SCORES, Law
 from shiftwatch._stats.pvalues import f_pvalue, fisher_statistic, t_pvalue
 
@@ -98,7 +98,7 @@ def _step_means(samples: Floats, n: int) -> Floats:
 def chi_square(freedom: float, scores: Floats) -> Floats:
     """Map normal scores to χ² values, through a fine grid since the inverse is slow."""
     half = np.linspace(0, np.abs(scores).max(), 2_000)
-    lower = gammaincinv(freedom / 2, ndtr(-half[:0:-1]))
+    lower = np.maximum(gammaincinv(freedom / 2, ndtr(-half[:0:-1])), SMALLEST)
     upper = gammainccinv(freedom / 2, ndtr(-half))
     grid = np.concatenate([-half[:0:-1], half])
     return 2 * np.exp(np.interp(scores, grid, np.log(np.concatenate([lower, upper]))))

@@ -17,7 +17,7 @@ CLEARLY = 1e-3
 # Rounding to steps of h adds about h²/6 to W. Once nm/(n + m) × (h/σ)² reaches this, a test at
 # the 5% level rejects about 7% of the time.
 _COARSE = 3.0
-# A test of fit to n points does so once n × (h/σ)² reaches this.
+# The same bound on n × (h/σ)², for a test of fit to n points.
 _COARSE_FOR_FIT = 1.5
 _REMEDY = 'calibration="permutation" holds for any law'
 

@@ -71,11 +71,20 @@ def _float(field: str, value: object) -> float:
 
 def sorted_sample(field: str, values: ArrayLike) -> Floats:
     """Return a one-dimensional sample, sorted."""
-    return np.sort(flat_sample(field, values))
+    sample = np.sort(_one_dimensional(field, values))
+    _check_range(field, sample[-1] - sample[0])
+    return sample
 
 
 def flat_sample(field: str, values: ArrayLike) -> Floats:
-    """Return a one-dimensional sample. A single column counts as one."""
+    """Return a one-dimensional sample, in the order given."""
+    sample = _one_dimensional(field, values)
+    _check_range(field, np.ptp(sample))
+    return sample
+
+
+def _one_dimensional(field: str, values: ArrayLike) -> Floats:
+    """A single column counts as one dimension."""
     sample = finite_array(field, values)
     if sample.ndim == 2 and sample.shape[1] == 1:
         sample = sample[:, 0]
@@ -83,7 +92,6 @@ def flat_sample(field: str, values: ArrayLike) -> Floats:
         hint = "; GPW is the test for rows of several values" if sample.ndim == 2 else ""
         raise InputError(field, f"must be one-dimensional, got shape {sample.shape}{hint}")
     _check_length(field, len(sample))
-    _check_range(field, sample.max() - sample.min())
     return sample
 
 

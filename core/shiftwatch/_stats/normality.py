@@ -47,7 +47,7 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
     alpha = inputs.level(alpha)
     n = sample.size
     law = normality_law(n)
-    statistic = float(distance_from_normal(sample.shape))
+    statistic = _distance_of(sample)
     pvalue = law.pvalue(log(statistic))
     threshold = math.exp(law.log_threshold(alpha))
     return NormalityResult(
@@ -67,7 +67,12 @@ def normality_test(x: ArrayLike, alpha: float = 0.05) -> NormalityResult:
 
 def normality_pvalue(sample: Sample) -> float:
     """Return the p-value of the normality test."""
-    return normality_law(sample.size).pvalue(log(float(distance_from_normal(sample.shape))))
+    return normality_law(sample.size).pvalue(log(_distance_of(sample)))
+
+
+def _distance_of(sample: Sample) -> float:
+    unit = sample.shape / math.sqrt(sample.size)
+    return float(squared_distance(shapiro_coefficients(sample.size), unit))
 
 
 def distance_from_normal(ordered: Floats) -> Floats:

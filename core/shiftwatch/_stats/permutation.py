@@ -71,7 +71,7 @@ def recalibrated(
     """
     if not draws.is_permutation:
         return result
-    first, second = (inputs.finite_array("x", each).ravel() for each in (x, y))
+    first, second = (inputs.finite_array("x", each, np.inf).ravel() for each in (x, y))
     pooled, n = np.concatenate([first, second]) - first[0], len(first)
     rng, ordered = draws.generator(pooled), np.sort(pooled)
     values = [statistic(np.sort(pooled[np.newaxis, :n]), np.sort(pooled[np.newaxis, n:]))]

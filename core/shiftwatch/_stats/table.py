@@ -52,7 +52,8 @@ class Table:
         for nodes, values in zip(self.columns[rows], self.values[rows], strict=True):
             near, weights = _cubic_stencil(nodes - min(max(column, nodes[0]), nodes[-1]))
             interpolated.append(weights @ values[near])
-        return row_weights @ np.array(interpolated)
+        by_row: Floats = np.array(interpolated)
+        return row_weights @ by_row
 
     def _stencil(self, n: int) -> tuple[NDArray[np.int64], Floats]:
         """Return the four sizes around n, and their weights in log n."""
