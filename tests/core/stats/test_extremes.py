@@ -41,6 +41,14 @@ def test_in_one_dimension(x, y, sigma, alpha):
 
 
 @seeded
+@given(samples(1), samples(1), st.sampled_from(["exponential", "lognormal", "gamma"]))
+def test_in_a_family(x, y, family):
+    assert_usable(sw.fit_test, abs(x), family, 1e-9)
+    assert_usable(sw.wasserstein_test, abs(x), abs(y), family, 1e-9)
+    assert_usable(sw.wasserstein_test, x, y, family, calibration="permutation", draws=19)
+
+
+@seeded
 @given(st.integers(1, 3).flatmap(lambda dim: st.tuples(*[samples(dim)] * 3)), st.booleans())
 def test_in_several(three, normalize):
     x, y, other = three

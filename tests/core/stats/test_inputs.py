@@ -8,7 +8,15 @@ import pytest
 import shiftwatch as sw
 
 GOOD = [1.0, 4.0, 2.0, 8.0, 5.0, 7.0]
-TWO_SAMPLE = [sw.gw_test, sw.wft_test, sw.ftmin_test, sw.ftfish_test, sw.gpw_test]
+TWO_SAMPLE = [
+    sw.gw_test,
+    sw.wft_test,
+    sw.ftmin_test,
+    sw.ftfish_test,
+    sw.gpw_test,
+    partial(sw.wasserstein_test, family="gamma"),
+]
+ONE_SAMPLE = [sw.normality_test, partial(sw.fit_test, family="gamma")]
 BAD_SAMPLES = [
     ([3.0] * 9, "constant"),
     ([*GOOD, np.nan], "NaN or a missing value at index 6"),
@@ -36,7 +44,7 @@ BAD_SAMPLES = [
 
 @pytest.mark.parametrize(("bad", "cause"), BAD_SAMPLES)
 def test_a_bad_sample_is_named_with_its_cause(bad, cause):
-    calls = [("x", partial(sw.normality_test, bad))]
+    calls = [("x", partial(test, bad)) for test in ONE_SAMPLE]
     for test in TWO_SAMPLE:
         calls += [("x", partial(test, bad, GOOD)), ("y", partial(test, GOOD, bad))]
     for field, call in calls:
@@ -47,7 +55,7 @@ def test_a_bad_sample_is_named_with_its_cause(bad, cause):
 
 @pytest.mark.parametrize("alpha", [0, 1, -0.1, 1e-10, 10**400, float("nan"), "0.05", None])
 def test_a_bad_alpha_is_refused(alpha):
-    for test in [sw.normality_test, *(partial(test, GOOD) for test in TWO_SAMPLE)]:
+    for test in [*ONE_SAMPLE, *(partial(test, GOOD) for test in TWO_SAMPLE)]:
         with pytest.raises(sw.InputError, match=r"^alpha: "):
             test(GOOD, alpha=alpha)
 

@@ -11,18 +11,20 @@ import pytest
 import shiftwatch as sw
 
 TESTS = ["ftfish_test", "ftmin_test", "gpw_test", "gw_test", "normality_test", "wft_test"]
+FAMILY_TESTS = ["fit_test", "wasserstein_test"]
 RESULTS = ["FTResult", "GPWResult", "GWResult", "NormalityResult", "Projection", "Result"]
 DETECTION = ["Detector", "detect", "update_each", "find_incidents", "segment"]
 STREAMS = [*DETECTION, "ChangePoint", "ChannelChange", "Level", "Settings", "warm_up"]
 OTHERS = [
     *("CheckpointError", "Changes", "Incident", "Incidents", "InputError"),
     *("Terms", "WFTResult", "lognormal_parameters"),
+    *("FitResult", "WassersteinResult"),
     *("Comparison", "Deploy", "Difference", "compare"),
 ]
 
 
 def test_the_public_names_are_exactly_these():
-    assert sorted(sw.__all__) == sorted(TESTS + RESULTS + STREAMS + OTHERS)
+    assert sorted(sw.__all__) == sorted(TESTS + FAMILY_TESTS + RESULTS + STREAMS + OTHERS)
     assert [name for name in dir(sw) if not name.startswith("_")] == sorted(sw.__all__)
 
 
@@ -31,7 +33,7 @@ def test_each_is_documented(name):
     assert inspect.getdoc(getattr(sw, name)).splitlines()[0].endswith(".")
 
 
-@pytest.mark.parametrize("name", [*TESTS, *DETECTION, "lognormal_parameters"])
+@pytest.mark.parametrize("name", [*TESTS, *FAMILY_TESTS, *DETECTION, "lognormal_parameters"])
 def test_the_example_in_its_docstring_runs_as_pasted(name):
     [example] = doctest.DocTestFinder(recurse=False).find(getattr(sw, name), globs={})
     outcome = doctest.DocTestRunner().run(example)

@@ -10,10 +10,21 @@ import shiftwatch as sw
 from shiftwatch._stats import null, table
 from shiftwatch._stats.distance import squared_distance
 from shiftwatch._stats.law import SCORES, Law
-from tables import normality, two_sample
+from tables import exponential, fit, normality, two_sample
 from tables.null import SIZES
 
-TWO_SAMPLE_LAWS = [null.known_sigma_law, null.estimated_sigma_law, null.wft_law]
+TWO_SAMPLE_LAWS = [
+    null.known_sigma_law,
+    null.estimated_sigma_law,
+    null.wft_law,
+    null.pooled_sigma_law,
+    null.exponential_law,
+]
+PROGRAMS = {
+    **dict.fromkeys(["gw_known_sigma", "gw_estimated_sigma", "gw_pooled_sigma", "wft"], two_sample),
+    **dict.fromkeys(["normality", "exponential_fit"], normality),
+    "exponential": exponential,
+}
 
 
 def assert_rate(rejections, alpha):
@@ -22,10 +33,9 @@ def assert_rate(rejections, alpha):
     assert np.mean(rejections) == pytest.approx(alpha, abs=4 * error)
 
 
-@pytest.mark.parametrize("name", ["gw_known_sigma", "gw_estimated_sigma", "wft", "normality"])
-def test_each_table_says_how_it_was_made(name):
+@pytest.mark.parametrize(("name", "program"), PROGRAMS.items())
+def test_each_table_says_how_it_was_made(name, program):
     shipped = table.load(name)
-    program = normality if name == "normality" else two_sample
     assert shipped.method.endswith(program.METHOD)
     assert shipped.draws == program.DRAWS
     assert tuple(shipped.sizes) == SIZES
@@ -36,6 +46,8 @@ def test_interpolated_quantiles_rise_at_any_sizes():
     drawn = np.geomspace(5, 100_000, 14).round().astype(int).tolist()
     sizes = [*drawn, 6, 13, 15, 18, 22]
     laws = [null.normality_law(n) for n in range(5, 60)]
+    laws += [null.exponential_fit_law(n) for n in sizes]
+    laws += [null.gamma_fit_law(n, shape) for n in sizes for shape in (1e-3, 0.2, 1e20)]
     laws += [law(n, m) for law in TWO_SAMPLE_LAWS for n in sizes for m in sizes]
     alphas = stats.norm.sf(SCORES).tolist()
     for law in laws:
@@ -100,7 +112,7 @@ def test_the_two_sample_program_makes_the_shipped_rows_again():
     rng = np.random.default_rng(4)
     design = two_sample.Design.draw(rng)
     rows = two_sample.simulate(12, 40, two_sample.shape_distances(12, 40, rng), design)
-    assert len(rows) == 6
+    assert len(rows) == 8
     for (name, n, m), fresh in rows.items():
         shipped = Law(table.load(name).at_pair(n, m))
         for alpha, tolerance in [(0.05, 0.03), (1e-6, 0.15)]:
@@ -109,7 +121,64 @@ def test_the_two_sample_program_makes_the_shipped_rows_again():
 
 
 def test_the_normality_program_makes_a_shipped_row_again():
-    fresh = Law(normality.simulate(12, np.random.default_rng(5)))
+    fresh = Law(normality.simulate(normality.Statistic(12), np.random.default_rng(5)))
     shipped = Law(table.load("normality").at(12))
     for alpha, tolerance in [(0.05, 0.04), (1e-6, 0.4)]:
         assert shipped.pvalue(fresh.log_threshold(alpha)) == pytest.approx(alpha, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("n", "mu", "tau", "threshold"),
+    [
+        (10, -1.039, 0.989, 17.1),
+        (30, -1.720, 0.887, 22.7),
+        (100, -2.585, 0.797, 27.7),
+        (300, -3.446, 0.736, 32.1),
+    ],
+)
+def test_the_exponential_law_is_that_of_an_independent_simulation(n, mu, tau, threshold):
+    law = null.exponential_law(n, n)
+    assert law.lognormal_parameters == pytest.approx((mu, tau), abs=0.01)
+    assert n * math.exp(law.log_threshold(0.05)) == pytest.approx(threshold, rel=0.015)
+
+
+@pytest.mark.parametrize(("n", "m"), [(5, 5), (11, 12), (13, 26), (45, 6), (33, 130), (60, 61)])
+def test_exponential_thresholds_hold_in_a_fresh_simulation(n, m):
+    rng = np.random.default_rng([n, m])
+    x, y = (np.sort(rng.standard_exponential((60_000, size))) for size in (n, m))
+    ratios = squared_distance(x, y) / np.hstack([x, y]).mean(axis=1) ** 2
+    for alpha in (0.5, 0.05, 0.002):
+        result = sw.wasserstein_test(x[0], y[0], "exponential", alpha)
+        assert_rate(ratios >= result.threshold / result.sigma**2, alpha)
+
+
+def test_the_exponential_far_tail_agrees_with_an_independent_integration():
+    """Given each sample over its mean, W is a quadratic in x's share of the sum: Beta(n, n)."""
+    n, rng = 11, np.random.default_rng(6)
+    u, v = np.sort(n * rng.dirichlet(np.ones(n), (2, 200_000)))
+    a, b, c = (4 * np.mean(each, axis=1) for each in ((u + v) ** 2, (u + v) * v, v * v))
+    for alpha in (1e-4, 1e-5):
+        result = sw.wasserstein_test(u[0], v[0], "exponential", alpha)
+        root = np.sqrt(np.maximum(b * b - a * (c - result.threshold / result.sigma**2), 0))
+        chances = stats.beta.cdf((b - root) / a, n, n) + stats.beta.sf((b + root) / a, n, n)
+        assert chances.mean() == pytest.approx(alpha, abs=4 * stats.sem(chances))
+        assert stats.sem(chances) < 0.15 * alpha
+
+
+def test_the_exponential_program_makes_a_shipped_row_again():
+    design = exponential.Design.draw(np.random.default_rng(7), draws=2**15)
+    fresh = Law(exponential.simulate(exponential.Distance(40, 80), design))
+    shipped = Law(table.load("exponential").at_column(40, 0.5))
+    for alpha, tolerance in [(0.05, 0.08), (1e-6, 0.2)]:
+        assert shipped.pvalue(fresh.log_threshold(alpha)) == pytest.approx(alpha, rel=tolerance)
+
+
+def test_the_programs_of_fit_make_shipped_rows_again(monkeypatch):
+    rng = np.random.default_rng(8)
+    fresh = Law(normality.simulate(fit.ExponentialStatistic(8), rng))
+    shipped = Law(table.load("exponential_fit").at(8))
+    for alpha, tolerance in [(0.05, 0.04), (1e-6, 0.4)]:
+        assert shipped.pvalue(fresh.log_threshold(alpha)) == pytest.approx(alpha, rel=tolerance)
+    monkeypatch.setattr(fit, "GAMMA_VALUES", 0)
+    lines = table.load("gamma_fit").values[SIZES.index(20)]
+    assert fit.gamma_lines(20, rng) == pytest.approx(lines, abs=0.025)

@@ -1,0 +1,1 @@
+"""The tests for exponential, log-normal and gamma baselines: their level, tails and power."""
