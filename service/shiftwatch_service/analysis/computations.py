@@ -12,6 +12,7 @@ from shiftwatch._stream.detector import QuietDetector
 from shiftwatch._stream.settings import min_change_warning
 from shiftwatch_service.analysis.options import (
     MIN_DRAWS,
+    FitRequest,
     NormalityRequest,
     TwoSampleRequest,
 )
@@ -24,7 +25,9 @@ MAX_DETECT_SECONDS = 15
 SLICE_POINTS = 200
 _DRAW_OPTIONS = ("draws", "seed")
 _GPW_OPTIONS = ("normalize_trace", "random_projections", *_DRAW_OPTIONS)
-_METHOD_OF_OPTION = {"sigma": "gw"} | dict.fromkeys(("cov_x", "cov_y", *_GPW_OPTIONS), "gpw")
+_METHOD_OF_OPTION = {"sigma": "gw", "family": "wasserstein"} | dict.fromkeys(
+    ("cov_x", "cov_y", *_GPW_OPTIONS), "gpw"
+)
 _COMBINED_TESTS = {"wft": sw.wft_test, "ftmin": sw.ftmin_test, "ftfish": sw.ftfish_test}
 
 
@@ -36,7 +39,8 @@ def two_sample(
     max_work: int,
 ) -> dict[str, Any]:
     """`covariances` holds `cov_x` and `cov_y`, where the request gives them."""
-    method = request.method or ("gpw" if x.shape[1] > 1 else "gw")
+    usual = "wasserstein" if request.family else "gpw" if x.shape[1] > 1 else "gw"
+    method = request.method or usual
     for option, owner in _METHOD_OF_OPTION.items():
         default = TwoSampleRequest.model_fields[option].default
         is_shared = option in _DRAW_OPTIONS and request.calibration == "permutation"
@@ -50,11 +54,21 @@ def two_sample(
         return sw.gpw_test(x, y, cov_x, cov_y, request.alpha, **options).to_dict()
     if method == "gw":
         return sw.gw_test(x, y, request.sigma, request.alpha, **options).to_dict()
+    if method == "wasserstein":
+        if request.family is None:
+            raise invalid("family", "is required by the method wasserstein")
+        if request.calibration != "permutation":
+            options["calibration"] = "table"
+        return sw.wasserstein_test(x, y, request.family, request.alpha, **options).to_dict()
     return _COMBINED_TESTS[method](x, y, request.alpha, **options).to_dict()
 
 
 def normality(x: Floats, request: NormalityRequest) -> dict[str, Any]:
     return sw.normality_test(x, request.alpha).to_dict()
+
+
+def fit(x: Floats, request: FitRequest) -> dict[str, Any]:
+    return sw.fit_test(x, request.family, request.alpha).to_dict()
 
 
 def detect(

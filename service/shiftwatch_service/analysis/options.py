@@ -14,6 +14,7 @@ Rows = Annotated[list[list[float]], Field(min_length=5, max_length=100_000)]
 Points = SkipValidation[Numbers | Rows]
 Matrix = SkipValidation[list[list[float]] | None]
 Alpha = Annotated[float, Field(ge=1e-9, lt=1, description="The significance level.")]
+Family = Literal["exponential", "lognormal", "gamma"]
 
 
 class NormalityRequest(BaseModel):
@@ -23,14 +24,19 @@ class NormalityRequest(BaseModel):
     alpha: Alpha = 0.05
 
 
+class FitRequest(NormalityRequest):
+    family: Family = Field(description="The family of laws that `x` may come from.")
+
+
 class TwoSampleRequest(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    x: Points = Field(description="The Gaussian reference: numbers, or rows of them (`gpw`).")
+    x: Points = Field(description="The reference sample: numbers, or rows of them (`gpw`).")
     y: Points = Field(description="The sample under test. Its size may differ.")
-    method: Literal["gw", "wft", "ftmin", "ftfish", "gpw"] | None = Field(
-        None, description="By default `gw`, or `gpw` for rows of several values."
+    method: Literal["gw", "wft", "ftmin", "ftfish", "gpw", "wasserstein"] | None = Field(
+        None, description="By default `gw`; `gpw` for rows; `wasserstein` with a `family`."
     )
+    family: Family | None = Field(None, description="`wasserstein`: the family of `x`'s law.")
     alpha: Alpha = 0.05
     calibration: Literal["gaussian", "permutation"] = Field(
         "gaussian", description="`permutation` holds for any law of independent points."

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from shiftwatch_service.analysis import computations
-from shiftwatch_service.analysis.options import NormalityRequest, TwoSampleRequest
+from shiftwatch_service.analysis.options import FitRequest, NormalityRequest, TwoSampleRequest
 from shiftwatch_service.api.bodies import parse_json
 from shiftwatch_service.api.fields import known_fields
 from shiftwatch_service.api.limits import RequestLimits
@@ -34,6 +34,11 @@ def two_sample(body: bytes, limits: RequestLimits) -> dict[str, Any]:
 def normality(body: bytes, limits: RequestLimits) -> dict[str, Any]:
     request = _parse(body, NormalityRequest, limits)
     return computations.normality(parse_values(request.x, limits, "x"), request)
+
+
+def fit(body: bytes, limits: RequestLimits) -> dict[str, Any]:
+    request = _parse(body, FitRequest, limits)
+    return computations.fit(parse_values(request.x, limits, "x"), request)
 
 
 def detect(body: bytes, limits: RequestLimits) -> dict[str, Any]:

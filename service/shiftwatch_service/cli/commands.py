@@ -18,7 +18,7 @@ from shiftwatch_service.cli.detect import detect
 from shiftwatch_service.cli.failure import CommandError, tell
 from shiftwatch_service.cli.incidents import incidents
 from shiftwatch_service.cli.replay import replay
-from shiftwatch_service.cli.samples import normality, two_sample
+from shiftwatch_service.cli.samples import fit, normality, two_sample
 from shiftwatch_service.cli.scratch import ensure_writable_directories
 from shiftwatch_service.cli.send import send
 from shiftwatch_service.cli.serve import serve
@@ -42,6 +42,7 @@ app.command()(deploy)
 app.command()(send)
 app.command("test")(two_sample)
 app.command()(normality)
+app.command()(fit)
 
 
 def _show_version(asked: bool) -> None:

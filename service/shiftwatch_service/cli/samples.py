@@ -1,4 +1,4 @@
-"""`shiftwatch test` and `shiftwatch normality`: the batch tests on files."""
+"""`shiftwatch test`, `shiftwatch normality` and `shiftwatch fit`: the batch tests on files."""
 
 import json
 from collections.abc import Iterator
@@ -33,6 +33,13 @@ class TwoSampleMethod(StrEnum):
     FTMIN = "ftmin"
     FTFISH = "ftfish"
     GPW = "gpw"
+    WASSERSTEIN = "wasserstein"
+
+
+class Family(StrEnum):
+    EXPONENTIAL = "exponential"
+    LOGNORMAL = "lognormal"
+    GAMMA = "gamma"
 
 
 class Calibration(StrEnum):
@@ -46,7 +53,12 @@ def two_sample(
     y: Annotated[str, Argument(metavar="Y", help="The file of the sample to compare with it.")],
     *,
     method: Annotated[
-        TwoSampleMethod | None, Option(help="[default: gw for one column, gpw for several]")
+        TwoSampleMethod | None,
+        Option(help="[default: gw for one column, gpw for several, wasserstein with --family]"),
+    ] = None,
+    family: Annotated[
+        Family | None,
+        Option(help="X's family of laws, if it is not Gaussian: lognormal for most timings."),
     ] = None,
     alpha: _Alpha = 0.05,
     sigma: Annotated[
@@ -66,11 +78,13 @@ def two_sample(
     names, firsts = _read_samples(x, reading, "named")
     other_names, seconds = _read_samples(y, reading, "named")
     order = _pair_columns(names, other_names)
-    method = method or (TwoSampleMethod.GW if len(names) == 1 else TwoSampleMethod.GPW)
+    method = _choose_method(method, family, len(names))
     if sigma is not None and method != TwoSampleMethod.GW:
         raise CommandError("--sigma applies only to --method gw")
-    options = {"alpha": alpha, "calibration": calibration.value, "draws": draws, "seed": seed}
+    options: dict[str, Any] = {"alpha": alpha, "draws": draws, "seed": seed}
+    options |= {"calibration": calibration.value} if calibration == Calibration.PERMUTATION else {}
     options |= {} if sigma is None else {"sigma": sigma}
+    options |= {} if family is None else {"family": family.value}
     is_unchecked = False
     for series in _shared_series(firsts, seconds):
         first, second = firsts[series], seconds[series][:, order]
@@ -84,9 +98,21 @@ def two_sample(
         is_unchecked |= is_assumed and result.reject and len(first) < _FEW_POINTS
     if is_unchecked:
         tell(
-            "Note: So few points cannot show that X is Gaussian, as the test assumes; "
-            "--calibration permutation assumes nothing."
+            f"Note: So few points cannot show that X is {family or 'Gaussian'}, as the test "
+            "assumes; --calibration permutation assumes nothing."
         )
+
+
+def _choose_method(
+    method: TwoSampleMethod | None, family: Family | None, columns: int
+) -> TwoSampleMethod:
+    if family is not None:
+        if method not in (None, TwoSampleMethod.WASSERSTEIN):
+            raise CommandError("--family applies only to --method wasserstein")
+        return TwoSampleMethod.WASSERSTEIN
+    if method == TwoSampleMethod.WASSERSTEIN:
+        raise CommandError("--method wasserstein needs --family")
+    return method or (TwoSampleMethod.GW if columns == 1 else TwoSampleMethod.GPW)
 
 
 def _test(method: TwoSampleMethod) -> Any:
@@ -114,14 +140,34 @@ def normality(
     reading: Given,
 ) -> None:
     """Test whether a file's values are Gaussian."""
+    _test_one_sample(x, None, alpha, reading, as_json=as_json)
+
+
+@with_groups(reading=READER)
+def fit(
+    x: Annotated[str, Argument(metavar="X", help="The file of the sample.")],
+    *,
+    family: Annotated[Family, Option(help="The family of laws that X may come from.")],
+    alpha: _Alpha = 0.05,
+    as_json: AsJson = False,
+    reading: Given,
+) -> None:
+    """Test whether a file's values are exponential, log-normal or gamma."""
+    _test_one_sample(x, family, alpha, reading, as_json=as_json)
+
+
+def _test_one_sample(
+    x: str, family: Family | None, alpha: float, reading: Given, *, as_json: bool
+) -> None:
     import shiftwatch as sw
 
     names, samples = _read_samples(x, reading, "never")
+    sample = _one_column(names, samples.popitem()[1], "the test")
     with _naming("", x=x):
-        result = sw.normality_test(
-            _one_column(names, samples.popitem()[1], "the test"), alpha=alpha
+        result = (
+            sw.fit_test(sample, family.value, alpha) if family else sw.normality_test(sample, alpha)
         )
-    verdict = "The sample is not Gaussian" if result.reject else "The sample may be Gaussian"
+    verdict = f"The sample {'is not' if result.reject else 'may be'} {family or 'Gaussian'}"
     _print_result(result, verdict, names, "", as_json=as_json)
 
 
@@ -176,7 +222,13 @@ def _naming(series: str, **files: str) -> Iterator[None]:
         subjects |= {
             field: f"{file_label(name)}: {series}".strip() for field, name in files.items()
         }
-        raise CommandError(f"{subjects.get(error.field, error.field)} {error.reason}") from None
+        subject = subjects.get(error.field, error.field)
+        raise CommandError(f"{subject} {_with_flags(error.reason)}") from None
+
+
+def _with_flags(message: str) -> str:
+    """Spell the library's advice as the command line takes it."""
+    return message.replace('calibration="permutation"', "--calibration permutation")
 
 
 def _print_result(
@@ -197,9 +249,7 @@ def _print_result(
         along = " ".join(f"{weight:+.2f} {name}" for weight, name in weights[:3])
         typer.echo(printable(f"  {'projection':<28}p = {projection['pvalue']:.3g} along {along}"))
     for warning in result.warnings:
-        tell(
-            f"Warning: {warning}".replace('calibration="permutation"', "--calibration permutation")
-        )
+        tell(f"Warning: {_with_flags(warning)}")
 
 
 def _show(value: Any) -> str:

@@ -28,6 +28,7 @@ _PUBLIC_PATHS = (
 _READING_POSTS = (
     "/v1/tests/two-sample",
     "/v1/tests/normality",
+    "/v1/tests/fit",
     "/v1/detect",
     "/v1/compare/flagger",
     "/dashboard/read",

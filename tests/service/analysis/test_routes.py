@@ -11,9 +11,11 @@ from shiftwatch_service.api import schemas
 from shiftwatch_service.api.analysis_requests import MAX_VALUES
 
 TWO_SAMPLE, NORMALITY, DETECT = "/v1/tests/two-sample", "/v1/tests/normality", "/v1/detect"
+FIT = "/v1/tests/fit"
 RNG = np.random.default_rng(0)
 X, Y = RNG.normal(0, 1, 40).tolist(), RNG.normal(1, 2, 55).tolist()
 ROWS_X, ROWS_Y = RNG.normal(size=(40, 3)).tolist(), RNG.normal(0.5, 1, (30, 3)).tolist()
+TIMINGS = {"x": np.exp(X).tolist(), "y": np.exp(Y).tolist()}
 EYE = np.eye(3).tolist()
 
 
@@ -43,6 +45,17 @@ def test_the_tests_answer_as_the_library_does(client):
     assert reply.json() == as_json(sw.normality_test(Y, 0.2))
 
 
+@pytest.mark.parametrize("family", ["exponential", "lognormal", "gamma"])
+def test_the_tests_of_a_family_answer_as_the_library_does(client, family):
+    permuted = {"calibration": "permutation", "draws": 99, "seed": 7}
+    for options in ({"family": family}, {"family": family, "alpha": 0.2} | permuted):
+        expected = as_json(sw.wasserstein_test(**TIMINGS, **options))
+        for method in ({}, {"method": "wasserstein"}):
+            assert client.post(TWO_SAMPLE, json=TIMINGS | options | method).json() == expected
+    body = {"x": TIMINGS["x"], "family": family, "alpha": 0.2}
+    assert client.post(FIT, json=body).json() == as_json(sw.fit_test(**body))
+
+
 def test_detect_answers_as_the_library_does_and_stores_nothing(client):
     values = np.random.default_rng(1).normal(size=(400, 2))
     values[250:, 1] += 6
@@ -67,7 +80,8 @@ def test_the_documented_examples_show_what_they_say(client):
         examples = paths[path]["post"]["requestBody"]["content"]["application/json"]["examples"]
         return [client.post(path, json=each["value"]).json() for each in examples.values()]
 
-    assert [reply["reject"] for reply in replies(TWO_SAMPLE)] == [True, False, True, True]
+    assert [reply["reject"] for reply in replies(TWO_SAMPLE)] == [True, False, True, True, True]
+    assert [reply["reject"] for reply in replies(FIT)] == [False, True]
     assert [reply["reject"] for reply in replies(NORMALITY)] == [False, True]
     assert [[each["direction"] for each in reply["events"]] for reply in replies(DETECT)] == [
         ["up"]
@@ -93,6 +107,13 @@ def test_bad_requests_name_their_field_and_cause(client):
         (TWO_SAMPLE, rows | {"cov_x": [[1]]}, "cov_x", "shape"),
         (TWO_SAMPLE, rows | {"draws": 10**6}, "draws", "99999"),
         (TWO_SAMPLE, [X, Y], "body", "object"),
+        (TWO_SAMPLE, flat | {"family": "gamma"}, "x", "always positive"),
+        (TWO_SAMPLE, TIMINGS | {"family": "weibull"}, "family", "'lognormal'"),
+        (TWO_SAMPLE, TIMINGS | {"method": "wasserstein"}, "family", "required"),
+        (TWO_SAMPLE, TIMINGS | {"method": "gw", "family": "gamma"}, "family", "not of gw"),
+        (TWO_SAMPLE, TIMINGS | {"family": "gamma", "sigma": 1}, "sigma", "not of wasserstein"),
+        (FIT, {"x": X}, "family", "required"),
+        (FIT, {"x": X, "family": "exponential"}, "x", "never negative"),
         (NORMALITY, {"x": ROWS_X}, "x", "one-dimensional"),
         (DETECT, {"arl": 1000}, "values", "required"),
         (DETECT, {"values": X, "arl": 1}, "arl", "from 100"),
@@ -119,6 +140,10 @@ def test_work_is_bounded_only_where_there_are_draws(make_client):
     assert client.post(TWO_SAMPLE, json=rows | {"cov_x": EYE, "cov_y": EYE}).json()["draws"] == 0
     permuted = {"x": X, "y": Y, "calibration": "permutation", "draws": 99_999}
     assert client.post(TWO_SAMPLE, json=permuted).json()["code"] == "too_much_work"
+    assert (
+        client.post(TWO_SAMPLE, json=permuted | {"family": "gamma"}).json()["code"]
+        == "too_much_work"
+    )
 
 
 def test_detection_stops_when_its_time_is_spent(client, monkeypatch):
@@ -135,5 +160,5 @@ def test_detection_stops_when_its_time_is_spent(client, monkeypatch):
 @pytest.mark.parametrize("item", [b"1,", b"[],"])
 def test_too_many_values_or_rows_are_refused_before_decoding(client, item):
     count = MAX_VALUES + 1 if item == b"1," else 250_000
-    for route in (TWO_SAMPLE, NORMALITY, DETECT):
+    for route in (TWO_SAMPLE, NORMALITY, FIT, DETECT):
         assert client.post(route, content=b'{"x": [' + item * count).status_code == 413

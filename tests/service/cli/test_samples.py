@@ -21,6 +21,24 @@ def test_each_method_gives_the_library_s_result(run, save, method):
     assert run("test", save(X, "x"), save(Y, "y"), *flags).objects == as_json(expected)
 
 
+@pytest.mark.parametrize("family", ["exponential", "lognormal", "gamma"])
+def test_each_family_gives_the_library_s_results(run, save, family):
+    x, y = np.exp(X[:, :1]), np.exp(Y[:, :1])
+    files, flags = (save(x, "x"), save(y, "y")), ("--family", family, "--json")
+    assert run("test", *files, *flags).objects == as_json(sw.wasserstein_test(x, y, family))
+    permuted = sw.wasserstein_test(x, y, family, calibration="permutation")
+    assert run("test", *files, *flags, "--calibration", "permutation").objects == as_json(permuted)
+    assert run("fit", files[0], *flags).objects == as_json(sw.fit_test(x, family))
+
+
+def test_a_fit_is_put_in_words(run, save):
+    path = save(np.exp(X[:, :1] / 4))
+    assert run("fit", path, "--family", "exponential").out.startswith(
+        "The sample is not exponential"
+    )
+    assert run("fit", path, "--family", "lognormal").out.startswith("The sample may be lognormal")
+
+
 def test_several_columns_get_the_projected_test_and_are_paired_by_name(run, save):
     files = save(X, "x"), save(Y[:, ::-1], "y", names="BA")
     assert run("test", *files, "--json").objects == as_json(sw.gpw_test(X, Y))
@@ -54,6 +72,10 @@ def test_a_warning_is_shown(run, save):
         ("test one one --alpha 2", "--alpha must be"),
         ("test one short", "short: "),
         ("test - -", "only one"),
+        ("test one one --method gw --family gamma", "only to --method wasserstein"),
+        ("test one one --method wasserstein", "needs --family"),
+        ("test one one --family gamma", "always positive; --calibration permutation takes"),
+        ("fit one --family exponential", "one: has -"),
         ("normality two", "choose it with --columns"),
         ("normality constant", "constant: "),
     ],

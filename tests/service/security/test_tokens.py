@@ -28,6 +28,7 @@ NEEDS = {
         # The bad cursor ends the feed, which would otherwise stay open.
         *("GET /v1/events", "GET /v1/events/live?after=!", "GET /v1/dead-letters"),
         *("POST /v1/tests/two-sample", "POST /v1/tests/normality", "POST /v1/detect"),
+        "POST /v1/tests/fit",
         *("GET /v1/incidents", "GET /v1/incidents/s", "GET /v1/mutes"),
         *("GET /v1/incidents/live?after=!", "GET /v1/sinks", "GET /dashboard/activity"),
         *("GET /v1/session", "POST /v1/session", "GET /backfill/configuration"),

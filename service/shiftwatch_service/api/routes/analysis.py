@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Request, Response
 
 import shiftwatch as sw
-from shiftwatch_service.analysis.options import NormalityRequest, TwoSampleRequest
+from shiftwatch_service.analysis.options import FitRequest, NormalityRequest, TwoSampleRequest
 from shiftwatch_service.analysis.work_queue import WorkQueue
 from shiftwatch_service.api import analysis_requests, schemas
 from shiftwatch_service.api.bodies import read_body
@@ -22,6 +22,7 @@ def _noise(*shape: int, seed: int, mean: Any = 120, spread: Any = 5) -> list[Any
 
 
 _BEFORE = _noise(20, seed=0)
+_LATENCIES = [12.1, 48.0, 23.5, 7.9, 31.2, 18.4, 95.3, 15.0, 26.7, 40.8]
 _TWO_SAMPLE_EXAMPLES = {
     "A rise in the mean": {"x": _BEFORE, "y": _noise(15, seed=2, mean=130)},
     "No change, with σ known": {"x": _BEFORE, "y": _noise(20, seed=3), "sigma": 5},
@@ -31,10 +32,19 @@ _TWO_SAMPLE_EXAMPLES = {
         "y": _noise(15, 2, seed=6, spread=[9, 3], mean=[120, 130]),
         "method": "gpw",
     },
+    "Slower latencies": {
+        "x": _LATENCIES,
+        "y": [88.2, 41.7, 260.4, 73.9, 119.0, 57.3, 152.6],
+        "family": "lognormal",
+    },
 }
 _NORMALITY_EXAMPLES = {
     "A Gaussian sample": {"x": _BEFORE},
     "A skewed one": {"x": [1.1, 1.2, 1.2, 1.3, 1.5, 1.6, 2.0, 2.9, 5.5, 14.0], "alpha": 0.01},
+}
+_FIT_EXAMPLES = {
+    "Log-normal latencies": {"x": _LATENCIES, "family": "lognormal"},
+    "Values too alike to be exponential": {"x": _BEFORE, "family": "exponential"},
 }
 _DETECT_EXAMPLES = {
     "A step up": {"values": _noise(130, seed=7) + _noise(30, seed=8, mean=170), "channels": ["p50"]}
@@ -50,11 +60,15 @@ def create_router(queue: WorkQueue, limits: RequestLimits) -> APIRouter:
 
     @router.post(
         "/v1/tests/two-sample",
-        response_model=sw.GWResult | sw.WFTResult | sw.FTResult | sw.GPWResult,
+        response_model=sw.GWResult
+        | sw.WFTResult
+        | sw.FTResult
+        | sw.GPWResult
+        | sw.WassersteinResult,
         openapi_extra=json_body(TwoSampleRequest, _TWO_SAMPLE_EXAMPLES),
     )
     async def two_sample_test(request: Request) -> Response:
-        """Test whether `y` comes from the same Gaussian law as `x`."""
+        """Test whether `y` comes from the same law as `x`: a Gaussian one, or one of `family`."""
         return await answer(request, analysis_requests.two_sample)
 
     @router.post(
@@ -65,6 +79,15 @@ def create_router(queue: WorkQueue, limits: RequestLimits) -> APIRouter:
     async def normality_test(request: Request) -> Response:
         """Test whether `x` is Gaussian."""
         return await answer(request, analysis_requests.normality)
+
+    @router.post(
+        "/v1/tests/fit",
+        response_model=sw.FitResult,
+        openapi_extra=json_body(FitRequest, _FIT_EXAMPLES),
+    )
+    async def fit_test(request: Request) -> Response:
+        """Test whether `x` comes from a law of `family`."""
+        return await answer(request, analysis_requests.fit)
 
     @router.post(
         "/v1/detect",
