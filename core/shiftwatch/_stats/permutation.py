@@ -32,10 +32,12 @@ class Draws:
     seed: int
 
     @classmethod
-    def of(cls, calibration: object, draws: object, seed: object) -> "Draws":
-        if not isinstance(calibration, str) or calibration not in ("gaussian", "permutation"):
+    def of(
+        cls, calibration: object, draws: object, seed: object, default: str = "gaussian"
+    ) -> "Draws":
+        if not isinstance(calibration, str) or calibration not in (default, "permutation"):
             raise InputError(
-                "calibration", f"must be 'gaussian' or 'permutation', got {calibration!r}"
+                "calibration", f"must be {default!r} or 'permutation', got {calibration!r}"
             )
         count = inputs.whole_number("draws", draws, MIN_DRAWS)
         return cls(calibration == "permutation", count, inputs.whole_number("seed", seed, 0))
@@ -69,7 +71,7 @@ def recalibrated(
     """
     if not draws.is_permutation:
         return result
-    first, second = (inputs.finite_array("x", each).ravel() for each in (x, y))
+    first, second = (inputs.finite_array("x", each, np.inf).ravel() for each in (x, y))
     pooled, n = np.concatenate([first, second]) - first[0], len(first)
     rng, ordered = draws.generator(pooled), np.sort(pooled)
     values = [statistic(np.sort(pooled[np.newaxis, :n]), np.sort(pooled[np.newaxis, n:]))]
