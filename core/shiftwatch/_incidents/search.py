@@ -129,7 +129,8 @@ def find_incidents(
         raise InputError("min_severity", f"must be a number above 0, not {min_severity!r}")
     for name in {"dim", "channels"} & settings.keys():
         raise InputError(name, "does not apply: each series is one channel, with its own name")
-    Detector(**settings)
+    # The holidays may come from an iterator, which only one detector could read.
+    settings["holidays"] = Detector(**settings).settings.holidays
     frame = frames.read(series, timestamps)
     columns, harms = frames.named_columns("series", frame.values), _harms(harm)
     if isinstance(counters, str):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from shiftwatch._stream import checkpoint, habits
+from shiftwatch._stream.calendar_settings import zone_name
 from shiftwatch._stream.detector import Detector, ExcursionDetector, QuietDetector
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.excursions import Excursion
@@ -22,6 +23,7 @@ __all__ = [
     # Settings and their limits.
     "min_change_warning",
     "season_seconds",
+    "zone_name",
     "WARM_UP",
     # What a detector or a change holds.
     "Habits",

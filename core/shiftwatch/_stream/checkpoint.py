@@ -15,7 +15,6 @@ import json
 import struct
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any
@@ -33,13 +32,12 @@ from shiftwatch._stream.kernel.state import CONFIG, Room, State
 from shiftwatch._stream.layout import copy_arrays, derive_again, plan_for
 from shiftwatch._stream.memory import Place, Plan
 from shiftwatch._stream.method import Method
-from shiftwatch._stream.settings import SETTINGS_CACHED, Settings
+from shiftwatch._stream.settings import SETTINGS_CACHED, Settings, stored_settings
 
 FORMAT = 3
 _MAGIC = b"SWDT"
 _HEADER = struct.Struct("<4sHI")
 _NUMBER = struct.Struct("<I")
-_SETTING_NAMES = [field.name for field in fields(Settings)]
 _DERIVED = ("tracks", "baseline", "blocks", "waiting")
 # The arrays, and their fields, in which each number is saved as its difference from the one before.
 _DIFFERENCED = {
@@ -162,8 +160,7 @@ def _parse_settings(text: bytes) -> Settings:
 @lru_cache(maxsize=SETTINGS_CACHED)
 def _head(settings: Settings, plan: Plan) -> bytes:
     """All that comes before the arrays."""
-    values = {name: getattr(settings, name) for name in _SETTING_NAMES}
-    text, contents = _json(values), _contents(plan)
+    text, contents = _json(stored_settings(settings)), _contents(plan)
     return _HEADER.pack(_MAGIC, FORMAT, len(text)) + text + _NUMBER.pack(len(contents)) + contents
 
 

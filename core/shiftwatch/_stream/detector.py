@@ -4,7 +4,9 @@ import struct
 import warnings
 from dataclasses import replace
 from functools import lru_cache
+from types import EllipsisType
 from typing import Any, Self, Unpack
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +27,7 @@ from shiftwatch._stream.outlook import outlook
 from shiftwatch._stream.points import as_numbers, as_points, as_times
 from shiftwatch._stream.settings import (
     SETTINGS_CACHED,
+    Holidays,
     Options,
     Settings,
     channel_names,
@@ -173,8 +176,14 @@ class Detector:
         min_effect: float | None = None,
         min_change: float | None = None,
         report_routine: bool | None = None,
+        timezone: str | ZoneInfo | EllipsisType | None = ...,
+        holidays: Holidays | EllipsisType | None = ...,
     ) -> None:
-        """Change these settings from the next point on. All that has been learnt is kept."""
+        """Change these settings from the next point on. All that has been learnt is kept.
+
+        What is left out stays as it is. `holidays` replaces the whole list, and None clears it or
+        the `timezone`.
+        """
         given: dict[str, Any] = {
             "arl": arl,
             "min_effect": min_effect,
@@ -182,6 +191,8 @@ class Detector:
             "report_routine": report_routine,
         }
         changes = {name: value for name, value in given.items() if value is not None}
+        calendar = {"timezone": timezone, "holidays": holidays}
+        changes |= {name: value for name, value in calendar.items() if value is not ...}
         self._settings = replace(self._settings, **changes)
         self._method = _method_for(self._settings)
         self._method.configure(self._block)

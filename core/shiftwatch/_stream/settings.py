@@ -2,22 +2,27 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from datetime import date
 from numbers import Integral, Real
 from typing import Any, Literal, TypedDict
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from shiftwatch._errors import InputError
+from shiftwatch._stream.calendar_settings import holiday_dates, zone_name
 
 Method = Literal["adaptive", "gpw"]
+Holidays = Iterable[str | date | np.datetime64]
 
 MAX_DIM = 64
 MAX_NAME_LENGTH = 200
 SETTINGS_CACHED = 4096  # each metric has its own, as they name the channels
 LONGEST_SEASON = 100_000  # points
 DAY = 86_400  # seconds
+CALENDAR_SETTINGS = ("timezone", "holidays")
 _UNITS = {"s": 1, "m": 60, "h": 3_600, "d": DAY, "w": 7 * DAY}
 
 
@@ -31,6 +36,8 @@ class Options(TypedDict, total=False):
     min_change: float
     report_routine: bool
     season: int | str | None
+    timezone: str | ZoneInfo | None
+    holidays: Holidays | None
     counter: bool
     channels: Sequence[str] | None
     window: int
@@ -53,6 +60,11 @@ class Settings:
         report_routine: Also report the changes that the series makes as a matter of routine.
         season: By default, daily and weekly patterns are learnt by the clock (``adaptive``). Or
             else a period: in points, or a duration such as ``"1d"``. ``"off"`` learns none.
+        timezone: The IANA name of the zone whose wall clock the patterns follow, or a `ZoneInfo`.
+            None is UTC.
+        holidays: Whole days in that zone on which any value of an ordinary week is expected, and
+            from which no pattern is learnt. Give up to 1,000 from 1970 to 2099, as ISO text,
+            dates, datetimes or ``datetime64``. They are kept as ISO text, in order.
         counter: Values are cumulative: watch their rate, and treat a fall as a reset.
         channels: Names of the dimensions.
         window: Points in each window (``gpw``).
@@ -67,6 +79,8 @@ class Settings:
     min_change: float = 0.0
     report_routine: bool = False
     season: int | str | None = None
+    timezone: str | None = None
+    holidays: tuple[str, ...] | None = None
     counter: bool = False
     channels: tuple[str, ...] | None = None
     window: int = 66
@@ -88,6 +102,10 @@ class Settings:
             season_seconds(self.season)
         elif self.season is not None:
             self._check_whole("season", 2, LONGEST_SEASON // self.dim)
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", zone_name(self.timezone))
+        if self.holidays is not None:
+            object.__setattr__(self, "holidays", holiday_dates(self.holidays))
         if self.channels is not None:
             object.__setattr__(
                 self, "channels", _checked_names(listed_names(self.channels), self.dim)
@@ -114,6 +132,18 @@ class Settings:
         if value < low or not value <= high or math.isnan(value):
             raise InputError(name, f"must be from {low:g} to {high:g}, not {value!r}")
         object.__setattr__(self, name, int(value) if isinstance(value, Integral) else float(value))
+
+
+_SETTING_NAMES = [field.name for field in fields(Settings)]
+
+
+def stored_settings(settings: Settings) -> dict[str, Any]:
+    """The fields by name, without a time zone or holidays that are not set."""
+    return {
+        name: value
+        for name in _SETTING_NAMES
+        if (value := getattr(settings, name)) is not None or name not in CALENDAR_SETTINGS
+    }
 
 
 def min_change_warning(min_change: float, name: str = "min_change") -> str | None:

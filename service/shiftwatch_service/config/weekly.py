@@ -2,10 +2,12 @@
 
 import re
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
+import shiftwatch as sw
+from shiftwatch._interface.detection import zone_name
 from shiftwatch_service import stored_schema
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -30,8 +32,8 @@ class Weekly(Struct, frozen=True, rename=stored_schema.WEEKLY):
             if not _CLOCK.fullmatch(clock):
                 raise ValueError(f"{name} must be a time of day from 00:00 to 23:59")
         try:
-            ZoneInfo(self.timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
+            zone_name(self.timezone)
+        except sw.InputError:
             raise ValueError("timezone must be a name such as UTC or Europe/Paris") from None
 
     def covers(self, time: float) -> bool:
