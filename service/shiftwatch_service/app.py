@@ -203,10 +203,11 @@ class _Parts:
             }
 
     async def reload(self, settings: ServiceSettings) -> None:
-        """Take up new rules and sinks."""
+        """Take up new rules and sinks, and a new time zone and holidays."""
         self.settings = settings
         self.receiver.follow_rules(settings)
         self.ingestor.signals.follow_rules(settings)
+        self.ingestor.owner.writer.follow_calendar(settings)
         await self.delivery.replace_sinks(settings.sinks)
         self.incidents.follow(settings)  # after a new sink has begun to read the notices
 

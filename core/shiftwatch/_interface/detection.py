@@ -3,7 +3,12 @@
 from typing import Any
 
 from shiftwatch._stream import checkpoint, habits
-from shiftwatch._stream.calendar_settings import zone_name
+from shiftwatch._stream.calendar_settings import (
+    holiday_dates,
+    pack_holidays,
+    unpack_holidays,
+    zone_name,
+)
 from shiftwatch._stream.detector import Detector, ExcursionDetector, QuietDetector
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.excursions import Excursion
@@ -11,7 +16,12 @@ from shiftwatch._stream.habits import Habits
 from shiftwatch._stream.kernel.state import WARM_UP
 from shiftwatch._stream.lockstep import findings_of_each
 from shiftwatch._stream.recollection import Recollection
-from shiftwatch._stream.settings import min_change_warning, season_seconds
+from shiftwatch._stream.settings import (
+    CALENDAR_SETTINGS,
+    min_change_warning,
+    season_seconds,
+    stored_settings,
+)
 
 __all__ = [
     # A detector that also reports excursions, and one that gives no warnings.
@@ -24,7 +34,13 @@ __all__ = [
     "min_change_warning",
     "season_seconds",
     "zone_name",
+    "holiday_dates",
+    "CALENDAR_SETTINGS",
     "WARM_UP",
+    # Settings as they are stored.
+    "stored_settings",
+    "pack_holidays",
+    "unpack_holidays",
     # What a detector or a change holds.
     "Habits",
     "Recollection",

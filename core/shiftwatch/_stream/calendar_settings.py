@@ -1,12 +1,13 @@
-"""Check a time zone and a list of holidays, and put them in the form that `Settings` holds."""
+"""A time zone and a list of holidays: their checks, and the forms that are held and stored."""
 
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, date
 from functools import lru_cache
-from itertools import islice
+from itertools import accumulate, islice, pairwise
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -17,6 +18,8 @@ MAX_HOLIDAYS = 1_000
 FIRST_HOLIDAY, LAST_HOLIDAY = "1970-01-01", "2099-12-31"
 # A zone's name is a path among the zones' files, so it has no dot and does not begin with a slash.
 _ZONE_NAME = re.compile(r"[A-Za-z][\w+-]{0,31}(?:/[A-Za-z][\w+-]{0,31}){0,3}", re.ASCII)
+_EPOCH = date(1970, 1, 1).toordinal()
+_CALENDARS_CACHED = 256
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
@@ -46,6 +49,35 @@ def holiday_dates(holidays: object) -> tuple[str, ...] | None:
     return _checked_dates(tuple(sorted(texts))) or None
 
 
+def pack_holidays(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Settings to store, with any holidays as the days from each to the next: ``"20812 7 88"``.
+
+    The first is counted from 1970-01-01. That takes a fifth of the bytes of the dates.
+    """
+    holidays = settings.get("holidays")
+    return {**settings, "holidays": _as_gaps(tuple(holidays))} if holidays else settings
+
+
+def unpack_holidays(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The reverse of `pack_holidays`. Raises ValueError."""
+    gaps = settings.get("holidays")
+    return {**settings, "holidays": _from_gaps(gaps)} if isinstance(gaps, str) else settings
+
+
+@lru_cache(maxsize=_CALENDARS_CACHED)
+def _as_gaps(holidays: tuple[str, ...]) -> str:
+    days = [_EPOCH, *(date.fromisoformat(each).toordinal() for each in holidays)]
+    return " ".join(str(later - earlier) for earlier, later in pairwise(days))
+
+
+@lru_cache(maxsize=_CALENDARS_CACHED)
+def _from_gaps(gaps: str) -> tuple[str, ...] | None:
+    if not re.fullmatch(r"[0-9]{1,5}(?: [0-9]{1,5})*", gaps):
+        raise InputError("holidays", f"are not stored as days: {reprlib.repr(gaps)}")
+    days = accumulate(map(int, gaps.split()))
+    return holiday_dates(date.fromordinal(_EPOCH + each) for each in days)
+
+
 def _as_text(day: object) -> str:
     """A datetime gives the date that it shows, whatever its zone."""
     if isinstance(day, str):
@@ -55,7 +87,7 @@ def _as_text(day: object) -> str:
     raise _not_a_date(day)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CALENDARS_CACHED)
 def _checked_dates(texts: tuple[str, ...]) -> tuple[str, ...]:
     for text in texts:
         if not _ISO_DATE.fullmatch(text):

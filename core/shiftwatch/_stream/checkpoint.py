@@ -27,6 +27,7 @@ from numpy.typing import NDArray
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stream import format_1
 from shiftwatch._stream.arrays import Bytes
+from shiftwatch._stream.calendar_settings import pack_holidays, unpack_holidays
 from shiftwatch._stream.history import set_bin_means
 from shiftwatch._stream.kernel.state import CONFIG, Room, State
 from shiftwatch._stream.layout import copy_arrays, derive_again, plan_for
@@ -154,13 +155,13 @@ def _dtype(description: Any) -> np.dtype[Any]:
 
 @lru_cache(maxsize=SETTINGS_CACHED)
 def _parse_settings(text: bytes) -> Settings:
-    return Settings(**json.loads(text))
+    return Settings(**unpack_holidays({**json.loads(text)}))
 
 
 @lru_cache(maxsize=SETTINGS_CACHED)
 def _head(settings: Settings, plan: Plan) -> bytes:
     """All that comes before the arrays."""
-    text, contents = _json(stored_settings(settings)), _contents(plan)
+    text, contents = _json(pack_holidays(stored_settings(settings))), _contents(plan)
     return _HEADER.pack(_MAGIC, FORMAT, len(text)) + text + _NUMBER.pack(len(contents)) + contents
 
 

@@ -52,9 +52,12 @@ def detect_in_file(body: bytes, request: FileRequest, max_points: int) -> dict[s
 
 def _detect(series: Series, request: FileRequest) -> dict[str, Any]:
     offline = request.offline
+    settings = {str(name): value for name, value in request.settings.items()}
+    if request.reading.timezone and not offline:
+        settings["timezone"] = request.reading.timezone
     found = find_changes(
         series.parts(each=request.each),
-        {str(name): value for name, value in request.settings.items()},
+        settings,
         offline=offline,
         has_repeats_option=request.reading.repeats is not None,
         advance=work_limit("file", _USE_THE_COMMAND),

@@ -99,6 +99,8 @@ def settings_for(series: Series, given: dict[str, Any]) -> dict[str, Any]:
     is_duration = isinstance(given.get("season"), str) and given["season"] != "off"
     if is_duration and series.block(0, 1).times is None:
         raise SettingError(f"--season {given['season']} needs a time column: give it in points")
+    if given.get("holidays") and series.block(0, 1).times is None:
+        raise SettingError("--holidays needs a time column")
     return settings
 
 

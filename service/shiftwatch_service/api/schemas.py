@@ -106,6 +106,12 @@ class DetectorSettings(BaseModel):
         description="A period in points, a duration such as `1d`, or `off`. By default, daily and "
         "weekly patterns are learnt by the clock.",
     )
+    timezone: str | None = Field(
+        None, description="The IANA name of the zone whose clock the patterns follow. Null is UTC."
+    )
+    holidays: list[str] | None = Field(
+        None, description="Up to 1,000 days in that zone, like `2026-12-25`. Null or `[]` is none."
+    )
     counter: bool = Field(False, description="Values are cumulative: watch their rate.")
     channels: list[str] | None = Field(None, description="Names of the dimensions.")
     window: int = Field(66, description="Points in a window of `gpw`.")

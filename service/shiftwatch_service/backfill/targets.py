@@ -1,6 +1,6 @@
 """Where a history goes: to a service, or for a dry run to a detector that is then dropped."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Protocol
 
 import shiftwatch as sw
@@ -14,6 +14,7 @@ from shiftwatch_service.incidents.past_thresholds import (
     PastGroup,
 )
 from shiftwatch_service.ingest.batches import Batch, Template
+from shiftwatch_service.ingest.default_calendar import DefaultCalendar
 from shiftwatch_service.ingest.detection.descriptions import as_events
 from shiftwatch_service.ingest.dispatch.requests import Learnt
 from shiftwatch_service.ingest.past import encode_history
@@ -58,9 +59,11 @@ class Service:
 class DryRun:
     def __init__(self, routing: RoutingConfig) -> None:
         self.routing = routing
+        self._calendar = DefaultCalendar(routing.timezone, routing.holidays)
 
     def learn(self, history: Batch) -> Learnt:
-        definition = definition_of(history)
+        template = self._calendar.added_to(_template_of(history))
+        definition = definition_of(replace(history, template=template))
         times, values = decode_points(history.rows, history.dim)
         changes = ExcursionDetector(**definition.settings).update(values, times)
         return Learnt(as_events(history.stream, definition, changes), 0)
@@ -69,8 +72,12 @@ class DryRun:
         """A dry run keeps nothing."""
 
 
+def _template_of(history: Batch) -> Template:
+    return history.template or Template(sw.Settings(dim=history.dim))
+
+
 def definition_of(history: Batch) -> Definition:
-    template = history.template or Template(sw.Settings(dim=history.dim))
+    template = _template_of(history)
     return Definition(
         "",
         asdict(template.settings),

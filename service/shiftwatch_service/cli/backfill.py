@@ -6,9 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from shiftwatch_service.cli import source_options as source
-from shiftwatch_service.cli.options import AsJson, ServiceToken, ServiceUrl
+from shiftwatch_service.cli.options import (
+    CALENDAR,
+    AsJson,
+    Given,
+    ServiceToken,
+    ServiceUrl,
+    with_groups,
+)
 
 
+@with_groups(calendar=CALENDAR)
 def backfill(
     *,
     prometheus: source.Url,
@@ -27,6 +35,7 @@ def backfill(
     label: source.AddedLabels = None,
     drop_label: source.DroppedLabels = None,
     as_json: AsJson = False,
+    calendar: Given,
 ) -> None:
     """Teach the service the history that Prometheus holds, and say what would have paged.
 
@@ -43,4 +52,4 @@ def backfill(
         label or [],
         drop_label or [],
     )
-    run(Request(options, None if dry_run else (url, token), config), as_json=as_json)
+    run(Request(options, None if dry_run else (url, token), config, calendar), as_json=as_json)

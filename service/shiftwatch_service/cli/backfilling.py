@@ -23,6 +23,7 @@ from shiftwatch_service.backfill.pages import (
 from shiftwatch_service.backfill.run import Backfill, Plan
 from shiftwatch_service.backfill.targets import DryRun, Service, Target
 from shiftwatch_service.cli.failure import CommandError, printable, tell
+from shiftwatch_service.cli.options import Given
 from shiftwatch_service.cli.progress import long_progress
 from shiftwatch_service.cli.remote import connect, explained
 from shiftwatch_service.cli.source import (
@@ -52,6 +53,7 @@ class Request:
     source: SourceOptions
     service: tuple[str, str | None] | None
     config: Path | None
+    calendar: Given
 
 
 def run(request: Request, *, as_json: bool) -> None:
@@ -114,8 +116,10 @@ def _open_target(request: Request, stack: ExitStack) -> Target:
     if request.service:
         if request.config:
             raise CommandError("--config goes with --dry-run: a service has its own rules")
+        for name in request.calendar:
+            raise CommandError(f"--{name} goes with --dry-run: a service has its own calendar")
         return Service(stack.enter_context(connect(*request.service, timeout=_LEARNING_SECONDS)))
-    return DryRun(read_routing(request.config))
+    return DryRun(read_routing(request.config, request.calendar))
 
 
 def _cache() -> Path:

@@ -47,6 +47,10 @@ def check_config(
 
 
 def _list_tables(settings: "ServiceSettings") -> None:
+    if settings.timezone or settings.holidays:
+        days = settings.holidays
+        holidays = f"holidays from {days[0]} to {days[-1]}" if days else "no holidays"
+        _echo(f"calendar: {settings.timezone or 'UTC'}, with {holidays}")
     for number, rule in enumerate(settings.rules, 1):
         given = rule.model_dump(exclude_unset=True, exclude={"name", "match"}, mode="json")
         taken = " or ".join(each.text for each in rule.match) or "every series"

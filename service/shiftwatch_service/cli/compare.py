@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from shiftwatch_service.cli.failure import CommandError, printable, tell
-from shiftwatch_service.cli.options import READER, AsJson, Given, ServiceToken, with_groups
+from shiftwatch_service.cli.options import READER, AsJson, Given, ReadToken, with_groups
 
 # 2 is for an error, as with diff.
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -22,7 +22,7 @@ def compare(
     url: Annotated[
         str | None, Option(metavar="URL", help="Ask this service, in place of reading files.")
     ] = None,
-    token: ServiceToken = None,
+    token: ReadToken = None,
     window: Annotated[
         str | None, Option(metavar="DURATION", help="With --url, how far back.  [default: 10m]")
     ] = None,

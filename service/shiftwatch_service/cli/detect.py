@@ -20,6 +20,7 @@ from shiftwatch_service.cli.options import (
     Given,
     SeriesFile,
     with_groups,
+    with_timezone,
 )
 from shiftwatch_service.cli.report import print_events
 
@@ -72,6 +73,7 @@ def detect(
     with open_series(file, reading, "found") as series:
         parts = series.parts(each=each)
         if not offline:
+            settings = with_timezone(settings, reading.get("timezone"))
             with _if_slow("Note: Compiling the detector. Later runs start at once."):
                 load_detector()
         with explained_settings(), progress("Detecting", sum(map(len, parts))) as advance:

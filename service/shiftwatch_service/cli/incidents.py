@@ -18,6 +18,7 @@ from shiftwatch_service.cli.options import (
     Given,
     SeriesFile,
     with_groups,
+    with_timezone,
 )
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def incidents(
             counters=totals,
             min_severity=min_severity,
             harm=dict(each.rpartition("=")[::2] for each in harm or ()),
-            **settings,
+            **with_timezone(settings, reading.get("timezone")),
         )
     except sw.InputError as error:
         raise CommandError(f"--{error.field.replace('_', '-')} {error.reason}") from None

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from shiftwatch_service.cli.failure import tell
+from shiftwatch_service.cli.failure import CommandError, tell
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -25,6 +25,9 @@ ServiceUrl = Annotated[
 ]
 ServiceToken = Annotated[
     str | None, Option(metavar="TEXT", envvar="SHIFTWATCH_TOKEN", help="A write token.")
+]
+ReadToken = Annotated[
+    str | None, Option(metavar="TEXT", envvar="SHIFTWATCH_TOKEN", help="A read token.")
 ]
 
 
@@ -50,6 +53,26 @@ def _season(text: str) -> int | str:
         return text
 
 
+def _holidays(text: str) -> tuple[str, ...]:
+    from shiftwatch_service.cli.holidays import read_holidays
+
+    return read_holidays(text)
+
+
+def _zone(name: str) -> str:
+    import shiftwatch as sw
+    from shiftwatch._interface.detection import zone_name
+
+    try:
+        return zone_name(name)
+    except sw.InputError as error:
+        raise CommandError(f"a time zone {error.reason}") from None
+
+
+def _zone_option(about: str) -> Any:
+    return Option(metavar="ZONE", parser=_zone, help=about, show_default=False)
+
+
 def _warn_of_percentage(share: float | None) -> float | None:
     if share is not None:
         from shiftwatch._interface.detection import min_change_warning
@@ -59,6 +82,23 @@ def _warn_of_percentage(share: float | None) -> float | None:
             warnings.filterwarnings("ignore", "min_change ")  # the library would repeat it
     return share
 
+
+_Holidays = Annotated[
+    object | None,
+    Option(
+        metavar="DATES",
+        parser=_holidays,
+        help="Like 2026-12-25,2027-01-01, or a file of one date to a line.",
+        show_default=False,
+    ),
+]
+_ZONE_HELP = "Whose clock the patterns and the holidays follow."
+
+# For the commands that read no file. In the others, `--timezone` belongs to the reader.
+CALENDAR = {
+    "timezone": Annotated[str | None, _zone_option(f"{_ZONE_HELP}  [default: UTC]")],
+    "holidays": _Holidays,
+}
 
 DETECTOR = {
     "arl": Annotated[
@@ -88,6 +128,10 @@ DETECTOR = {
             show_default=False,
         ),
     ],
+    "calendar_timezone": Annotated[
+        str | None, _zone_option(f"{_ZONE_HELP}  [default: --timezone, except in send]")
+    ],
+    "holidays": _Holidays,
     "counter": Annotated[
         bool | None, Option("--counter", help="Values are cumulative: watch their rate.")
     ],
@@ -141,6 +185,13 @@ REPEATS = {
         str | None, _text("COLUMN", "For --offline: what repeats share, like a commit, or none.")
     ],
 }
+
+
+def with_timezone(settings: Given, default: str | None = None) -> Given:
+    """The options of `DETECTOR` as the library names them."""
+    named = {name: value for name, value in settings.items() if name != "calendar_timezone"}
+    zone = settings.get("calendar_timezone", default)
+    return named if zone is None else named | {"timezone": zone}
 
 
 def with_groups(**groups: dict[str, Any]) -> Callable[[_Command], _Command]:

@@ -6,8 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from shiftwatch_service.cli import source_options as source
+from shiftwatch_service.cli.options import CALENDAR, Given, with_groups
 
 
+@with_groups(calendar=CALENDAR)
 def replay(
     *,
     prometheus: source.Url,
@@ -23,6 +25,7 @@ def replay(
     header: source.Headers = None,
     label: source.AddedLabels = None,
     drop_label: source.DroppedLabels = None,
+    calendar: Given,
 ) -> None:
     """Write a report of what would have paged in the last days of a Prometheus.
 
@@ -39,4 +42,4 @@ def replay(
         label or [],
         drop_label or [],
     )
-    run(options, config, report)
+    run(options, config, calendar, report)

@@ -11,6 +11,7 @@ import typer
 from shiftwatch_service.backfill.run import Backfill
 from shiftwatch_service.backfill.targets import DryRun
 from shiftwatch_service.cli.failure import CommandError, printable
+from shiftwatch_service.cli.options import Given
 from shiftwatch_service.cli.progress import long_progress
 from shiftwatch_service.cli.source import (
     describe_skipped,
@@ -29,8 +30,8 @@ from shiftwatch_service.replay.report import render
 from shiftwatch_service.replay.run import Findings, Replay
 
 
-def run(options: SourceOptions, config: Path | None, report: Path) -> None:
-    seconds, routing = seconds_of(options), read_routing(config)
+def run(options: SourceOptions, config: Path | None, calendar: Given, report: Path) -> None:
+    seconds, routing = seconds_of(options), read_routing(config, calendar)
     _check_writable(report)
     router, end = HistoryRouter(routing.rules, routing.replica_label), time.time()
     with open_source(options) as source:

@@ -14,6 +14,7 @@ from shiftwatch_service.cli.options import (
     ServiceToken,
     ServiceUrl,
     with_groups,
+    with_timezone,
 )
 from shiftwatch_service.cli.report import print_events
 
@@ -46,6 +47,7 @@ def send(
     from shiftwatch_service.cli.transfer import Transfer, check_stream
 
     check_stream(stream)
+    settings = with_timezone(settings)  # the zone of one file must not replace that of a stream
     # The transfer does the retrying, since it compares the stream with the file before each.
     client = connect(url, token, retry_for=0)
     with client, explained(), open_series(file, reading) as series:

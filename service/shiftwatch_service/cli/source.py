@@ -14,6 +14,7 @@ from shiftwatch_service.backfill.relabeling import Relabeling
 from shiftwatch_service.backfill.run import Backfill, Plan, Skipped
 from shiftwatch_service.backfill.selectors import selector_of
 from shiftwatch_service.cli.failure import CommandError, tell
+from shiftwatch_service.cli.options import Given
 from shiftwatch_service.cli.source_options import SourceOptions
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.routing import RoutingConfig
@@ -42,11 +43,13 @@ def selectors_of(options: SourceOptions) -> list[str]:
     return list(map(_as_promql, options.selectors)) or [_EVERYTHING]
 
 
-def read_routing(config: Path | None) -> RoutingConfig:
+def read_routing(config: Path | None, calendar: Given) -> RoutingConfig:
+    """The options of `calendar` take the place of the file's own keys."""
     try:
-        return RoutingConfig.from_file(config) if config else RoutingConfig()
+        routing = RoutingConfig.from_file(config) if config else RoutingConfig()
     except ConfigurationError as error:
         raise CommandError(str(error)) from None
+    return routing.model_copy(update=calendar)
 
 
 @contextmanager

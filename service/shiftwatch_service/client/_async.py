@@ -87,6 +87,7 @@ class AsyncClient(BaseClient[httpx.AsyncClient]):
     compare = _awaitable(Client.compare)
     two_sample_test = _awaitable(Client.two_sample_test)
     normality_test = _awaitable(Client.normality_test)
+    fit_test = _awaitable(Client.fit_test)
     detect = _awaitable(Client.detect)
 
     async def __aenter__(self) -> Self:

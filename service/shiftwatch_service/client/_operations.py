@@ -4,8 +4,8 @@ An operation yields calls. It is sent the document of each reply, or has the ref
 """
 
 import re
-from collections.abc import Generator, Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any, TypeAlias, TypeVar, cast
 
 from shiftwatch_service.client._connection import Call
@@ -18,6 +18,7 @@ Time: TypeAlias = datetime | str | float
 
 _STREAM_ID = re.compile(r"(?!\.\.?$)[A-Za-z0-9_.:-]{1,200}")  # `.` and `..` would be no path
 _INCIDENT_ID = re.compile(r"[0-9a-f]{32}")
+_TIME_OF_DAY = re.compile(r"(?<=[0-9])[T ].*")
 _VALUES_PER_REQUEST = 20_000
 _PAGE = 200
 _COUNTS = ("accepted", "duplicates", "late", "future", "missing", "events")
@@ -58,7 +59,7 @@ def send(stream: str, values: Any, timestamps: Any, offset: int | None) -> Opera
 def configure(
     stream: str, labels: Mapping[str, str] | None, settings: Mapping[str, Any]
 ) -> Operation[Stream]:
-    body = {**settings} if labels is None else {**settings, "labels": dict(labels)}
+    body = _settings(settings) | ({} if labels is None else {"labels": dict(labels)})
     return single(Call("PUT", stream_path(stream), body=body))
 
 
@@ -142,9 +143,15 @@ def normality(x: Any, alpha: float) -> Operation[dict[str, Any]]:
     return single(Call("POST", "v1/tests/normality", body={"x": _listed(x), "alpha": alpha}))
 
 
+def fit(x: Any, family: str, alpha: float) -> Operation[dict[str, Any]]:
+    body = {"x": _listed(x), "family": family, "alpha": alpha}
+    return single(Call("POST", "v1/tests/fit", body=body))
+
+
 def detect(values: Any, timestamps: Any, settings: Mapping[str, Any]) -> Operation[list[Change]]:
     times = {} if timestamps is None else {"timestamps": _timestamps(timestamps)}
-    reply = yield Call("POST", "v1/detect", body={"values": _listed(values), **times, **settings})
+    body = {"values": _listed(values), **times, **_settings(settings)}
+    reply = yield Call("POST", "v1/detect", body=body)
     return cast("list[Change]", reply["events"])
 
 
@@ -174,6 +181,18 @@ def _listed(values: Any) -> Sequence[Any]:
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
     values = values.tolist() if hasattr(values, "tolist") else values
     return [values] if values is None or isinstance(values, int | float) else list(values)
+
+
+def _settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With a time zone and holidays as text, from any form that the library takes."""
+    plain, zone, holidays = {**settings}, settings.get("timezone"), settings.get("holidays")
+    if isinstance(zone, tzinfo):
+        plain["timezone"] = str(zone)
+    if isinstance(holidays, Iterable) and not isinstance(holidays, str):
+        plain["holidays"] = [
+            day if isinstance(day, str) else _TIME_OF_DAY.sub("", str(day)) for day in holidays
+        ]
+    return plain
 
 
 def _timestamps(timestamps: Any) -> list[Any]:

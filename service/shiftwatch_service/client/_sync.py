@@ -64,7 +64,7 @@ class Client(BaseClient[httpx.Client]):
     def configure(
         self, stream: str, *, labels: Mapping[str, str] | None = None, **settings: Any
     ) -> Stream:
-        """Create a stream, or change its labels and tuning."""
+        """Create a stream, or change its labels, tuning, time zone and holidays."""
         return self._run(operations.configure(stream, labels, settings))
 
     def stream(self, stream: str) -> Stream | None:
@@ -155,6 +155,10 @@ class Client(BaseClient[httpx.Client]):
     def normality_test(self, x: Any, *, alpha: float = 0.05) -> dict[str, Any]:
         """`POST /v1/tests/normality`."""
         return self._run(operations.normality(x, alpha))
+
+    def fit_test(self, x: Any, family: str, *, alpha: float = 0.05) -> dict[str, Any]:
+        """`POST /v1/tests/fit`. The family is `exponential`, `lognormal` or `gamma`."""
+        return self._run(operations.fit(x, family, alpha))
 
     def detect(self, values: Any, timestamps: Any = None, **settings: Any) -> list[Change]:
         """The changes in a whole series. Nothing is stored."""

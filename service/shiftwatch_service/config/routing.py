@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import ValidationError
 
+from shiftwatch_service.config.calendar import HolidaysKey, ZoneKey
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.rules import Rules
 from shiftwatch_service.config.settings import ServiceSettings, as_configuration_error, read_toml
@@ -15,6 +16,8 @@ class RoutingConfig(Table):
     """It holds no secret, and so can be shown to a client."""
 
     rules: Rules = ()
+    timezone: ZoneKey = None
+    holidays: HolidaysKey = None
     replica_label: str | None = None
     incidents: IncidentsConfig = IncidentsConfig()
 

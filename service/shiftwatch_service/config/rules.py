@@ -8,9 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 import shiftwatch as sw
-from shiftwatch._interface.detection import min_change_warning
+from shiftwatch._interface.detection import CALENDAR_SETTINGS, min_change_warning
 from shiftwatch._interface.incidents import Harm
 from shiftwatch._interface.wording import MEAN_SUFFIX, SIGNAL_PREFIX
+from shiftwatch_service.config.calendar import HolidaysKey, ZoneKey
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.labels import NAME_LABEL
 from shiftwatch_service.config.selectors import (
@@ -23,7 +24,7 @@ from shiftwatch_service.config.selectors import (
 from shiftwatch_service.config.tables import ONE_OR_MANY, Table, parse_tables
 
 # The settings that a stream can change without losing what it has learnt.
-TUNABLE_SETTINGS = ("arl", "min_effect", "min_change", "report_routine")
+TUNABLE_SETTINGS = ("arl", "min_effect", "min_change", "report_routine", *CALENDAR_SETTINGS)
 _DETECTOR_KEYS = {*TUNABLE_SETTINGS, "method", "forgetting", "season", "window", "alpha"}
 
 _Span = Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=1))]
@@ -54,6 +55,8 @@ class Rule(Table):
     stale_after: Annotated[Duration, Field(ge=timedelta(seconds=1))] | None = None
     counter: StrictBool | None = None
     counters: _Names = ()
+    timezone: ZoneKey = None
+    holidays: HolidaysKey = None
     # `shiftwatch.Settings` checks these, in the words that the library and the API use.
     method: Any = None
     arl: Any = None
@@ -121,9 +124,10 @@ class Rule(Table):
         return self.model_dump(include=_DETECTOR_KEYS, exclude_none=True)
 
     @cached_property
-    def tuning(self) -> dict[str, float]:
+    def tuning(self) -> dict[str, Any]:
         """Those of `detector_settings` that a live stream can take without losing its baseline."""
-        return self.model_dump(include=set(TUNABLE_SETTINGS), exclude_none=True)
+        tuning = self.model_dump(include=set(TUNABLE_SETTINGS), exclude_none=True)
+        return tuning | {"holidays": None} if self.holidays == () else tuning
 
     @property
     def stale_seconds(self) -> float:

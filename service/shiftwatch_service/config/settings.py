@@ -23,6 +23,7 @@ from pydantic_settings import (
     SettingsError,
 )
 
+from shiftwatch_service.config.calendar import HolidaysKey, ZoneKey
 from shiftwatch_service.config.durations import Duration
 from shiftwatch_service.config.incidents import IncidentsConfig
 from shiftwatch_service.config.redis_url import parse_redis_url
@@ -106,6 +107,8 @@ class ServiceSettings(BaseSettings, SecuritySettings):
 
     replica_label: str | None = Field(None, min_length=1)
     replica_failover: Duration = timedelta(seconds=30)
+    timezone: ZoneKey = None
+    holidays: HolidaysKey = None
     rules: Rules = ()
     incidents: IncidentsConfig = IncidentsConfig()
     sinks: Sinks = ()

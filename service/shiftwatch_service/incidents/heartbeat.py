@@ -10,7 +10,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from shiftwatch_service.ingest.batches import Batch
+import shiftwatch as sw
+from shiftwatch_service.ingest.batches import Batch, Template
 from shiftwatch_service.ingest.ingestor import Ingestor
 from shiftwatch_service.store.database import Database
 from shiftwatch_service.store.errors import StoreError
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 HEARTBEAT_STREAM = "shiftwatch:heartbeat:5f3c9a1e"  # no sender's id, by chance
 # The outage is long enough for an excursion, and too short for an event.
 _VALUES = np.array([[100.0], [101.0]] * 32 + [[1e6]] * 2)
+# It is the same test on every day, whatever the installation's holidays.
+_TEMPLATE = Template(sw.Settings(), tuning={"holidays": None})
 
 
 async def beat_forever(ingestor: Ingestor, database: Database, interval: float) -> None:
@@ -36,7 +39,7 @@ async def beat_forever(ingestor: Ingestor, database: Database, interval: float) 
 async def beat(ingestor: Ingestor, store: HeartbeatStore) -> None:
     now = time.time()
     times = np.datetime64(int(now), "s") - np.arange(len(_VALUES))[::-1]
-    batch = Batch.from_arrays(HEARTBEAT_STREAM, _VALUES, times.astype("M8[ns]"))
+    batch = Batch.from_arrays(HEARTBEAT_STREAM, _VALUES, times.astype("M8[ns]"), None, _TEMPLATE)
     if refusal := await ingestor.probe(batch):
         log.error("The heartbeat was refused", extra={"cause": refusal})
     await store.note(now, refusal)

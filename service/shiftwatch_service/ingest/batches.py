@@ -54,6 +54,10 @@ class Template:
     is_histogram: bool = False
     step: int = 1
 
+    def __post_init__(self) -> None:
+        if isinstance(self.tuning.get("holidays"), list):  # as JSON and MessagePack give a tuple
+            object.__setattr__(self, "tuning", {**self.tuning, "holidays": self.settings.holidays})
+
     @cached_property
     def digest(self) -> int:
         """A hash of all but its labels, which a stream's id stands for. See `replica_in`."""
@@ -80,6 +84,11 @@ def replica_hash(replica: str) -> int:
 
 def replica_in(digest: int) -> int:
     return digest & 0xFFFF_FFFF
+
+
+def is_from_template(digest: int) -> bool:
+    """Whether a head's digest holds a template's, in which this bit is always set."""
+    return bool(digest >> 32 & 1)
 
 
 class Kind(StrEnum):

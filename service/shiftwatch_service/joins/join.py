@@ -12,6 +12,7 @@ from itertools import repeat
 from typing import Any, Self
 
 import shiftwatch as sw
+from shiftwatch._interface.detection import pack_holidays, stored_settings, unpack_holidays
 from shiftwatch_service.ingest.batches import (
     Batch,
     Kind,
@@ -84,8 +85,12 @@ class Join:
 
     def encode_definition(self) -> bytes:
         """What an owner needs in order to finish a join, even one that has no rule for it."""
-        names = ("settings", "labels", "tuning", "units", "stale_after", "is_histogram", "step")
-        return _line(**{name: getattr(self.template, name) for name in names})
+        names = ("labels", "units", "stale_after", "is_histogram", "step")
+        return _line(
+            settings=pack_holidays(stored_settings(self.template.settings)),
+            tuning=pack_holidays(self.template.tuning),
+            **{name: getattr(self.template, name) for name in names},
+        )
 
     def encode_state(self) -> bytes:
         return _line(state=self._machine.to_json())
@@ -112,13 +117,13 @@ class Join:
 def _template_of(defined: dict[str, Any]) -> Template:
     channels = tuple(defined["settings"]["channels"])
     try:
-        settings = shared_settings(**defined["settings"] | {"channels": channels})
+        settings = shared_settings(**unpack_holidays(defined["settings"] | {"channels": channels}))
     except (sw.InputError, TypeError) as error:
         raise NewerFormatError(f"they have unknown settings: {error}") from None
     return Template(
         settings,
         defined["labels"],
-        defined["tuning"],
+        unpack_holidays({**defined["tuning"]}),
         units=tuple(defined.get("units", ())),
         stale_after=defined.get("stale_after"),
         is_histogram=defined.get("is_histogram", False),

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 Loader: TypeAlias = Callable[[], ServiceSettings]
 
-_RELOADED = ("rules", "sinks")
+_RELOADED = ("rules", "sinks", "timezone", "holidays")
 
 
 class Reloader:
@@ -30,7 +30,7 @@ class Reloader:
         self.settings = self.settings.model_copy(update=decided)
 
     def reload(self) -> bool:
-        """Take new rules and sinks into `settings`. A bad file changes nothing."""
+        """Take new rules, sinks and calendar into `settings`. A bad file changes nothing."""
         try:
             loaded = self._load() if self._load else self._as_loaded
         except ConfigurationError as error:

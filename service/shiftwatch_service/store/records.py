@@ -1,15 +1,17 @@
 """Format 3 of what is stored for a stream. docs/storage.md describes it."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from shiftwatch._interface.detection import pack_holidays, unpack_holidays
 from shiftwatch_service import stored_schema
 from shiftwatch_service.store.checksums import dump_checked, load_checked
 from shiftwatch_service.store.errors import DamagedError, NewerFormatError
@@ -37,7 +39,7 @@ class Definition(Struct, frozen=True, forbid_unknown_fields=True, rename=stored_
 
     Attributes:
         incarnation: Random, and new whenever the stream is created. Event ids derive from it.
-        settings: The fields of `shiftwatch.Settings`.
+        settings: The fields of `shiftwatch.Settings`, but for an unset time zone or holidays.
         template_tuning: The `tuning` of the last template that came with a batch.
         units: For each channel, if a sender or a rule has told them.
         stale_after: The seconds of silence that are an incident, or 0.
@@ -53,18 +55,26 @@ class Definition(Struct, frozen=True, forbid_unknown_fields=True, rename=stored_
     is_histogram: bool = False
 
     def encode(self) -> bytes:
-        return dump_checked({"format": FORMAT} | msgspec.to_builtins(self))
+        packed = self._with_settings(pack_holidays)
+        return dump_checked({"format": FORMAT} | msgspec.to_builtins(packed))
 
     @classmethod
     def decode(cls, data: bytes | None) -> "Definition":
         try:
             members = load_checked(data or b"", FORMAT)
             del members["format"]
-            return msgspec.convert(members, cls)
+            return msgspec.convert(members, cls)._with_settings(unpack_holidays)
         except NewerFormatError:
             raise
-        except (DamagedError, msgspec.ValidationError, KeyError):
+        except (DamagedError, msgspec.ValidationError, KeyError, ValueError):
             raise DamagedError("its definition is damaged") from None
+
+    def _with_settings(
+        self, convert: Callable[[Mapping[str, Any]], Mapping[str, Any]]
+    ) -> "Definition":
+        return replace(
+            self, settings=convert(self.settings), template_tuning=convert(self.template_tuning)
+        )
 
 
 def row_size(dim: int) -> int:

@@ -36,8 +36,9 @@ def create_router(ingestor: Ingestor, catalog: Catalog, limits: RequestLimits) -
     async def configure_stream(stream: schemas.StreamId, request: Request) -> Response:
         """Create a stream, or change one. What the body leaves out stays as it is.
 
-        New `arl`, `min_effect`, `min_change`, `report_routine` and `labels` apply from the next
-        point, and keep what the stream has learnt. A change to any other setting is refused.
+        New `arl`, `min_effect`, `min_change`, `report_routine`, `timezone`, `holidays` and `labels`
+        apply from the next point, and keep what the stream has learnt. A change to any other
+        setting is refused.
         """
         body = await read_body(request, limits, limit=_MAX_CONFIGURATION_BYTES)
         settings, labels = _parse_configuration(parse_json(body) if body else {})

@@ -34,7 +34,7 @@ export async function usage(fileName, { reading, settings, offline, each }, chan
   );
   // A name that begins with a dash would be taken for an option.
   const command = snippet(["shiftwatch detect", shellWord(fileName.replace(/^-/, "./-")), ...flags.filter(Boolean)].join(" "));
-  const body = JSON.stringify({ ...settings, ...(channels.length > 1 && { dim: channels.length, channels }) });
+  const body = JSON.stringify({ ...settings, timezone: reading.timezone, ...(channels.length > 1 && { dim: channels.length, channels }) });
   return offline ? [command] : [command, snippet(await curl("PUT", "v1/streams/my.metric", shellWord(body)))];
 }
 

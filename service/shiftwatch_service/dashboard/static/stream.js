@@ -137,7 +137,7 @@ function defaultNames(dim) {
 }
 
 function facts(stream) {
-  const { method, arl, min_effect, min_change, report_routine, season, window, alpha } = stream.settings;
+  const { method, arl, min_effect, min_change, report_routine, season, timezone, holidays, window, alpha } = stream.settings;
   const tuning = method === "gpw" ? { method, window, alpha } : { arl: whole(arl) };
   const shown = {
     Status: statusBadge(stream),
@@ -149,6 +149,8 @@ function facts(stream) {
     min_change,
     report_routine: report_routine && "yes",
     season,
+    timezone,
+    holidays: holidays && `${whole(holidays.length)}, until ${holidays.at(-1)}`,
   };
   return Object.entries(shown)
     .filter(([, value]) => value)

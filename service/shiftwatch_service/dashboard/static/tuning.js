@@ -10,12 +10,16 @@ export function offerTuning(button, path, settings) {
   const prepare = ({ form: { elements }, share }) => {
     for (const name of TUNED) elements[name].value = settings[name];
     elements.report_routine.checked = settings.report_routine;
+    elements.timezone.value = settings.timezone ?? "";
+    elements.holidays.value = settings.holidays?.join(", ") ?? "";
     elements.min_change.oninput = () => describeShare(share, elements.min_change.valueAsNumber);
     describeShare(share, settings.min_change);
   };
   offer(button, "write", "tune", prepare, ({ elements }) => {
     const numbers = Object.fromEntries(TUNED.map((name) => [name, elements[name].valueAsNumber]));
-    return send("PUT", path, { ...numbers, report_routine: elements.report_routine.checked });
+    const timezone = elements.timezone.value.trim() || null;
+    const holidays = elements.holidays.value.split(/[\s,]+/).filter(Boolean);
+    return send("PUT", path, { ...numbers, report_routine: elements.report_routine.checked, timezone, holidays });
   });
 }
 

@@ -1,13 +1,18 @@
 """A stream whose detector is in memory."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import orjson
 from msgspec import structs
 
 import shiftwatch as sw
-from shiftwatch._interface.detection import Excursion, ExcursionDetector
+from shiftwatch._interface.detection import (
+    CALENDAR_SETTINGS,
+    Excursion,
+    ExcursionDetector,
+    stored_settings,
+)
 from shiftwatch_service.config.rules import TUNABLE_SETTINGS
 from shiftwatch_service.errors import Problem
 from shiftwatch_service.ingest.batches import Configuration, Event, Template
@@ -62,7 +67,7 @@ class OpenStream:
             new, settings = _following(old, settings, template)
         if settings != self.detector.settings:
             self.detector.tune(**{name: getattr(settings, name) for name in TUNABLE_SETTINGS})
-            new = structs.replace(new, settings=asdict(settings))
+            new = structs.replace(new, settings=stored_settings(settings))
         if new == old:
             return None
         self.definition = new.encode()
@@ -72,17 +77,22 @@ class OpenStream:
 def _following(
     definition: Definition, settings: sw.Settings, template: Template
 ) -> tuple[Definition, sw.Settings]:
-    """A template's tuning applies only when it changes, so that it does not undo a later PUT."""
+    """A template's value applies only when it changes, so that it does not undo a later PUT.
+
+    A time zone or holidays that a PUT gave stay even then, since the others change every year.
+    """
     if template.units and not definition.units:
         definition = structs.replace(definition, units=template.units)
     if template.stale_after is not None:
         definition = structs.replace(definition, stale_after=template.stale_after)
-    if template.tuning == definition.template_tuning:
+    old, new = definition.template_tuning, dict(template.tuning)
+    if new == old:
         return definition, settings
+    changed = {name for name in {*old, *new} if old.get(name) != new.get(name)}
+    changed -= {name for name in CALENDAR_SETTINGS if getattr(settings, name) != old.get(name)}
     # A value that is no longer insisted on goes back to the template's default.
-    tuning = {name: getattr(template.settings, name) for name in definition.template_tuning}
-    settings = replace(settings, **tuning | dict(template.tuning))
-    return structs.replace(definition, template_tuning=dict(template.tuning)), settings
+    tuning = {name: new.get(name, getattr(template.settings, name)) for name in changed}
+    return structs.replace(definition, template_tuning=new), replace(settings, **tuning)
 
 
 def _configured(

@@ -1,7 +1,6 @@
 """Creating a round's streams, and bringing their detectors into memory."""
 
 import secrets
-from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,9 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 import shiftwatch as sw
-from shiftwatch._interface.detection import ExcursionDetector
+from shiftwatch._interface.detection import ExcursionDetector, stored_settings
 from shiftwatch_service.config.settings import ServiceSettings
-from shiftwatch_service.ingest.batches import Template, replica_hash, replica_in
+from shiftwatch_service.ingest.batches import Template, replica_hash, replica_in, shared_settings
+from shiftwatch_service.ingest.default_calendar import DefaultCalendar
 from shiftwatch_service.ingest.detection import replay
 from shiftwatch_service.ingest.detection.executor import Executor, Steps
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
@@ -45,7 +45,7 @@ def _start_of(settings: sw.Settings) -> _Start:
     head["status"], head["dim"], head["is_counter"] = Status.CURRENT, settings.dim, settings.counter
     head["points_needed"], head["detector_bytes"] = detector.points_needed, detector.present_bytes
     head["has_moved"] = not replay.may_rest(settings)
-    return _Start(head, asdict(settings))
+    return _Start(head, stored_settings(settings))
 
 
 class Opener:
@@ -53,10 +53,13 @@ class Opener:
         self._database, self._store, self._executor = database, StreamStore(database), executor
         self._history, self._upgrade_grace = settings.history, UpgradeGrace(settings.upgrade_grace)
 
-    def create(self, draft: Draft, at: int, template: Template, now: float) -> None:
+    def create(
+        self, draft: Draft, at: int, template: Template, calendar: DefaultCalendar, now: float
+    ) -> None:
+        digest = 0 if template.configuration else draft.batch(at).digest
+        template = calendar.added_to(template)
         head = self._start_head(draft, at, template.settings, now)
-        head["digest"] = 0 if template.configuration else template.digest
-        head["replica"] = replica_in(template.digest)
+        head["digest"], head["replica"] = digest ^ calendar.digest, replica_in(digest)
         definition = Definition(
             secrets.token_hex(8),
             _start_of(template.settings).settings,
@@ -82,7 +85,7 @@ class Opener:
             if draft.before["status"][at] != Status.ABSENT:
                 wanted.append(at)
             elif definition := draft.rewrites[at].definition:
-                detector = ExcursionDetector.from_settings(_settings_of(draft, at))
+                detector = ExcursionDetector.from_settings(shared_settings(**definition.settings))
                 draft.set_open(at, OpenStream(definition.encode(), detector))
         if not wanted:
             return
@@ -144,11 +147,6 @@ class Opener:
         head["written"] = now
         head["revision"] = secrets.randbits(63)
         return head
-
-
-def _settings_of(draft: Draft, at: int) -> sw.Settings:
-    batch = draft.batch(at)
-    return batch.template.settings if batch.template else sw.Settings(dim=batch.dim)
 
 
 def _take_up(draft: Draft, at: int, stored: Stored, restored: replay.Restored) -> None:

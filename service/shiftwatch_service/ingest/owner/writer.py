@@ -11,8 +11,9 @@ import numpy as np
 import shiftwatch as sw
 from shiftwatch_service.config.settings import ServiceSettings
 from shiftwatch_service.errors import Problem
-from shiftwatch_service.ingest.batches import Receipt, Template, replica_in
+from shiftwatch_service.ingest.batches import Receipt, Template, is_from_template, replica_in
 from shiftwatch_service.ingest.commit.blocks import is_checkpoint_due
+from shiftwatch_service.ingest.default_calendar import DefaultCalendar
 from shiftwatch_service.ingest.detection.executor import (
     INLINE_WORK,
     MAX_INLINE_DIM,
@@ -60,6 +61,11 @@ class Writer:
         self._store, self._executor, self._merger = StreamStore(database), executor, merger
         self._quota = StreamQuota(self._store, settings.max_streams, make_room)
         self._settings, self._opening = settings, asyncio.Semaphore(_ROUNDS_THAT_OPEN)
+        self.follow_calendar(settings)
+
+    def follow_calendar(self, settings: ServiceSettings) -> None:
+        """Each stream takes it up with its next point."""
+        self._calendar = DefaultCalendar(settings.timezone, settings.holidays)
 
     async def prepare(self, draft: Draft, until_committed: AsyncExitStack) -> None:
         self.timing.refresh()
@@ -77,7 +83,7 @@ class Writer:
                 await until_committed.enter_async_context(self._opening)
             await self.opener.open(draft, closed, self.timing.now)
         for at in draft.pending(retemplated):
-            _follow_template(draft, at)
+            _follow_template(draft, at, self._calendar)
         self._merger.save(draft)
         is_wide = bool(heads["dim"].max() > MAX_INLINE_DIM)
         await self._executor.run(_detect(draft), int(points @ heads["dim"]) + INLINE_WORK * is_wide)
@@ -95,7 +101,7 @@ class Writer:
                 if refusal:
                     draft.refuse(at, refusal)
                 else:
-                    self.opener.create(draft, at, template, self.timing.now)
+                    self.opener.create(draft, at, template, self._calendar, self.timing.now)
         if old := [at for at in positions if not is_absent[at]]:
             await self.opener.open(draft, old, self.timing.now)
 
@@ -117,7 +123,7 @@ class Writer:
 
     async def _select(self, draft: Draft) -> list[int]:
         """Leave the new points in the rows. Returns the streams that have a template to take up."""
-        offers = draft.digests, draft.dims, *draft.words()
+        offers = draft.digests ^ self._calendar.digest, draft.dims, *draft.words()
         doubtful = find_doubtful(draft.heads, *offers, self.timing.horizon).tolist()
         positions = draft.pending({*doubtful, *draft.batches.keys() - draft.reply.results.keys()})
         if waiting := [at for at in positions if not self._select_one(draft, at, None)]:
@@ -144,7 +150,9 @@ class Writer:
                 await self.opener.open(draft, damaged, self.timing.now, whole=True)
                 for at in draft.pending(damaged):
                     draft.refuse(at, DEFERRED)
-        return [at for at in draft.pending(positions) if _has_new_template(draft, at)]
+        return [
+            at for at in draft.pending(positions) if _has_new_template(draft, at, self._calendar)
+        ]
 
     def _select_one(self, draft: Draft, at: int, recent: RecentTimes | None) -> bool:
         """Returns False if it needs the stream's recent times."""
@@ -168,14 +176,16 @@ class Writer:
         return True
 
 
-def _has_new_template(draft: Draft, at: int) -> bool:
+def _has_new_template(draft: Draft, at: int, calendar: DefaultCalendar) -> bool:
     """A batch that brings only the digest of a new one is refused."""
     head, batch = draft.heads[at], draft.batch(at)
     is_configuration = batch.template and batch.template.configuration
     if draft.before["status"][at] == Status.ABSENT:
         return False
-    if not is_configuration and batch.digest in (0, head["digest"]):
+    if not is_configuration and batch.digest ^ calendar.digest == head["digest"]:
         return False
+    if not batch.digest:  # a stream that no rule feeds follows the calendar alone
+        return bool(draft.rows[at]) and not is_from_template(int(head["digest"]))
     if is_standby(head, batch) and not draft.rows[at]:
         return False
     if batch.template is None:
@@ -183,10 +193,11 @@ def _has_new_template(draft: Draft, at: int) -> bool:
     return batch.template is not None
 
 
-def _follow_template(draft: Draft, at: int) -> None:
-    template, stream, head = draft.batch(at).template, draft.open[at], draft.heads[at]
-    if not (template and stream):
+def _follow_template(draft: Draft, at: int, calendar: DefaultCalendar) -> None:
+    batch, stream, head = draft.batch(at), draft.open[at], draft.heads[at]
+    if not stream:
         return
+    template = calendar.added_to(batch.template or _default_template(batch.dim))
     settings = stream.detector.settings
     try:
         definition = stream.follow(template)
@@ -194,8 +205,8 @@ def _follow_template(draft: Draft, at: int) -> None:
         draft.refuse(at, error if isinstance(error, Problem) else Problem.from_input_error(error))
         return
     if not template.configuration:
-        head["digest"] = template.digest
-        head["replica"] = replica_in(template.digest) or head["replica"]
+        head["digest"] = batch.digest ^ calendar.digest
+        head["replica"] = replica_in(batch.digest) or head["replica"]
         draft.rewrite(at)
     if definition:
         rewrite = draft.rewrite(at)
