@@ -9,12 +9,14 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from itertools import islice
+from zoneinfo import ZoneInfo
 
 import httpx
 import numpy as np
 import pandas as pd
 import pytest
 
+import shiftwatch as sw
 from shiftwatch_service.client import AsyncClient, Client, ServiceError, UnavailableError
 from tests.support.containers import ROOT
 from tests.support.incidents import faulty
@@ -35,6 +37,29 @@ def stream():
 def client(live_service):
     with Client(live_service.url) as opened:
         yield opened
+
+
+def test_the_tests_of_a_family_give_the_library_s_results(client):
+    x, y = np.random.default_rng(1).gamma([[2], [3]], size=(2, 60))
+    assert client.fit_test(x, "gamma", alpha=0.2)["alpha"] == 0.2
+    assert client.fit_test(x, "lognormal")["pvalue"] == sw.fit_test(x, "lognormal").pvalue
+    found = client.two_sample_test(x, y, family="gamma")
+    assert found["pvalue"] == sw.wasserstein_test(x, y, family="gamma").pvalue
+
+
+@pytest.mark.parametrize(
+    "holidays",
+    [
+        {datetime(2026, 12, 25).date(): "Christmas Day"},
+        pd.DatetimeIndex(["2026-12-25"], tz="Asia/Tokyo"),
+        np.array(["2026-12-25"], "datetime64[ns]"),
+    ],
+)
+def test_a_calendar_may_be_given_as_to_the_library(client, stream, holidays):
+    calendar = {"timezone": ZoneInfo("Asia/Tokyo"), "holidays": holidays}
+    settings = client.configure(stream, **calendar)["settings"]
+    assert (settings["timezone"], settings["holidays"]) == ("Asia/Tokyo", ["2026-12-25"])
+    assert [each["index"] for each in client.detect(STEP, **calendar)] == [200]
 
 
 def test_importing_it_loads_nothing_heavy():
@@ -155,7 +180,7 @@ def test_an_async_method_sends_and_returns_what_the_blocking_one_does(name):
     page = {"events": [], "incidents": [], "workloads": [], "next": None, "next_offset": 0}
     reply = Reply(200, json.dumps(page | {"duplicates": 0}).encode())
     given = {"stream": "a", "incident_id": "0" * 32, "useful": True, "time": 1}
-    given |= dict.fromkeys(["text", "selector", "version", "baseline", "canary"], "b")
+    given |= dict.fromkeys(["text", "selector", "version", "baseline", "canary", "family"], "b")
     given |= dict.fromkeys(["values", "x", "y"], (1, 2))
     signature = inspect.signature(getattr(Client, name))
     arguments = {each: given[each] for each in signature.parameters if each in given}

@@ -63,7 +63,7 @@ def serve(
 
     Each option is also a SHIFTWATCH_... variable and a key of the TOML file, which have more
     settings besides. An option beats a variable, and a variable beats the file. SIGHUP reloads
-    the file's rules and sinks.
+    the file's rules, sinks, time zone and holidays.
     """
     gc.disable()  # starting makes many objects and no garbage; a worker turns it on when ready
     # Workers are the unit of parallelism. BLAS's threads would spin on the cores that they need.

@@ -153,8 +153,11 @@ def test_an_admin_tunes_mutes_and_sees_the_sinks(sign_in, service):
     page.locator(".streams a.name").click()
     page.get_by_role("button", name="Tune…").click()
     page.get_by_label("min_change").fill("0.05")
+    page.get_by_label("timezone").fill("Europe/Paris")
+    page.get_by_label("holidays").fill("2027-01-01, 2026-12-25")
     page.get_by_role("button", name="Save").click()
     expect(page.locator(".facts")).to_contain_text("min_change0.05")
+    expect(page.locator(".facts")).to_contain_text("Europe/Parisholidays2, until 2027-01-01")
 
     page.get_by_role("button", name="Mute…").click()
     page.get_by_label("Comment").fill(MARKUP)
