@@ -7,7 +7,7 @@ import sys
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from datetime import date, datetime
 from itertools import islice
 from zoneinfo import ZoneInfo
 
@@ -50,7 +50,7 @@ def test_the_tests_of_a_family_give_the_library_s_results(client):
 @pytest.mark.parametrize(
     "holidays",
     [
-        {datetime(2026, 12, 25).date(): "Christmas Day"},
+        {date(2026, 12, 25): "Christmas Day"},
         pd.DatetimeIndex(["2026-12-25"], tz="Asia/Tokyo"),
         np.array(["2026-12-25"], "datetime64[ns]"),
     ],
