@@ -8,12 +8,16 @@ import pytest
 import redis
 
 import shiftwatch as sw
+from shiftwatch_service.config.routing import RoutingConfig
 from shiftwatch_service.ingest.detection.open_stream import OpenStream
+from shiftwatch_service.ingest.past import PastSeries, encode_history
+from shiftwatch_service.protocols.history import HistoryRouter
 from shiftwatch_service.settings import ConfigurationError, load_settings
 from shiftwatch_service.store.keys import Keys
 from shiftwatch_service.store.records import Definition
 from tests.support import monitoring, remote_write
 from tests.support.incidents import QUICK, faulty, send, wait_for
+from tests.support.series import seconds
 from tests.support.servers import wait_until
 from tests.support.shop import Shop
 
@@ -149,13 +153,13 @@ def test_a_holiday_pages_only_without_the_calendar(make_client):
     is_workday = np.is_busday(days, holidays=["2026-03-04"])
     level = 200 + 800 * is_workday * np.clip(2 * np.sin((hours - 7) / 12 * np.pi), 0, 1)
     values = np.random.default_rng(1).normal(level, 0.03 * level)
-    seconds = (clock - np.timedelta64(1, "h")).astype("datetime64[s]").astype(int)
+    times = (clock - np.timedelta64(1, "h")).astype("datetime64[s]").astype(int)
 
     def paged_on_the_day(**calendar):
         client = make_client(incidents=QUICK, partitions=1, **calendar)
         for start in range(0, len(values), 288):
             day = slice(start, start + 288)
-            body = {"values": values[day].tolist(), "timestamps": seconds[day].tolist()}
+            body = {"values": values[day].tolist(), "timestamps": times[day].tolist()}
             client.post("/v1/streams/requests/points", json=body).raise_for_status()
         # Evidence is weighed in order, so once this later fault has paged, the day has been judged.
         send(client, "last", faulty(700, (600, 700, 100)), instance="elsewhere")
@@ -164,6 +168,17 @@ def test_a_holiday_pages_only_without_the_calendar(make_client):
 
     assert paged_on_the_day(timezone="Europe/Paris") != []
     assert paged_on_the_day(timezone="Europe/Paris", holidays=["2026-03-04"]) == []
+
+
+def test_a_backfill_s_streams_get_the_calendar_of_their_rule_or_the_installation(make_client):
+    client = make_client(rules=monitoring.rules(RULES), **PARIS)
+    routing = RoutingConfig(**client.get("/backfill/configuration").json()["routing"])
+    router, times = HistoryRouter(routing.rules, None), seconds(len(VALUES)).astype(int) * 10**9
+    for name in ("tokyo", "always", "plain"):
+        [history] = router.batches([PastSeries({"__name__": name}, times, VALUES[:, 0])])
+        reply = client.post("/backfill/history", content=encode_history(history, 10**6))
+        assert reply.json()["gained"] == len(VALUES)
+        assert shown(client, history.stream) == PARIS | BY_RULE.get(name, {})
 
 
 def test_put_sets_and_clears_them_and_keeps_the_points(client):
