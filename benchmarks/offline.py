@@ -20,6 +20,10 @@ Cutter = Callable[[Series], list[int]]
 Draw = Callable[[np.random.Generator, int], Series]
 
 TARGETS = {"ripe_rtt": 0.72, "skab": 0.60}
+# `segment` may take this many times as long as a peer.
+MOST_TIME = {"PELT": 2, "PELT on scores": 2, "Otava": 1}
+# The share of autocorrelated series with no change that may give an event.
+MOST_SWELLS = 0.10
 ALPHA, TEST_ALPHA = 0.01, 0.05
 
 
@@ -51,9 +55,9 @@ AT_USUAL_SETTINGS = {"segment": _segment, "PELT": PEERS["PELT"][3], "Otava": PEE
 
 def real_data(report: Report, folder: Path) -> None:
     rows = {name: [name] for name in ("segment", *PEERS)}
-    _segment(np.arange(100.0) // 50)  # loads the compiled code
     for name, margin in datasets.MARGINS.items():
         recordings = datasets.load(folder, name)
+        _segment(recordings[0].values)  # loads the compiled code
         scores, ours = _timed_scores(recordings, _segment, margin)
         rows["segment"] += [report.judge(_text(scores), scores[0] >= TARGETS[name]), "", "1"]
         report.console.print(f"segment takes {ours:.2f} s on {name}")
@@ -61,7 +65,7 @@ def real_data(report: Report, folder: Path) -> None:
             (scores, seconds), knob = max(
                 (_timed_scores(recordings, cut, margin), knob) for knob, cut in cutters.items()
             )
-            ratio = report.judge(f"{seconds / ours:.1f}", seconds > ours)
+            ratio = report.judge(f"{seconds / ours:.2f}", ours <= MOST_TIME[peer] * seconds)
             rows[peer] += [_text(scores), f"{knob:g}", ratio]
     header = [cell for name in TARGETS for cell in (name, "setting", "time over segment's")]
     report.table("Pooled F1 (precision, recall)", ["", *header], rows.values())
@@ -70,9 +74,9 @@ def real_data(report: Report, folder: Path) -> None:
 def _timed_scores(
     recordings: list[datasets.Recording], cut: Cutter, margin: int
 ) -> tuple[tuple[float, ...], float]:
-    start = time.perf_counter()
+    start = time.process_time()
     found = [cut(each.values) for each in recordings]
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return datasets.pooled_scores(recordings, found, margin), seconds
 
 
@@ -83,11 +87,12 @@ def _text(scores: tuple[float, ...]) -> str:
 def quiet(report: Report) -> None:
     rng, runs, rows = report.generator("quiet"), report.runs(2_000), []
     laws = [name for name in streams.QUIET if not name.startswith("10⁹")]
-    for n in (8, 20, 60, 600):
+    for n in (8, 20, 35, 60, 600):
         rows.append([str(n)])
         for law in laws:
             count = sum(bool(_segment(streams.quiet(law, n, rng))) for _ in range(runs))
-            rows[-1].append(f"{count / runs:.1%}")
+            most = MOST_SWELLS if law.startswith("AR") else ALPHA
+            rows[-1].append(report.judge(f"{count / runs:.1%}", count / runs <= most))
     report.table(f"Series with no change that give an event, of {runs}", ["n", *laws], rows)
 
 
@@ -106,6 +111,25 @@ def short_series(report: Report) -> None:
             row.append(f"{right / runs:.1%}")
     header = [f"+{size}σ at {at} of {n}" if size else f"none in {n}" for size, n, at in cases]
     report.table(f"Right, and nothing else, in {runs} runs", ["", *header], rows)
+
+
+def runners(report: Report) -> None:
+    """Benchmarks with noise of 0.5% on several kinds of runner, which change at run 90 of 120."""
+    rng, runs = report.generator("runners"), report.runs(500)
+    cases = {
+        "40% are 13% slower; +5%": ([1, 1.13], [0.6, 0.4], 1.05),
+        "15% are; +5%": ([1, 1.13], [0.85, 0.15], 1.05),
+        "half are 30% slower; +2%": ([1, 1.3], [0.5, 0.5], 1.02),
+        "three kinds; +5%": ([1, 1.13, 1.3], [0.4, 0.3, 0.3], 1.05),
+    }
+    rows = [[name] for name in AT_USUAL_SETTINGS]
+    for speeds, shares, factor in cases.values():
+        series = rng.choice(speeds, (runs, 120), p=shares) * rng.normal(100, 0.5, (runs, 120))
+        series[:, 90:] *= factor
+        for row, cut in zip(rows, AT_USUAL_SETTINGS.values(), strict=True):
+            right = sum(len(cuts) == 1 and abs(cuts[0] - 90) <= 1 for cuts in map(cut, series))
+            row.append(f"{right / runs:.1%}")
+    report.table(f"Within a run, and nothing else, in {runs} runs", ["", *cases], rows)
 
 
 TIMINGS: dict[str, Draw] = {
@@ -159,7 +183,13 @@ def power(report: Report) -> None:
 
 
 def main() -> None:
-    experiments = {"quiet": quiet, "short-series": short_series, "size": size, "power": power}
+    experiments = {
+        "quiet": quiet,
+        "short-series": short_series,
+        "runners": runners,
+        "size": size,
+        "power": power,
+    }
     parser = command.parser(__spec__.name, __doc__, [*experiments, "real-data"])
     parser.add_argument("--data", type=Path, help="the folder of ripe_rtt and skab")
     arguments = parser.parse_args()

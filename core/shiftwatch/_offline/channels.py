@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect, insort
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,25 +18,16 @@ _SAME_PLACE = 10.6
 _LARGEST = 1e300
 
 
-@dataclass(frozen=True, slots=True)
-class View:
+class View(NamedTuple):
     """A channel or an axis, without its missing values. `rows` are the points that have one."""
 
     values: Floats
     rows: Integers
-    channel: int | None = None
-
-    @property
-    def is_axis(self) -> bool:
-        return self.channel is None
+    channel: int | None = None  # None for an axis
 
 
-@dataclass(frozen=True, slots=True)
-class Cut:
-    """A change before a row. `views` are those that found it, the clearest first.
-
-    If the clearest has a ramp start or stop there, `slopes` are those before and after.
-    """
+class Cut(NamedTuple):
+    """A change before a row. `views` found it, the clearest first, and `slopes` are that one's."""
 
     row: int
     score: float
@@ -73,8 +64,7 @@ def _axes(views: list[View], n: int) -> list[View]:
     scores = scores[rows] - scores[rows].mean(axis=0)
     scores /= np.maximum(scores.std(axis=0), NEGLIGIBLE)
     variances, axes = np.linalg.eigh(scores.T @ scores)
-    varying = axes.T[variances > NEGLIGIBLE * variances[-1]]
-    return [View(scores @ axis, rows) for axis in varying]
+    return [View(scores @ axis, rows) for axis in axes.T[variances > NEGLIGIBLE * variances[-1]]]
 
 
 def _merged(found: list[tuple[View, Segmentation]]) -> list[Cut]:
@@ -85,7 +75,7 @@ def _merged(found: list[tuple[View, Segmentation]]) -> list[Cut]:
         for edges in [[0, *own.cuts, len(view.values)]]
         for number, (cut, score) in enumerate(own.cuts.items())
     ]
-    candidates.sort(key=lambda each: (each[0].is_axis, -each[1]))
+    candidates.sort(key=lambda each: (each[0].channel is None, -each[1]))
     tolerance = _SAME_PLACE + 2 * math.log(len(found))
     rows: list[int] = []
     merged: dict[int, Cut] = {}

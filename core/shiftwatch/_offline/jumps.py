@@ -19,18 +19,18 @@ def find_jumps(values: Floats, alpha: float) -> dict[int, float]:
     """Each jump's position and its score, which is at least 1."""
     n = len(values)
     moves = np.sort(np.abs(np.diff(values)))
-    scores = np.zeros(n)
+    found = []
     lows = highs = values  # of the `run` points from each place on
     for run in range(2, min(_LONGEST_RUN, n // 2) + 1):
         lows, highs = np.minimum(lows[:-1], lows[1:]), np.maximum(highs[:-1], highs[1:])
         if run >= SHORTEST:
             gaps = np.maximum(lows[run:] - highs[:-run], lows[:-run] - highs[run:])
-            places = np.flatnonzero(gaps > 0)
-            shares = 1 - moves.searchsorted(gaps[places]) / len(moves)
-            score = run * np.log(shares) / math.log(alpha / n)
-            scores[places + run] = np.maximum(scores[places + run], score)
+            most_moves = int((alpha / n) ** (1 / run) * len(moves))  # that may be as wide as a gap
+            for place in (gaps > moves[-most_moves - 1]).nonzero()[0].tolist():
+                share = 1 - moves.searchsorted(gaps[place]) / len(moves)
+                found.append((run * math.log(share) / math.log(alpha / n), place + run))
     jumps: dict[int, float] = {}
-    for place in sorted(np.flatnonzero(scores >= 1).tolist(), key=lambda each: -scores[each]):
+    for score, place in sorted(found, reverse=True):
         if jumps.keys().isdisjoint(range(place - SHORTEST + 1, place + SHORTEST)):
-            jumps[place] = float(scores[place])
+            jumps[place] = score
     return jumps

@@ -1,40 +1,74 @@
-"""The Wasserstein test between a stretch of a series and the rest of it, on normal scores.
+"""The Wasserstein test between a stretch of a series and the rest of it, on ranks.
 
 Near N(0, 1), the mean, size and shape terms of W are the squared shifts in the means of the first
-three Hermite polynomials. Those are sums over points, so one cumulative sum serves every stretch.
-Each term is scaled to a null variance of 1. Scores come from ranks, so the null law depends on n
-alone.
+three Hermite polynomials of normal scores. Cosines of the rank add finer terms, as in Neyman's
+smooth test, which show the moves of separate modes. All are sums over points, so one cumulative sum
+serves every stretch. They come from ranks, so the null law depends on n alone.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.kernel.compiler import entry, plain_int, step
 
 # Fewer points than this are a spike, not a segment.
 SHORTEST = 3
 # Otherwise the powers of a few extreme scores would set the threshold for all stretches.
 _LARGEST_SCORE = 2.0
-# Of a N(0, 1) score that is clipped there: E z², E z⁴ and E z⁶.
-_M2, _M4, _M6 = 0.9205, 2.0798, 6.2154
-# In a stretch this long, size and shape count half. A few points have neither to speak of.
+# Enough to tell apart three modes before a change and three after it.
+_TERMS = 12
+# In a stretch this long, all terms but the mean count half: a few points have little shape.
 _HALF_WEIGHT_LENGTH = 16
-# The lengths that are tried grow by this fraction, and their starts advance by it.
-_GRID = 6
+# Lengths grow by this fraction, and starts advance by it. That is enough, as the ends then move.
+_GRID = 4
 
-
-def normal_scores(values: Floats) -> Floats:
-    """Equal values share the score of their middle rank, which makes the test more careful."""
-    return np.asarray(ndtri(_mid_ranks(values, values.argsort())))
+# The terms of each of 256 bins of ranks, with mean 0 and variance 1, and their cumulative sums.
+_RANKS = (np.arange(256)[:, np.newaxis] + 0.5) / 256
+_POWERS = ndtri(_RANKS).clip(-_LARGEST_SCORE, _LARGEST_SCORE) ** np.arange(4)
+_BASIS = np.linalg.qr(np.hstack([_POWERS, np.cos(np.pi * _RANKS * np.arange(4, _TERMS + 1))]))[0]
+_SUMS_BY_BIN = np.vstack([np.zeros(_TERMS), _BASIS[:, 1:].cumsum(axis=0) * math.sqrt(len(_RANKS))])
 
 
 def term_sums(values: Floats) -> Floats:
-    """The cumulative sums of each point's three centred terms, of shape (n + 1, 3)."""
-    return _term_sums(normal_scores(values))
+    """The cumulative sums of each point's centred terms, of shape (n + 1, terms)."""
+    return _term_sums(values, values.argsort(), _SUMS_BY_BIN)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Each point's first term: the normal score of its rank, clipped and centred."""
+    return np.diff(term_sums(values)[:, 0])
+
+
+@entry
+def strongest_stretch(sums: Floats) -> tuple[float, int, int]:
+    """The largest statistic of a stretch against the rest, and that stretch's start and stop.
+
+    There are far more short stretches than long ones, so each is discounted by the number of its
+    length that fit in the series (Dümbgen and Spokoiny, 2001).
+    """
+    n = len(sums) - 1
+    best, start, stop, length = -np.inf, 0, SHORTEST, SHORTEST
+    while length <= n - SHORTEST:
+        stride, discount = max(min(length, n - length) // _GRID, 1), _discount(length, n)
+        for place in range(0, n - length + stride, stride):
+            first = min(place, n - length)
+            statistic = _statistic(sums, first, length) - discount
+            if statistic > best:
+                best, start, stop = statistic, first, first + length
+        length += stride
+    # The grid is coarse, so each end then moves to its best place.
+    for first in range(max(stop - n + SHORTEST, 0), stop - SHORTEST + 1):
+        statistic = _statistic(sums, first, stop - first) - _discount(stop - first, n)
+        if statistic > best:
+            best, start = statistic, first
+    for last in range(start + SHORTEST, min(start + n - SHORTEST, n) + 1):
+        statistic = _statistic(sums, start, last - start) - _discount(last - start, n)
+        if statistic > best:
+            best, stop = statistic, last
+    return best, start, stop
 
 
 @entry
@@ -46,77 +80,43 @@ def split_statistics(sums: Floats) -> Floats:
     return statistics
 
 
-@entry
-def strongest_stretch(sums: Floats) -> tuple[float, int, int]:
-    """The largest statistic of a stretch against the rest, and that stretch's start and stop.
-
-    There are far more short stretches than long ones, so each is discounted by the number of its
-    length that fit in the series (Dümbgen and Spokoiny, 2001).
-    """
-    n = len(sums) - 1
-    best, start, stop = -np.inf, 0, SHORTEST
-    length = SHORTEST
-    while length <= n - SHORTEST:
-        stride, discount = max(min(length, n - length) // _GRID, 1), _discount(length, n)
-        for place in range(0, n - length + stride, stride):
-            first = min(place, n - length)
-            statistic = _statistic(sums, first, first + length) - discount
-            if statistic > best:
-                best, start, stop = statistic, first, first + length
-        length += stride
-    # The grid is coarse, so each end then moves to its best place.
-    for first in range(max(stop - n + SHORTEST, 0), stop - SHORTEST + 1):
-        statistic = _statistic(sums, first, stop) - _discount(stop - first, n)
-        if statistic > best:
-            best, start = statistic, first
-    for last in range(start + SHORTEST, min(start + n - SHORTEST, n) + 1):
-        statistic = _statistic(sums, start, last) - _discount(last - start, n)
-        if statistic > best:
-            best, stop = statistic, last
-    return best, start, stop
-
-
 @step
 def _discount(length: int, n: int) -> float:
     return 2 * math.log(n / length * n / (n - length) / 4)
 
 
 @step
-def _statistic(sums: Floats, start: int, stop: int) -> float:
-    n, length = len(sums) - 1, stop - start
-    mean = (sums[stop, 0] - sums[start, 0]) ** 2
-    others = (sums[stop, 1] - sums[start, 1]) ** 2 + (sums[stop, 2] - sums[start, 2]) ** 2
-    shorter = min(length, n - length)
+def _statistic(sums: Floats, start: int, length: int) -> float:
+    n, first, last = len(sums) - 1, np.uint64(start), np.uint64(start + length)
+    scale, shorter = n / length / (n - length), min(length, n - length)
+    mean = (sums[last, 0] - sums[first, 0]) ** 2
+    others = (sums[last, 1] - sums[first, 1]) ** 2 + (sums[last, 2] - sums[first, 2]) ** 2
+    fine = 0.0
+    if 2 * shorter >= _HALF_WEIGHT_LENGTH:  # most stretches are shorter, and would gain little
+        for term in range(3, _TERMS):
+            fine += (sums[last, term] - sums[first, term]) ** 2
+    # The fine terms count only by what exceeds twice their expected sum, as in Akaike's rule.
+    excess = max(fine * scale - 2 * (_TERMS - 3), 0.0)
     weight = shorter / (shorter + _HALF_WEIGHT_LENGTH)
-    return float(mean + weight * others) * (n / length / (n - length))
+    return float(mean * scale + weight * (others * scale + excess))
 
 
 @entry
-def _mid_ranks(values: Floats, order: NDArray[np.intp]) -> Floats:
-    """As shares of n, between 0 and 1."""
-    n = len(values)
-    ranks = np.empty(n)
-    first = 0
+def _term_sums(values: Floats, order: Integers, by_bin: Floats) -> Floats:
+    """Equal values share the mean of their ranks' terms, which makes the test more careful."""
+    n, first, scale = len(values), 0, (len(by_bin) - 1) / len(values)
+    sums, lows, highs = np.zeros((n + 1, _TERMS)), np.empty(n, np.uint16), np.empty(n, np.uint16)
     for last in range(1, n + 1):
         if last == n or values[order[last]] != values[order[first]]:
-            for place in range(first, last):
-                ranks[order[place]] = (first + last) / (2 * n)
+            for point in order[first:last]:
+                lows[point], highs[point] = (first + 0.5) * scale, (last - 0.5) * scale + 1
             first = last
-    return ranks
-
-
-@entry
-def _term_sums(scores: Floats) -> Floats:
-    n = len(scores)
-    sums = np.zeros((n + 1, 3))
-    for place in range(n):
-        z = min(max(scores[place], -_LARGEST_SCORE), _LARGEST_SCORE)
-        sums[place + 1, 0] = sums[place, 0] + z / math.sqrt(_M2)
-        sums[place + 1, 1] = sums[place, 1] + (z * z - _M2) / math.sqrt(_M4 - _M2**2)
-        sums[place + 1, 2] = sums[place, 2] + (z * z - _M4 / _M2) * z / math.sqrt(
-            _M6 - _M4**2 / _M2
-        )
-    for place in range(n + 1):
-        for term in range(3):
-            sums[place, term] -= sums[n, term] * (place / n)
+    for point in range(n):
+        low, high, share = lows[point], highs[point], 1 / (highs[point] - lows[point])
+        for term in range(_TERMS):
+            added = (by_bin[high, term] - by_bin[low, term]) * share
+            sums[point + 1, term] = sums[point, term] + added
+    for point in range(n + 1):
+        for term in range(_TERMS):
+            sums[point, term] -= sums[n, term] * (point / n)
     return sums

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from shiftwatch._errors import InputError
 from shiftwatch._offline import repeats
 from shiftwatch._offline.channels import Cut, find_all_cuts
+from shiftwatch._offline.scan import SHORTEST, split_statistics, term_sums
 from shiftwatch._results.changes import Changes
 from shiftwatch._stats import inputs
 from shiftwatch._stream import frames
 from shiftwatch._stream.arrays import Floats, Integers
-from shiftwatch._stream.contrast import Past, contrast, novelty, present
+from shiftwatch._stream.contrast import Contrast, Past, contrast, novelty, present
 from shiftwatch._stream.kernel.state import NO_TIME
 from shiftwatch._stream.points import as_numbers, as_times
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
@@ -37,7 +38,7 @@ def segment(
         values: Shape (n,) or (n, d), with n of 8 or more, or a frame. NaN is a missing value.
         timestamps: One for each row, as `Detector.update` takes them. By default a frame's own.
             Rows that share a time are repeats, and count as one point: their median.
-        alpha: The chance that a series of independent points with no change gives any event.
+        alpha: At most the chance that independent points with no change give any event.
         keys: What the repeats share in place of a time, such as a commit: one for each row, or
             the name of a frame's column.
         channels: The channels' names. By default a frame's own.
@@ -106,10 +107,11 @@ def _accounts(
         if cut.slopes and view.channel is not None:
             weights[view.channel] = np.nextafter(weights.max(), np.inf)  # the slopes are its own
         lead = int(weights.argmax())
+        contrasts[lead] = _as_shift(contrasts[lead], before[lead], after[lead])
         main, kind = contrasts[lead], kind_by_terms(contrasts[lead])
-        if cut.slopes and not view.is_axis:
+        if cut.slopes and view.channel is not None:
             kind, before_and_after = "trend", cut.slopes
-        elif view.is_axis:
+        elif view.channel is None:
             first, middle, last = view.rows.searchsorted([start, cut.row, stop])
             on_axis = contrast(view.values[first:middle], view.values[middle:last])
             if kind_by_terms(on_axis) != "level" and on_axis.effect > main.effect:
@@ -133,3 +135,19 @@ def _accounts(
             novelty=novelty(low, high, after[lead]),
             magnitude=past.measure(main.distance, main) if kind in ("level", "spread") else 0.0,
         )
+
+
+def _as_shift(measured: Contrast, before: Floats, after: Floats) -> Contrast:
+    """Describe a shift of all modes as that, even if chance took the median to another mode."""
+    old, new = np.sort(present(before)), np.sort(present(after))
+    if (count := min(len(old), len(new))) < SHORTEST:
+        return measured
+    places = np.arange(1, 2 * count, 2)
+    moves = new[places * len(new) // (2 * count)] - old[places * len(old) // (2 * count)]
+    shift = np.sort(moves)[count // 2]
+    medians_agree = abs(measured.after.median - measured.before.median - shift) < abs(shift) / 2
+    if medians_agree and kind_by_terms(measured) == "level":
+        return measured
+    # It is a shift if undoing it removes most of the difference between the ranks.
+    whole, left = (split_statistics(term_sums(np.append(old, new - each))) for each in (0, shift))
+    return contrast(before, before + shift) if left[len(old)] < whole[len(old)] / 2 else measured

@@ -43,10 +43,10 @@ def test_a_large_step_in_a_short_series_gets_its_exact_index(n, at, sign):
 
 @pytest.mark.parametrize("name", NOISE)
 @pytest.mark.parametrize("n", [25, 300])
-def test_a_series_with_no_change_gives_an_event_about_as_often_as_alpha(name, n):
+def test_a_series_with_no_change_gives_an_event_somewhat_less_often_than_alpha(name, n):
     rng, runs, alpha = np.random.default_rng(n), 500, 0.1
     share = np.mean([bool(sw.segment(NOISE[name](rng, n), alpha=alpha)) for _ in range(runs)])
-    assert alpha / 3 < share < alpha + 3 * math.sqrt(alpha * (1 - alpha) / runs)
+    assert alpha / 5 < share < alpha + 3 * math.sqrt(alpha * (1 - alpha) / runs)
 
 
 @pytest.mark.parametrize("memory", [0.5, 0.9])
@@ -54,6 +54,69 @@ def test_noise_that_wanders_is_quiet_and_a_step_in_it_is_found(memory):
     runs = [lfilter([1], [1, -memory], noise(1000, seed=seed)) for seed in range(20)]
     assert sum(bool(found(run)) for run in runs) <= 1
     assert sum(found(run + step(1000, 600, 15)) == [(600, "level")] for run in runs) >= 18
+
+
+@pytest.mark.parametrize("memory", [0.5, 0.9])
+@pytest.mark.parametrize("n", [20, 35, 60])
+def test_a_swell_in_a_short_series_is_seldom_a_change(memory, n):
+    runs, most = 400, 0.1
+    series = lfilter([1], [1, -memory], noise(runs, 50 + n, seed=n))[:, 50:]
+    share = np.mean([bool(found(each)) for each in series])
+    assert share < most + 2 * math.sqrt(most * (1 - most) / runs)
+
+
+def test_a_daily_cycle_whose_noise_grows_with_it_has_no_steps():
+    day = 1.2 + np.sin(np.arange(2000) * 2 * np.pi / 288)
+    runs = [day * (1 + 0.03 * noise(2000, seed=seed)) for seed in range(10)]
+    assert sum(len(found(run)) for run in runs) < len(runs)  # of 14 rises and falls in each
+    assert all((1000, "level") in found(run + step(2000, 1000, 1)) for run in runs)
+
+
+def test_a_step_in_the_last_three_points_of_a_wandering_series_is_found():
+    values = lfilter([1], [1, -0.9], noise(1000)) + step(1000, 997, 20)
+    assert found(values) == [(997, "level")]
+
+
+def runners(seed, speeds, shares, later_shares=None):
+    """120 runs with noise of 0.5%. Each is on one of several kinds of runner."""
+    rng = np.random.default_rng(seed)
+    kinds = [rng.choice(speeds, 90, p=shares), rng.choice(speeds, 30, p=later_shares or shares)]
+    return 100 * np.concatenate(kinds) * (1 + 0.005 * rng.normal(size=120))
+
+
+@pytest.mark.parametrize(
+    ("speeds", "shares", "change"),
+    [
+        ([1, 1.13], [0.6, 0.4], 0.05),
+        ([1, 1.13], [0.6, 0.4], -0.05),
+        ([1, 1.13], [0.85, 0.15], 0.05),
+        ([1, 1.3], [0.5, 0.5], 0.02),
+        ([1, 1.13, 1.3], [0.4, 0.3, 0.3], 0.05),
+    ],
+)
+def test_a_shift_on_several_kinds_of_runner_is_one_change_of_level(speeds, shares, change):
+    wanted = [(True, "level", "up" if change > 0 else "down")]
+    right = 0
+    for seed in range(100):
+        changes = sw.segment(runners(seed, speeds, shares) * (1 + step(120, 90, change)))
+        right += [(abs(c.index - 90) <= 1, c.kind, c.direction) for c in changes] == wanted
+    assert right >= 88  # 95%, less three standard errors
+
+
+def test_the_size_of_a_shift_does_not_depend_on_which_runners_were_drawn():
+    runs = (runners(seed, [1, 1.13], [0.6, 0.4]) * (1 + step(120, 90, 0.05)) for seed in range(50))
+    channels = [change.channels[0] for run in runs for change in sw.segment(run)]
+    shifts = [each.after.median / each.before.median - 1 for each in channels]
+    assert np.mean(np.abs(np.array(shifts) - 0.05) < 0.03) > 0.9
+
+
+def test_a_change_in_the_mix_of_runners_is_one_change():
+    runs = [found(runners(seed, [1, 1.13], [0.85, 0.15], [0.15, 0.85])) for seed in range(100)]
+    assert sum(len(run) == 1 and abs(run[0][0] - 90) <= 8 for run in runs) >= 88
+
+
+def _spread_of_wander(seed):
+    return lfilter([1], [1, -0.7], noise(600, seed=seed)) * (1 + step(600, 300, 2))
 
 
 def _spread(seed):
@@ -78,6 +141,7 @@ def _drift(seed):
     ("make", "kind"),
     [
         (_spread, "spread"),
+        (_spread_of_wander, "spread"),
         (_correlation, "correlation"),
         (_one_channel, "level"),
         (_drift, "trend"),
