@@ -31,7 +31,7 @@ def among_independent(values: Floats, edges: list[int], jumps: Cuts, alpha: floa
     """Keep a cut if its two sides differ, and a swell of stationary noise explains that worse."""
     n = len(values)
     needed = null.thresholds(n, alpha * (2 - alpha))  # for either of a stretch's two ends
-    # Bartlett's correction, for the level, the step, its place, σ and the swell's persistence.
+    # A χ² test, stricter for few points as it fits five numbers: two levels, a place, σ and AR(1).
     least_margin = chdtri(1, alpha) * (1 + 5 / n)
 
     def score(start: int, cut: int, stop: int) -> float:
