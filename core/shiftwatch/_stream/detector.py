@@ -19,7 +19,7 @@ from shiftwatch._stream.excursions import explain_excursion
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.state import WARM_UP, State
 from shiftwatch._stream.layout import grow, plan_for
-from shiftwatch._stream.memory import Plan
+from shiftwatch._stream.memory import Location, Plan
 from shiftwatch._stream.method import Method
 from shiftwatch._stream.outlook import outlook
 from shiftwatch._stream.points import as_numbers, as_points, as_times
@@ -31,8 +31,9 @@ from shiftwatch._stream.settings import (
     listed_names,
     min_change_warning,
 )
+from shiftwatch._stream.stops import take_stop
 
-_JOB = struct.Struct("=qqq8x")
+_JOB, _LOCATION = struct.Struct("=qqq8x"), struct.Struct("=qq")
 
 
 @lru_cache(maxsize=SETTINGS_CACHED)
@@ -125,24 +126,27 @@ class Detector:
 
     def _take(self, points: Floats, times: Integers) -> list[ChangePoint]:
         changes, row = [], 0
-        while (row := self._method.advance(_JOB.unpack(self._job)[:2], points, times, row)) >= 0:
+        while (
+            row := self._method.advance(_LOCATION.unpack_from(self._job), points, times, row)
+        ) >= 0:
             changes += self._inspect()
         return changes
 
     def _inspect(self) -> list[ChangePoint]:
-        stream = self._stream
-        if stream["needs"]:
-            self._move_to(*grow(self._settings, self._plan, self._block))
+        location = _LOCATION.unpack_from(self._job)
+        needs, unit_changed, excursion_due, due = take_stop(location)
+        if needs:
+            self._move_to(*grow(self._plan, self._block, needs))
             return []
-        if self._settings.counter and stream["unit_changed"]:
+        if unit_changed:
             self._start_over()
             return []
-        due, stream["excursion_due"] = int(stream["excursion_due"]), -1
-        return self._findings(self._state, due)
+        return self._findings(location, excursion_due, due)
 
-    def _findings(self, state: State, excursion_due: int) -> list[ChangePoint]:
+    def _findings(self, location: Location, excursion_due: int, due: int) -> list[ChangePoint]:
         """A plain detector reports lasting changes only."""
-        return [change] if (change := self._method.inspect(state)) else []
+        change = self._method.inspect(location, lambda: self._state, due)
+        return [change] if change else []
 
     def _start_over(self) -> None:
         """Learn a counter again from its last readings, because its rate has a new unit."""
@@ -283,17 +287,17 @@ class ExcursionDetector(QuietDetector):
         """Have a new detector give its first point this index."""
         self._stream["count"] = index
 
-    def _findings(self, state: State, excursion_due: int) -> list[ChangePoint]:
+    def _findings(self, location: Location, excursion_due: int, due: int) -> list[ChangePoint]:
         is_due = excursion_due >= 0 and not self.skips_excursions
-        excursion = explain_excursion(state, excursion_due, self._settings) if is_due else None
-        found = [excursion, self._method.inspect(state)]
-        return [self._with_outlook(state, each) for each in found if each]
-
-    def _with_outlook(self, state: State, change: ChangePoint) -> ChangePoint:
-        if change.routine or not change.magnitude:  # it is no evidence
-            return change
-        channel = channel_names(self._settings).index(change.channels[0].name)
-        return replace(change, _outlook=outlook(state, change, channel))
+        excursion = explain_excursion(location, excursion_due, self._settings) if is_due else None
+        found = ([excursion] if excursion else []) + super()._findings(location, excursion_due, due)
+        for change in found:
+            if change.magnitude and not change.routine:  # it is evidence
+                channel = channel_names(self._settings).index(change.channels[0].name)
+                # No one else has the event yet, and a copy would cost as much as making it.
+                known = outlook(self._plan, self._block, change, channel)
+                object.__setattr__(change, "_outlook", known)
+        return found
 
 
 def detect(

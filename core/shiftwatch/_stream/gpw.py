@@ -11,10 +11,9 @@ from shiftwatch._stream.contrast import Past, contrast, novelty
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.history import Stretch, since
 from shiftwatch._stream.kernel.moments import fill_window
-from shiftwatch._stream.kernel.state import State
-from shiftwatch._stream.memory import Location
+from shiftwatch._stream.measurement.quoting import contrast_at
+from shiftwatch._stream.memory import Location, StateReader
 from shiftwatch._stream.method import Method
-from shiftwatch._stream.quoting import quoted_each
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings
 
@@ -48,7 +47,8 @@ class Gpw(Method):
     ) -> int:
         return fill_window(location, points, times, row, self.settings.window, examine)
 
-    def inspect(self, state: State) -> ChangePoint | None:
+    def inspect(self, location: Location, read_state: StateReader, due: int) -> ChangePoint | None:
+        state = read_state()
         if not state.stream["has_stopped"][0]:
             return None
         state.stream["has_stopped"] = False
@@ -61,7 +61,7 @@ class Gpw(Method):
         score, projection = self._test(points.values, earlier_covariance, state.covariance)
         if score <= 1:
             return None
-        account = self._explain(points, score, projection)
+        account = self._explain(location, points, score, projection)
         if account.main.effect < self.settings.min_effect:
             return None
         return change_point(account, points.last, self.settings)
@@ -83,11 +83,13 @@ class Gpw(Method):
         scores = (differences**2).mean(axis=1) / variances / self._threshold
         return float(scores.max()), projections[scores.argmax()]
 
-    def _explain(self, points: Stretch, score: float, projection: Floats) -> Account:
+    def _explain(
+        self, location: Location, points: Stretch, score: float, projection: Floats
+    ) -> Account:
         window = self.settings.window
         contrasts = [
-            contrast(values[:window], values[window:], expected[window:])
-            for values, expected in zip(points.values, points.expected, strict=True)
+            contrast_at(location, channel, points.first, points.first + window)
+            for channel in range(self.settings.dim)
         ]
         weights = np.array([each.effect**2 for each in contrasts])
         main = contrasts[int(weights.argmax())]
@@ -99,17 +101,18 @@ class Gpw(Method):
                 weights, correlations = most_changed_pair(
                     points.values, window, np.ones(len(weights))
                 )
-        old, new = np.split(points.values[int(weights.argmax())], 2)
-        past = Past(main.before.median, float(np.ptp(old)), 0.0, int(points.first) + window)
+        old, new = points.values[weights.argmax()].reshape(2, window)
+        low, high = float(old.min()), float(old.max())
+        past = Past(main.old_median, high - low, 0.0, points.first + window)
         return Account(
             kind=kind,
             index=int(points.indices[window]),
             time=int(points.times[window]),
             score=score,
-            contrasts=quoted_each(contrasts, points, window),
+            contrasts=contrasts,
             weights=weights,
             main=main,
             before_and_after=correlations,
-            novelty=novelty(float(old.min()), float(old.max()), new),
+            novelty=novelty(low, high, new),
             magnitude=past.measure(main.distance, main) if kind in ("level", "spread") else 0.0,
         )

@@ -6,9 +6,8 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.kernel.peaks import MAGNITUDE_BITS
-from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.stamps import LOW_BITS, MILLISECOND, SHORT_INDEX_BITS
-from shiftwatch._stream.kernel.state import EMPTY_BIN, EXPECTATIONS_KEPT, State
+from shiftwatch._stream.kernel.state import EMPTY_BIN, State
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,16 +17,10 @@ class Stretch:
     first: int  # the position of the oldest
     indices: Integers  # (n,)
     times: Integers  # (n,)
-    values: Floats  # (d, n), NaN where missing
-    expected: Floats  # (d, n), what a pattern took off the values; NaN where that is forgotten
+    values: Floats  # (d, n) less what a pattern expected; NaN where missing
 
     def __len__(self) -> int:
         return len(self.indices)
-
-    @property
-    def as_sent(self) -> Floats:
-        """The values with the pattern put back, of shape (d, n)."""
-        return self.values + self.expected
 
     @property
     def last(self) -> tuple[int, int]:
@@ -40,14 +33,7 @@ def since(state: State, position: int) -> Stretch:
     stream, capacity = state.stream[0], state.values.shape[1]
     stored, count = int(stream["stored"]), int(stream["count"])
     first = max(position, stored - capacity + 1, 0)
-    positions = np.arange(first, stored)
-    slots = positions % capacity
-    expected = state.expected.take(positions % EXPECTATIONS_KEPT, axis=1)
-    is_plain = (state.channels["pattern"] == NO_PATTERN)[:, np.newaxis] & (
-        positions >= state.channels["comparable_from"][:, np.newaxis]
-    )
-    older = np.s_[:, : 1 - EXPECTATIONS_KEPT]  # as in the history, one slot is spare
-    expected[older] = np.where(is_plain[older], 0.0, np.nan)
+    slots = np.arange(first, stored) % capacity
     values = state.values.take(slots, axis=1)
     if len(state.times):
         indices = count - (count - state.indices[slots].astype(np.int64) & LOW_BITS)
@@ -56,7 +42,7 @@ def since(state: State, position: int) -> Stretch:
         stamps, latest = state.short_stamps.take(slots), int(stream["last_time"]) // MILLISECOND
         indices = count - (count - stamps["index"].astype(np.int64) & SHORT_INDEX_BITS)
         times = (latest - (latest - stamps["time"].astype(np.int64) & LOW_BITS)) * MILLISECOND
-    return Stretch(first, indices, times, values, expected)
+    return Stretch(first, indices, times, values)
 
 
 def bin_means(state: State, channel: int, numbers: Integers) -> Floats:

@@ -15,7 +15,6 @@ from shiftwatch._stream.kernel.state import (
     LONGEST_WINDOW,
     MORE_CYCLES,
     MORE_SCALES,
-    NOTHING,
     SCALE_WIDTHS,
     WARM_UP,
     WIDE_STAMPS,
@@ -24,7 +23,7 @@ from shiftwatch._stream.kernel.state import (
     Shape,
     State,
 )
-from shiftwatch._stream.memory import Plan, plan_of
+from shiftwatch._stream.memory import Plan, moved, plan_of
 from shiftwatch._stream.settings import DAY, SETTINGS_CACHED, Settings, season_seconds
 
 _SECOND = 10**9  # nanoseconds
@@ -49,24 +48,22 @@ def first_room(settings: Settings) -> Room:
     return Room(1 if shape.cycle.by_clock else shape.cycle.kept, shape.room.scales - 1, False)
 
 
-def grow(settings: Settings, plan: Plan, block: Bytes) -> tuple[Plan, Bytes]:
+def grow(plan: Plan, block: Bytes, needs: int) -> tuple[Plan, Bytes]:
     """Copy a state to a block that has the room that it needs."""
-    old, room = plan.state_in(block), plan.shape.room
-    needs, old.stream["needs"] = old.stream["needs"][0], NOTHING
+    room = plan.shape.room
     if needs == MORE_CYCLES:
         room = room._replace(cycles=min((room.cycles // WEEK + 1) * WEEK, plan.shape.cycle.kept))
     elif needs == MORE_SCALES:
         room = room._replace(scales=room.scales + 1)
     else:
         room = room._replace(has_wide_stamps=True)
-    plan = plan_for(settings, room)
-    new = plan.state_in(block := plan.new_block())
-    copy_arrays(old._asdict(), new)
-    if needs == WIDE_STAMPS:
-        points = since(old, 0)
+    new_plan = plan_of(plan.shape._replace(room=room))
+    new_block = moved(block, plan, new_plan)
+    if needs == WIDE_STAMPS and plan.places["stream"].view(block)["stored"][0]:
+        points, new = since(plan.state_in(block), 0), new_plan.state_in(new_block)
         slots = (points.first + np.arange(len(points))) % len(new.times)
         new.indices[slots], new.times[slots] = points.indices, points.times
-    return plan, block
+    return new_plan, new_block
 
 
 def copy_arrays(arrays: Mapping[str, NDArray[Any]], state: State) -> None:

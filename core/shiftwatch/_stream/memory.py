@@ -1,7 +1,9 @@
 """A state's arrays in one block of memory, which is quick to make, to save and to point to."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import accumulate
+from math import prod
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -14,6 +16,8 @@ _ALIGNMENT = 8
 
 # See kernel/locations.py. It holds for as long as the block and the plan live.
 Location: TypeAlias = tuple[int, int]
+# Gives the views of a state's arrays, which are slow to make and seldom needed.
+StateReader: TypeAlias = Callable[[], State]
 
 
 class Place(NamedTuple):
@@ -64,3 +68,27 @@ class Plan:
 
 
 plan_of = lru_cache(maxsize=128)(Plan)
+
+
+def moved(block: Bytes, old: Plan, new: Plan) -> Bytes:
+    """A block of another plan, in which each array begins with what it held."""
+    larger = new.new_block()
+    source, target = block.data, larger.data
+    for old_span, new_span in _shared_spans(old, new):
+        target[new_span] = source[old_span]
+    return larger
+
+
+@lru_cache(maxsize=128)
+def _shared_spans(old: Plan, new: Plan) -> list[tuple[slice, slice]]:
+    """The runs of bytes that two plans share, for arrays that differ in their first two axes."""
+    runs: list[list[int]] = []  # the old offset, the new one, and the length
+    for before, after in zip(old.places.values(), new.places.values(), strict=True):
+        old_row, new_row = (each.dtype.itemsize * prod(each.shape[1:]) for each in (before, after))
+        for row in range(min(before.shape[0], after.shape[0])):
+            source, target = before.offset + row * old_row, after.offset + row * new_row
+            if runs and source - runs[-1][0] == target - runs[-1][1] == runs[-1][2]:
+                runs[-1][2] += min(old_row, new_row)
+            else:
+                runs.append([source, target, min(old_row, new_row)])
+    return [(slice(source, source + n), slice(target, target + n)) for source, target, n in runs]

@@ -6,9 +6,9 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.events import ChangePoint
-from shiftwatch._stream.kernel.state import CONFIG, State
+from shiftwatch._stream.kernel.state import CONFIG
 from shiftwatch._stream.layout import first_room, plan_for
-from shiftwatch._stream.memory import Location
+from shiftwatch._stream.memory import Location, StateReader
 from shiftwatch._stream.settings import Settings
 
 # Larger values are clipped, so that sums stay finite: of squares for `gpw`, and else of values.
@@ -49,5 +49,5 @@ class Method(ABC):
         """
 
     @abstractmethod
-    def inspect(self, state: State) -> ChangePoint | None:
-        """Look closely at the stream, where `advance` stopped."""
+    def inspect(self, location: Location, read_state: StateReader, due: int) -> ChangePoint | None:
+        """Look closely at the stream, where `advance` stopped. `due` is as in `STREAM`."""

@@ -17,6 +17,7 @@ NO_TIMES: Integers = np.empty(0, dtype=np.int64)
 _FLOAT = np.dtype(np.float64)
 _NANOSECONDS = np.dtype("datetime64[ns]")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
 _MAX_SECONDS = 9.2e9  # what 64 bits of nanoseconds can hold: the years 1678 to 2261
 
 
@@ -79,7 +80,7 @@ def as_times(timestamps: object, count: int) -> Integers:
 
 def as_datetime(nanoseconds: int) -> datetime | None:
     """A stored timestamp as a UTC datetime."""
-    return None if nanoseconds == NO_TIME else _EPOCH + timedelta(microseconds=nanoseconds // 1000)
+    return None if nanoseconds == NO_TIME else _EPOCH + _MICROSECOND * (nanoseconds // 1000)
 
 
 def _in_kernel_layout(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Assemble the event for a change that a method has found."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from shiftwatch._stream.settings import Settings, channel_names
 from shiftwatch._stream.summary import Circumstances, Facts, Summary
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Account:
     """What changed at an index and a time."""
 
@@ -21,18 +22,13 @@ class Account:
     time: int
     score: float
     contrasts: list[Contrast]  # one for each channel
-    weights: Floats  # how much each channel contributed
+    weights: Floats | list[float]  # how much each channel contributed
     main: Contrast  # gives the effect and the terms: the first channel's, or an axis's
     before_and_after: tuple[float, float] = (0.0, 0.0)  # the slopes, or the correlations
     circumstances: Circumstances = Circumstances()  # noqa: RUF009
     novelty: float
     magnitude: float
     routine: bool = False
-
-    @property
-    def ranking(self) -> list[int]:
-        """The channels' numbers, largest contribution first."""
-        return [int(number) for number in np.argsort(-self.weights, kind="stable")]
 
 
 def kind_by_terms(contrast: Contrast) -> Kind:
@@ -65,36 +61,37 @@ def most_changed_pair(
 
 def change_point(account: Account, detected: tuple[int, int], settings: Settings) -> ChangePoint:
     """The event for an account. `detected` is the index and the time at which it is raised."""
-    names, total, ranking = channel_names(settings), float(account.weights.sum()), account.ranking
+    return ChangePoint(**event_fields(account, detected, settings))
+
+
+def event_fields(account: Account, detected: tuple[int, int], settings: Settings) -> dict[str, Any]:
+    """The fields that a change and an excursion share."""
+    names, weights = channel_names(settings), list(map(float, account.weights))
+    ranking, total = sorted(range(len(names)), key=weights.__getitem__, reverse=True), sum(weights)
+    channels, subjects = [], []
+    for channel_index in ranking:
+        name, contrast = names[channel_index], account.contrasts[channel_index]
+        share = weights[channel_index] / total if total else 1 / len(names)
+        channels.append(ChannelChange(name, share, contrast.before, contrast.after))
+        subjects.append(f"the rate of {name}" if settings.counter else name)
     lead = account.contrasts[ranking[0]]
     facts = Facts(account.kind, lead, account.before_and_after, account.circumstances)
-    subjects = [
-        f"the rate of {names[each]}" if settings.counter else names[each] for each in ranking
-    ]
-    return ChangePoint(
-        index=account.index,
-        time=as_datetime(account.time),
-        detected_index=detected[0],
-        detected_time=as_datetime(detected[1]),
-        kind=account.kind,
-        direction=facts.direction,
-        score=float(account.score),
-        effect=account.main.effect,
-        terms=account.main.shares,
-        channels=tuple(
-            ChannelChange(
-                name=names[number],
-                share=float(account.weights[number]) / total if total else 1 / len(names),
-                before=account.contrasts[number].before,
-                after=account.contrasts[number].after,
-            )
-            for number in ranking
-        ),
-        summary=Summary.of(facts, subjects),
-        novelty=account.novelty,
-        magnitude=account.magnitude,
-        routine=account.routine,
-    )
+    return {
+        "index": account.index,
+        "time": as_datetime(account.time),
+        "detected_index": detected[0],
+        "detected_time": as_datetime(detected[1]),
+        "kind": account.kind,
+        "direction": facts.direction,
+        "score": float(account.score),
+        "effect": account.main.effect,
+        "terms": account.main.shares,
+        "channels": tuple(channels),
+        "summary": Summary.of(facts, subjects),
+        "novelty": account.novelty,
+        "magnitude": account.magnitude,
+        "routine": account.routine,
+    }
 
 
 def _correlations(values: Floats) -> Floats:

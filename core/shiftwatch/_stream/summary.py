@@ -3,8 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from shiftwatch._stream.contrast import Contrast
 from shiftwatch._stream.events import Direction, Kind
+from shiftwatch._stream.measurement.comparison import (
+    FORGOTTEN,
+    MOVED,
+    STAYED,
+    Contrast,
+    median_follows,
+)
 from shiftwatch._wording.numbers import PLAIN, Unit
 
 LARGEST_PERCENTAGE = 999
@@ -18,7 +24,7 @@ class Circumstances(NamedTuple):
         has_pattern: The change is one against the series' usual pattern.
         is_return: The change undoes an earlier one.
         interval: The seconds from one point to the next, or 0 if there is no clock.
-        duration: The seconds since the change.
+        duration: The seconds for which the change has held.
     """
 
     has_pattern: bool = False
@@ -43,11 +49,15 @@ class Facts(NamedTuple):
     @property
     def direction(self) -> Direction:
         contrast = self.contrast
-        old, new = {
-            "level": contrast.means,
-            "spread": (contrast.before.spread, contrast.after.spread),
-            "shape": (0.0, contrast.skew),
-        }.get(self.kind, self.before_and_after)
+        match self.kind:
+            case "level":
+                old, new = contrast.old_mean, contrast.new_mean
+            case "spread":
+                old, new = contrast.old_spread, contrast.new_spread
+            case "shape":
+                old, new = 0.0, contrast.skew
+            case _:
+                old, new = self.before_and_after
         return "up" if new > old else "down"
 
     def sentence(self, subjects: Sequence[str], unit: Unit = PLAIN) -> str:
@@ -57,7 +67,7 @@ class Facts(NamedTuple):
             case "level":
                 return _of_level(name, contrast, self.circumstances, unit)
             case "spread":
-                moved = _moved(contrast.before.spread, contrast.after.spread, unit)
+                moved = _moved(contrast.old_spread, contrast.new_spread, unit)
                 return f"the spread of {name} {moved}"
             case "shape":
                 return _of_shape(name, contrast, unit)
@@ -82,15 +92,19 @@ class Summary(str):
 
 def _of_level(name: str, contrast: Contrast, circumstances: Circumstances, unit: Unit) -> str:
     """``p50 rose from 120 to 171 (+42%)``"""
-    old, new = contrast.before.median, contrast.after.median
-    stayed = contrast.course == "stayed"
-    if contrast.course != "moved" and not contrast.is_expectation:
+    old, new = contrast.old_median, contrast.new_median
+    if contrast.course == FORGOTTEN:
+        move = contrast.new_mean - contrast.old_mean
+        verb = "rose" if move > 0 else "fell"
+        return f"{name} {verb} by {unit.text(abs(move))}, against its usual pattern"
+    stayed = contrast.course == STAYED
+    if contrast.course != MOVED and not contrast.is_expectation:
         verb = "is still at" if stayed else "is at"
         remark = "less unusual" if circumstances.is_return else "more than was expected"
         return f"{name} {verb} {unit.text(new)}, which is {remark} at this time"
-    if not contrast.median_follows:
-        name, (old, new) = f"the mean of {name}", contrast.means
-    if contrast.course == "moved":
+    if not median_follows(contrast):
+        name, (old, new) = f"the mean of {name}", (contrast.old_mean, contrast.new_mean)
+    if contrast.course == MOVED:
         return f"{name} {_moved(old, new, unit)}"
     verb, (expected, actual) = "stayed at" if stayed else "was at", unit.pair(old, new)
     return f"{name} {verb} {actual}, where {expected} was expected at this time"
@@ -98,8 +112,8 @@ def _of_level(name: str, contrast: Contrast, circumstances: Circumstances, unit:
 
 def _of_shape(name: str, contrast: Contrast, unit: Unit) -> str:
     """``the distribution of p50 changed shape around 120, and leans more to high values``"""
-    sentence = f"the distribution of {name} changed shape around {unit.text(contrast.after.median)}"
-    if abs(contrast.skew) < 0.15 * contrast.before.spread:
+    sentence = f"the distribution of {name} changed shape around {unit.text(contrast.new_median)}"
+    if abs(contrast.skew) < 0.15 * contrast.old_spread:
         return sentence
     return f"{sentence}, and leans more to {'high' if contrast.skew > 0 else 'low'} values"
 
@@ -121,11 +135,9 @@ def _of_trend(name: str, facts: Facts, unit: Unit) -> str:
         period, points = lasted[-1], _PERIODS[lasted[-1]] / circumstances.interval
     pace = f"by {unit.text(abs(new) * points, 2)} {period}"
     if new == 0:
-        text = (
-            f"stopped {'rising' if old > 0 else 'falling'}, at {unit.text(contrast.after.median)}"
-        )
+        text = f"stopped {'rising' if old > 0 else 'falling'}, at {unit.text(contrast.new_median)}"
     elif old == 0 or (old > 0) != (new > 0):
-        level = f" from {unit.text(contrast.before.median)}" if contrast.course == "moved" else ""
+        level = f" from {unit.text(contrast.old_median)}" if contrast.course == MOVED else ""
         text = f"began to {'rise' if new > 0 else 'fall'}{level}, {pace}"
     else:
         verb = "rising" if new > 0 else "falling"

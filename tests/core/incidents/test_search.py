@@ -123,6 +123,12 @@ def test_clocks_totals_and_tiny_moves_of_flat_gauges_are_no_evidence():
     assert find(series) == []
 
 
+def test_a_running_total_that_leaps_is_no_evidence():
+    total = np.cumsum(np.random.default_rng(0).poisson(5, 2000)) + 20_000 * (np.arange(2000) > 900)
+    assert 901 in [change.index for change in sw.detect(total)]
+    assert find({"total": total}) == []
+
+
 def test_a_few_more_of_a_count_weigh_less_than_many_or_than_a_flag():
     few, many, flag = (sw.detect([0] * 900 + [level] * 9)[0].magnitude for level in (2, 2000, 1))
     assert few < 2 < 5 < min(many, flag)

@@ -7,11 +7,9 @@ from shiftwatch._stream.adaptive.thresholds import threshold
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.examination.inspection import ROW, watch_each
-from shiftwatch._stream.history import since
-from shiftwatch._stream.kernel.state import CHANGES_KEPT, UNREPORTED, WARM_UP, State
-from shiftwatch._stream.memory import Location
+from shiftwatch._stream.kernel.state import WARM_UP
+from shiftwatch._stream.memory import Location, StateReader
 from shiftwatch._stream.method import Method
-from shiftwatch._stream.report import change_point
 from shiftwatch._stream.settings import Settings
 
 
@@ -33,14 +31,5 @@ class Adaptive(Method):
         watch_each(jobs, points, times, examine)
         return int(jobs.item(ROW))
 
-    def inspect(self, state: State) -> ChangePoint | None:
-        stream = state.stream[0]
-        due, stream["due"] = int(stream["due"]), -1
-        if due < 0:
-            return None
-        number, slot = divmod(due, CHANGES_KEPT)
-        change = state.changes[number, slot]
-        points = since(state, int(change["position"]) - int(change["reference"]))
-        account = explain(state, number, change, points)
-        change["due"] = UNREPORTED
-        return change_point(account, points.last, self.settings)
+    def inspect(self, location: Location, read_state: StateReader, due: int) -> ChangePoint | None:
+        return explain(location, read_state, due, self.settings) if due >= 0 else None

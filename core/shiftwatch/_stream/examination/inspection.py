@@ -1,17 +1,12 @@
 """Do whatever the screen stopped for: examine alarms, refit forecasts, and review open changes."""
 
-import numpy as np
-
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.examination.channels import examine_channel
 from shiftwatch._stream.examination.findings import accept
 from shiftwatch._stream.examination.projections import examine_axis, forget_covariance
 from shiftwatch._stream.examination.regimes import NEVER, renew_forecast
 from shiftwatch._stream.examination.review import next_review, review
-from shiftwatch._stream.examination.samples import despike
-from shiftwatch._stream.examination.series import oldest_held, values_between
 from shiftwatch._stream.kernel.compiler import (
-    allocating_step,
     entry,
     inlined_step,
     plain_int,
@@ -20,7 +15,6 @@ from shiftwatch._stream.kernel.compiler import (
 from shiftwatch._stream.kernel.locations import prefetch, state_at
 from shiftwatch._stream.kernel.screen import screen
 from shiftwatch._stream.kernel.state import (
-    BUCKETS_KEPT,
     BUSIEST_BYTES,
     CHANGES_KEPT,
     JUMP,
@@ -85,8 +79,6 @@ def _inspect(state: State) -> None:
     for number in range(dim):
         renew_forecast(state, number)
     stream.due = _plan_next_visit(state)
-    if stream.due >= 0:
-        _find_past_range(state, stream.due // CHANGES_KEPT, stream.due % CHANGES_KEPT)
 
 
 @rare_step
@@ -134,20 +126,3 @@ def _plan_next_visit(state: State) -> int:
     if waiting > 1:
         stream.visit_at = stream.stored
     return chosen
-
-
-@allocating_step
-def _find_past_range(state: State, number: int, slot: int) -> None:
-    """Note the range that a channel had shown before a change, spikes apart."""
-    position = state.changes[number, slot].position
-    low = np.inf
-    high = -np.inf
-    points = plain_int(0)
-    for value in despike(values_between(state, number, points, points, position)):
-        low, high = min(low, value), max(high, value)
-    for scale in range(1, len(SCALE_WIDTHS)):
-        width = SCALE_WIDTHS[scale]
-        for place in range(oldest_held(state, number, scale) // width, position // width):
-            bucket = state.buckets[number, scale - 1, place % BUCKETS_KEPT]
-            low, high = min(low, bucket.low), max(high, bucket.high)
-    state.stream[0].past_low, state.stream[0].past_high = low, high

@@ -51,24 +51,6 @@ def mean_gap(values: Floats) -> float:
     return total / (len(values) - 1)
 
 
-@entry
-def compare_sorted(old: Floats, new: Floats) -> tuple[float, float, float, float, float, float]:
-    """Each sorted sample's mean and standard deviation, and the size and shape terms of W.
-
-    For those, both quantile functions are read at the shorter sample's points.
-    """
-    count = min(len(old), len(new))
-    first, second, gaps = np.empty(count), np.empty(count), np.empty(count)
-    for place in range(count):
-        first[place] = old[(2 * place + 1) * len(old) // (2 * count)]
-        second[place] = new[(2 * place + 1) * len(new) // (2 * count)]
-        gaps[place] = second[place] - first[place]
-    correction = (count - 1) / count
-    size = (deviation(second) - deviation(first)) ** 2 * correction
-    shape = max(deviation(gaps) ** 2 * correction - size, 0.0)
-    return mean(old), deviation(old), mean(new), deviation(new), size, shape
-
-
 @allocating_step
 def copied(values: Floats) -> Floats:
     copy = np.empty(len(values))

@@ -86,9 +86,6 @@ STREAM = _record(
     alarm_term="<i8",
     alarm_window="<i8",
     alarm_evidence="<f8",
-    # The range that the channel had shown before the change that is due to be reported.
-    past_low="<f8",
-    past_high="<f8",
     visit_at="<i8",  # the position at which a refit, a review or a report is next due
 )
 

@@ -1,0 +1,1 @@
+"""Compiled code that works out the numbers of an event."""
