@@ -1,5 +1,6 @@
 """What a detector knew when it reported a change, by which an incident tells when that is over."""
 
+import statistics
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def outlook(plan: Plan, block: Bytes, change: ChangePoint, channel: int) -> dict
     if len(before := present(points.values[channel, points.indices < change.index])):
         step = cycle / _STEPS_IN_A_CYCLE
         times = now + step * np.arange(_STEPS_IN_A_CYCLE + 1)
-        levels = np.median(before) + np.interp(times, *pattern)
+        levels = statistics.median(before.tolist()) + np.interp(times, *pattern)
         if np.isfinite(levels).all():
-            found["usual"] = [now, step, [float(f"{level:.6g}") for level in levels]]
+            found["usual"] = [now, step, [float(f"{level:.6g}") for level in levels.tolist()]]
     return found

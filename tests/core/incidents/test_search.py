@@ -129,6 +129,16 @@ def test_a_running_total_that_leaps_is_no_evidence():
     assert find({"total": total}) == []
 
 
+def test_one_more_replica_is_no_incident():
+    assert find({"replicas": 3.0 + (np.arange(2000) > 900)}) == []
+
+
+def test_the_drops_of_a_young_sawtooth_are_no_incident():
+    heap = 10_000 + np.arange(3000) % 400 + np.random.default_rng(0).normal(size=3000)
+    assert 400 in [change.index for change in sw.detect(heap)]
+    assert find({"heap": heap}) == []
+
+
 def test_a_few_more_of_a_count_weigh_less_than_many_or_than_a_flag():
     few, many, flag = (sw.detect([0] * 900 + [level] * 9)[0].magnitude for level in (2, 2000, 1))
     assert few < 2 < 5 < min(many, flag)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats, Record
+from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.examination.level import LOCAL_VALUES
-from shiftwatch._stream.kernel.compiler import entry, inlined_step, plain_int, step
+from shiftwatch._stream.kernel.compiler import entry, plain_int, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.locations import state_at
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
@@ -76,7 +76,7 @@ def measure_change(location: tuple[int, int], lead: int, slot: int, channel: int
     before, after = samples_of(state, channel, is_lead, change, points)
     level_now = level_now if has_points else median(after)
     contrast = with_expected(compare(before, after), points)
-    kind, novelty, magnitude = _kind(change, contrast, before, points.start), 0.0, 0.0
+    kind, novelty, magnitude = _kind(change, contrast, points.start), 0.0, 0.0
     if is_lead:
         low, high = past_range(state, lead, position)
         novelty = distance_outside(low, high, level_now)
@@ -106,20 +106,16 @@ def measure_change(location: tuple[int, int], lead: int, slot: int, channel: int
     )
 
 
-@inlined_step
-def _kind(change: Record, contrast: Contrast, before: Floats, held_before: int) -> int:
+@step
+def _kind(change: Record, contrast: Contrast, held_before: int) -> int:
     """The test that found a change of scatter is not always the one that describes it best."""
     if (change.kind != SPREAD and change.kind != RESHAPE) or held_before < SHORTEST_RUN:
         return plain_int(change.kind)
-    # Rare events that become more frequent or larger change their mean and spread together.
-    usual, at_usual = median(before), 0
-    for value in before:
-        at_usual += value == usual
-    is_rare_events = 2 * at_usual > len(before)
-    shift = abs(contrast.new_mean - contrast.old_mean) * (2 if is_rare_events else 1)
     of_mean, of_size, of_shape = contrast.term_shares
-    if shift > _CLEAR_SHIFT * contrast.shift_error and (is_rare_events or of_mean > 0.5):
+    shift = abs(contrast.new_mean - contrast.old_mean)
+    if shift > _CLEAR_SHIFT * contrast.shift_error and of_mean > 0.5:
         return LEVEL
+    # The test that found it is overruled only by a term that is twice as large.
     preference = 2 if change.kind == RESHAPE else 0.5
     return RESHAPE if preference * of_shape > of_size else SPREAD
 

@@ -23,6 +23,9 @@ from shiftwatch._stream.measurement.stretch import Stretch
 
 # A range counts as wider by this share of the level, as tiny moves of a flat gauge do not matter.
 _LEAST_WIDTH = 0.01
+# A short past proves little, so that share grows by this over the number of its points. Else the
+# first drops of a sawtooth would page.
+_YOUNG_POINTS = 10
 # One old outage widens the whole range for weeks, and must not hide the next.
 _WHOLE_RANGE_WEIGHT = 0.25
 # A range counts as wider by this share of the new values' scatter. Without it, a smooth wave that
@@ -37,7 +40,7 @@ class Past(NamedTuple):
     level: float
     usual_width: float  # of the range that it keeps to in a typical stretch
     whole_width: float  # of the range of all that is remembered, spikes apart
-    points: int = 0  # before the change
+    points: int  # before the change
 
     def measure(self, distance: float, contrast: Contrast) -> float:
         """A distance in widths of this past."""
@@ -48,7 +51,8 @@ class Past(NamedTuple):
 def _in_widths(past: Past, distance: float, contrast: Contrast, least: float) -> float:
     """A distance over a weighted geometric mean of the two widths, each `least` wider."""
     is_first_value = past.level == 0 and past.usual_width == 0
-    least += _LEAST_WIDTH * abs(contrast.old_mean) + LEAST_FIRST_VALUE * is_first_value
+    least += (_LEAST_WIDTH + _YOUNG_POINTS / (past.points + 1)) * abs(contrast.old_mean)
+    least += LEAST_FIRST_VALUE * is_first_value
     usual, whole = past.usual_width + least, max(past.whole_width, past.usual_width) + least
     ratio = capped_ratio(distance, usual ** (1 - _WHOLE_RANGE_WEIGHT) * whole**_WHOLE_RANGE_WEIGHT)
     # A series of zeros has no scale, so only the root counts, as for an excursion.

@@ -8,7 +8,6 @@ from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.examination.level import LOCAL_VALUES
 from shiftwatch._stream.examination.samples import despike, deviation, mean
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
-from shiftwatch._stream.kernel.forecast import MODELS
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.stamps import index_at
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, SPREAD, TREND, State
@@ -44,8 +43,7 @@ def samples_of(
     before, after = points.values[: points.start], points.values[points.start :]
     if points.start < SHORTEST_RUN:
         return _stand_ins(state, channel, is_lead, change, after)
-    is_moving = MODELS[state.channels[channel].model].persistence == 1
-    if (is_moving and not is_lead) or (change.kind == TREND and change.old_slope):
+    if change.kind == TREND and change.old_slope:  # the level before is that at the bend
         before = before[-LOCAL_VALUES:]
     return before, after
 
@@ -69,7 +67,6 @@ def _stand_ins(
     origin, destination = change.origin, change.origin + change.size
     if is_lead and change.kind <= TREND:
         old, new = origin, destination
-        scatter = _without_slope(scatter) if change.kind == TREND else scatter
     elif is_lead and change.kind == SPREAD:
         old = new = level if has_after else new
         if has_after and destination > 0 and deviation(scatter) > 0:
@@ -78,14 +75,6 @@ def _stand_ins(
             scatter, old_scale, new_scale = finite(_UNIT_SCATTER), origin, destination
     before = _around(old, scatter, old_scale)
     return before, after if has_after else _around(new, scatter, new_scale)
-
-
-@allocating_step
-def _without_slope(values: Floats) -> Floats:
-    """Their differences, in place, scaled to have the spread of the noise."""
-    for place in range(len(values) - 1):
-        values[place] = (values[place + 1] - values[place]) / math.sqrt(2)
-    return values[: max(len(values) - 1, 1)]
 
 
 @allocating_step
