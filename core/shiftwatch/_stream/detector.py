@@ -125,10 +125,8 @@ class Detector:
         return self._take(points, as_times(timestamps, len(points)))
 
     def _take(self, points: Floats, times: Integers) -> list[ChangePoint]:
-        changes, row = [], 0
-        while (
-            row := self._method.advance(_LOCATION.unpack_from(self._job), points, times, row)
-        ) >= 0:
+        changes, row, advance = [], 0, self._method.advance
+        while (row := advance(_LOCATION.unpack_from(self._job), points, times, row)) >= 0:
             changes += self._inspect()
         return changes
 

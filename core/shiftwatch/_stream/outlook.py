@@ -14,7 +14,7 @@ from shiftwatch._stream.measurement.excursion import POINTS_BEFORE
 from shiftwatch._stream.memory import Plan
 from shiftwatch._stream.recollection import Recollection
 
-_STEPS_IN_A_CYCLE = 48
+_STEPS_IN_A_CYCLE = 48  # as fine as the bins of a day
 
 
 def outlook(plan: Plan, block: Bytes, change: ChangePoint, channel: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shiftwatch._stream.contrast import contrast
 from shiftwatch._stream.detector import ExcursionDetector, detect
 
 
@@ -11,3 +12,4 @@ def warm_up() -> None:
     series = np.concatenate([noise[:100], 20 + noise[100:]])
     ExcursionDetector().update(series)
     detect(series, method="gpw")
+    contrast(noise, series)

@@ -129,13 +129,13 @@ def test_a_running_total_that_leaps_is_no_evidence():
     assert find({"total": total}) == []
 
 
-def test_one_more_replica_is_no_incident():
-    assert find({"replicas": 3.0 + (np.arange(2000) > 900)}) == []
+def test_one_more_of_a_small_count_is_no_incident():
+    assert find({"a": 3.0 + (np.arange(2000) > 900)}) == []
 
 
 def test_the_drops_of_a_young_sawtooth_are_no_incident():
-    heap = 10_000 + np.arange(3000) % 400 + np.random.default_rng(0).normal(size=3000)
-    assert 400 in [change.index for change in sw.detect(heap)]
+    heap = 10_000 + np.arange(3000) % 700 + np.random.default_rng(0).normal(size=3000)
+    assert 700 in [change.index for change in sw.detect(heap)]
     assert find({"heap": heap}) == []
 
 
