@@ -59,6 +59,12 @@ def morning_job(rng: Generator, days: int) -> Series:
     return rng.normal(20, 2, days * DAY) + 60 * ((np.arange(days * DAY) - start) % DAY < 6)
 
 
+def office_curve(hours: Series) -> Series:
+    """From 100 by night to 500 by day, over about two hours around 08:00 and 18:00."""
+    hours = hours % 24
+    return 100 + 400 / (1 + np.exp(16 - 2 * hours)) / (1 + np.exp(2 * hours - 36))
+
+
 def heap(rng: Generator, n: int) -> Series:
     values, size = [], 200.0
     for growth in rng.normal(10, 2, n):
@@ -133,6 +139,42 @@ def _daylight_saving(rng: Generator) -> bool:
     return _disturbed_office(rng, office(rng, 18, late), slice(None), 1)
 
 
+@scenario("So does a smooth curve of those hours, with no page")
+def _daylight_saving_of_a_curve(rng: Generator) -> bool:
+    points = np.arange(18 * DAY)
+    hours = points / HOUR + rng.choice([-1, 1]) * (points >= 13 * DAY + 2 * HOUR)
+    values = rng.normal(office_curve(hours), rng.uniform(5, 15))
+    incidents = sw.find_incidents({"load": values}, clock(18))
+    is_paged = any(each.opened_time.timestamp() > clock(18)[4 * DAY] for each in incidents)
+    return not is_paged and _disturbed_office(rng, values, slice(None), 1)
+
+
+@scenario("A job whose start varies by an hour gives at most one run's events from the fifth day")
+def _job_starts_late(rng: Generator) -> bool:
+    values, length = rng.normal(20, 2, 21 * DAY), rng.choice([3, 6, 12, 24])
+    earliest = rng.integers(20 * HOUR) + DAY * np.arange(21)
+    for start in earliest + rng.integers(HOUR + 1, size=21):
+        values[start : start + length] += 60
+    at = earliest[-2] + rng.integers(8 * HOUR, 16 * HOUR)
+    values[at:] += 20
+    changes = sw.detect(values, clock(21))
+    return len(raised(changes, 4 * DAY, at)) <= 2 and has_step(changes, at, "up")
+
+
+@scenario("Hourly rows that triple on each month's last day are quiet from the third")
+def _month_ends(rng: Generator) -> bool:
+    times = np.datetime64("2026-01-05T00", "h") + rng.integers(365 * 24) + np.arange(200 * 24)
+    months = times.astype("datetime64[M]")
+    is_last_day = (times + 24).astype("datetime64[M]") > months
+    daily = 1_000 + rng.choice([0, 500]) * np.sin(np.arange(len(times)) * 2 * np.pi / 24)
+    rows = rng.normal(daily * np.where(is_last_day, 3, 1), 20)
+    # A month end in the first week has no usual day to be compared with.
+    learnt = times[months == months[7 * 24] + 2][0].astype("datetime64[s]").astype(float)
+    pages = [each.opened_time.timestamp() for each in sw.find_incidents({"rows": rows}, times)]
+    events = [each.detected_time.timestamp() for each in sw.detect(rows, times)]
+    return min(pages) < learnt and max(pages + events) < learnt + 86_400
+
+
 @scenario("Two absent hours give no event, and +90 two days on is found")
 def _absent_rows(rng: Generator) -> bool:
     since_gap = np.arange(18 * DAY) - 13 * DAY - rng.integers(DAY)
@@ -182,6 +224,23 @@ def _step_after_transient(rng: Generator) -> bool:
     time = np.arange(200)
     values = rng.normal(100, 5, 200) + 100 * np.exp(-time / 10) + 30 * (time >= 150)
     return has_step(sw.detect(values), 150, "up", 1)
+
+
+@scenario("So is one of 8σ that comes 15 to 40 points after a warm-up of 200σ")
+def _step_after_steep_warm_up(rng: Generator) -> bool:
+    time, length = np.arange(300), rng.integers(30, 90)
+    curve = rng.choice([np.minimum(time / length, 1), 1 - np.exp(-6 * time / length)])
+    at = length + rng.integers(15, 41)
+    return has_step(sw.detect(rng.normal(1_000 * curve, 5) + 40 * (time >= at)), at, "up", 2)
+
+
+@scenario("Two modes give under one event in ten switches once learnt, and a step of both is found")
+def _two_modes(rng: Generator) -> bool:
+    switches = rng.random(6_000) < 1 / rng.choice([2, 5, 20, 50])
+    values = rng.normal(100 + 10 * (switches.cumsum() % 2)) + 15 * (np.arange(6_000) >= 5_500)
+    changes = sw.detect(values)
+    is_found = any(each.direction == "up" for each in raised(changes, 5_500, 5_600))
+    return is_found and len(raised(changes, 2_000, 5_500)) < switches[2_000:5_500].sum() / 10
 
 
 @scenario("A step after a turbulent stretch is found")

@@ -11,7 +11,6 @@ from shiftwatch import _stored_schema
 from shiftwatch._incidents.evidence import WORSE_WEIGHT, Evidence, ranked, total_weight
 from shiftwatch._incidents.moves import (
     FURTHER_FACTOR,
-    RETURNED_SHARE,
     from_first_level,
     is_away,
     is_collapse,
@@ -20,6 +19,7 @@ from shiftwatch._incidents.moves import (
 )
 from shiftwatch._incidents.readings import LEVEL_POINTS, Reader, share_left
 from shiftwatch._incidents.timings import WINDOW_POINTS, Timings
+from shiftwatch._stream.kernel.returns import INCIDENT_LIMIT, has_returned
 
 MOST_SUSPECTS = 100
 _MOST_CHECKED = 12
@@ -243,10 +243,9 @@ class Episode(Struct, kw_only=True, rename=_stored_schema.EPISODE):
 
     def _follow_return(self, shares: list[tuple[Evidence, float | None]], since: float) -> None:
         away = [each for each, share in shares if share is None or is_away(each, share)]
-        is_back = self.origin not in away and (
-            sum(each.weight for each in away)
-            < RETURNED_SHARE * sum(each.weight for each, _ in shares)
-        )
+        weight = sum(each.weight for each, _ in shares)
+        share_away = sum(each.weight for each in away) / weight if weight else 1.0
+        is_back = self.origin not in away and has_returned(share_away, INCIDENT_LIMIT)
         if not is_back:
             self.returned_since = None
         elif self.returned_since is None:

@@ -5,11 +5,10 @@ from msgspec.structs import replace
 
 from shiftwatch._incidents.evidence import Evidence
 from shiftwatch._incidents.readings import usual_levels
+from shiftwatch._stream.kernel.returns import INCIDENT_LIMIT, has_returned
 
-# A series is back once less than this share of its move is left, and an incident once its origin
-# is, and less than this share of its weight is still away.
-RETURNED_SHARE = 1 / 3
-# A series that rose has collapsed if it is below its old level by that share, and these spreads.
+# A series that rose has collapsed if it is below its old level by `INCIDENT_LIMIT` of that,
+# and by this many spreads.
 _COLLAPSE_SPREADS = 4
 # A series is moving on if it has gone this many times as far as when it was last weighed.
 FURTHER_FACTOR = 1.5
@@ -21,7 +20,7 @@ def is_away(change: Evidence, share: float | None) -> bool:
     """Whether a series is seen not to be back."""
     if share is None:
         return False
-    return share > RETURNED_SHARE or _has_collapsed(change, share * change.move)
+    return not has_returned(share, INCIDENT_LIMIT) or _has_collapsed(change, share * change.move)
 
 
 def with_level_reached(change: Evidence, share: float | None) -> Evidence:
@@ -42,7 +41,7 @@ def _has_collapsed(change: Evidence, distance: float) -> bool:
     """Whether a series that rose is now far below where it began, which is no return."""
     if change.move < 0 or change.is_spread or change.spread_before is None:
         return False
-    least_fall = max(RETURNED_SHARE * abs(change.before), _COLLAPSE_SPREADS * change.spread_before)
+    least_fall = max(INCIDENT_LIMIT * abs(change.before), _COLLAPSE_SPREADS * change.spread_before)
     return distance < -least_fall
 
 

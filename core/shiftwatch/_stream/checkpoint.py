@@ -26,10 +26,18 @@ from numpy.typing import NDArray
 
 from shiftwatch._errors import CheckpointError, InputError
 from shiftwatch._stream import format_1
-from shiftwatch._stream.arrays import Bytes
+from shiftwatch._stream.arrays import Bytes, Records
 from shiftwatch._stream.calendar_settings import pack_holidays, unpack_holidays
 from shiftwatch._stream.history import set_bin_means
-from shiftwatch._stream.kernel.state import CONFIG, Room, State
+from shiftwatch._stream.kernel.state import (
+    AS_ROUTINE,
+    CONFIG,
+    OPEN,
+    SPREAD,
+    UNREPORTED,
+    Room,
+    State,
+)
 from shiftwatch._stream.layout import copy_arrays, derive_again, plan_for
 from shiftwatch._stream.memory import Place, Plan
 from shiftwatch._stream.method import Method
@@ -145,7 +153,16 @@ def _read_by_name(contents: dict[str, Any], data: memoryview, state: State) -> N
     copy_arrays(arrays, state)
     if float_bins is not None and float_bins.size:
         set_bin_means(state, float_bins)
+    if "is_deferred" not in (arrays["changes"].dtype.names or ()):
+        _defer_routine_changes(state.changes)
     derive_again(state)
+
+
+def _defer_routine_changes(log: Records) -> None:
+    """Format 2 reported a routine change at once, and again if it became news. It still may."""
+    is_open = (log["status"] == OPEN) & ~log["is_return"] & (log["kind"] <= SPREAD)
+    log["is_deferred"] = is_open & (log["reported"] == AS_ROUTINE)
+    log["reported"][log["is_deferred"]] = UNREPORTED
 
 
 def _dtype(description: Any) -> np.dtype[Any]:

@@ -32,7 +32,8 @@ def habits_of(state: State, channel: int) -> Habits:
     level, margin = memory["level"], memory["least_move"] + memory["unit"] + memory["leeway"]
     high = max(max(level, sides["edge"][UP]) + sides["spike"][UP], sides["common"][UP])
     low = min(min(level, -sides["edge"][DOWN]) - sides["spike"][DOWN], -sides["common"][DOWN])
-    routine = log["time"][(log["reported"] == AS_ROUTINE) & (log["time"] != NO_TIME)] / 1e9
+    is_routine = (log["reported"] == AS_ROUTINE) | log["is_deferred"]
+    routine = log["time"][is_routine & (log["time"] != NO_TIME)] / 1e9
     recurring = []
     for minutes in sides["past_minutes"]:
         starts = 60.0 * minutes[minutes > 0]

@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Bytes, Floats, Integers
 from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.kernel.calendar import calendar_table
 from shiftwatch._stream.kernel.state import CONFIG
 from shiftwatch._stream.layout import first_room, plan_for
 from shiftwatch._stream.memory import Location, StateReader
@@ -30,6 +31,11 @@ class Method(ABC):
         for name in ("forgetting", "min_effect", "min_change", "report_routine"):
             config[name] = getattr(settings, name)
         config["largest_value"], config["threshold"] = _LARGEST_VALUES[settings.method], threshold
+        self._calendar = calendar_table(settings.timezone, settings.holidays)
+        config["calendar"], config["calendar_rows"] = (
+            self._calendar.ctypes.data,
+            len(self._calendar),
+        )
         # The first cycle of a season in points and a counter's first reading only set a reference.
         self.reference = (
             int(np.where(config["by_clock"], 0, config["period"])[0]) + settings.counter

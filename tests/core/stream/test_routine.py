@@ -42,7 +42,14 @@ def test_a_burst_that_outlasts_its_precedents_is_reported_from_its_start():
     assert (up.index, down.index) == (1_800, 2_000)
     assert 1_820 < up.detected_index < 1_840
     told = outline(sw.detect(values, report_routine=True))
-    assert told[-3:] == [(1_800, "up", True), (1_800, "up", False), (2_000, "down", False)]
+    assert told[-3:] == [(1_520, "down", True), (1_800, "up", False), (2_000, "down", False)]
+
+
+def test_a_routine_change_is_reported_when_it_is_over_with_its_own_levels():
+    *_, up, down = sw.detect(bursts([20] * 6, [100] * 6), report_routine=True)
+    assert (up.index, up.routine, down.index) == (1_800, True, 1_900)
+    assert 1_900 < up.detected_index <= down.detected_index < 1_910
+    assert up.channels[0].after.median == pytest.approx(120, abs=1)
 
 
 def test_rises_are_no_precedent_for_a_fall():
@@ -62,6 +69,7 @@ def test_reporting_routine_only_adds_events(seed):
     values = bursts(rng.uniform(-15, 15, 30), rng.integers(5, 200, 30), seed)
     every = sw.detect(values, report_routine=True)
     assert every != [change for change in every if not change.routine] == sw.detect(values)
+    assert len({change.index for change in every}) == len(every)
 
 
 def test_novelty_is_zero_inside_the_past_range_and_grows_outside():

@@ -1,10 +1,10 @@
 """Do whatever the screen stopped for: examine alarms, refit forecasts, and review open changes."""
 
 from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.examination.change_log import record_finding
 from shiftwatch._stream.examination.channels import examine_channel
-from shiftwatch._stream.examination.findings import accept
 from shiftwatch._stream.examination.projections import examine_axis, forget_covariance
-from shiftwatch._stream.examination.regimes import NEVER, renew_forecast
+from shiftwatch._stream.examination.regimes import NEVER, renew_forecast, schedule_refit
 from shiftwatch._stream.examination.review import next_review, review
 from shiftwatch._stream.kernel.compiler import (
     entry,
@@ -38,11 +38,11 @@ def watch_each(jobs: Integers, points: Floats, times: Integers, examine: bool) -
 
     The job's row is then the next to take, and else −1.
     """
-    for number in range(len(jobs)):
-        job = jobs[number]
+    for job_index in range(len(jobs)):
+        job = jobs[job_index]
         # Many states do not fit in the processor's cache, and waiting for one costs most.
-        for offset in range(0, BUSIEST_BYTES if number + 1 < len(jobs) else 0, _CACHE_LINE):
-            prefetch(jobs[number + 1, BLOCK] + offset)
+        for offset in range(0, BUSIEST_BYTES if job_index + 1 < len(jobs) else 0, _CACHE_LINE):
+            prefetch(jobs[job_index + 1, BLOCK] + offset)
         state = state_at(job[BLOCK], job[LAYOUT])
         job[ROW] = _watch(state, points[: job[END]], times, job[ROW], examine)
 
@@ -66,47 +66,37 @@ def _watch(state: State, points: Floats, times: Integers, row: int, examine: boo
 def _inspect(state: State) -> None:
     stream, dim, points = state.stream[0], len(state.channels), plain_int(0)
     if stream.alarm_track != NO_ALARM and stream.alarm_term != JUMP:
-        rest(state.tracks[stream.alarm_track], stream.alarm_window)
+        rest(state.tracks[stream.alarm_track], stream.alarm_window, stream.alarm_evidence)
     if stream.alarm_track >= dim:
         lead, finding = examine_axis(state)
         if finding.kind != NO_CHANGE:
-            accept(state, lead, points, finding)
-            if _is_reported(state, lead, finding.position):
-                forget_covariance(state)
+            record_finding(state, lead, points, finding)
+            forget_covariance(state)
     for turn in range(dim):
         # The channel with the alarm comes first, so that a change in several is named after it.
         _attend_to(state, (turn + max(stream.alarm_track, 0)) % dim)
-    for number in range(dim):
-        renew_forecast(state, number)
+    for channel_index in range(dim):
+        renew_forecast(state, channel_index)
     stream.due = _plan_next_visit(state)
 
 
-@rare_step
-def _is_reported(state: State, number: int, position: int) -> bool:
-    """Whether a channel's log has a reported change at a position."""
-    count = 0
-    for change in state.changes[number]:
-        count += change.position == position and change.reported != UNREPORTED
-    return count > 0
-
-
 @inlined_step
-def _attend_to(state: State, number: int) -> None:
+def _attend_to(state: State, channel_index: int) -> None:
     """Examine a channel at each scale that has an alarm, and review its changes that are due."""
-    stream, regimes, points = state.stream[0], state.regimes[number], plain_int(0)
-    refit_is_due = stream.stored >= state.channels[number].refit_at
-    regimes[0].alarm = number == stream.alarm_track or refit_is_due
+    stream, regimes = state.stream[0], state.regimes[channel_index]
+    refit_is_due = stream.stored >= state.channels[channel_index].refit_at
+    regimes[0].alarm = channel_index == stream.alarm_track or refit_is_due
     for scale in range(len(SCALE_WIDTHS)):
         if regimes[scale].alarm:
             regimes[scale].alarm = False
-            finding = examine_channel(state, number, scale)
+            finding = examine_channel(state, channel_index, scale)
             if finding.kind != NO_CHANGE:
-                accept(state, number, scale, finding)
-    for change in state.changes[number]:
+                record_finding(state, channel_index, scale, finding)
+    if stream.stored >= state.channels[channel_index].refit_at:
+        schedule_refit(state, channel_index)
+    for change in state.changes[channel_index]:
         if change.status == OPEN and stream.stored >= next_review(change):
-            finding = review(state, number, change)
-            if finding.kind != NO_CHANGE:
-                accept(state, number, points, finding)
+            review(state, channel_index, change)
 
 
 @rare_step
@@ -114,15 +104,15 @@ def _plan_next_visit(state: State) -> int:
     """Returns the earliest change that is due to be reported. Others wait for the next points."""
     stream, chosen, waiting, position = state.stream[0], -1, 0, NEVER
     stream.visit_at = NEVER
-    for number in range(len(state.channels)):
-        stream.visit_at = min(stream.visit_at, state.channels[number].refit_at)
+    for channel_index in range(len(state.channels)):
+        stream.visit_at = min(stream.visit_at, state.channels[channel_index].refit_at)
         for slot in range(CHANGES_KEPT):
-            change = state.changes[number, slot]
+            change = state.changes[channel_index, slot]
             if change.status == OPEN:
                 stream.visit_at = min(stream.visit_at, next_review(change))
             waiting += change.due != UNREPORTED
             if change.due != UNREPORTED and change.position < position:
-                chosen, position = number * CHANGES_KEPT + slot, change.position
+                chosen, position = channel_index * CHANGES_KEPT + slot, change.position
     if waiting > 1:
         stream.visit_at = stream.stored
     return chosen

@@ -7,70 +7,61 @@ Once it outgrows or outlasts those precedents, it is news.
 import math
 
 from shiftwatch._stream.arrays import Record, Records
-from shiftwatch._stream.examination.series import bucket_summaries, last_expected, values_between
-from shiftwatch._stream.kernel.compiler import (
-    allocating_step,
-    inlined_step,
-    plain_int,
-    rare_step,
-    step,
-)
-from shiftwatch._stream.kernel.forecast import MODELS
+from shiftwatch._stream.examination.series import values_between
+from shiftwatch._stream.kernel.compiler import allocating_step, plain_int, rare_step, step
 from shiftwatch._stream.kernel.state import (
-    AS_NEWS,
-    AS_ROUTINE,
     CORRELATION,
     LEVEL,
     NO_CHANGE,
     NO_TIME,
     OPEN,
     SCALE_WIDTHS,
-    SPREAD,
     TREND,
+    UNDONE,
     UNREPORTED,
     State,
 )
 
-# The precedents needed, and what one at the same time of day counts for.
+# The precedents needed. Two at the same time of day are enough, as chance seldom gives those.
 _SEVERAL = 3
-_SAME_TIME = 1.5
-# A precedent has at least this share of a change's size, and of its length. A spread is measured
-# about twice as roughly as a level, and its start and end are placed as much worse.
+# A precedent has this share of a change's size and length. A spread is measured half as well.
 _ALIKE = 0.8
-_ALIKE_SCATTER = 0.4
-# A move of fewer than this many times a pattern's own error may be the pattern's fault.
-_PATTERN_ERRORS = 4
 # How long a precedent counts after it ended: two weekly jobs, or about as long at a point a minute.
 MEMORY_NANOSECONDS = 15 * 86_400 * 10**9
 MEMORY_POINTS = 20_000
 
 
-@inlined_step
-def verdict(state: State, number: int, change: Record, origin: float, size: float) -> int:
-    """How a change deserves to be reported, now that it stands `size` from `origin`."""
-    if _is_too_small(state, number, change, size):
-        return UNREPORTED
-    config, stream = state.config[0], state.stream[0]
-    share = _ALIKE if change.kind <= TREND else _ALIKE_SCATTER
+@allocating_step
+def is_routine(
+    state: State, channel_index: int, change: Record, origin: float, size: float
+) -> bool:
+    """Whether a change that now stands `size` from `origin` has enough precedents."""
+    share = _ALIKE if change.kind <= TREND else _ALIKE / 2
     # Each end of an excursion may be placed a point out.
     distance, length = share * abs(size), share * (change.length - 2)
-    age = stream.last_time - change.time if config.by_clock else stream.count - change.index
+    config, stream, count = state.config[0], state.stream[0], 0.0
     # What the pattern has since taken over may only be late, so it excuses no more than that.
+    age = stream.last_time - change.time if config.by_clock else stream.count - change.index
     is_overdue = change.kind <= TREND and age > config.slack
-    first = state.channels[number].comparable_from if is_overdue else 0
-    count = 0.0
-    for earlier in state.changes[number]:
+    first = state.channels[channel_index].comparable_from if is_overdue else 0
+    for earlier in state.changes[channel_index]:
         is_past = first <= earlier.position < change.position and _is_remembered(state, earlier)
         if is_past and _is_precedent(earlier, change, distance, length):
-            count += _SAME_TIME if _at_same_time(state, earlier, change) else 1
-    if count < _SEVERAL and change.kind <= SPREAD and not _is_leap(state, number, change):
-        count = _excursions(state, number, change, origin, _ALIKE * size, length)
-    return AS_ROUTINE if count >= _SEVERAL else AS_NEWS
+            count += _SEVERAL / 2 if _at_same_time(state, earlier, change) else 1
+    # The series may also have drifted there and back, which is never logged.
+    for scale in range(len(SCALE_WIDTHS) if change.kind <= TREND else 0):
+        if count >= _SEVERAL:
+            break
+        needed, count, run = max(math.ceil(length / SCALE_WIDTHS[scale]), 2), 0, 0
+        for value in values_between(state, channel_index, scale, plain_int(0), change.position):
+            run = run + 1 if (value - origin) / size >= share else 0
+            count += run == needed
+    return count >= _SEVERAL
 
 
 @rare_step
 def free_entry(state: State, log: Records) -> int:
-    """The entry to overwrite: one that is no longer needed, or else the most often repeated."""
+    """The entry to overwrite: an unused one, or else the oldest that others can stand in for."""
     chosen, most = 0, -math.inf
     for slot in range(len(log)):
         change = log[slot]
@@ -78,11 +69,13 @@ def free_entry(state: State, log: Records) -> int:
             continue
         if change.kind == NO_CHANGE or not _is_remembered(state, change):
             return slot
-        covering = -len(log) * (change.status == OPEN) - change.position / state.stream[0].stored
+        alike = 0
         for other in log:
-            covering += _is_precedent(other, change, change.largest, change.length)
-        if covering > most:
-            chosen, most = slot, covering
+            alike += _is_precedent(other, change, _ALIKE * change.largest, _ALIKE * change.length)
+        spare = min(alike - 1, _SEVERAL) - change.position / state.stream[0].stored
+        spare -= len(log) * (change.status == OPEN)
+        if spare > most:
+            chosen, most = slot, spare
     return chosen
 
 
@@ -96,59 +89,15 @@ def _is_precedent(earlier: Record, change: Record, distance: float, length: floa
     if earlier.kind == NO_CHANGE or (change.kind <= TREND and not goes_that_way):
         return False
     reach = earlier.largest
-    if earlier.is_return and earlier.kind == change.kind == LEVEL:
-        # Coming back from one side is no precedent for leaving on the other.
-        reach = (earlier.origin + earlier.size - change.origin) * math.copysign(1, change.size)
-    if earlier.kind == TREND and change.is_abrupt:
-        return False
+    if earlier.kind == change.kind == LEVEL and (earlier.is_return or earlier.status == UNDONE):
+        # A move between two known levels is no precedent for going beyond both.
+        reach += min((earlier.origin - change.origin) * math.copysign(1, change.size), 0.0)
     return bool(
         (earlier.kind == CORRELATION) == (change.kind == CORRELATION)
+        and not (earlier.kind == TREND and change.is_abrupt)
         and reach >= distance
         and earlier.length >= length
     )
-
-
-@allocating_step
-def _excursions(
-    state: State, number: int, change: Record, origin: float, distance: float, length: float
-) -> int:
-    """How often earlier points or buckets stayed `distance` from `origin` for `length`.
-
-    These need not have been found as changes: the series may have drifted there and back.
-    """
-    most, first = 0, plain_int(0)
-    for scale in range(len(SCALE_WIDTHS)):
-        count = run = 0
-        needed = max(math.ceil(length / SCALE_WIDTHS[scale]), 2)
-        if scale or change.kind == SPREAD:
-            past = bucket_summaries(
-                state, number, scale, first, change.position, change.kind == SPREAD
-            )
-        else:
-            past = values_between(state, number, scale, first, change.position)
-        for value in past:
-            run = run + 1 if (value - origin) / distance >= 1 else 0
-            count += run == needed
-        most = max(most, count)
-    return most
-
-
-@step
-def _is_leap(state: State, number: int, change: Record) -> bool:
-    """An abrupt step in a series that wanders is unlike its drifts, however far they went."""
-    return bool(change.is_abrupt and MODELS[state.channels[number].model].persistence == 1)
-
-
-@step
-def _is_too_small(state: State, number: int, change: Record, size: float) -> bool:
-    """Whether a change is not yet surely as large as `min_effect` and `min_change` ask."""
-    config = state.config[0]
-    if abs(size) < _PATTERN_ERRORS * state.channels[number].pattern_error:
-        return True
-    size = max(abs(size) - 2 * change.noise / math.sqrt(change.length), 0.0)
-    level = abs(change.origin + last_expected(state, number))
-    is_minor = change.kind <= TREND and size < config.min_change * level
-    return bool(is_minor or size < config.min_effect * change.noise)
 
 
 @step

@@ -10,7 +10,6 @@ from shiftwatch._stream.kernel.compiler import allocating_step, entry, rare_step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 
 MEDIAN_REACH = SHORTEST_RUN - 1
-_RECENT = 10 * SHORTEST_RUN
 
 
 @rare_step
@@ -81,6 +80,12 @@ def order_statistic(values: Floats, wanted: int) -> float:
 
 
 @allocating_step
+def median(values: Floats) -> float:
+    """The upper one, of an even number."""
+    return order_statistic(values, len(values) // 2)
+
+
+@allocating_step
 def usual_range(values: Floats) -> float:
     """The width of the middle 80% of the values."""
     tenth = len(values) // 10
@@ -116,20 +121,21 @@ def despike(series: Floats) -> Floats:
     n = len(series)
     if n < 2 * SHORTEST_RUN:
         return copied(series)
-    calm, distances = running_median(series), np.empty(n)
+    despiked, distances = running_median(series), np.empty(n)
     for place in range(n):
-        distances[place] = abs(series[place] - calm[place])
+        distances[place] = abs(series[place] - despiked[place])
     usual = _reach(distances)
-    # Spikes that have lately become common are the change itself.
-    recent = max(usual, _reach(distances[-_RECENT:])) if n > _RECENT else usual
     # The median stands still at each end, where a ramp would run away from it.
-    first_slack = MEDIAN_REACH * abs(calm[MEDIAN_REACH + 1] - calm[0])
-    last_slack = MEDIAN_REACH * abs(calm[n - 1] - calm[n - 2 - MEDIAN_REACH])
+    first_slack = MEDIAN_REACH * abs(despiked[MEDIAN_REACH + 1] - despiked[0])
+    last_slack = MEDIAN_REACH * abs(despiked[n - 1] - despiked[n - 2 - MEDIAN_REACH])
     for place in range(n):
-        reach = usual if place < n - _RECENT else recent
-        reach += first_slack if place < MEDIAN_REACH else last_slack * (place >= n - MEDIAN_REACH)
-        calm[place] = series[place] if distances[place] <= reach * (1 + 1e-6) else calm[place]
-    return calm
+        reach = (
+            usual + first_slack * (place < MEDIAN_REACH) + last_slack * (place >= n - MEDIAN_REACH)
+        )
+        despiked[place] = (
+            series[place] if distances[place] <= reach * (1 + 1e-6) else despiked[place]
+        )
+    return despiked
 
 
 @allocating_step

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from shiftwatch._stream.arrays import Floats, Record
-from shiftwatch._stream.examination.lanes import LANES
-from shiftwatch._stream.examination.level import FEW_VALUES, Finding, nothing
-from shiftwatch._stream.examination.samples import despike, mean_gap, order_statistic
+from shiftwatch._stream.examination.finding import Finding, nothing
+from shiftwatch._stream.examination.samples import despike, mean_gap, median
 from shiftwatch._stream.examination.series import Series, split_at
 from shiftwatch._stream.examination.wander import (
     LIKELIHOOD,
+    NO_PRIOR,
     START,
     STEADY,
     STEP,
@@ -23,16 +23,16 @@ from shiftwatch._stream.kernel.compiler import allocating_step, plain_bool, rare
 from shiftwatch._stream.kernel.forecast import INDEPENDENT
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.ranks import SCORE_LIMIT, SCORE_UNIT
-from shiftwatch._stream.kernel.state import RESHAPE, SHAPE, SIZE, SPREAD, State
+from shiftwatch._stream.kernel.state import RESHAPE, SHAPE, SIZE, SPREAD, TREND, State
 from shiftwatch._stream.kernel.windows import size_evidence
 
-# A regime has left turbulence behind once its scatter is this many times smaller.
-_CALMER = 5
+# A regime has calmed once the gaps between this many values are that many times smaller.
+_CALM_VALUES, _CALMER = 12, 5
 _DECILES = (10 * ndtr(np.arange(-SCORE_LIMIT, SCORE_LIMIT + 1) / SCORE_UNIT)).astype(np.int64)
 
 
 @allocating_step
-def judge_scores(state: State, most: int, share: float) -> tuple[int, float]:
+def locate_alarm(state: State, most: int, share: float) -> tuple[int, float]:
     """The position of the change behind the current alarm, among the last `most`, and its score.
 
     The windows have weighed it against chance. Here it must beat a wander of the same feature.
@@ -48,7 +48,7 @@ def judge_scores(state: State, most: int, share: float) -> tuple[int, float]:
         slot = slot + 1 if slot + 1 < history else 0
     if stream.alarm_term == SHAPE:
         _to_log_odds(feature, stream.alarm_window)
-    fit = fit_models(feature, feature[:0], plain_bool(False), np.full(LANES, np.nan), 0.0)
+    fit = fit_models(feature, feature[:0], plain_bool(False), NO_PRIOR.copy(), 0.0)
     model = best_model(fit, STEP)
     start = int(fit[STEP, START, model])
     if not 0 < start < n - SHORTEST_RUN:
@@ -61,7 +61,7 @@ def judge_scores(state: State, most: int, share: float) -> tuple[int, float]:
 
 
 @allocating_step
-def scatter_finding(stream: Record, series: Series, position: int, score: float) -> Finding:
+def find_new_scatter(stream: Record, series: Series, position: int, score: float) -> Finding:
     """Measure a change of spread or shape that a channel's scores show at a position."""
     start = split_at(series, position)
     if start == 0:
@@ -73,36 +73,45 @@ def scatter_finding(stream: Record, series: Series, position: int, score: float)
         # A mean that moved by this much would have given the same evidence.
         shift = before * math.sqrt(2 * stream.alarm_evidence / (len(series.values) - start))
         kind, size = RESHAPE, max(abs(size), shift / 2)
-    elif abs(size) < before / math.sqrt(len(series.values) - start):
-        return nothing()  # the values do not show it yet, by even one standard error
     if abs(size) <= series.resolution:
         return nothing()
     return Finding(kind, position, score, before, size, before, 0.0, start, False)
 
 
 @allocating_step
-def end_of_turbulence(series: Series, threshold: float) -> Finding:
-    """The end of a turbulent stretch, which would deafen the regime for as long as it is held.
+def find_calming(series: Series, slope: float, threshold: float) -> Finding:
+    """The end of a turbulent or a steep stretch, which would hide changes while it is held.
 
     Ranks among so few and such mixed values barely show it. The logarithms of the gaps do.
     """
-    calm, n = series.calm, len(series.calm)
-    if n < 2 * FEW_VALUES or _CALMER * mean_gap(calm[-FEW_VALUES:]) >= mean_gap(calm):
+    n = len(series.values)
+    values = series.despiked + slope * series.time if slope else series.despiked
+    usual, half = mean_gap(values), _CALM_VALUES // 2
+    # One half is enough, as the other may hold a step.
+    if (
+        n < 2 * _CALM_VALUES
+        or _CALMER * min(mean_gap(values[-half:]), mean_gap(values[-2 * half : -half])) >= usual
+    ):
         return nothing()
-    logs, least = np.empty(n - 1), mean_gap(calm) / _CALMER**3
+    logs, least = np.empty(n - 1), usual / _CALMER**3
     for point in range(n - 1):
-        logs[point] = math.log(abs(calm[point + 1] - calm[point]) + least)
-    fit = fit_models(logs, logs[:0], plain_bool(False), np.full(LANES, np.nan), 0.0)
+        logs[point] = math.log(abs(values[point + 1] - values[point]) + least)
+    fit = fit_models(logs, logs[:0], plain_bool(False), NO_PRIOR.copy(), 0.0)
     score = (fit[STEP, LIKELIHOOD, INDEPENDENT] - fit[STEADY, LIKELIHOOD, INDEPENDENT]) / threshold
     start = int(fit[STEP, START, INDEPENDENT])
-    if not (score >= 1 and 2 * SHORTEST_RUN <= start <= n - FEW_VALUES):
+    if not (score >= 1 and start <= n - _CALM_VALUES):
         return nothing()
-    before, after = mean_gap(calm[: start + 1]), mean_gap(calm[start:])
-    typical = math.exp(order_statistic(logs[:start], start // 2)) - least  # no few spikes set it
-    if typical <= max(_CALMER * after, series.resolution, least):
+    # Medians, so that no few spikes set them. A run of equal counts is no calming.
+    before, after = math.exp(median(logs[:start])), math.exp(median(logs[start:]))
+    if before <= max(_CALMER * after, series.resolution) or after < 1.001 * least:
         return nothing()
-    position = series.positions[start]
-    return Finding(SPREAD, position, score, before, after - before, before, 0.0, start, False)
+    before, after = mean_gap(values[: start + 1]), mean_gap(values[start:])
+    kind, origin, size = (
+        (TREND, values[start], slope * series.time[start])
+        if slope
+        else (SPREAD, before, after - before)
+    )
+    return Finding(kind, series.positions[start], score, origin, size, before, 0.0, start, False)
 
 
 @rare_step

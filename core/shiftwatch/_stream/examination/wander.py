@@ -10,12 +10,13 @@ import math
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.arrays import Floats, Records
 from shiftwatch._stream.examination.lanes import LANES, Lanes, if_greater, load, repeat, store
 from shiftwatch._stream.examination.samples import largest_distance, mean
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
 from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS, advance
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.state import NO_CHANGE
 
 # The hypotheses: nothing, a slope throughout, a step, and a slope that changes at some point.
 STEADY, DRIFT, STEP, BEND = range(4)
@@ -24,9 +25,16 @@ STEADY, DRIFT, STEP, BEND = range(4)
 LIKELIHOOD, NOISE, START, COEFFICIENT = range(4)
 
 # What was known of the noise counts as this many points, so that a young regime is not blind.
-PRIOR_POINTS = 16
+PRIOR_POINTS = 24
+NO_PRIOR = np.full(LANES, np.nan)
 # A model of wander must beat independence by this much log-likelihood to be believed.
 PARSIMONY = 2.0
+# The log-likelihood by which a hypothesis must beat a simpler one, or a model the one in use.
+CLEAR_MARGIN = 3.0
+# In independent noise, a change must beat any wander by a share of the threshold. That share falls
+# from 1 to this as a regime stays steady for so many points, or buckets.
+_LEAST_WANDER_SHARE = 0.3
+_MATURE_POINTS, _MATURE_BUCKETS = 500, 32
 
 _PARAMETERS = np.array(MODELS.tolist()).T.copy()
 # A stationary model's first point has the process's full variance (Prais and Winsten).
@@ -91,6 +99,41 @@ def best_model(fit: Floats, hypothesis: int) -> int:
     for model in range(LANES):
         best = model if likelihoods[model] > likelihoods[best] else best
     return best if likelihoods[best] > likelihoods[INDEPENDENT] + PARSIMONY else INDEPENDENT
+
+
+@rare_step
+def best_hypothesis(fit: Floats, sloped: bool) -> int:
+    """A step unless a slope is clear. On a slope, whose end looks like a step, the reverse."""
+    bend, drift = likelihood(fit, BEND), likelihood(fit, DRIFT)
+    if likelihood(fit, STEP) + (-CLEAR_MARGIN if sloped else CLEAR_MARGIN) >= max(bend, drift):
+        return STEP
+    return BEND if sloped or bend > drift + CLEAR_MARGIN else DRIFT
+
+
+@rare_step
+def score_of(fit: Floats, hypothesis: int, null: int, threshold: float, share: float) -> float:
+    """A change's evidence over what it needs.
+
+    In independent noise it must beat chance by the threshold, and any wander by `share` of that. In
+    a series that does wander, it must beat the wander by the whole.
+    """
+    over_wander = likelihood(fit, hypothesis) - likelihood(fit, null)
+    if best_model(fit, hypothesis) != INDEPENDENT:
+        return over_wander / threshold
+    over_chance = fit[hypothesis, LIKELIHOOD, INDEPENDENT] - fit[null, LIKELIHOOD, INDEPENDENT]
+    return float(min(over_chance, over_wander / share) / threshold)
+
+
+@rare_step
+def wander_share(age: int, scale: int, log: Records) -> float:
+    """The share of the threshold by which a change must beat wander, after `age` steady values.
+
+    A series that often changes is more likely to wander, so each logged change adds to the wait.
+    """
+    needed = _MATURE_BUCKETS if scale else _MATURE_POINTS
+    for change in log:
+        needed += _MATURE_POINTS * (scale == 0 and change.kind != NO_CHANGE)
+    return 1 - (1 - _LEAST_WANDER_SHARE) * min(age / needed, 1)
 
 
 @rare_step

@@ -67,11 +67,11 @@ def refresh_axes(state: State, rotated: Floats) -> None:
 def axis_score(state: State, axis: int, filler: float) -> float:
     """The last point's standardised projection on an axis, or NaN if it has none yet.
 
-    `filler` is a standard normal number that makes up the variance which shrinkage adds.
+    `filler` is a standard normal channel_index that makes up the variance which shrinkage adds.
     """
     projection = absent = 0.0
-    for number in range(len(state.channels)):
-        loading, score = state.axes[axis, number], state.channels[number].score
+    for channel_index in range(len(state.channels)):
+        loading, score = state.axes[axis, channel_index], state.channels[channel_index].score
         if np.isnan(score):
             absent += loading * loading
         else:

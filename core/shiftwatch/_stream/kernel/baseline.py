@@ -12,10 +12,10 @@ from shiftwatch._stream.kernel.state import BASELINE_BLOCKS, State
 
 
 @step
-def keep(state: State, number: int, residual: float, below: int) -> None:
+def keep(state: State, channel_index: int, residual: float, below: int) -> None:
     """Add a residual that has `below` smaller ones in its channel's baseline."""
-    channel, waiting = state.channels[number], state.waiting[number]
-    baseline, blocks = state.baseline[number], state.blocks[number]
+    channel, waiting = state.channels[channel_index], state.waiting[channel_index]
+    baseline, blocks = state.baseline[channel_index], state.blocks[channel_index]
     if channel.ranked < len(baseline):
         _insert(baseline, channel.ranked, below, residual)
         _insert(blocks, channel.ranked, below, channel.ranked // len(waiting))

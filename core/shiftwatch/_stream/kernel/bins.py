@@ -6,7 +6,8 @@ mean of its cycle. So it is exact to a millionth of how far that cycle moved, at
 
 import numpy as np
 
-from shiftwatch._stream.kernel.compiler import step
+from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.kernel.compiler import rare_step, step
 from shiftwatch._stream.kernel.peaks import packed, unpacked
 from shiftwatch._stream.kernel.state import EMPTY_BIN, State
 
@@ -17,6 +18,36 @@ def bin_mean(state: State, channel: int, number: int) -> float:
     ring, origins = state.cycles[channel], state.cycle_origins[channel]
     origin = origins[number // state.config[0].bins % len(origins)]
     return float(origin + unpacked(ring[number % len(ring)]))
+
+
+@rare_step
+def bin_span(state: State, channel: int, first: int, end: int) -> tuple[float, float]:
+    """The lowest and the highest of some bins. The order of peaks is that of their values."""
+    ring, origins, bins = state.cycles[channel], state.cycle_origins[channel], state.config[0].bins
+    low, high = np.inf, -np.inf
+    while first < end:
+        cycle, slot = first // bins, first % len(ring)
+        count, lowest, highest = min(end, (cycle + 1) * bins) - first, EMPTY_BIN, -EMPTY_BIN
+        for peak in ring[slot : slot + count]:
+            lowest, highest = (
+                min(lowest, peak),
+                max(highest, peak if peak != EMPTY_BIN else highest),
+            )
+        if lowest != EMPTY_BIN:
+            origin = origins[cycle % len(origins)]
+            low, high = min(low, origin + unpacked(lowest)), max(high, origin + unpacked(highest))
+        first += count
+    return low, high
+
+
+@rare_step
+def copy_bin_means(state: State, channel: int, first: int, means: Floats) -> None:
+    """Fill an array with those of whole cycles, from the bin `first` on."""
+    ring, origins, bins = state.cycles[channel], state.cycle_origins[channel], state.config[0].bins
+    for start in range(0, len(means), bins):
+        origin, slot = origins[(first + start) // bins % len(origins)], (first + start) % len(ring)
+        for place in range(bins):
+            means[start + place] = origin + unpacked(ring[slot + place])
 
 
 @step

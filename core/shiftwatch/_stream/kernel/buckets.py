@@ -23,12 +23,12 @@ def close_buckets(state: State, end: int) -> bool:
             break
         bucket = end // SCALE_WIDTHS[scale] - 1
         _stamp(state, scale, bucket)
-        for number in range(len(state.channels)):
-            ring, regime = state.buckets[number, scale - 1], state.regimes[number, scale]
+        for index in range(len(state.channels)):
+            ring, regime = state.buckets[index, scale - 1], state.regimes[index, scale]
             if scale == 1:
-                _sum_up_points(state.values[number], bucket, ring)
+                _sum_up_points(state.values[index], bucket, ring)
             else:
-                _sum_up_buckets(state.buckets[number, scale - 2], scale, bucket, ring)
+                _sum_up_buckets(state.buckets[index, scale - 2], scale, bucket, ring)
             first = first_bucket(regime.start, scale, end)
             score_bucket(ring, first, bucket)
             threshold = _SCREEN_SHARE * state.config[0].threshold

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,6 +47,11 @@ def inlined_step(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+def shared_step(function: Function) -> Function:
+    """Leave a function as it is for Python, and let compiled code call it too."""
+    return cast(Function, register_jitable(function))
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
     # numba checks a cached function against its own file only, not against the files of the steps
@@ -56,6 +62,8 @@ def entry(function: Function) -> Function:
 
 @cache
 def _digest_sources(folder: Path) -> str:
-    """Covers the kernel and the entry's own folder."""
-    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    """Covers the kernel, the examination and the entry's own folder."""
+    kernel = Path(__file__).parent
+    folders = {kernel, kernel.with_name("examination"), folder}
+    sources = sorted(path for each in folders for path in each.glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -28,6 +28,7 @@ from shiftwatch._stream.kernel.ratios import (
 from shiftwatch._stream.kernel.schedule import is_scheduled, remember
 from shiftwatch._stream.kernel.state import (
     DOWN,
+    HOUR,
     LONE_POINT,
     MISSED_PEAK,
     PROFILE_MARGIN,
@@ -55,15 +56,15 @@ def follow_excursions(
     """Judge a point and learn from it. Returns the side that has an excursion to report, or −1."""
     index, time, clock, value, expected = point
     follow_interval(memory, clock)
-    take_value(memory, sides, channel, value, expected)
+    take_value(memory, sides, channel, value, expected, config.period >= 24 * HOUR)
     memory.unit = least_step(memory, sides, config.counter)
     highest = max(memory.level, sides[UP].edge) + spike_reach(memory, sides[UP])
     lowest = min(memory.level, -sides[DOWN].edge) - spike_reach(memory, sides[DOWN])
     follow_mean(memory, lowest, highest)
     due = -1
-    for number in range(len(sides)):
-        if _follow_side(config, memory, sides, number, index, time):
-            due = number
+    for side_index in range(len(sides)):
+        if _follow_side(config, memory, sides, side_index, index, time):
+            due = side_index
     memory.peak_due, memory.previous_index, memory.previous_time = np.nan, index, time
     learn(memory, sides)
     return due
@@ -71,20 +72,20 @@ def follow_excursions(
 
 @step
 def _follow_side(
-    config: Record, memory: Record, sides: Records, number: int, index: int, time: int
+    config: Record, memory: Record, sides: Records, side_index: int, index: int, time: int
 ) -> bool:
-    side, sign = sides[number], 1 if number == UP else -1
+    side, sign = sides[side_index], 1 if side_index == UP else -1
     value, level = sign * memory.latest[0], memory.level + memory.expected
     pair = min(value, sign * memory.latest[1])
     is_outside = sign * memory.mean > side.edge + memory.near_zero
     side.points_outside = side.points_outside + 1 if is_outside else 0
     if side.points_outside == 1:
         side.left_index, side.left_time = index, time
-    run = point_ratio(memory, sides, number, pair)
-    mean = mean_ratio(memory, sides, number, config.counter)
-    missed = missed_ratio(memory, sides) if number == DOWN else 0.0
-    _learn_peaks(memory, sides, number, run, mean)
-    if memory.points <= WARM_UP or (number == UP and _only_climbs(memory, sides)):
+    run = point_ratio(memory, sides, side_index, pair)
+    mean = mean_ratio(memory, sides, side_index, config.counter)
+    missed = missed_ratio(memory, sides) if side_index == DOWN else 0.0
+    _learn_peaks(memory, sides, side_index, run, mean)
+    if memory.points <= WARM_UP or (side_index == UP and _only_climbs(memory, sides)):
         return False
 
     was_in_run, side.in_run = side.in_run, run > 1
@@ -102,7 +103,7 @@ def _follow_side(
             middle = sides[UP].edge / 2 - sides[DOWN].edge / 2
             _begin(side, STRAYED_MEAN, side.left_index, side.left_time, middle + memory.expected)
         return _is_news(config, memory, side, sign, memory.clipped_mean + memory.expected, mean)
-    lone = point_ratio(memory, sides, number, value)
+    lone = point_ratio(memory, sides, side_index, value)
     if lone < _LEAST_LONE_RATIO:
         return False
     _begin(side, LONE_POINT, index, time, level)
@@ -110,9 +111,9 @@ def _follow_side(
 
 
 @step
-def _learn_peaks(memory: Record, sides: Records, number: int, run: float, mean: float) -> None:
+def _learn_peaks(memory: Record, sides: Records, side_index: int, run: float, mean: float) -> None:
     """Raise the block's peaks, and keep an outage from widening what judges the next."""
-    side, sign, block = sides[number], 1 if number == UP else -1, memory.blocks
+    side, sign, block = sides[side_index], 1 if side_index == UP else -1, memory.blocks
     is_watching = memory.points > WARM_UP
     side.outage_margin = max(side.outage_margin - 1, 0)
     if is_watching and run > _OUTAGE_RATIO:
@@ -120,7 +121,7 @@ def _learn_peaks(memory: Record, sides: Records, number: int, run: float, mean: 
     if side.outage_margin == 0:
         # A spike is learnt two points late, once it has proved not to be the start of an outage.
         # Nor is the return from one on the other side a spike.
-        start = max(sign * memory.level, -sides[1 - number].edge)
+        start = max(sign * memory.level, -sides[1 - side_index].edge)
         offset = memory.unit + memory.near_zero
         spike = distance(memory, sign, start, sign * memory.latest[2], offset)
         raise_peak(side.spike_peaks, block, spike)

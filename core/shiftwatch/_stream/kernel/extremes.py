@@ -40,7 +40,7 @@ _NEGATIVE_BLOCKS = 2
 
 @step
 def take_value(
-    memory: Record, sides: Records, channel: Record, value: float, expected: float
+    memory: Record, sides: Records, channel: Record, value: float, expected: float, has_days: bool
 ) -> None:
     """Note a value, and the scales by which it is judged."""
     if memory.points == 0:
@@ -48,9 +48,10 @@ def take_value(
     elif channel.pattern != memory.pattern:
         _shift(memory, memory.expected - expected)
     has_pattern, jump = channel.pattern != NO_PATTERN, channel.edge_high - channel.edge_low
-    if has_pattern and jump > 0:
-        # A pattern's jump may come early, late or in part, so near one all between is expected.
-        expected = min(max(value - memory.level, channel.edge_low), channel.edge_high)
+    if has_pattern and (jump > 0 or has_days) and not channel.is_special:
+        # A pattern may come an hour early or late, and a jump in part, so all between is expected.
+        low, high = min(channel.near_low, expected), max(channel.near_high, expected)
+        expected = min(max(value - memory.level, low), high)
     memory.has_fallen |= memory.points > 0 and value < memory.last_value
     memory.negative_blocks = _NEGATIVE_BLOCKS if value < 0 else memory.negative_blocks
     memory.points, memory.last_value = memory.points + 1, value
@@ -120,23 +121,24 @@ def _begin(memory: Record, sides: Records, value: float) -> None:
     for slot in range(len(memory.latest)):
         memory.latest[slot] = value
     memory.block_length = _SHORTEST_BLOCK
-    for number in range(len(sides)):
-        side = sides[number]
-        side.edge = side.common = value if number == UP else -value
+    for side_index in range(len(sides)):
+        side = sides[side_index]
+        side.edge = side.common = value if side_index == UP else -value
     _clear_block(memory, sides)
 
 
 @rare_step
 def _shift(memory: Record, amount: float) -> None:
-    """Another pattern leaves other values over, which is no move of the series."""
-    memory.level += amount
-    memory.mean += amount
-    memory.clipped_mean += amount
-    memory.part_sum += amount * memory.part_points
-    for slot in range(len(memory.parts)):
-        memory.parts[slot] += amount
-    for slot in range(len(memory.latest)):
-        memory.latest[slot] += amount
+    """Another pattern leaves other values over, which is no move of the series.
+
+    The level and the means begin again from the last values, as they may lag behind a slope.
+    """
+    latest = memory.latest
+    for slot in range(len(latest)):
+        latest[slot] += amount
+    level = max(min(latest[0], latest[1]), min(max(latest[0], latest[1]), latest[2]))
+    memory.level = memory.mean = memory.clipped_mean = level
+    memory.part_count, memory.part_sum = 0, level * memory.part_points
 
 
 @rare_step

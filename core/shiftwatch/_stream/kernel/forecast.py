@@ -46,11 +46,11 @@ def residual_of(channel: Record, deviation: float) -> float:
     error: float = deviation - channel.level
     # A forecast that followed a spike would be wrong for many points after it.
     is_spike = 0 < channel.run < SHORTEST_RUN and abs(error) > 2 * abs(channel.run_reach)
-    lesson = 0.0 if is_spike else error
+    update_error = 0.0 if is_spike else error
     channel.level, channel.velocity = advance(
         (model.persistence, model.gain, model.velocity_gain),
         channel.level,
         channel.velocity,
-        lesson,
+        update_error,
     )
     return error

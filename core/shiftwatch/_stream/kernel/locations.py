@@ -58,5 +58,15 @@ def _type_prefetch(_: object, address: Any) -> tuple[Any, Any]:
     return types.void(types.int64), generate
 
 
+def _type_integer_at(_: object, address: Any) -> tuple[Any, Any]:
+    """The 64-bit integer at an address, in an array that Python keeps alive."""
+
+    def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()))
+
+    return types.int64(types.int64), generate
+
+
+integer_at: Callable[..., int] = intrinsic(_type_integer_at)
 state_at: Callable[..., Any] = intrinsic(_type_state_at)
 prefetch: Callable[..., None] = intrinsic(_type_prefetch)

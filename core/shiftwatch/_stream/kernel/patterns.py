@@ -4,16 +4,15 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.kernel.bins import set_bin_mean
+from shiftwatch._stream.kernel.clock_shifts import bins_in_an_hour, shift_of_last_cycle
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
-from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, interpolate
+from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, has_edge, interpolate
 from shiftwatch._stream.kernel.ranks import interdecile_range
 from shiftwatch._stream.kernel.schedule import compare_with_past_cycles
-from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN, State
+from shiftwatch._stream.kernel.state import HOUR, NO_TIME, PROFILE_MARGIN, State
 
-# An edge is a move of more than this share of the pattern's range from one bin to the next. It must
-# be this many inter-decile ranges high, or else noise would choose the side.
-_EDGE = 1 / 3
+# An edge must be this many inter-decile ranges high, or else noise would choose the side.
 _EDGE_RANGES = 2
 # An expectation within this share of the height from a side is on that side already.
 _SAME_SIDE = 0.03
@@ -29,22 +28,24 @@ def locate_in_cycle(state: State, clock: int) -> tuple[float, bool]:
     if stream.origin == NO_TIME:
         stream.origin = moment
     place = _bins_since_origin(state, moment)
-    number = int(place + 1e-9) if place >= 0 else -1
+    bin_number = int(place + 1e-9) if place >= 0 else -1
     # A wrong date must not wipe the memory, so a leap is believed only when more points agree.
-    is_stray = number < stream.bin - config.bins or number > stream.bin + config.bins or place < 0
+    is_stray = (
+        bin_number < stream.bin - config.bins or bin_number > stream.bin + config.bins or place < 0
+    )
     stream.strays = stream.strays + 1 if is_stray else 0
-    if stream.strays == SHORTEST_RUN and number < stream.bin:
+    if stream.strays == SHORTEST_RUN and bin_number < stream.bin:
         cycles = int(np.ceil((stream.bin - place) / config.bins))
         stream.origin -= cycles * config.period
         place += cycles * config.bins
-        number = int(place + 1e-9)
-    if number > stream.bin and stream.strays % SHORTEST_RUN == 0:
-        _advance_to(state, number)
-    is_learnt = number == stream.bin
+        bin_number = int(place + 1e-9)
+    if bin_number > stream.bin and stream.strays % SHORTEST_RUN == 0:
+        _advance_to(state, bin_number)
+    is_learnt = bin_number == stream.bin
     if is_learnt:
         # Sparse points may all fall at one end of their bins. This is where, on average.
         weight = max(1 - config.forgetting, 1 / (stream.count + 1))
-        stream.bin_centre += weight * (place - number - stream.bin_centre)
+        stream.bin_centre += weight * (place - bin_number - stream.bin_centre)
     return (place + 1e-9) % config.bins - 1e-9 - stream.bin_centre, is_learnt
 
 
@@ -63,20 +64,31 @@ def add_to_bin(channel: Record, value: float) -> None:
 
 
 @step
-def expectation(state: State, number: int, place: float, value: float) -> float:
+def expectation(state: State, channel_index: int, place: float, value: float) -> float:
     """How far from its level a channel is expected at a place in the cycle.
 
     A jump in the pattern may come early or late. Near one, the value chooses its side.
     """
-    config, channel = state.config[0], state.channels[number]
+    config, channel = state.config[0], state.channels[channel_index]
     if channel.pattern == NO_PATTERN:
         # A period in points is taken on trust, so its first cycle is only learnt from.
         is_first_cycle = not config.by_clock and state.stream[0].bin < config.bins
         return np.nan if is_first_cycle else 0.0
-    expected = interpolate(state.profiles[number, channel.pattern - 1], place + PROFILE_MARGIN)
+    expected = interpolate(
+        state.profiles[channel_index, channel.pattern - 1], place + PROFILE_MARGIN
+    )
     height = channel.edge_high - channel.edge_low
-    if height > 0 and channel.ranked and height > _EDGE_RANGES * interdecile_range(state, number):
-        shape = value - channel.centre - channel.level - state.baseline[number, channel.ranked // 2]
+    if (
+        height > 0
+        and channel.ranked
+        and height > _EDGE_RANGES * interdecile_range(state, channel_index)
+    ):
+        shape = (
+            value
+            - channel.centre
+            - channel.level
+            - state.baseline[channel_index, channel.ranked // 2]
+        )
         shape -= channel.slope * (state.stream[0].count - channel.origin)
         is_low = shape - channel.edge_low < channel.edge_high - shape
         side = channel.edge_low if is_low else channel.edge_high
@@ -86,15 +98,15 @@ def expectation(state: State, number: int, place: float, value: float) -> float:
 
 
 @rare_step
-def _find_edge(channel: Record, profile: Floats, now: int, reach: int) -> None:
-    """Note the two sides of the pattern within `reach` bins, if it jumps there."""
+def _note_near_range(channel: Record, profile: Floats, now: int, reach: int, hour: int) -> None:
+    """The pattern's range within `reach` bins if it jumps there, and else within an hour."""
+    is_edge = has_edge(channel, profile, now, reach)
+    reach = reach if is_edge else hour
     low = high = profile[now]
-    jump = 0.0
-    for slot in range(now - reach, now + reach):
-        low = min(low, profile[slot], profile[slot + 1])
-        high = max(high, profile[slot], profile[slot + 1])
-        jump = max(jump, abs(profile[slot + 1] - profile[slot]))
-    channel.edge_low, channel.edge_high = low, high if jump > _EDGE * channel.pattern_range else low
+    for value in profile[now - reach : now + reach + 1]:
+        low, high = min(low, value), max(high, value)
+    channel.near_low, channel.near_high = low, high
+    channel.edge_low, channel.edge_high = low, high if is_edge else low
 
 
 @step
@@ -107,22 +119,26 @@ def _bins_since_origin(state: State, moment: int) -> float:
 
 
 @rare_step
-def _advance_to(state: State, number: int) -> None:
+def _advance_to(state: State, bin_number: int) -> None:
     """Close the current bin, leave those up to `number` empty, and begin any new cycle."""
     stream, bins, kept = state.stream[0], state.config[0].bins, state.cycles.shape[1]
     reach = min(int(np.ceil(state.config[0].slack / state.config[0].period * bins)), PROFILE_MARGIN)
-    ends_cycle = number // bins > stream.bin // bins
-    for each in range(len(state.channels)):
-        channel = state.channels[each]
-        set_bin_mean(state, each, stream.bin, channel.bin_mean if channel.bin_points else np.nan)
+    ends_cycle = bin_number // bins > stream.bin // bins
+    for index in range(len(state.channels)):
+        channel = state.channels[index]
+        set_bin_mean(state, index, stream.bin, channel.bin_mean if channel.bin_points else np.nan)
         channel.bin_mean, channel.bin_points = 0.0, 0
-        for skipped in range(max(stream.bin + 1, number - kept - bins), number):
-            set_bin_mean(state, each, skipped, np.nan)
+    hour = bins_in_an_hour(state)
+    hours_late = shift_of_last_cycle(state) if ends_cycle else 0
+    for index in range(len(state.channels)):
+        channel = state.channels[index]
+        for skipped in range(max(stream.bin + 1, bin_number - kept - bins), bin_number):
+            set_bin_mean(state, index, skipped, np.nan)
         if state.config[0].by_clock:
-            compare_with_past_cycles(state, each, number)
+            compare_with_past_cycles(state, index, bin_number)
         if ends_cycle:
-            begin_cycle(state, each, number - number % bins, number)
+            begin_cycle(state, index, bin_number - bin_number % bins, bin_number)
         if channel.pattern != NO_PATTERN:
-            profile = state.profiles[each, channel.pattern - 1]
-            _find_edge(channel, profile, number % bins + PROFILE_MARGIN, reach)
-    stream.bin = number
+            profile = state.profiles[index, channel.pattern - 1]
+            _note_near_range(channel, profile, bin_number % bins + PROFILE_MARGIN, reach, hour)
+    stream.bin, stream.origin = bin_number, stream.origin + hours_late * HOUR

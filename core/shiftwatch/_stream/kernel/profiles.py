@@ -7,14 +7,11 @@ period around it. So a step or a leak never becomes part of the pattern, and lea
 import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Record
-from shiftwatch._stream.kernel.bins import bin_mean
+from shiftwatch._stream.kernel.bins import copy_bin_means
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
-from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import (
-    EXPECTATIONS_KEPT,
     PROFILE_MARGIN,
     UNDONE,
-    WARM_UP,
     State,
 )
 
@@ -22,6 +19,8 @@ NO_PATTERN, DAILY, WEEKLY = range(3)
 WEEK = 7  # cycles; also the most that a daily profile draws on
 # Another pattern takes over when its loss is below this share of the loss of the one in use.
 _SWITCH_SHARE = 0.8
+# An edge is a move of more than this share of the pattern's range.
+_EDGE = 1 / 3
 _OUTLIER = 3  # mean errors
 _MOST_REFITS = 2
 # A misfit is the error of the mean of this many parts of a cycle, in which noise cancels.
@@ -30,14 +29,18 @@ _LOSS_DECAY = 0.9  # for each cycle, so that a weekend still counts at the next
 
 
 @allocating_step
-def begin_cycle(state: State, number: int, first_bin: int, next_bin: int) -> None:
+def begin_cycle(state: State, channel_index: int, first_bin: int, next_bin: int) -> None:
     """Judge a channel's patterns by the cycle that ended, and draw up the one from `first_bin`."""
-    config, channel, profiles = state.config[0], state.channels[number], state.profiles[number]
+    config, channel, profiles = (
+        state.config[0],
+        state.channels[channel_index],
+        state.profiles[channel_index],
+    )
     bins, kept = config.bins, state.cycles.shape[1]
     past = np.empty(min(first_bin, kept))
-    for place in range(len(past)):
-        own_bin = first_bin - len(past) + place
-        past[place] = bin_mean(state, number, own_bin) if own_bin >= next_bin - kept else np.nan
+    copy_bin_means(state, channel_index, first_bin - len(past), past)
+    for place in range(next_bin - kept - (first_bin - len(past))):  # newer bins have their slots
+        past[place] = np.nan
     misfits = _score_patterns(channel, past[-bins:], profiles)
     for pattern in range(DAILY, len(profiles) + 1):
         # Until a week has been seen, the weekly profile is the daily one.
@@ -61,7 +64,7 @@ def begin_cycle(state: State, number: int, first_bin: int, next_bin: int) -> Non
     channel.pattern_range = high - low
     if chosen != channel.pattern:
         channel.pattern = chosen
-        _start_afresh(state, number, first_bin)
+        _start_afresh(state, channel_index)
 
 
 @allocating_step
@@ -184,6 +187,15 @@ def interpolate(profile: Floats, place: float) -> float:
 
 
 @rare_step
+def has_edge(channel: Record, profile: Floats, slot: int, reach: int) -> bool:
+    """Whether the pattern jumps from one bin to the next, within `reach` bins of a slot."""
+    jump = 0.0
+    for left in range(slot - reach, slot + reach):
+        jump = max(jump, abs(profile[left + 1] - profile[left]))
+    return bool(jump > _EDGE * channel.pattern_range)
+
+
+@rare_step
 def _bridge_gaps(profile: Floats) -> None:
     """Draw straight lines over the bins that have never held a point."""
     last = -1
@@ -198,32 +210,18 @@ def _bridge_gaps(profile: Floats) -> None:
 
 
 @rare_step
-def _start_afresh(state: State, number: int, first_bin: int) -> None:
+def _start_afresh(state: State, channel_index: int) -> None:
     """Values under another pattern cannot be compared with the earlier ones."""
-    stream, channel = state.stream[0], state.channels[number]
-    # The last few points are kept, under the new pattern, so that a change just now is not missed.
-    config, start = state.config[0], stream.stored
-    while start > max(stream.stored - WARM_UP // 2, state.regimes[number, 0].start):
-        slot = (start - 1) % state.values.shape[1]
-        moment = time_at(state, slot) if config.by_clock else index_at(state, slot)
-        place = (float(moment) - float(stream.origin)) * config.bins / config.period - first_bin
-        place += PROFILE_MARGIN - stream.bin_centre
-        if not 0 <= place <= PROFILE_MARGIN + 1:
-            break
-        start, expected = start - 1, 0.0
-        if channel.pattern != NO_PATTERN:
-            expected = interpolate(state.profiles[number, channel.pattern - 1], place)
-        state.values[number, slot] += state.expected[number, start % EXPECTATIONS_KEPT] - expected
-        state.expected[number, start % EXPECTATIONS_KEPT] = expected
-    channel.comparable_from = start
+    stream, channel = state.stream[0], state.channels[channel_index]
+    channel.comparable_from = start = stream.stored
     channel.is_stale, stream.visit_at = True, stream.stored
     channel.ranked = channel.waiting = channel.oldest_block = channel.run = 0
     channel.model, channel.centre, channel.slope, channel.level = 0, 0.0, 0.0, 0.0
-    for regime in state.regimes[number]:
+    for regime in state.regimes[channel_index]:
         regime.start, regime.slope = start, 0.0
         for model in range(len(regime.noise)):
             regime.noise[model] = np.nan
-    for change in state.changes[number]:
-        change.status = UNDONE
+    for change in state.changes[channel_index]:
+        change.status, change.is_deferred = UNDONE, False
     if len(state.tracks):
-        state.tracks[number].scored = state.tracks[number].resting_until = 0
+        state.tracks[channel_index].scored = state.tracks[channel_index].resting_until = 0

@@ -34,26 +34,29 @@ def normal_score(probability: float) -> int:
 
 
 @step
-def rank_and_keep(state: State, number: int, residual: float, index: int) -> float:
+def rank_and_keep(state: State, channel_index: int, residual: float, index: int) -> float:
     """The rank of a point's residual in its channel's baseline, in [0, 1). It then joins that."""
-    baseline, size = state.baseline[number], state.channels[number].ranked
+    baseline, size = state.baseline[channel_index], state.channels[channel_index].ranked
     below = _count_below(baseline, size, residual)
     ties = 0
     if below < size and baseline[below] == residual:
         ties = _count_below(baseline, size, np.nextafter(residual, np.inf)) - below
-    keep(state, number, residual, below)
+    keep(state, channel_index, residual, below)
     # Without ties all channels share their jitter, so that copies of one get the same scores.
-    tie_break = jitter(index, number if ties else 0)
+    tie_break = jitter(index, channel_index if ties else 0)
     return float((below + tie_break * (ties + 1)) / (size + 1))
 
 
 @step
-def interdecile_range(state: State, number: int) -> float:
+def interdecile_range(state: State, channel_index: int) -> float:
     """The width of the middle 80% of a channel's baseline."""
-    size = state.channels[number].ranked
+    size = state.channels[channel_index].ranked
     if size == 0:
         return 0.0
-    return float(state.baseline[number, size - 1 - size // 10] - state.baseline[number, size // 10])
+    return float(
+        state.baseline[channel_index, size - 1 - size // 10]
+        - state.baseline[channel_index, size // 10]
+    )
 
 
 @step

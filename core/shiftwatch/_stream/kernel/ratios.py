@@ -31,9 +31,9 @@ _PEAK_SHARE = 0.5
 
 
 @step
-def point_ratio(memory: Record, sides: Records, number: int, value: float) -> float:
+def point_ratio(memory: Record, sides: Records, side_index: int, value: float) -> float:
     """A value's distance beyond the levels held, over the channel's ordinary spikes."""
-    side, sign = sides[number], 1 if number == UP else -1
+    side, sign = sides[side_index], 1 if side_index == UP else -1
     start = max(sign * memory.level, sign * memory.clipped_mean, side.edge)
     if value <= max(start, side.common):
         return 0.0
@@ -41,7 +41,7 @@ def point_ratio(memory: Record, sides: Records, number: int, value: float) -> fl
     far = distance(memory, sign, start, value, offset)
     common = distance(memory, sign, start, side.common, offset)
     reach = spike_reach(memory, side)
-    if number == DOWN and not memory.negative_blocks and 0 < -memory.expected < memory.level:
+    if side_index == DOWN and not memory.negative_blocks and 0 < -memory.expected < memory.level:
         # In a pattern's trough, counts scatter less: by the root of their level.
         reach *= max(np.sqrt(1 + memory.expected / memory.level), _LEAST_TROUGH_SHARE)
     reach = max(reach, common + memory.least_move + memory.unit) + memory.leeway
@@ -49,42 +49,42 @@ def point_ratio(memory: Record, sides: Records, number: int, value: float) -> fl
         # The mean lags behind a daily wave, whose pace is not known yet.
         lag = memory.interval / memory.mean_weight
         reach += _WAVE_PACE * lag * abs(memory.level + memory.expected)
-    if _leaves_zero(memory, sides, number):
+    if _leaves_zero(memory, sides, side_index):
         return _first_value_ratio(far / reach, memory.points)
     return float(far / reach)
 
 
 @step
-def mean_ratio(memory: Record, sides: Records, number: int, is_counter: bool) -> float:
+def mean_ratio(memory: Record, sides: Records, side_index: int, is_counter: bool) -> float:
     """The running mean's distance beyond the means held, over the width of their range.
 
     This adds up what no single point shows: rare events, a silence among small counts, a slow leak.
     """
-    side, sign = sides[number], 1 if number == UP else -1
+    side, sign = sides[side_index], 1 if side_index == UP else -1
     mean, weight = min(sign * memory.mean, sign * memory.clipped_mean), memory.mean_weight
     if mean <= side.edge or side.points_outside == 0:
         return 0.0
     level, misfit = abs(memory.level + memory.expected), _MEAN_LEEWAYS * memory.leeway
     far = distance(memory, sign, side.edge, mean, weight * memory.unit + misfit + memory.near_zero)
     spike = spike_reach(memory, side)
-    spike = min(spike, level) if number == DOWN and not memory.negative_blocks else spike
+    spike = min(spike, level) if side_index == DOWN and not memory.negative_blocks else spike
     reach = _WIDTH_SHARE * width_held(sides) + memory.least_move + misfit + weight * spike
     reach += np.sqrt(weight * memory.unit * abs(sign * side.edge + memory.expected))  # Poisson's
-    leaves_zero = _leaves_zero(memory, sides, number)
+    leaves_zero = _leaves_zero(memory, sides, side_index)
     if (leaves_zero or width_held(sides) == 0) and (memory.has_fractions or not is_counter):
         reach += memory.unit / 2  # a gauge that stays one higher has moved only once
     if memory.age < _SWING_SECONDS:
-        reach += _unseen_swing(memory, sides, number, mean)
+        reach += _unseen_swing(memory, sides, side_index, mean)
     return _first_value_ratio(far / reach, memory.points) if leaves_zero else float(far / reach)
 
 
 @step
-def _unseen_swing(memory: Record, sides: Records, number: int, mean: float) -> float:
+def _unseen_swing(memory: Record, sides: Records, side_index: int, mean: float) -> float:
     """How far the part of a daily wave that a young series has not shown yet may take its mean.
 
     Near its crest, a wave's swing grows with the square of the time.
     """
-    side, sign = sides[number], 1 if number == UP else -1
+    side, sign = sides[side_index], 1 if side_index == UP else -1
     noise = 2 * np.sqrt(memory.mean_weight) * sides[UP].spike
     seen = _WIDTH_SHARE * max(width_held(sides) - noise, 0.0)
     seen += _LEAST_SWING * abs(memory.level + memory.expected)
@@ -123,8 +123,8 @@ def least_step(memory: Record, sides: Records, is_counter: bool) -> float:
 
 
 @step
-def _leaves_zero(memory: Record, sides: Records, number: int) -> bool:
-    return _rests_at_zero(memory, sides) and (number == UP or memory.negative_blocks > 0)
+def _leaves_zero(memory: Record, sides: Records, side_index: int) -> bool:
+    return _rests_at_zero(memory, sides) and (side_index == UP or memory.negative_blocks > 0)
 
 
 @step

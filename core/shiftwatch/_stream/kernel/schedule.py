@@ -3,13 +3,13 @@
 import numpy as np
 
 from shiftwatch._stream.arrays import Record
-from shiftwatch._stream.kernel.bins import bin_mean
+from shiftwatch._stream.kernel.bins import bin_mean, bin_span
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
 from shiftwatch._stream.kernel.peaks import raise_peak, unpacked
 from shiftwatch._stream.kernel.state import NO_TIME, PROFILE_MARGIN, State
 
 _DAY, _WEEK = 86_400, 7  # seconds, and days
-_SLACK = 3_600  # seconds by which a job may be early or late, as with daylight saving
+_SLACK = 5_400  # seconds by which a job may be early or late: a change of clocks, and a slow start
 _RECENT_DAYS = 3
 _LIKE_SIZE = 0.5
 
@@ -75,9 +75,4 @@ def _height(state: State, channel: int, centre: int) -> float:
 @step
 def _span(state: State, channel: int, centre: int, reach: int) -> tuple[float, float]:
     """The lowest and the highest of the bins around one."""
-    low, high = np.inf, -np.inf
-    for number in range(centre - reach, centre + reach + 1):
-        value = bin_mean(state, channel, number)
-        if not np.isnan(value):
-            low, high = min(low, value), max(high, value)
-    return low, high
+    return bin_span(state, channel, centre - reach, centre + reach + 1)

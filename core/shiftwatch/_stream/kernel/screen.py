@@ -8,7 +8,7 @@ from shiftwatch._stream.kernel.buckets import close_buckets
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
 from shiftwatch._stream.kernel.forecast import residual_of
 from shiftwatch._stream.kernel.intake import admit
-from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, follow_run, run_is_due
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, follow_gaps, follow_run, run_is_due
 from shiftwatch._stream.kernel.ranks import (
     SCORE_LIMIT,
     SCORE_UNIT,
@@ -34,15 +34,19 @@ def screen(state: State, points: Floats, times: Integers, row: int) -> int:
 
 
 @rare_step
-def rescore(state: State, number: int) -> None:
+def rescore(state: State, channel_index: int) -> None:
     """Score a channel's regime afresh, after a change or with a new forecast."""
-    channel, track, end = state.channels[number], state.tracks[number], state.stream[0].stored
+    channel, track, end = (
+        state.channels[channel_index],
+        state.tracks[channel_index],
+        state.stream[0].stored,
+    )
     track.scored = track.resting_until = 0
     channel.ranked = channel.waiting = channel.oldest_block = channel.run = 0
     channel.level = channel.velocity = 0.0
     history = state.values.shape[1]
-    for position in range(max(state.regimes[number, 0].start, end - history + 1), end):
-        _score_channel(state, number, position % history)
+    for position in range(max(state.regimes[channel_index, 0].start, end - history + 1), end):
+        _score_channel(state, channel_index, position % history)
 
 
 @step
@@ -61,9 +65,9 @@ def _screen(
         if not is_stored:
             continue
         in_run = is_due = False
-        for number in range(dim):
-            _score_channel(state, number, stream.newest)
-            in_run |= state.channels[number].run > 0
+        for channel_index in range(dim):
+            _score_channel(state, channel_index, stream.newest)
+            in_run |= state.channels[channel_index].run > 0
         if dim > 1:
             _follow_axes(state, rotated)
         if stream.stored % _BUCKET_WIDTH == 0:
@@ -77,22 +81,25 @@ def _screen(
 
 
 @step
-def _score_channel(state: State, number: int, slot: int) -> None:
+def _score_channel(state: State, channel_index: int, slot: int) -> None:
     """Give a channel its score for a point of the history. A gap is filled with pure noise."""
-    channel, index = state.channels[number], index_at(state, slot)
-    value = state.values[number, slot]
+    channel, index = state.channels[channel_index], index_at(state, slot)
+    value = state.values[channel_index, slot]
     if np.isnan(value):
-        probability = jitter(index, number)
+        probability = jitter(index, channel_index)
     else:
         deviation = value - channel.centre - channel.slope * (index - channel.origin)
+        reach = interdecile_range(state, channel_index)
         if channel.ranked >= SHORTEST_RUN:
-            usual = channel.level + state.baseline[number, channel.ranked // 2]
-            follow_run(channel, deviation, usual, interdecile_range(state, number))
-        probability = rank_and_keep(state, number, residual_of(channel, deviation), index)
+            usual = channel.level + state.baseline[channel_index, channel.ranked // 2]
+            follow_run(channel, deviation, usual, reach)
+        residual = residual_of(channel, deviation)
+        follow_gaps(channel, residual, reach)
+        probability = rank_and_keep(state, channel_index, residual, index)
     score = normal_score(probability)
     channel.score = np.nan if np.isnan(value) else score / SCORE_UNIT
-    state.scores[number, slot] = score
-    push(state.tracks[number], score)
+    state.scores[channel_index, slot] = score
+    push(state.tracks[channel_index], score)
 
 
 @step
@@ -106,13 +113,13 @@ def _follow_axes(state: State, rotated: Floats) -> None:
 @step
 def _score_axes(state: State, slot: int) -> None:
     dim = len(state.channels)
-    for number in range(dim, len(state.tracks)):
-        score = normal_score(jitter(index_at(state, slot), number))
-        projection = axis_score(state, number - dim, score / SCORE_UNIT)
+    for track_index in range(dim, len(state.tracks)):
+        score = normal_score(jitter(index_at(state, slot), track_index))
+        projection = axis_score(state, track_index - dim, score / SCORE_UNIT)
         if not np.isnan(projection):
             score = min(max(int(np.rint(projection * SCORE_UNIT)), -SCORE_LIMIT), SCORE_LIMIT)
-        state.scores[number, slot] = score
-        push(state.tracks[number], score)
+        state.scores[track_index, slot] = score
+        push(state.tracks[track_index], score)
 
 
 @rare_step
@@ -120,14 +127,14 @@ def _jumped(state: State) -> bool:
     """Raise an alarm for the channel that has jumped furthest, if any has."""
     stream = state.stream[0]
     furthest = 0.0
-    for number in range(len(state.channels)):
-        channel = state.channels[number]
+    for channel_index in range(len(state.channels)):
+        channel = state.channels[channel_index]
         if run_is_due(channel.run) and not np.isnan(channel.score):
             line = channel.centre + channel.slope * (stream.count - 1 - channel.origin)
-            move = state.values[number, stream.newest] - line - channel.run_origin
+            move = state.values[channel_index, stream.newest] - line - channel.run_origin
             if move / channel.run_reach > furthest:
                 furthest = move / channel.run_reach
-                _raise_alarm(stream, number, JUMP, channel.run, 0.0)
+                _raise_alarm(stream, channel_index, JUMP, channel.run, 0.0)
     return furthest > 0
 
 
@@ -135,23 +142,25 @@ def _jumped(state: State) -> bool:
 def _window_moved(state: State, counts: Integers) -> bool:
     """Raise an alarm for the track whose windows are furthest past the threshold, if any is."""
     strongest, has_alarm = state.config[0].threshold, False
-    for number in range(len(state.tracks)):
-        is_channel = number < len(state.channels)
-        if state.tracks[number].scored & 1 or (is_channel and _is_constant(state, number)):
+    for track_index in range(len(state.tracks)):
+        is_channel = track_index < len(state.channels)
+        if state.tracks[track_index].scored & 1 or (
+            is_channel and _is_constant(state, track_index)
+        ):
             continue
         evidence, term, length = strongest_window(
-            state.tracks[number], strongest, is_channel, counts
+            state.tracks[track_index], strongest, is_channel, counts
         )
         if length:
             strongest, has_alarm = evidence, True
-            _raise_alarm(state.stream[0], number, term, length, evidence)
+            _raise_alarm(state.stream[0], track_index, term, length, evidence)
     return has_alarm
 
 
 @step
-def _is_constant(state: State, number: int) -> bool:
+def _is_constant(state: State, channel_index: int) -> bool:
     """A constant's scores are tie-breaks alone."""
-    size, baseline = state.channels[number].ranked, state.baseline[number]
+    size, baseline = state.channels[channel_index].ranked, state.baseline[channel_index]
     return bool(size == 0 or baseline[0] == baseline[size - 1])
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from shiftwatch._stream.arrays import Bytes, Floats, Integers, Records, Scores
 
+HOUR = 3_600 * 10**9  # nanoseconds
 WARM_UP = 32
 LONGEST_WINDOW = 256
 BASELINE_BLOCKS = 10
@@ -24,6 +25,7 @@ CHANGES_KEPT = 20
 EXPECTATIONS_KEPT = 64
 PEAK_BLOCKS = 16
 EXCURSIONS_KEPT = 8
+DAYS_KEPT = 96  # three months, and a long weekend
 
 # What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
 MEAN, SIZE, SHAPE, JUMP = range(4)
@@ -60,6 +62,8 @@ CONFIG = _record(
     slack="<i8",  # how early or late routine may come
     bins="<i8",  # in a cycle; 0 if no pattern is learnt
     cycles_kept="<i8",
+    calendar="<i8",  # the address of a `calendar_table`
+    calendar_rows="<i8",
 )
 
 STREAM = _record(
@@ -77,6 +81,8 @@ STREAM = _record(
     bin="<i8",
     strays="<i8",  # successive points dated far from that bin
     bin_centre="<f8",
+    day="<i8",  # in the stream's time zone, from 1970-01-01
+    is_holiday="?",
     covariance_points="<i8",
     reported_at=("<i8", 3),  # the position of the last change that was reported in each way
     has_stopped="?",  # the screen waits for an inspection
@@ -107,6 +113,17 @@ CHANNEL = _record(
     # If the pattern jumps within the slack around now, its two sides. Else they are equal.
     edge_low="<f8",
     edge_high="<f8",
+    # The same, or else its lowest and highest within an hour of now.
+    near_low="<f8",
+    near_high="<f8",
+    # The level and noise when today began, its rise so far, and what is expected if it is special.
+    day_level="<f8",
+    day_noise="<f8",  # an inter-decile range
+    day_rise="<f8",
+    monthly_rise="<f8",
+    holiday_low="<f8",
+    holiday_high="<f8",
+    is_special="?",
     comparable_from="<i8",  # the position since which the same pattern has been taken off
     # The forecast: a line, and a filter for the wander around it.
     centre="<f8",
@@ -125,7 +142,9 @@ CHANNEL = _record(
     run="<i8",
     run_origin="<f8",
     run_reach="<f8",
-    caught_up="?",
+    is_calm_run="?",  # its reach is that of the last few points, which scatter far less
+    last_residual="<f8",
+    recent_gap="<f8",  # the running mean of the gaps between residuals
     evidence="<f8",  # of its part in the last change that was due to be reported
     score="<f8",  # the last normal score, NaN if the value was missing
 )
@@ -135,7 +154,6 @@ REGIME = _record(
     start="<i8",  # a position
     slope="<f8",  # for each index
     noise=("<f8", MODEL_COUNT),  # each model's typical error so far; NaN at first
-    leaning="i1",  # the direction of the step that began it, if a slope fitted that nearly as well
     alarm="?",
 )
 
@@ -148,7 +166,7 @@ TRACK = _record(
     total_before=("<i2", LONGEST_WINDOW),
     squares_before=("<i4", LONGEST_WINDOW),
     resting_until="<i8",
-    resting_above="<i8",
+    resting_threshold="<f8",
     variance="<f8",  # of an axis, measured on points that the axis had not seen
     variance_points="<i8",
 )
@@ -171,6 +189,7 @@ CHANGE = _record(
     status="i1",
     is_abrupt="?",  # no slope fits it nearly as well
     is_return="?",  # it undid an earlier change
+    is_deferred="?",  # it is routine so far, and waits to be reported
     reported="i1",
     due="i1",  # how it is waiting to be reported
 )
@@ -278,6 +297,7 @@ class State(NamedTuple):
     cycles: NDArray[np.int32]  # (d, bins kept) the mean of each bin; see bins.py
     cycle_origins: Floats  # (d, cycles kept + 1)
     profiles: Floats  # (d, patterns, bins + margins) what each pattern expects of this cycle
+    daily_rises: NDArray[np.int32]  # (d, DAYS_KEPT) rings of peaks; 0 is unknown
     tracks: Records
     baseline: Floats  # (d, m) the residuals that new ones are ranked among, sorted
     blocks: Bytes  # (d, m) the block in which each arrived
@@ -353,6 +373,7 @@ def allocate(shape: Shape) -> State:
         profiles=np.zeros(
             (dim, cycle.patterns * (room.cycles > 1), cycle.bins + 2 * PROFILE_MARGIN)
         ),
+        daily_rises=np.zeros((dim, DAYS_KEPT * (room.cycles > 1 and cycle.by_clock)), np.int32),
         tracks=np.zeros(tracks, TRACK),
         baseline=np.zeros((dim, BASELINE_BLOCKS * block)),
         blocks=np.zeros((dim, BASELINE_BLOCKS * block), np.uint8),

@@ -66,16 +66,17 @@ def strongest_window(
     """
     strongest, term, length = threshold, MEAN, 0
     scored = track.scored
-    longest = scored if scored >= track.resting_until else min(scored, track.resting_above)
-    for number in range(len(WINDOWS)):
-        n, stride = WINDOWS[number].length, WINDOWS[number].stride
-        if n > longest or scored & (stride - 1):
+    if scored < track.resting_until:
+        strongest = max(strongest, track.resting_threshold)
+    for window_index in range(len(WINDOWS)):
+        n, stride = WINDOWS[window_index].length, WINDOWS[window_index].stride
+        if n > scored or scored & (stride - 1):
             break
-        mean, variance = _moments(track, scored, number)
+        mean, variance = _moments(track, scored, window_index)
         of_mean = 0.5 * n * mean * mean
         of_shape = 0.0
         if with_shape and n >= SHORTEST_SHAPE_WINDOW and not scored & (2 * stride - 1):
-            of_shape = shape_evidence(_shape_term(track, scored, number, variance, counts), n)
+            of_shape = shape_evidence(_shape_term(track, scored, window_index, variance, counts), n)
         # v − 1 − log v ≤ (v − 1)² / v, so most windows need no logarithm.
         needed = strongest - SIZE_HEAD_START - of_mean - of_shape
         if 0.5 * n * (variance - 1) ** 2 <= needed * variance:
@@ -90,10 +91,10 @@ def strongest_window(
 
 
 @step
-def rest(track: Record, window: int) -> None:
-    """After an alarm, skip windows of about its length until they move on."""
+def rest(track: Record, window: int, evidence: float) -> None:
+    """Until the window of an alarm has moved by a quarter, another needs a fifth more evidence."""
     track.resting_until = track.scored + window // 4
-    track.resting_above = window // 2
+    track.resting_threshold = 1.2 * evidence
 
 
 @step
@@ -116,23 +117,23 @@ def combined_evidence(of_mean: float, of_size: float, of_shape: float) -> float:
 
 
 @step
-def _moments(track: Record, scored: int, number: int) -> tuple[float, float]:
+def _moments(track: Record, scored: int, window_index: int) -> tuple[float, float]:
     """The mean and the unbiased variance of a window's scores."""
-    slot = (scored - WINDOWS[number].length) & (LONGEST_WINDOW - 1)
+    slot = (scored - WINDOWS[window_index].length) & (LONGEST_WINDOW - 1)
     total = float(np.int16(track.total - track.total_before[slot]))
     squares = float(np.int32(track.squares - track.squares_before[slot]))
-    mean = total * _PER_POINT[number]
+    mean = total * _PER_POINT[window_index]
     # Rounding a score adds 1/12 to its variance, so the variance is never below that.
-    variance = max((squares - total * mean) * _PER_FREEDOM[number], 1 / 12)
+    variance = max((squares - total * mean) * _PER_FREEDOM[window_index], 1 / 12)
     return mean / SCORE_UNIT, variance / SCORE_UNIT**2
 
 
 @step
 def _shape_term(
-    track: Record, scored: int, number: int, variance: float, counts: Integers
+    track: Record, scored: int, window_index: int, variance: float, counts: Integers
 ) -> float:
     """2 (1 − ρ), where ρ correlates the sorted window with the normal quantiles."""
-    n = WINDOWS[number].length
+    n = WINDOWS[window_index].length
     for level in range(SCORE_LEVELS):
         counts[level] = 0
     later = track.total
@@ -144,5 +145,5 @@ def _shape_term(
     product, below = 0.0, 0
     for level in range(SCORE_LEVELS):
         below += counts[level]
-        product -= _QUANTILE_SUMS[number, np.uint64(below)]
+        product -= _QUANTILE_SUMS[window_index, np.uint64(below)]
     return 2 * (1 - product / SCORE_UNIT / math.sqrt(variance * n * (n - 1)))
