@@ -171,7 +171,7 @@ def _month_ends(rng: Generator) -> bool:
     # A month end in the first week has no usual day to be compared with.
     learnt = times[months == months[7 * 24] + 2][0].astype("datetime64[s]").astype(float)
     pages = [each.opened_time.timestamp() for each in sw.find_incidents({"rows": rows}, times)]
-    events = [each.detected_time.timestamp() for each in sw.detect(rows, times)]
+    events = [each.time.timestamp() for each in sw.detect(rows, times)]
     return min(pages) < learnt and max(pages + events) < learnt + 86_400
 
 
