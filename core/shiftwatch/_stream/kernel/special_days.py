@@ -38,7 +38,7 @@ def _begin_day(state: State, day: int, is_holiday: bool) -> None:
         channel, rises = state.channels[index], state.daily_rises[index]
         for past in range(max(stream.day, day - len(rises)), day):
             rises[past % DAYS_KEPT] = packed(channel.day_rise) * (past == stream.day)
-        channel.day_level, channel.day_rise = state.extremes[index].level, 0.0
+        channel.day_level, channel.day_rise = _forecast(state, index), 0.0
         channel.day_noise = interdecile_range(state, index)
         channel.monthly_rise = _monthly_rise(state, index, day) if len(rises) else 0.0
         low, high = _range_of_a_week(state, index) if is_holiday else (np.inf, -np.inf)
@@ -61,20 +61,34 @@ def special_expectation(state: State, channel_index: int, value: float) -> float
     reach, count = channel.day_noise, state.stream[0].count
     low = channel.day_level + (channel.near_low if channel.pattern != NO_PATTERN else 0.0)
     low = min(low, channel.holiday_low)
-    low -= min(reach, abs(low) / 2)  # zero is never within the noise of a quiet day
+    # For a series that is never negative, zero is not within the noise of a quiet day.
+    low -= reach if state.extremes[channel_index].negative_blocks else min(reach, low / 2)
     high = max(_usual_high(channel) * max(_LEEWAY * channel.monthly_rise, 1), channel.holiday_high)
+    if not low <= value <= high + reach:
+        return float(min(max(value, low), high + reach) - channel.day_level)
     # A residual drawn from the baseline, around the forecast, unless a fault today has moved them.
-    middle = baseline[channel.ranked // 2]
-    noise = baseline[int(jitter(count, channel_index) * channel.ranked)] - middle
-    wander = channel.centre + channel.level + middle - channel.day_level
+    noise = baseline[int(jitter(count, channel_index) * channel.ranked)]
+    noise -= baseline[channel.ranked // 2]
+    wander = _forecast(state, channel_index) - channel.day_level
     ordinary = wander * (abs(wander) < reach) + noise * (abs(noise) < 2 * reach)
-    return float(min(max(value, low), high + reach) - channel.day_level - ordinary)
+    return float(value - channel.day_level - ordinary)
+
+
+@step
+def _forecast(state: State, channel_index: int) -> float:
+    """The median of what the next value would be, less its pattern."""
+    channel = state.channels[channel_index]
+    if channel.ranked == 0:
+        return float(state.extremes[channel_index].level)
+    line = channel.centre + channel.slope * (state.stream[0].count - channel.origin)
+    return float(line + channel.level + state.baseline[channel_index, channel.ranked // 2])
 
 
 @step
 def _usual_high(channel: Record) -> float:
     """For a series that is usually 0, a rise is measured in its own units."""
-    high = channel.day_level + (channel.near_high if channel.pattern != NO_PATTERN else 0.0)
+    high = channel.day_level + channel.day_noise
+    high += channel.near_high if channel.pattern != NO_PATTERN else 0.0
     return float(high) if high > 0 else 1.0
 
 
