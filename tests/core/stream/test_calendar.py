@@ -98,3 +98,9 @@ def test_outages_on_one_date_never_become_routine():
     rows = np.random.default_rng(0).normal(1e3, 20, len(HOURLY))
     rows[(HOURLY.day == 20) & (HOURLY.hour < 6)] = 0
     assert days_paged(rows, HOURLY, "01-01") == [f"0{month}-20" for month in range(1, 7)]
+
+
+def test_noise_around_zero_is_never_taken_for_a_monthly_rise():
+    noise = np.random.default_rng(0).normal(size=(20, 60_000))
+    times = 1.8e9 + 300 * np.arange(noise.shape[1])
+    assert sw.find_incidents({str(at): each for at, each in enumerate(noise)}, times) == []

@@ -17,8 +17,9 @@ from shiftwatch._stream.kernel.state import DAYS_KEPT, HOUR, State
 
 # A monthly rise may be higher than the earlier ones by this factor.
 _LEEWAY = 1.25
-# It must stand out: at most this share of all days may have risen half as far.
-_RARE_SHARE = 0.2
+# It must stand out: at most this share of all days may have risen half as far. Else two faults
+# would often share a day of the month by chance, and hide a third.
+_RARE_SHARE = 0.125
 
 
 @step
@@ -36,6 +37,9 @@ def _begin_day(state: State, day: int, is_holiday: bool) -> None:
     stream = state.stream[0]
     for index in range(len(state.channels)):
         channel, rises = state.channels[index], state.daily_rises[index]
+        if channel.monthly_rise:  # one odd month only nudges what is known
+            least, most = channel.monthly_rise / _LEEWAY, channel.monthly_rise * _LEEWAY
+            channel.day_rise = min(max(channel.day_rise, least), most)
         for past in range(max(stream.day, day - len(rises)), day):
             rises[past % DAYS_KEPT] = packed(channel.day_rise) * (past == stream.day)
         channel.day_level, channel.day_rise = _forecast(state, index), 0.0
@@ -107,17 +111,22 @@ def _range_of_a_week(state: State, channel_index: int) -> tuple[float, float]:
 
 @rare_step
 def _monthly_rise(state: State, channel_index: int, day: int) -> float:
-    """The rise that this day had in two of the last three months, if that stands out; else 0."""
+    """The rise that this day had in both of the last two months, if that stands out; else 0."""
     keys, rises = MONTH_KEYS[day % len(MONTH_KEYS)], state.daily_rises[channel_index]
-    second = 0
+    rise = 0.0
     for kind in range(len(keys)):
-        highest = 0
+        highest = second = 0.0
         for past in range(day - DAYS_KEPT, day):
             if keys[kind] and MONTH_KEYS[past % len(MONTH_KEYS), kind] == keys[kind]:
-                own = rises[past % DAYS_KEPT]
+                own = unpacked(rises[past % DAYS_KEPT])
                 highest, second = max(highest, own), max(second, min(highest, own))
-    rise = unpacked(second)
-    half_as_far, known, risen = packed((1 + rise) / 2), 0, 0
-    for own in rises:
-        known, risen = known + (own > 0), risen + (own >= half_as_far)
+        rise = max(rise, second) if second >= _half_as_far(highest) else rise
+    known = risen = 0
+    for peak in rises:
+        known, risen = known + (peak > 0), risen + (unpacked(peak) >= _half_as_far(rise))
     return rise if rise > _LEEWAY and risen <= _RARE_SHARE * known else 0.0
+
+
+@step
+def _half_as_far(rise: float) -> float:
+    return (1 + rise) / 2

@@ -25,7 +25,7 @@ CHANGES_KEPT = 20
 EXPECTATIONS_KEPT = 64
 PEAK_BLOCKS = 16
 EXCURSIONS_KEPT = 8
-DAYS_KEPT = 96  # three months, and a long weekend
+DAYS_KEPT = 70  # two months, and a week by which their weekdays may differ
 
 # What an alarm is about: a term of the Wasserstein distance, or a jump in raw units.
 MEAN, SIZE, SHAPE, JUMP = range(4)

@@ -15,7 +15,7 @@ from shiftwatch._stream.kernel.compiler import allocating_step, plain_int, rare_
 from shiftwatch._stream.kernel.extremes import PATTERN_SHARE
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.ratios import LEAST_FIRST_VALUE
-from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
+from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, UP, State
 from shiftwatch._stream.measurement.comparison import Contrast, capped_ratio
 from shiftwatch._stream.measurement.ordering import finite, median, middle, sort
 from shiftwatch._stream.measurement.stretch import Stretch
@@ -90,6 +90,9 @@ def magnitude_of(
     least = PATTERN_SHARE * memory.pattern_range if memory.pattern != NO_PATTERN else 0.0
     if is_spread:
         distance = max(contrast.new_spread - contrast.old_spread, 0.0)
+        # The range of a series of rare events is nil, as it leaves out spikes. Those stand in.
+        spike = state.sides[channel, UP].spike
+        usual_width = spike if usual_width < _LEAST_WIDTH * spike else usual_width
     else:
         # A move counts only as far as it takes the series away from its usual level.
         distance = 0.0 if only_climbs and move > 0 else min(abs(move), abs(level_now - level))
