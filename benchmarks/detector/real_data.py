@@ -10,7 +10,7 @@ from benchmarks.detector import datasets, finders, peers
 from benchmarks.detector.datasets import MARGINS, Recording
 from benchmarks.report import Report
 
-TARGETS = {"ripe_rtt": 0.68, "skab": 0.55}
+TARGETS = {"ripe_rtt": 0.69, "skab": 0.57}
 # The labels mark routine changes too.
 _every_change = partial(finders.shiftwatch, report_routine=True)
 

@@ -54,8 +54,8 @@ def on_real_data(report: Report, folder: Path) -> None:
             for _ in report.progress(range(report.runs(9)), "Speed")
         ]
         ours, adwin = np.array(rounds).T
-        rows.append([name, _ratio(report, 1e-6 / ours), _ratio(report, adwin / ours, least=0.1)])
-    header = ["", "million points a second", "over ADWIN's (target: at least 0.1)"]
+        rows.append([name, _ratio(report, 1e-6 / ours), _ratio(report, adwin / ours, least=0.3)])
+    header = ["", "million points a second", "over ADWIN's (target: at least 0.3)"]
     report.table(f"Speed on real series in batches of {BATCH:,}: median (range)", header, rows)
 
 
