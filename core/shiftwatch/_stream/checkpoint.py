@@ -155,6 +155,8 @@ def _read_by_name(contents: dict[str, Any], data: memoryview, state: State) -> N
         set_bin_means(state, float_bins)
     if "is_deferred" not in (arrays["changes"].dtype.names or ()):
         _defer_routine_changes(state.changes)
+        state.channels["near_low"] = state.channels["edge_low"]
+        state.channels["near_high"] = state.channels["edge_high"]
     derive_again(state)
 
 

@@ -11,6 +11,7 @@ from cramjam import lz4
 
 import shiftwatch as sw
 from shiftwatch._stream.checkpoint import FORMAT, _parse_contents
+from shiftwatch._stream.kernel.state import AS_ROUTINE
 from tests.support import saved_detectors
 from tests.support.saved_detectors import CASES, STEP
 
@@ -59,16 +60,38 @@ def test_bytes_that_cannot_be_read_say_why(detector, damage, cause):
         sw.Detector.from_bytes(damage(detector.to_bytes()))
 
 
-def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
+def split_at_contents(detector):
+    """What comes before the table of contents and its length, the table, and the arrays."""
     data = detector.to_bytes()[:-4]
     start = 14 + struct.unpack_from("<I", data, 6)[0]
     end = start + struct.unpack_from("<I", data, start - 4)[0]
-    contents = _parse_contents(data[start:end])
+    return data[: start - 4], _parse_contents(data[start:end]), data[end:]
+
+
+def test_a_change_that_format_2_took_for_routine_can_still_become_news():
+    values = np.random.default_rng(0).normal(100, 1, 2_000)
+    values += 20 * (np.arange(2_000) % 300 < 20) * (np.arange(2_000) >= 300)
+    values[1_820:] += 20
+    detector = sw.Detector()
+    detector.update(values[:1_810])
+    log = detector._state.changes
+    assert log["index"][log["is_deferred"]].tolist() == [1_800]
+    log["reported"][log["is_deferred"]] = AS_ROUTINE
+    head, contents, arrays = split_at_contents(detector)
+    packed = zlib.compress(json.dumps(contents).replace("is_deferred", "unknown").encode())
+    opened = sw.Detector.from_bytes(sealed(head + struct.pack("<I", len(packed)) + packed + arrays))
+    [change] = opened.update(values[1_810:])
+    assert (change.index, change.routine) == (1_800, False)
+    assert change.detected_index < 1_840
+
+
+def test_arrays_that_another_release_laid_out_are_read_by_name(detector):
+    head, contents, saved = split_at_contents(detector)
     moved = {name: [*rest, at + 16] for name, (*rest, at) in contents["arrays"].items()}
     contents = {"size": contents["size"] + 16, "arrays": moved | {"unknown": ["<f8", [2], 0]}}
     packed = zlib.compress(json.dumps(contents).encode())
-    arrays = bytes(lz4.compress_block(bytes(16) + bytes(lz4.decompress_block(data[end:]))))
-    other = data[: start - 4] + struct.pack("<I", len(packed)) + packed + arrays
+    arrays = bytes(lz4.compress_block(bytes(16) + bytes(lz4.decompress_block(saved))))
+    other = head + struct.pack("<I", len(packed)) + packed + arrays
     [change] = sw.Detector.from_bytes(sealed(other)).update(VALUES[591:])
     assert (change.index, change.detected_index) == (600, 604)
 
