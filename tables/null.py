@@ -1,8 +1,10 @@
 """Run the simulations over the grid of sample sizes, and write the tables of the tests."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,12 +45,7 @@ def make_two_sample(seed: int, folder: Path) -> None:
 
 def make_normality(seed: int, folder: Path) -> None:
     """Write the table of the normality test."""
-    values = [
-        normality.simulate(normality.Statistic(n), np.random.default_rng([seed, n]))
-        for n in track(SIZES, "Normality test")
-    ]
-    method = f"Log quantiles of n²W(a, ỹ). {normality.METHOD}"
-    _write(folder, "normality", values, method, normality.DRAWS, seed)
+    _make_fit(seed, folder, "normality", normality.Statistic, "n²W(a, ỹ)")
 
 
 def make_exponential(seed: int, folder: Path) -> None:
@@ -68,12 +65,20 @@ def make_exponential(seed: int, folder: Path) -> None:
 
 def make_exponential_fit(seed: int, folder: Path) -> None:
     """Write the table of the test of fit to an exponential law."""
+    measure = "nW, for the cube roots of x/mean(x)"
+    _make_fit(seed, folder, "exponential_fit", fit.ExponentialStatistic, measure)
+
+
+def _make_fit(
+    seed: int, folder: Path, name: str, statistic: Callable[[int], Any], measure: str
+) -> None:
+    """Write the table of a test of fit whose law depends on the size alone."""
     values = [
-        normality.simulate(fit.ExponentialStatistic(n), np.random.default_rng([seed, n]))
-        for n in track(SIZES, "Exponential fit")
+        normality.simulate(statistic(n), np.random.default_rng([seed, n]))
+        for n in track(SIZES, name)
     ]
-    method = f"Log quantiles of nW, for the cube roots of x/mean(x). {normality.METHOD}"
-    _write(folder, "exponential_fit", values, method, normality.DRAWS, seed)
+    method = f"Log quantiles of {measure}. {normality.METHOD}"
+    _write(folder, name, values, method, normality.DRAWS, seed)
 
 
 def make_gamma_fit(seed: int, folder: Path) -> None:

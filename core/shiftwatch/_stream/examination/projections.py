@@ -16,9 +16,8 @@ def examine_axis(state: State) -> tuple[int, Finding]:
     """The channel with the largest part in the current alarm, and what was found."""
     stream, history = state.stream[0], state.values.shape[1]
     track = state.tracks[stream.alarm_track]
-    start = stream.stored - stream.alarm_window
-    lead = _most_changed(state, start)
-    if evidence_since(state, lead, start) > stream.alarm_evidence / 2:
+    lead, evidence = _most_changed(state, stream.stored - stream.alarm_window)
+    if evidence > stream.alarm_evidence / 2:
         state.channels[lead].refit_at = stream.stored  # it is this channel's own change, if any
         return lead, nothing()
     share = wander_share(track.scored, plain_int(0), state.changes[0, :0])
@@ -32,7 +31,7 @@ def examine_axis(state: State) -> tuple[int, Finding]:
         # A mean that moved by this many standard deviations would have given the same evidence.
         size = math.sqrt(2 * stream.alarm_evidence / (stream.stored - position))
         return lead, Finding(CORRELATION, position, score, 0.0, size, 1.0, 0.0, history, False)
-    lead = _most_changed(state, position)
+    lead, _ = _most_changed(state, position)
     series = regime_series(state, lead, 0, history)
     start = split_at(series, position)
     if start == 0:
@@ -54,10 +53,10 @@ def forget_covariance(state: State) -> None:
 
 
 @rare_step
-def _most_changed(state: State, position: int) -> int:
+def _most_changed(state: State, position: int) -> tuple[int, float]:
     lead, strongest = 0, 0.0
     for index in range(len(state.channels)):
         evidence = evidence_since(state, index, position)
         if evidence > strongest:
             lead, strongest = index, evidence
-    return lead
+    return lead, strongest

@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Floats, Records
 from shiftwatch._stream.kernel.compiler import rare_step, step
-from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, median_of_three
 from shiftwatch._stream.kernel.ranks import SCORE_UNIT, jitter, normal_score
 from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, State
@@ -99,7 +99,7 @@ def _sum_up_points(values: Floats, bucket: int, ring: Records) -> None:
         if count == 0:
             origin = value  # measured from here, equal values have exactly their mean
         elif count >= 2:
-            median = max(min(older, old), min(max(older, old), value))
+            median = median_of_three(older, old, value)
             low, high = min(low, median), max(high, median)
         total, count, older, old = total + (value - origin), count + 1, old, value
     summary = ring[bucket % BUCKETS_KEPT]

@@ -12,6 +12,7 @@ import numpy as np
 
 from shiftwatch._stream.arrays import Record, Records
 from shiftwatch._stream.kernel.compiler import plain_int, rare_step, step
+from shiftwatch._stream.kernel.jumps import median_of_three
 from shiftwatch._stream.kernel.peaks import make_room, make_room_in_bits, nth_highest, packed
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.state import NO_TIME, PEAK_BLOCKS, UP
@@ -136,7 +137,7 @@ def _shift(memory: Record, amount: float) -> None:
     latest = memory.latest
     for slot in range(len(latest)):
         latest[slot] += amount
-    level = max(min(latest[0], latest[1]), min(max(latest[0], latest[1]), latest[2]))
+    level = median_of_three(latest[0], latest[1], latest[2])
     memory.level = memory.mean = memory.clipped_mean = level
     memory.part_count, memory.part_sum = 0, level * memory.part_points
 

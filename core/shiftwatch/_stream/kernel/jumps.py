@@ -43,3 +43,9 @@ def follow_gaps(channel: Record, residual: float, reach: float) -> None:
 def run_is_due(run: int) -> bool:
     """Whether a run is worth examining now: at 5, 8, 16 and 32 points."""
     return run == SHORTEST_RUN or (run > SHORTEST_RUN and run & (run - 1) == 0)
+
+
+@step
+def median_of_three(first: float, second: float, third: float) -> float:
+    """No lone spike sets it."""
+    return max(min(first, second), min(max(first, second), third))

@@ -6,7 +6,7 @@ from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.kernel.bins import set_bin_mean
 from shiftwatch._stream.kernel.clock_shifts import bins_in_an_hour, shift_of_last_cycle
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
-from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, median_of_three
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, has_edge, interpolate
 from shiftwatch._stream.kernel.ranks import interdecile_range
 from shiftwatch._stream.kernel.schedule import compare_with_past_cycles
@@ -59,7 +59,7 @@ def add_to_bin(channel: Record, value: float) -> None:
     channel.bin_points += 1
     count = channel.bin_points
     if count >= 3:
-        value, count = max(min(older, old), min(max(older, old), value)), count - 2
+        value, count = median_of_three(older, old, value), count - 2
     channel.bin_mean = channel.bin_mean + (value - channel.bin_mean) / count if count > 1 else value
 
 
@@ -120,7 +120,7 @@ def _bins_since_origin(state: State, moment: int) -> float:
 
 @rare_step
 def _advance_to(state: State, bin_number: int) -> None:
-    """Close the current bin, leave those up to `number` empty, and begin any new cycle."""
+    """Close the current bin, leave those up to `bin_number` empty, and begin any new cycle."""
     stream, bins, kept = state.stream[0], state.config[0].bins, state.cycles.shape[1]
     reach = min(int(np.ceil(state.config[0].slack / state.config[0].period * bins)), PROFILE_MARGIN)
     ends_cycle = bin_number // bins > stream.bin // bins
