@@ -31,12 +31,12 @@ def step(function: Function) -> Function:
 
 def rare_step(function: Function) -> Function:
     """Compile a step that is called, not inlined. That keeps the loop small and compiling quick."""
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    return cast(Function, numba.njit(_nrt=False, forceinline=False, **_INTERNAL)(function))
 
 
 def allocating_step(function: Function) -> Function:
     """Compile a step that runs seldom enough to allocate."""
-    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
+    return cast(Function, numba.njit(_nrt=True, forceinline=False, **_INTERNAL)(function))
 
 
 def inlined_step(function: Function) -> Function:

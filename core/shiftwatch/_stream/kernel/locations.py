@@ -1,45 +1,76 @@
 """Finding a state by its address, so that one compiled call can serve many detectors.
 
-Handing a `State` to compiled code costs far more than scoring a point. A *location* is two numbers
-in its place: the address of the state's block, and that of its plan's `layout`.
+A `State` is some 250 machine words, and handing those on costs far more than scoring a point. So
+compiled code holds a *location* in its place: the address of the state's block, and that of its
+plan's layout, which has each array's offset and shape. An array is made when it is named.
 """
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr, models, register_model
 from numba.np.arrayobj import populate_array
 
-from shiftwatch._stream.kernel.state import Cycle, Room, Shape, allocate
+from shiftwatch._stream.kernel.state import Cycle, Room, Shape, State, allocate
 
-_STATE = numba.typeof(allocate(Shape(1, 1, 0, False, Cycle(), Room(0, 1, True))))
+_WORD = ir.IntType(64)
+_StateType = type("StateType", (types.Type,), {})
+_STATE = _StateType(name="State")
+register_model(_StateType)(
+    lambda manager, kind: models.StructModel(
+        manager, kind, [("block", types.voidptr), ("layout", types.CPointer(types.int64))]
+    )
+)
 
 
 def _type_state_at(_: object, block: Any, layout: Any) -> tuple[Any, Any]:
-    """A state whose arrays borrow the block. The layout has each one's offset and shape."""
+    """A state whose arrays borrow the block."""
 
     def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
-        start = builder.inttoptr(arguments[1], ir.IntType(64).as_pointer())
-        count = sum(1 + array_type.ndim for array_type in _STATE)
-        numbers = (builder.load(cgutils.gep(builder, start, at)) for at in range(count))
-        arrays = []
-        for array_type in _STATE:
-            array = context.make_array(array_type)(context, builder)
-            data = builder.inttoptr(builder.add(arguments[0], next(numbers)), array.data.type)
-            shape = [next(numbers) for _ in range(array_type.ndim)]
-            size = context.get_abi_sizeof(context.get_data_type(array_type.dtype))
-            strides = [context.get_constant(types.intp, size)]
-            for length in shape[:0:-1]:
-                strides.insert(0, builder.mul(strides[0], length))
-            populate_array(array, data, shape, strides, size, meminfo=None)
-            arrays.append(array._getvalue())
-        return context.make_tuple(builder, _STATE, arrays)
+        kinds = cgutils.voidptr_t, _WORD.as_pointer()
+        return cgutils.make_anonymous_struct(builder, list(map(builder.inttoptr, arguments, kinds)))
 
     return _STATE(types.int64, types.int64), generate
+
+
+def _define_array(name: str, array_type: Any, first_word: int) -> None:
+    """Give compiled states the attribute `name`, which the layout describes from a word on."""
+
+    def generate(context: Any, builder: Any, _: object, state: Any) -> Any:
+        block, layout = cgutils.unpack_tuple(builder, state, 2)
+        places = range(first_word, first_word + 1 + array_type.ndim)
+        offset, *shape = words = [builder.load(cgutils.gep(builder, layout, at)) for at in places]
+        for word in words:  # a layout never changes, so a loop need read it only once
+            word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        size = context.get_abi_sizeof(context.get_data_type(array_type.dtype))
+        strides = [_WORD(size)]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        array = context.make_array(array_type)(context, builder)
+        data = builder.bitcast(builder.gep(block, [offset]), array.data.type)
+        return populate_array(array, data, shape, strides, size, meminfo=None)._getvalue()
+
+    lower_getattr(_StateType, name)(generate)
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):  # type: ignore[misc]
+    key = _StateType
+
+    def generic_resolve(self, _: object, name: str) -> Any:
+        return dict(zip(State._fields, _ARRAYS, strict=True)).get(name)
+
+
+_ARRAYS = numba.typeof(allocate(Shape(1, 1, 0, False, Cycle(), Room(0, 1, True))))
+_FIRST_WORDS = accumulate((1 + each.ndim for each in _ARRAYS), initial=0)
+for _array in zip(State._fields, _ARRAYS, _FIRST_WORDS, strict=False):
+    _define_array(*_array)
 
 
 def _type_prefetch(_: object, address: Any) -> tuple[Any, Any]:
