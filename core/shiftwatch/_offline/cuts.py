@@ -13,7 +13,8 @@ from shiftwatch._offline.pruning import Cuts, among_independent, among_wandering
 from shiftwatch._offline.ramps import Slopes, with_ramps
 from shiftwatch._offline.scan import SHORTEST, normal_scores, term_sums
 from shiftwatch._stats.covariance import NEGLIGIBLE
-from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.arrays import Bytes, Floats, Integers
+from shiftwatch._stream.kernel.compiler import allocating_step, entry, plain_int
 
 # Dependence is looked for at this many lags, as slow wander and short cycles barely show at one.
 _LAGS = 8
@@ -31,13 +32,14 @@ def find_cuts(values: Floats, alpha: float) -> Segmentation:
     """The cuts of finite values, in order."""
     n = len(values)
     thresholds, jumps = null.thresholds(n, alpha), find_jumps(values, alpha)
-    candidates = _split(values, [0, *sorted(jumps), n], thresholds)
+    candidates, scores = _candidates(values, jumps, thresholds)
     if len(candidates) == 2:
         return Segmentation({}, {}, wanders=False)
-    if not (wanders := _wanders(values, candidates)):
+    if not (wanders := _wanders(scores, len(candidates) - 1)):
         cuts = among_independent(values, candidates, jumps, alpha)
         # Many short segments can hide the dependence that fewer and longer ones show.
-        wanders = _wanders(values, [0, *cuts, n])
+        scores = np.concatenate([normal_scores(part) for part in np.split(values, list(cuts))])
+        wanders = _wanders(scores, len(cuts) + 1)
     despiked = without_spikes(values)
     unit = float(np.ptp(despiked)) or 1.0  # in this unit, no square overflows or vanishes
     scaled = (despiked - despiked[0]) / unit
@@ -47,32 +49,63 @@ def find_cuts(values: Floats, alpha: float) -> Segmentation:
     return Segmentation(*with_ramps(scaled, placed, thresholds[n], unit), wanders)
 
 
-def _split(values: Floats, edges: list[int], thresholds: Floats) -> list[int]:
-    """Circular binary segmentation: cut out the strongest stretch, and search each part again."""
-    pending = list(pairwise(edges))
-    while pending:
-        start, stop = pending.pop()
-        if (n := stop - start) < 2 * SHORTEST:
-            continue
-        statistic, *ends = scan.strongest_stretch(term_sums(values[start:stop]))
-        if statistic > thresholds[n]:
-            cuts = [start + end for end in ends if SHORTEST <= end <= n - SHORTEST]
-            edges += cuts
-            pending += pairwise([start, *cuts, stop]) if cuts else []
-    return sorted(edges)
+def _candidates(values: Floats, jumps: Cuts, thresholds: Floats) -> tuple[list[int], Floats]:
+    """The edges of the segments that the scan leaves, and each point's normal score in its own."""
+    n = len(values)
+    order, is_edge, scores = np.empty(n, np.int64), np.zeros(n + 1, np.uint8), np.empty(n)
+    for start, stop in pairwise([0, *sorted(jumps), n]):
+        order[start:stop], is_edge[start], is_edge[stop] = values[start:stop].argsort(), True, True
+    _split(values, order, thresholds, is_edge, scores)
+    return is_edge.nonzero()[0].tolist(), scores
 
 
-def _wanders(values: Floats, edges: list[int]) -> bool:
+@entry
+def _split(
+    values: Floats, order: Integers, thresholds: Floats, is_edge: Bytes, scores: Floats
+) -> None:
+    """Circular binary segmentation: cut out the strongest stretch, and search each part again.
+
+    `order` sorts each part by itself. This adds to `is_edge`, and fills `scores`.
+    """
+    start = plain_int(0)
+    while start < len(values):
+        n = 1
+        while not is_edge[start + n]:
+            n += 1
+        sums = scan.sums_in_order(values[start : start + n], order[start : start + n])
+        statistic, first, last = scan.strongest_stretch(sums)
+        uncut = n
+        for end in (last, first):
+            if statistic > thresholds[n] and SHORTEST <= end <= n - SHORTEST:
+                _divide(order[start : start + uncut], end)
+                is_edge[start + end], uncut = True, end
+        if uncut == n:
+            for point in range(n):
+                scores[start + point] = sums[point + 1, 0] - sums[point, 0]
+            start += n
+
+
+@allocating_step
+def _divide(order: Integers, cut: int) -> None:
+    """Turn the order of a part into those of its two sides, which saves sorting them."""
+    later, before, after = np.empty(len(order), np.int64), 0, 0
+    for point in order:
+        order[before], later[after] = point, point - cut  # both, to need no branch
+        before, after = before + (point < cut), after + (point >= cut)
+    for rank in range(after):
+        order[cut + rank] = later[rank]
+
+
+def _wanders(scores: Floats, segments: int) -> bool:
     """Box and Pierce's test of independence, once each segment is ranked by itself."""
-    scores = np.concatenate([normal_scores(values[start:stop]) for start, stop in pairwise(edges)])
-    n, squares = len(values), scores @ scores
+    n, squares = len(scores), scores @ scores
     if squares < NEGLIGIBLE:
         return False
-    lags = range(1, min(max(n // _LAGS**2, 1), _LAGS) + 1)  # a short series can afford only a few
-    correlations = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / squares
+    lags = min(max(n // _LAGS**2, 1), _LAGS)  # a short series can afford only a few
+    products = np.correlate(np.concatenate([scores[1:], np.zeros(lags)]), scores)
     # Taking out each segment's mean lowers them. A negative one makes no swell.
-    correlations = np.maximum(correlations + (len(edges) - 1) / n, 0)
-    return bool(chdtrc(len(lags), n * correlations @ correlations) < BELIEF_LEVEL)
+    correlations = np.maximum(products / squares + segments / n, 0)
+    return bool(chdtrc(lags, n * (correlations @ correlations)) < BELIEF_LEVEL)
 
 
 def _placed(values: Floats, cuts: Cuts, jumps: Cuts) -> Cuts:

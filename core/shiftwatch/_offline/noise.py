@@ -6,18 +6,22 @@ import numpy as np
 from scipy.special import chdtri
 
 from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.examination.lanes import LANES, Lanes, load, repeat, store
 from shiftwatch._stream.examination.samples import MEDIAN_REACH, despike
-from shiftwatch._stream.examination.wander import DRIFT, LIKELIHOOD, NOISE, STEADY, fit_models
-from shiftwatch._stream.kernel.compiler import entry
-from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
+from shiftwatch._stream.kernel.compiler import entry, step
+from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS, advance
 
 # One more feature of the noise, such as a slope or dependence, is believed at this level.
 BELIEF_LEVEL = 0.005
 PARAMETER_COST = float(chdtri(1, BELIEF_LEVEL))  # what one more fitted number must then save
-# A fit takes 400 bytes for each point, and learns little more of the noise from more than these.
+# A fit learns little more of the noise from more points than these.
 MOST_POINTS = 4_096
 # The models that keep returning to one level.
 STATIONARY = MODELS["persistence"] < 1
+
+_PARAMETERS = np.array(MODELS.tolist()).T.copy()
+# A stationary model's first point has the process's full variance (Prais and Winsten).
+_FIRST_WEIGHTS = np.where(STATIONARY, 1 - MODELS["persistence"] ** 2, 1.0)
 
 
 def without_spikes(values: Floats) -> Floats:
@@ -27,13 +31,39 @@ def without_spikes(values: Floats) -> Floats:
 
 
 @entry
-def costs(values: Floats, shape: Floats, floor: float) -> tuple[Floats, Floats]:
-    """Each model's −2 log likelihood around one level, and around a multiple of `shape` too."""
-    fit = fit_models(values, shape, False, np.full(len(MODELS), np.nan), floor)
-    # Each fit has a unit of its own. This takes it out, so that stretches can be compared.
-    plain = fit[STEADY, :, INDEPENDENT]
-    offset = plain[LIKELIHOOD] + len(values) * math.log(plain[NOISE])
-    level, shaped = fit[STEADY, LIKELIHOOD], fit[DRIFT, LIKELIHOOD]
-    for model in range(len(MODELS)):
-        level[model], shaped[model] = 2 * (offset - level[model]), 2 * (offset - shaped[model])
-    return level, shaped
+def costs(values: Floats, shape: Floats, floor: float) -> Floats:
+    """Each model's −2 log likelihood around one level, and around a multiple of `shape` too.
+
+    A model filters the values, a constant and the shape alike, to e, c and s. That makes its fit
+    least squares. The squares of the values must not overflow, and errors under `floor` are rounding.
+    """
+    n, zero = len(values), repeat(0.0)
+    of_e = of_c = of_s = zero, zero
+    ee = ce = se = cc = cs = ss = zero
+    for point in range(n):
+        e, of_e = _filter(of_e, values[point] - values[0])
+        c, of_c = _filter(of_c, 1.0)
+        s, of_s = _filter(of_s, shape[point] - shape[0])
+        ee, ce, se = ee + e * e, ce + c * e, se + s * e
+        cc, cs, ss = cc + c * c if point else load(_FIRST_WEIGHTS, 0), cs + c * s, ss + s * s
+    ee, se, ss = ee - ce * ce / cc, se - cs * ce / cc, ss - cs * cs / cc
+    found = np.empty((3, LANES))
+    store(found, 0, ee)
+    store(found, LANES, ee - se * se / ss)
+    store(found, 2 * LANES, cc / load(_FIRST_WEIGHTS, 0))
+    rounding = max(n * floor**2, 1e-11 * found[0, INDEPENDENT], 1e-300)
+    variance = (found[0, INDEPENDENT] + rounding) / (n - 1)
+    for model in range(LANES):
+        of_level = math.log(variance * found[2, model] / n)  # what fitting the level costs
+        for row in range(2):
+            squares = max(found[row, model], 0.0) + rounding
+            found[row, model] = (n - 1) * math.log(squares / (n - 1)) + of_level
+    return found[:2]
+
+
+@step
+def _filter(forecast: Lanes, value: float) -> tuple[Lanes, Lanes]:
+    """What each model's forecast of (level, velocity) missed of a value, and its next forecast."""
+    models = load(_PARAMETERS, 0), load(_PARAMETERS, LANES), load(_PARAMETERS, 2 * LANES)
+    error = repeat(value) - forecast[0]
+    return error, advance(models, forecast[0], forecast[1], error)

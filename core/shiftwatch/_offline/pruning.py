@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -12,7 +12,9 @@ from shiftwatch._offline.noise import MOST_POINTS, PARAMETER_COST, STATIONARY, c
 from shiftwatch._offline.scan import normal_scores, split_statistics, term_sums
 from shiftwatch._stats.covariance import NEGLIGIBLE
 from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.kernel.forecast import INDEPENDENT
+from shiftwatch._stream.examination.samples import mean
+from shiftwatch._stream.kernel.compiler import entry, rare_step
+from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
 
 # Positions, each with its score.
 Cuts = dict[int, float]
@@ -40,7 +42,7 @@ def among_independent(values: Floats, edges: list[int], jumps: Cuts, alpha: floa
         near = np.arange(max(start, cut - MOST_POINTS), min(stop, cut + MOST_POINTS))
         step = (near >= cut).astype(float)
         of_ranks, _ = costs(normal_scores(values[near]), step, 0.0)
-        level, stepped = costs(values[near], step, 0.0)
+        level, stepped = costs(values[near] / (np.ptp(values[near]) or 1.0), step, 0.0)
         # Ranks understate a wide gap, and a step of the mean understates every other change.
         by_ranks = of_ranks[STATIONARY].min() - (of_ranks[INDEPENDENT] - statistic)
         margin = max(by_ranks, level[STATIONARY].min() - stepped[INDEPENDENT])
@@ -51,45 +53,56 @@ def among_independent(values: Floats, edges: list[int], jumps: Cuts, alpha: floa
 
 def among_wandering(values: Floats, edges: list[int], threshold: float) -> Cuts:
     """Keep a cut if it is large, and unlike the wander that its two sides show."""
-    moves = np.abs(np.diff(values, prepend=values[0]))
+    moves = np.abs(values[1:] - values[:-1])
     floor = float(moves.min(where=moves > NEGLIGIBLE, initial=1)) / math.sqrt(12)  # of rounding
-    spread = max(float(values.std()), floor)
-    sums, squares = (np.append(0, each.cumsum()) for each in (values, moves**2))
+    spread, time = max(float(values.std()), floor), np.arange(2.0 * MOST_POINTS)
+    return _pruned(edges, partial(_score_in_wander, values, time, floor, spread, threshold))
 
-    def mean(start: int, stop: int) -> float:
-        return float(sums[stop] - sums[start]) / (stop - start)
 
-    def sigma(start: int, stop: int) -> float:
-        """The noise that successive points show, which no wander inflates."""
-        return math.sqrt((squares[stop] - squares[start + 1]) / (2 * (stop - start - 1)) + floor**2)
+@entry
+def _score_in_wander(
+    values: Floats,
+    time: Floats,
+    floor: float,
+    spread: float,
+    threshold: float,
+    start: int,
+    cut: int,
+    stop: int,
+) -> float:
+    start, stop = max(start, cut - MOST_POINTS), min(stop, cut + MOST_POINTS)
+    first, second, left, right = values[start:cut], values[cut:stop], cut - start, stop - cut
+    old, new = _sigma(first, floor), _sigma(second, floor)
+    step = abs(mean(second[:NEAR]) - mean(first[-NEAR:]))
+    shift, widening = abs(mean(second) - mean(first)), _EDGE_OF_NOISE * abs(new - old)
+    size = max(step / (_LARGE_STEP * math.sqrt(old * new)), max(shift, widening) / spread)
+    if size < 1:
+        return size - 2  # small cuts go first, and need no fit
+    of_first, of_second = costs(first, time, floor), costs(second, time, floor)
+    model, before, after = 0, math.inf, math.inf
+    for each in range(len(MODELS)):  # each side may have a slope, where that pays
+        one = min(of_first[0, each], of_first[1, each] + PARAMETER_COST)
+        other = min(of_second[0, each], of_second[1, each] + PARAMETER_COST)
+        if one + other < before + after:
+            model, before, after = each, one, other
+    as_one = costs(values[start:stop], time, floor)[0, model]
+    # The model and the second side's noise are fitted to the very points that they judge.
+    evidence = (as_one - before - after) / (threshold + 2 * PARAMETER_COST)
+    if widening >= spread or max(old, new) >= _NEW_NOISE * min(old, new):
+        return float(evidence)
+    # Any other cut must also pay if its sides share one variance. A cost is n log σ².
+    pooled = left * math.exp(before / left) + right * math.exp(after / right)
+    of_step = as_one - (left + right) * math.log(pooled / (left + right))
+    return float(min(evidence, of_step / PARAMETER_COST))
 
-    @cache
-    def costs_of(start: int, stop: int) -> tuple[Floats, Floats]:
-        """Around one level, and with a slope where that pays."""
-        level, sloped = costs(values[start:stop], np.arange(float(stop - start)), floor)
-        return level.copy(), np.minimum(level, sloped + PARAMETER_COST)
 
-    def score(start: int, cut: int, stop: int) -> float:
-        start, stop = max(start, cut - MOST_POINTS), min(stop, cut + MOST_POINTS)
-        old, new = sigma(start, cut), sigma(cut, stop)
-        step = abs(mean(cut, min(stop, cut + NEAR)) - mean(max(start, cut - NEAR), cut))
-        shift, widening = abs(mean(cut, stop) - mean(start, cut)), _EDGE_OF_NOISE * abs(new - old)
-        size = max(step / (_LARGE_STEP * math.sqrt(old * new)), max(shift, widening) / spread)
-        if size < 1:
-            return size - 2  # small cuts go first, and need no fit
-        (_, before), (_, after) = costs_of(start, cut), costs_of(cut, stop)
-        model = (before + after).argmin()
-        as_one, left, right = costs_of(start, stop)[0][model], cut - start, stop - cut
-        # The model and the second side's noise are fitted to the very points that they judge.
-        evidence = (as_one - before[model] - after[model]) / (threshold + 2 * PARAMETER_COST)
-        if widening >= spread or max(old, new) >= _NEW_NOISE * min(old, new):
-            return float(evidence)
-        # Any other cut must also pay if its sides share one variance. A cost is n log σ².
-        pooled = left * math.exp(before[model] / left) + right * math.exp(after[model] / right)
-        of_step = as_one - (left + right) * math.log(pooled / (left + right))
-        return float(min(evidence, of_step / PARAMETER_COST))
-
-    return _pruned(edges, score)
+@rare_step
+def _sigma(values: Floats, floor: float) -> float:
+    """The noise that successive points show, which no wander inflates."""
+    squares = 0.0
+    for point in range(1, len(values)):
+        squares += (values[point] - values[point - 1]) ** 2
+    return math.sqrt(squares / (2 * (len(values) - 1)) + floor**2)
 
 
 def _pruned(edges: list[int], score: Callable[[int, int, int], float]) -> Cuts:

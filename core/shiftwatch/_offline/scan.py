@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from shiftwatch._stream.arrays import Floats, Integers
+from shiftwatch._stream.examination.lanes import LANES, load, repeat, store
 from shiftwatch._stream.kernel.compiler import entry, plain_int, step
 
 # Fewer points than this are a spike, not a segment.
@@ -29,17 +30,19 @@ _GRID = 4
 _RANKS = (np.arange(256)[:, np.newaxis] + 0.5) / 256
 _POWERS = ndtri(_RANKS).clip(-_LARGEST_SCORE, _LARGEST_SCORE) ** np.arange(4)
 _BASIS = np.linalg.qr(np.hstack([_POWERS, np.cos(np.pi * _RANKS * np.arange(4, _TERMS + 1))]))[0]
-_SUMS_BY_BIN = np.vstack([np.zeros(_TERMS), _BASIS[:, 1:].cumsum(axis=0) * math.sqrt(len(_RANKS))])
+_SUMS_BY_BIN = np.zeros((len(_RANKS) + 1, LANES))
+_SUMS_BY_BIN[1:, :_TERMS] = _BASIS[:, 1:].cumsum(axis=0) * math.sqrt(len(_RANKS))
 
 
 def term_sums(values: Floats) -> Floats:
-    """The cumulative sums of each point's centred terms, of shape (n + 1, terms)."""
-    return _term_sums(values, values.argsort(), _SUMS_BY_BIN)
+    """The cumulative sums of each point's centred terms: n + 1 rows, with a lane for each term."""
+    return sums_in_order(values, values.argsort())
 
 
 def normal_scores(values: Floats) -> Floats:
     """Each point's first term: the normal score of its rank, clipped and centred."""
-    return np.diff(term_sums(values)[:, 0])
+    sums = term_sums(values)[:, 0]
+    return sums[1:] - sums[:-1]
 
 
 @entry
@@ -51,6 +54,8 @@ def strongest_stretch(sums: Floats) -> tuple[float, int, int]:
     """
     n = len(sums) - 1
     best, start, stop, length = -np.inf, 0, SHORTEST, SHORTEST
+    if n < 2 * SHORTEST:
+        return best, start, stop
     while length <= n - SHORTEST:
         stride, discount = max(min(length, n - length) // _GRID, 1), _discount(length, n)
         for place in range(0, n - length + stride, stride):
@@ -59,14 +64,14 @@ def strongest_stretch(sums: Floats) -> tuple[float, int, int]:
             if statistic > best:
                 best, start, stop = statistic, first, first + length
         length += stride
-    # The grid is coarse, so each end then moves to its best place.
+    # The grid is coarse, so each end then moves to its best place. Most places lose undiscounted.
     for first in range(max(stop - n + SHORTEST, 0), stop - SHORTEST + 1):
-        statistic = _statistic(sums, first, stop - first) - _discount(stop - first, n)
-        if statistic > best:
+        statistic = _statistic(sums, first, stop - first)
+        if statistic > best and (statistic := statistic - _discount(stop - first, n)) > best:
             best, start = statistic, first
     for last in range(start + SHORTEST, min(start + n - SHORTEST, n) + 1):
-        statistic = _statistic(sums, start, last - start) - _discount(last - start, n)
-        if statistic > best:
+        statistic = _statistic(sums, start, last - start)
+        if statistic > best and (statistic := statistic - _discount(last - start, n)) > best:
             best, stop = statistic, last
     return best, start, stop
 
@@ -102,21 +107,26 @@ def _statistic(sums: Floats, start: int, length: int) -> float:
 
 
 @entry
-def _term_sums(values: Floats, order: Integers, by_bin: Floats) -> Floats:
-    """Equal values share the mean of their ranks' terms, which makes the test more careful."""
-    n, first, scale = len(values), 0, (len(by_bin) - 1) / len(values)
-    sums, lows, highs = np.zeros((n + 1, _TERMS)), np.empty(n, np.uint16), np.empty(n, np.uint16)
+def sums_in_order(values: Floats, order: Integers) -> Floats:
+    """`term_sums`, given the order that sorts the values.
+
+    Equal values share the mean of their ranks' terms, which makes the test more careful.
+    """
+    n, first, scale = len(values), 0, len(_RANKS) / len(values)
+    sums, total = np.empty((n + 1, LANES)), repeat(0.0)
     for last in range(1, n + 1):
         if last == n or values[order[last]] != values[order[first]]:
-            for point in order[first:last]:
-                lows[point], highs[point] = (first + 0.5) * scale, (last - 0.5) * scale + 1
+            low, high = int((first + 0.5) * scale), int((last - 0.5) * scale) + 1
+            terms = load(_SUMS_BY_BIN, LANES * high) - load(_SUMS_BY_BIN, LANES * low)
+            terms = terms * (1 / (high - low))
+            for rank in range(first, last):
+                store(sums, LANES * order[rank], terms)
+                total = total + terms
             first = last
+    mean, total = total / float(n), repeat(0.0)
     for point in range(n):
-        low, high, share = lows[point], highs[point], 1 / (highs[point] - lows[point])
-        for term in range(_TERMS):
-            added = (by_bin[high, term] - by_bin[low, term]) * share
-            sums[point + 1, term] = sums[point, term] + added
-    for point in range(n + 1):
-        for term in range(_TERMS):
-            sums[point, term] -= sums[n, term] * (point / n)
+        centred = load(sums, LANES * point) - mean
+        store(sums, LANES * point, total)
+        total = total + centred
+    store(sums, LANES * n, total)
     return sums
