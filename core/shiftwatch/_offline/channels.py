@@ -37,11 +37,12 @@ class Cut(NamedTuple):
 
 def find_all_cuts(points: Floats, alpha: float) -> list[Cut]:
     """The cuts of points of shape (n, d), in order."""
+    columns = np.ascontiguousarray(points.T)
+    known, clipped = np.isfinite(columns), columns.clip(-_LARGEST, _LARGEST)
     views = [
-        View(column[rows].clip(-_LARGEST, _LARGEST), rows, number)
-        for number, column in enumerate(points.T)
-        for rows in [np.flatnonzero(np.isfinite(column))]
-        if len(rows) >= 2 * SHORTEST and column[rows].min() < column[rows].max()
+        View(values, rows, number)
+        for number, rows in enumerate(each.nonzero()[0] for each in known)
+        if len(rows) >= 2 * SHORTEST and ((values := clipped[number][rows]) != values[0]).any()
     ]
     if not views:
         return []
@@ -55,16 +56,19 @@ def find_all_cuts(points: Floats, alpha: float) -> list[Cut]:
 
 def _axes(views: list[View], n: int) -> list[View]:
     """GPW's projections, of normal scores. They show changes of correlation, and shared shifts."""
-    scores = np.full((n, len(views)), np.nan)
-    for number, view in enumerate(views):
-        scores[view.rows, number] = normal_scores(view.values)
-    rows = np.flatnonzero(np.isfinite(scores).all(axis=1))
-    if len(views) < 2 or len(rows) < 2 * SHORTEST:
+    if len(views) < 2:
         return []
-    scores = scores[rows] - scores[rows].mean(axis=0)
-    scores /= np.maximum(scores.std(axis=0), NEGLIGIBLE)
-    variances, axes = np.linalg.eigh(scores.T @ scores)
-    return [View(scores @ axis, rows) for axis in axes.T[variances > NEGLIGIBLE * variances[-1]]]
+    scores = np.full((len(views), n), np.nan)
+    for own, view in zip(scores, views, strict=True):
+        own[view.rows] = normal_scores(view.values)
+    rows = np.isfinite(scores).all(axis=0).nonzero()[0]
+    if len(rows) < 2 * SHORTEST:
+        return []
+    scores = scores.take(rows, axis=1)
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores /= np.maximum(scores.std(axis=1, keepdims=True), NEGLIGIBLE)
+    variances, axes = np.linalg.eigh(scores @ scores.T)
+    return [View(axis @ scores, rows) for axis in axes.T[variances > NEGLIGIBLE * variances[-1]]]
 
 
 def _merged(found: list[tuple[View, Segmentation]]) -> list[Cut]:

@@ -1,5 +1,6 @@
 """Cut one series of numbers where its distribution changes."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,10 +44,12 @@ def find_cuts(values: Floats, alpha: float) -> Segmentation:
     despiked = without_spikes(values)
     unit = float(np.ptp(despiked)) or 1.0  # in this unit, no square overflows or vanishes
     scaled = (despiked - despiked[0]) / unit
+    scaled -= scaled.sum() / n
+    spread, threshold = math.sqrt(scaled @ scaled / n), thresholds.item(n)
     if wanders:
-        cuts = among_wandering(scaled, candidates, thresholds[n])
+        cuts = among_wandering(scaled, candidates, spread, threshold)
     placed = _placed(values, cuts, jumps)
-    return Segmentation(*with_ramps(scaled, placed, thresholds[n], unit), wanders)
+    return Segmentation(*with_ramps(scaled, placed, spread, threshold, unit), wanders)
 
 
 def _candidates(values: Floats, jumps: Cuts, thresholds: Floats) -> tuple[list[int], Floats]:

@@ -19,6 +19,8 @@ MOST_POINTS = 4_096
 # The models that keep returning to one level.
 STATIONARY = MODELS["persistence"] < 1
 
+# A fit that leaves less than this share of the squares is exact.
+_PRECISION = 1e-11
 _PARAMETERS = np.array(MODELS.tolist()).T.copy()
 # A stationary model's first point has the process's full variance (Prais and Winsten).
 _FIRST_WEIGHTS = np.where(STATIONARY, 1 - MODELS["persistence"] ** 2, 1.0)
@@ -35,7 +37,8 @@ def costs(values: Floats, shape: Floats, floor: float) -> Floats:
     """Each model's −2 log likelihood around one level, and around a multiple of `shape` too.
 
     A model filters the values, a constant and the shape alike, to e, c and s. That makes its fit
-    least squares. The squares of the values must not overflow, and errors under `floor` are rounding.
+    least squares, where `ce` is the product of c and e. Errors under `floor` are rounding. The
+    values' squares must not overflow. The result has shape (2, models).
     """
     n, zero = len(values), repeat(0.0)
     of_e = of_c = of_s = zero, zero
@@ -45,13 +48,14 @@ def costs(values: Floats, shape: Floats, floor: float) -> Floats:
         c, of_c = _filter(of_c, 1.0)
         s, of_s = _filter(of_s, shape[point] - shape[0])
         ee, ce, se = ee + e * e, ce + c * e, se + s * e
-        cc, cs, ss = cc + c * c if point else load(_FIRST_WEIGHTS, 0), cs + c * s, ss + s * s
+        cc, cs, ss = cc + c * c, cs + c * s, ss + s * s
+    cc = cc - 1.0 + load(_FIRST_WEIGHTS, 0)  # at the first point c is 1, and e and s are 0
     ee, se, ss = ee - ce * ce / cc, se - cs * ce / cc, ss - cs * cs / cc
     found = np.empty((3, LANES))
     store(found, 0, ee)
     store(found, LANES, ee - se * se / ss)
     store(found, 2 * LANES, cc / load(_FIRST_WEIGHTS, 0))
-    rounding = max(n * floor**2, 1e-11 * found[0, INDEPENDENT], 1e-300)
+    rounding = max(n * floor**2, _PRECISION * found[0, INDEPENDENT], 1e-300)
     variance = (found[0, INDEPENDENT] + rounding) / (n - 1)
     for model in range(LANES):
         of_level = math.log(variance * found[2, model] / n)  # what fitting the level costs

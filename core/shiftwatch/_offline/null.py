@@ -6,7 +6,7 @@ from importlib import resources
 
 import numpy as np
 
-from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.arrays import Floats, Integers
 
 # In its far tail the statistic is a χ², whose log density has slope −1/2.
 _TAIL_SLOPE = 2.0
@@ -23,11 +23,21 @@ def thresholds(n: int, alpha: float) -> Floats:
     logs = np.log(lengths)
     # Each scale of lengths adds about the same chance, and their number grows as log n.
     wanted = _surprise(alpha * lengths / n) + np.log(np.maximum(logs / sizes[-1], 1))
-    # Interpolate between the table's sizes, and then between its levels.
-    found = np.interp(logs, sizes, rows[:, 0]) + _TAIL_SLOPE * (wanted - surprises[-1]).clip(0)
-    for low, high, rise in zip(surprises, surprises[1:], np.diff(rows).T, strict=False):
-        found += np.interp(logs, sizes, rise) * ((wanted - low) / (high - low)).clip(0, 1)
-    return np.asarray(found)
+    # Interpolate between the table's sizes, and between its levels.
+    (row, down), (column, across) = _cell(logs, sizes), _cell(wanted, surprises)
+    low, high = (
+        rows[row, each] * (1 - down) + rows[row + 1, each] * down for each in (column, column + 1)
+    )
+    return np.asarray(
+        low + (high - low) * across + _TAIL_SLOPE * np.maximum(wanted - surprises[-1], 0)
+    )
+
+
+def _cell(values: Floats, grid: Floats) -> tuple[Integers, Floats]:
+    """The interval of the grid that each value is in or nearest to, and how far along it."""
+    places = np.interp(values, grid, np.arange(len(grid)))
+    cells = np.minimum(places.astype(np.int64), len(grid) - 2)
+    return cells, places - cells
 
 
 def _surprise(alpha: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A gradual change is cut into steps. Where one ramp fits it better, keep the ramp's two ends."""
 
+from bisect import bisect, bisect_left
 from itertools import groupby
 
 import numpy as np
@@ -8,37 +9,49 @@ from shiftwatch._offline.noise import MOST_POINTS, PARAMETER_COST, STATIONARY, c
 from shiftwatch._offline.pruning import NEAR, Cuts
 from shiftwatch._offline.scan import SHORTEST
 from shiftwatch._stream.arrays import Floats
+from shiftwatch._stream.examination.samples import mean
 from shiftwatch._stream.kernel.compiler import entry
 
 # At each place where a ramp starts or stops, the slopes before and after.
 Slopes = dict[int, tuple[float, float]]
+# Its start and stop, the rise between them, and the variance that it explains.
+Ramp = tuple[int, int, float, float]
 
 # A smooth drift counts as wander, and has no cuts. It is a ramp if that explains this share of it.
 _DRIFT_SHARE = 0.75
+# A random walk drifts too, but seldom goes nearly all its way in less than this share of its time.
+_BRIEF_SHARE = 1 / 8
 
 
-def with_ramps(values: Floats, cuts: Cuts, threshold: float, unit: float) -> tuple[Cuts, Slopes]:
+def with_ramps(
+    values: Floats, cuts: Cuts, spread: float, threshold: float, unit: float
+) -> tuple[Cuts, Slopes]:
     """The cuts in order, with the ends of each ramp in place of its steps. Slopes are × `unit`."""
-    edges = np.array([0, *cuts, len(values)])
-    levels = np.add.reduceat(values, edges[:-1]) / np.diff(edges)
-    steps, rises = np.repeat(levels, np.diff(edges)), np.diff(levels) > 0
+    edges = [0, *cuts, len(values)]
+    lengths = np.subtract(edges[1:], edges[:-1])
+    levels = np.add.reduceat(values, edges[:-1]) / lengths
+    steps, rises = levels.repeat(lengths), levels[1:] > levels[:-1]
     runs = [list(run) for _, run in groupby(range(len(cuts)), key=rises.__getitem__)]
     cuts, slopes, free = dict(cuts), {}, 0
-    for first, *inner, last in (edges[run[0] : run[-1] + 3].tolist() for run in runs or [[0]]):
-        part = np.arange(max(first, free), last)
-        start, stop, rise = _best_ramp(values[part] - values[part].mean())
-        if not rise or stop - start < min(NEAR, len(part) // 2):
+    for run in runs or [[0]]:
+        own = [max(edges[run[0]], free), *edges[run[0] + 1 : run[-1] + 3]]
+        (first, *inner, last), (start, stop, rise, explained) = _ramp_among(values, own)
+        if not rise or stop - start < min(NEAR, (last - first) // 2):
             continue
-        start, stop, slope = int(part[start]), int(part[stop]), rise / (stop - start)
-        part = part[:: 1 + len(part) // MOST_POINTS]
-        ramp = slope * (part.clip(start, stop) - start)
-        level, ramped = costs(values[part], ramp, 0.0)
+        if not inner and explained <= _DRIFT_SHARE * spread**2:
+            continue
+        part = np.arange(first, last, 1 + (last - first) // MOST_POINTS)
+        slope = rise / (stop - start)
+        level, ramped = costs(values[part], slope * (part.clip(start, stop) - start), 0.0)
         if inner:  # a ramp has two places to fit, and the steps have one each
             gain = costs(values[part], steps[part], 0.0)[1].min() - ramped.min()
             fits = gain > PARAMETER_COST * (2 - len(inner))
         else:
             gain = level[STATIONARY].min() - ramped[STATIONARY].min()
-            fits = gain > threshold + PARAMETER_COST and ramp.var() > _DRIFT_SHARE * values.var()
+            is_brief = stop - start < _BRIEF_SHARE * (last - first)
+            # A walk can follow even a true drift closely, so half the threshold is enough.
+            beats_any_wander = level.min() - ramped.min() > threshold / 2
+            fits = gain > threshold + PARAMETER_COST and (is_brief or beats_any_wander)
         if fits:
             cuts[start] = max((cuts.pop(cut) for cut in inner), default=1.0)
             slopes[start], free = (0.0, slope * unit), stop
@@ -49,14 +62,22 @@ def with_ramps(values: Floats, cuts: Cuts, threshold: float, unit: float) -> tup
     return dict(sorted(cuts.items())), slopes
 
 
+def _ramp_among(values: Floats, edges: list[int]) -> tuple[list[int], Ramp]:
+    """The best ramp across some steps, and its own edges. Steps far from it are other changes."""
+    start, stop, *_ = ramp = _best_ramp(values, edges[0], edges[-1])
+    near = edges[max(bisect_left(edges, start - NEAR) - 1, 0) : bisect(edges, stop + NEAR) + 1]
+    return (edges, ramp) if near == edges else _ramp_among(values, near)
+
+
 @entry
-def _best_ramp(centred: Floats) -> tuple[int, int, float]:
-    """Least squares for level, slope, level: the two ends, and the rise between them."""
-    n = len(centred)
+def _best_ramp(values: Floats, begin: int, end: int) -> Ramp:
+    """Least squares for level, slope, level, in the values from `begin` to `end`."""
+    n, centre = end - begin, mean(values[begin:end])
     sums, moments = np.zeros(n + 1), np.zeros(n + 1)
     for point in range(n):
-        sums[point + 1] = sums[point] + centred[point]
-        moments[point + 1] = moments[point] + centred[point] * point
+        centred = values[begin + point] - centre
+        sums[point + 1] = sums[point] + centred
+        moments[point + 1] = moments[point] + centred * point
     # Move the ends while that explains more, by ever smaller strides.
     best, start, stop, rise, stride = 0.0, n // 2, n // 2, 0.0, n // 4
     while stride:
@@ -74,4 +95,4 @@ def _best_ramp(centred: Floats) -> tuple[int, int, float]:
                 if height * product > best:
                     best, start, stop, rise = height * product, first, last, height
         stride = stride if best > last_best else stride // 2
-    return start, stop, rise
+    return begin + start, begin + stop, rise, best / n

@@ -24,7 +24,7 @@ _TERMS = 12
 # In a stretch this long, all terms but the mean count half: a few points have little shape.
 _HALF_WEIGHT_LENGTH = 16
 # Lengths grow by this fraction, and starts advance by it. That is enough, as the ends then move.
-_GRID = 4
+_GRID = 3
 
 # The terms of each of 256 bins of ranks, with mean 0 and variance 1, and their cumulative sums.
 _RANKS = (np.arange(256)[:, np.newaxis] + 0.5) / 256
@@ -53,23 +53,26 @@ def strongest_stretch(sums: Floats) -> tuple[float, int, int]:
     length that fit in the series (Dümbgen and Spokoiny, 2001).
     """
     n = len(sums) - 1
-    best, start, stop, length = -np.inf, 0, SHORTEST, SHORTEST
+    best, start, stop, length = -np.inf, plain_int(0), SHORTEST, plain_int(SHORTEST)
     if n < 2 * SHORTEST:
         return best, start, stop
     while length <= n - SHORTEST:
-        stride, discount = max(min(length, n - length) // _GRID, 1), _discount(length, n)
+        stride, discount = _stride(length, n), _discount(length, n)
         for place in range(0, n - length + stride, stride):
             first = min(place, n - length)
             statistic = _statistic(sums, first, length) - discount
             if statistic > best:
                 best, start, stop = statistic, first, first + length
         length += stride
-    # The grid is coarse, so each end then moves to its best place. Most places lose undiscounted.
-    for first in range(max(stop - n + SHORTEST, 0), stop - SHORTEST + 1):
-        statistic = _statistic(sums, first, stop - first)
+    # The grid is coarse, so each end then moves to its best place within two strides.
+    reach = 2 * _stride(stop - start, n)
+    earliest = max(start - reach, stop - n + SHORTEST, 0)
+    for first in range(earliest, min(start + reach, stop - SHORTEST) + 1):
+        statistic = _statistic(sums, first, stop - first)  # most lose before their discount
         if statistic > best and (statistic := statistic - _discount(stop - first, n)) > best:
             best, start = statistic, first
-    for last in range(start + SHORTEST, min(start + n - SHORTEST, n) + 1):
+    latest = min(stop + reach, start + n - SHORTEST, n)
+    for last in range(max(stop - reach, start + SHORTEST), latest + 1):
         statistic = _statistic(sums, start, last - start)
         if statistic > best and (statistic := statistic - _discount(last - start, n)) > best:
             best, stop = statistic, last
@@ -83,6 +86,11 @@ def split_statistics(sums: Floats) -> Floats:
     for cut in range(SHORTEST, len(sums) - SHORTEST):
         statistics[cut] = _statistic(sums, plain_int(0), cut)
     return statistics
+
+
+@step
+def _stride(length: int, n: int) -> int:
+    return max(min(length, n - length) // _GRID, 1)
 
 
 @step

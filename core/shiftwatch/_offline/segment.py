@@ -96,11 +96,14 @@ def _without_repeats(rows: Floats, times: Integers, keys: object) -> tuple[Float
 def _accounts(
     points: Floats, indices: Integers, times: Integers, cuts: list[Cut]
 ) -> Iterator[Account]:
-    known = np.where(np.isfinite(points), points, np.nan)
-    lows, highs = np.fmin.accumulate(known), np.fmax.accumulate(known)
+    known = np.where(np.isfinite(points), points, np.nan).T.copy()
     edges = [0, *(cut.row for cut in cuts), len(points)]
-    for cut, start, stop in zip(cuts, edges, edges[2:], strict=False):
-        before, after = known[start : cut.row].T, known[cut.row : stop].T
+    # Each channel's range in each segment, and from the first point to that segment's end.
+    own_lows, own_highs = (each.reduceat(known, edges[:-1], axis=1) for each in (np.fmin, np.fmax))
+    lows, highs = np.fmin.accumulate(own_lows, axis=1), np.fmax.accumulate(own_highs, axis=1)
+    ranges = np.nan_to_num([lows, highs, own_lows, own_highs])
+    for number, (cut, start, stop) in enumerate(zip(cuts, edges, edges[2:], strict=False)):
+        before, after = known[:, start : cut.row], known[:, cut.row : stop]
         contrasts = list(map(contrast, before, after))
         weights = np.array([each.effect**2 for each in contrasts])
         view, before_and_after = cut.views[0], (0.0, 0.0)
@@ -116,13 +119,12 @@ def _accounts(
             on_axis = contrast(view.values[first:middle], view.values[middle:last])
             if kind_by_terms(on_axis) != "level" and on_axis.effect > main.effect:
                 kind, main = "correlation", on_axis
-                complete = np.nan_to_num(known[view.rows[first:last]].T)
+                complete = np.nan_to_num(known[:, view.rows[first:last]])
                 weights, before_and_after = most_changed_pair(
                     complete, middle - first, np.ones(len(weights))
                 )
-        low, high = np.nan_to_num([lows[cut.row - 1, lead], highs[cut.row - 1, lead]]).tolist()
-        old = present(before[lead]).tolist() or [0.0]
-        past = Past(main.before.median, max(old) - min(old), high - low, cut.row)
+        low, high, own_low, own_high = ranges[:, lead, number].tolist()
+        past = Past(main.before.median, own_high - own_low, high - low, cut.row)
         yield Account(
             kind=kind,
             index=int(indices[cut.row]),

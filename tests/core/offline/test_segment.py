@@ -160,6 +160,27 @@ def test_a_drift_from_end_to_end_is_a_trend():
     assert [kind for _, kind in found(noise(200) + np.arange(200))] == ["trend"]
 
 
+def test_a_random_walk_is_seldom_a_trend():
+    assert np.mean([bool(found(noise(600, seed=seed).cumsum())) for seed in range(200)]) < 0.2
+
+
+def ramp(n, start, stop, size):
+    return size * np.clip((np.arange(n) - start) / (stop - start), 0, 1)
+
+
+def test_a_ramp_does_not_hide_a_later_step():
+    for seed in range(10):
+        changes = found(noise(900, seed=seed) + ramp(900, 200, 400, 100) + step(900, 700, 8))
+        assert [kind for _, kind in changes] == ["trend", "trend", "level"]
+        assert changes[-1][0] == 700
+
+
+def test_a_gradual_rise_and_fall_in_noise_that_wanders_are_both_found():
+    hill = ramp(1000, 300, 340, 8) - ramp(1000, 700, 740, 8)
+    runs = [found(lfilter([1], [1, -0.3], noise(1000, seed=seed)) + hill) for seed in range(20)]
+    assert sum({round(at - 20, -2) for at, _ in run} == {300, 700} for run in runs) >= 18
+
+
 def test_steps_that_follow_each_other_stay_steps():
     for levels in ([0, 20, 0, 20, 0, 20], [0, 20, 40, 60, 80, 100]):
         values = noise(60) + np.repeat(levels, 10)
