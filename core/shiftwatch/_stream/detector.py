@@ -17,6 +17,7 @@ from shiftwatch._stream import checkpoint, frames
 from shiftwatch._stream.adaptive.method import Adaptive
 from shiftwatch._stream.arrays import Bytes, Floats, Integers, Record
 from shiftwatch._stream.events import ChangePoint
+from shiftwatch._stream.examination.inspection import release_deferred
 from shiftwatch._stream.excursions import explain_excursion
 from shiftwatch._stream.gpw import Gpw
 from shiftwatch._stream.kernel.state import WARM_UP, State
@@ -148,6 +149,14 @@ class Detector:
         """A plain detector reports lasting changes only."""
         change = self._method.inspect(location, lambda: self._state, due)
         return [change] if change else []
+
+    def _finish(self) -> list[ChangePoint]:
+        """The routine changes that were held back, once no more points can make news of them."""
+        changes, settings = [], self._settings
+        if settings.report_routine and settings.method == "adaptive":
+            while release_deferred(_LOCATION.unpack_from(self._job)):
+                changes += self._inspect()
+        return changes
 
     def _start_over(self) -> None:
         """Learn a counter again from its last readings, because its rate has a new unit."""
@@ -320,6 +329,7 @@ def detect(
 
     A pandas or polars frame gives its own channel names and timestamps, unless they are passed.
     The first points only warm the detector up: `segment` is for a short or a finished series.
+    With `report_routine`, routine changes that still hold at the last point come last.
 
     Example:
         >>> import shiftwatch as sw
@@ -343,4 +353,5 @@ def detect(
     points = as_points(points, detector.settings.dim)
     times = as_times(frame.times, len(points))
     changes = detector.update(points, None if frame.times is None else times.view("datetime64[ns]"))
+    changes += detector._finish()
     return Changes._of(frame.labelled(changes), points, times, channel_names(detector.settings))

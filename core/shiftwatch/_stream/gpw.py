@@ -9,7 +9,7 @@ from shiftwatch._stats.pvalues import level_of_each
 from shiftwatch._stream.arrays import Floats, Integers
 from shiftwatch._stream.contrast import Past, contrast, novelty
 from shiftwatch._stream.events import ChangePoint
-from shiftwatch._stream.history import Stretch, since
+from shiftwatch._stream.history import RecentPoints, since
 from shiftwatch._stream.kernel.moments import fill_window
 from shiftwatch._stream.measurement.quoting import contrast_at
 from shiftwatch._stream.memory import Location, StateReader
@@ -84,7 +84,7 @@ class Gpw(Method):
         return float(scores.max()), projections[scores.argmax()]
 
     def _explain(
-        self, location: Location, points: Stretch, score: float, projection: Floats
+        self, location: Location, points: RecentPoints, score: float, projection: Floats
     ) -> Account:
         window = self.settings.window
         contrasts = [

@@ -11,7 +11,7 @@ from shiftwatch._stream.kernel.state import EMPTY_BIN, State
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class RecentPoints:
     """The last n stored points, oldest first."""
 
     first: int  # the position of the oldest
@@ -28,7 +28,7 @@ class Stretch:
         return int(self.indices[-1]), int(self.times[-1])
 
 
-def since(state: State, position: int) -> Stretch:
+def since(state: State, position: int) -> RecentPoints:
     """The points from `position` on, or as many of them as the history still holds."""
     stream, capacity = state.stream[0], state.values.shape[1]
     stored, count = int(stream["stored"]), int(stream["count"])
@@ -42,7 +42,7 @@ def since(state: State, position: int) -> Stretch:
         stamps, latest = state.short_stamps.take(slots), int(stream["last_time"]) // MILLISECOND
         indices = count - (count - stamps["index"].astype(np.int64) & SHORT_INDEX_BITS)
         times = (latest - (latest - stamps["time"].astype(np.int64) & LOW_BITS)) * MILLISECOND
-    return Stretch(first, indices, times, values)
+    return RecentPoints(first, indices, times, values)
 
 
 def bin_means(state: State, channel: int, numbers: Integers) -> Floats:

@@ -11,5 +11,6 @@ def warm_up() -> None:
     noise = np.random.default_rng(0).normal(size=200)
     series = np.concatenate([noise[:100], 20 + noise[100:]])
     ExcursionDetector().update(series)
+    detect(series, report_routine=True)
     detect(series, method="gpw")
     contrast(noise, series)

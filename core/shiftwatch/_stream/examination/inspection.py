@@ -5,7 +5,7 @@ from shiftwatch._stream.examination.change_log import record_finding
 from shiftwatch._stream.examination.channels import examine_channel
 from shiftwatch._stream.examination.projections import examine_axis, forget_covariance
 from shiftwatch._stream.examination.regimes import NEVER, renew_forecast, schedule_refit
-from shiftwatch._stream.examination.review import next_review, review
+from shiftwatch._stream.examination.review import next_review, report_if_deferred, review
 from shiftwatch._stream.kernel.compiler import (
     entry,
     inlined_step,
@@ -45,6 +45,22 @@ def watch_each(jobs: Integers, points: Floats, times: Integers, examine: bool) -
             prefetch(jobs[job_index + 1, BLOCK] + offset)
         state = state_at(job[BLOCK], job[LAYOUT])
         job[ROW] = _watch(state, points[: job[END]], times, job[ROW], examine)
+
+
+@entry
+def release_deferred(location: tuple[int, int]) -> bool:
+    """At the end of a series, make the earliest routine change that is held back due, if any is."""
+    state = state_at(location[0], location[1])
+    while True:
+        state.stream[0].due = _plan_next_visit(state)
+        earliest, position = state.changes[0, 0], NEVER
+        for log in state.changes:
+            for change in log:
+                if change.is_deferred and change.position < position:
+                    earliest, position = change, change.position
+        if state.stream[0].due >= 0 or position == NEVER:
+            return bool(state.stream[0].due >= 0)
+        report_if_deferred(state, earliest)
 
 
 @inlined_step

@@ -14,14 +14,14 @@ from shiftwatch._stream.examination.samples import (
     deviation,
     mean,
     mean_gap,
-    median,
     usual_range,
 )
 from shiftwatch._stream.examination.series import Series, slope_from, values_between
 from shiftwatch._stream.examination.wander import BEND, DRIFT, STEADY, STEP, likelihood
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
-from shiftwatch._stream.kernel.state import LEVEL, NO_CHANGE, TREND, State
+from shiftwatch._stream.kernel.ordering import median
+from shiftwatch._stream.kernel.state import LEVEL, NO_CHANGE, TREND, WARM_UP, State
 
 LOCAL_VALUES = 12  # stand for the level of a moving series, on either side of a change
 _SHORTEST_TREND = 24  # points; a quicker move is a step that took a few of them
@@ -38,7 +38,7 @@ _SCATTER_SHARE = 1.5
 _GAP_IN_SIGMAS = 2 / math.sqrt(math.pi)  # the mean gap between Gaussian values
 
 
-@allocating_step
+@rare_step
 def find_step_or_bend(
     series: Series, fit: Floats, slope: float, threshold: float, share: float
 ) -> Finding:
@@ -85,6 +85,18 @@ def find_move_beyond_range(
     caution = 1 if scale else 1 + _YOUNG_POINTS / len(past)
     is_beyond = abs(finding.size) > _USUAL_RANGES * caution * usual_range(past)
     return finding if is_beyond else nothing()
+
+
+@rare_step
+def end_of_opening_burst(series: Series, fit: Floats, threshold: float, share: float) -> int:
+    """The position of a clear step among the first few values, long past; else 0.
+
+    So few values before it can never prove that step. As the best fit, it would hide later ones.
+    """
+    start = int(fit[STEP, wander.START, wander.best_model(fit, STEP)])
+    is_early = start < _FEW_VALUES and len(series.values) - start > WARM_UP
+    is_clear = wander.score_of(fit, STEP, STEADY, threshold, share) >= 1
+    return int(series.positions[start]) if is_early and is_clear else 0
 
 
 @rare_step

@@ -116,7 +116,7 @@ def _pattern_explains(
     channel = state.channels[channel_index]
     if channel.pattern == NO_PATTERN:
         return False
-    if abs(size) < channel.edge_high - channel.edge_low:
+    if abs(size) < channel.edge_height:
         return True
     is_gradual = change.kind <= TREND and not change.is_abrupt
     return bool(is_gradual and explained_by_clock_shift(state, channel_index, positions, size))

@@ -8,6 +8,7 @@ from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.examination.lanes import LANES, Lanes, if_greater, load, store
 from shiftwatch._stream.kernel.compiler import allocating_step, entry, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.ordering import order_statistic
 
 MEDIAN_REACH = SHORTEST_RUN - 1
 
@@ -50,42 +51,7 @@ def mean_gap(values: Floats) -> float:
     return total / (len(values) - 1)
 
 
-@allocating_step
-def copied(values: Floats) -> Floats:
-    copy = np.empty(len(values))
-    for place in range(len(values)):
-        copy[place] = values[place]
-    return copy
-
-
-@allocating_step
-def order_statistic(values: Floats, wanted: int) -> float:
-    """The value with `wanted` others below it, by quickselect with no branch on the data."""
-    part, above = copied(values), np.empty(len(values))
-    size = len(part)
-    while True:
-        pivot = part[size // 2]
-        lower = higher = 0
-        for place in range(size):
-            value = part[np.uint64(place)]
-            part[np.uint64(lower)] = above[np.uint64(higher)] = value
-            lower += value < pivot
-            higher += value > pivot
-        if wanted < lower:
-            size = lower
-        elif wanted >= size - higher:
-            part, above, wanted, size = above, part, wanted - (size - higher), higher
-        else:
-            return float(pivot)
-
-
-@allocating_step
-def median(values: Floats) -> float:
-    """The upper one, of an even number."""
-    return order_statistic(values, len(values) // 2)
-
-
-@allocating_step
+@rare_step
 def usual_range(values: Floats) -> float:
     """The width of the middle 80% of the values."""
     tenth = len(values) // 10
@@ -120,7 +86,7 @@ def despike(series: Floats) -> Floats:
     """The series with its running median in place of points more than about 3 σ from that."""
     n = len(series)
     if n < 2 * SHORTEST_RUN:
-        return copied(series)
+        return series.copy()
     despiked, distances = running_median(series), np.empty(n)
     for place in range(n):
         distances[place] = abs(series[place] - despiked[place])
@@ -138,7 +104,7 @@ def despike(series: Floats) -> Floats:
     return despiked
 
 
-@allocating_step
+@rare_step
 def _reach(distances: Floats) -> float:
     """Twice the 90th percentile. Rare events are the signal, and set the scale by their median."""
     odd = 0

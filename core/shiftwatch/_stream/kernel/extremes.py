@@ -48,7 +48,7 @@ def take_value(
         _begin(memory, sides, value - expected)
     elif channel.pattern != memory.pattern:
         _shift(memory, memory.expected - expected)
-    has_pattern, jump = channel.pattern != NO_PATTERN, channel.edge_high - channel.edge_low
+    has_pattern, jump = channel.pattern != NO_PATTERN, channel.edge_height
     if has_pattern and (jump > 0 or has_days) and not channel.is_special:
         # A pattern may come an hour early or late, and a jump in part, so all between is expected.
         low, high = min(channel.near_low, expected), max(channel.near_high, expected)

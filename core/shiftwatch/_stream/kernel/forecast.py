@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.kernel.compiler import step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.state import State
 
 # Ways in which a quiet metric wanders. After an error e, each updates its forecast as
 #     velocity ← DAMPING × (velocity + velocity_gain × e)
@@ -54,3 +55,13 @@ def residual_of(channel: Record, deviation: float) -> float:
         update_error,
     )
     return error
+
+
+@step
+def median_forecast(state: State, channel_index: int) -> float:
+    """The median of what the next value would be, less its pattern."""
+    channel = state.channels[channel_index]
+    if channel.ranked == 0:
+        return float(state.extremes[channel_index].level)
+    line = channel.centre + channel.slope * (state.stream[0].count - channel.origin)
+    return float(line + channel.level + state.baseline[channel_index, channel.ranked // 2])

@@ -6,6 +6,7 @@ from shiftwatch._stream.arrays import Floats, Record
 from shiftwatch._stream.kernel.bins import set_bin_mean
 from shiftwatch._stream.kernel.clock_shifts import bins_in_an_hour, shift_of_last_cycle
 from shiftwatch._stream.kernel.compiler import inlined_step, rare_step, step
+from shiftwatch._stream.kernel.forecast import median_forecast
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN, median_of_three
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, begin_cycle, has_edge, interpolate
 from shiftwatch._stream.kernel.ranks import interdecile_range
@@ -46,7 +47,8 @@ def locate_in_cycle(state: State, clock: int) -> tuple[float, bool]:
         # Sparse points may all fall at one end of their bins. This is where, on average.
         weight = max(1 - config.forgetting, 1 / (stream.count + 1))
         stream.bin_centre += weight * (place - bin_number - stream.bin_centre)
-    return (place + 1e-9) % config.bins - 1e-9 - stream.bin_centre, is_learnt
+    cycle_start = np.floor((place + 1e-9) / config.bins) * config.bins  # far quicker than `%`
+    return place - cycle_start - stream.bin_centre, is_learnt
 
 
 @step
@@ -74,24 +76,13 @@ def expectation(state: State, channel_index: int, place: float, value: float) ->
         # A period in points is taken on trust, so its first cycle is only learnt from.
         is_first_cycle = not config.by_clock and state.stream[0].bin < config.bins
         return np.nan if is_first_cycle else 0.0
-    expected = interpolate(
-        state.profiles[channel_index, channel.pattern - 1], place + PROFILE_MARGIN
-    )
-    height = channel.edge_high - channel.edge_low
-    if (
-        height > 0
-        and channel.ranked
-        and height > _EDGE_RANGES * interdecile_range(state, channel_index)
-    ):
-        shape = (
-            value
-            - channel.centre
-            - channel.level
-            - state.baseline[channel_index, channel.ranked // 2]
-        )
-        shape -= channel.slope * (state.stream[0].count - channel.origin)
-        is_low = shape - channel.edge_low < channel.edge_high - shape
-        side = channel.edge_low if is_low else channel.edge_high
+    profile, height = state.profiles[channel_index, channel.pattern - 1], channel.edge_height
+    expected = interpolate(profile, place + PROFILE_MARGIN)
+    has_sides = height > 0 and channel.ranked > 0
+    if has_sides and height > _EDGE_RANGES * interdecile_range(state, channel_index):
+        shape = value - median_forecast(state, channel_index)
+        is_low = shape - channel.near_low < channel.near_high - shape
+        side = channel.near_low if is_low else channel.near_high
         if abs(expected - side) > _SAME_SIDE * height:
             expected = side if abs(shape - side) < abs(shape - expected) else expected
     return float(expected)
@@ -105,8 +96,7 @@ def _note_near_range(channel: Record, profile: Floats, now: int, reach: int, hou
     low = high = profile[now]
     for value in profile[now - reach : now + reach + 1]:
         low, high = min(low, value), max(high, value)
-    channel.near_low, channel.near_high = low, high
-    channel.edge_low, channel.edge_high = low, high if is_edge else low
+    channel.near_low, channel.near_high, channel.edge_height = low, high, (high - low) * is_edge
 
 
 @step

@@ -52,17 +52,17 @@ def compare_with_past_cycles(state: State, channel: int, next_bin: int) -> None:
     centre = next_bin - 1 - PROFILE_MARGIN
     if centre < _RECENT_DAYS * bins + PROFILE_MARGIN or kept <= _RECENT_DAYS + 1:
         return
+    low, highest = _span(state, channel, centre, plain_int(PROFILE_MARGIN))
+    has_week = centre >= _WEEK * bins + PROFILE_MARGIN and kept > _WEEK + 1
+    most = _height(state, channel, centre - _WEEK * bins) if has_week else np.inf
+    # Without points at that very time, the peak may have come unseen.
+    if low + most <= highest or np.isnan(bin_mean(state, channel, centre)):
+        return
     lowest = second = np.inf
     for cycles in range(1, _RECENT_DAYS + 1):
         height = _height(state, channel, centre - cycles * bins)
         lowest, second = min(lowest, height), min(second, max(lowest, height))
-    usual = lowest
-    if centre >= _WEEK * bins + PROFILE_MARGIN and kept > _WEEK + 1:
-        usual = min(second, _height(state, channel, centre - _WEEK * bins))
-    low, highest = _span(state, channel, centre, plain_int(PROFILE_MARGIN))
-    # Without points at that very time, the peak may have come unseen.
-    if low <= highest and not np.isnan(bin_mean(state, channel, centre)):
-        memory.peak_due, memory.peak_seen = low + usual, highest
+    memory.peak_due, memory.peak_seen = low + (min(second, most) if has_week else lowest), highest
 
 
 @rare_step

@@ -10,6 +10,7 @@ from shiftwatch._stream.arrays import Record
 from shiftwatch._stream.kernel.bins import bin_span
 from shiftwatch._stream.kernel.calendar import MONTH_KEYS, calendar_at
 from shiftwatch._stream.kernel.compiler import rare_step, step
+from shiftwatch._stream.kernel.forecast import median_forecast
 from shiftwatch._stream.kernel.peaks import packed, unpacked
 from shiftwatch._stream.kernel.profiles import NO_PATTERN, WEEK
 from shiftwatch._stream.kernel.ranks import interdecile_range, jitter
@@ -42,7 +43,7 @@ def _begin_day(state: State, day: int, is_holiday: bool) -> None:
             channel.day_rise = min(max(channel.day_rise, least), most)
         for past in range(max(stream.day, day - len(rises)), day):
             rises[past % DAYS_KEPT] = packed(channel.day_rise) * (past == stream.day)
-        channel.day_level, channel.day_rise = _forecast(state, index), 0.0
+        channel.day_level, channel.day_rise = median_forecast(state, index), 0.0
         channel.day_noise = interdecile_range(state, index)
         channel.monthly_rise = _monthly_rise(state, index, day) if len(rises) else 0.0
         low, high = _range_of_a_week(state, index) if is_holiday else (np.inf, -np.inf)
@@ -73,19 +74,9 @@ def special_expectation(state: State, channel_index: int, value: float) -> float
     # A residual drawn from the baseline, around the forecast, unless a fault today has moved them.
     noise = baseline[int(jitter(count, channel_index) * channel.ranked)]
     noise -= baseline[channel.ranked // 2]
-    wander = _forecast(state, channel_index) - channel.day_level
+    wander = median_forecast(state, channel_index) - channel.day_level
     ordinary = wander * (abs(wander) < reach) + noise * (abs(noise) < 2 * reach)
     return float(value - channel.day_level - ordinary)
-
-
-@step
-def _forecast(state: State, channel_index: int) -> float:
-    """The median of what the next value would be, less its pattern."""
-    channel = state.channels[channel_index]
-    if channel.ranked == 0:
-        return float(state.extremes[channel_index].level)
-    line = channel.centre + channel.slope * (state.stream[0].count - channel.origin)
-    return float(line + channel.level + state.baseline[channel_index, channel.ranked // 2])
 
 
 @step

@@ -110,12 +110,11 @@ CHANNEL = _record(
     bin_mean="<f8",
     bin_points="<i8",
     last_values=("<f8", 2),
-    # If the pattern jumps within the slack around now, its two sides. Else they are equal.
-    edge_low="<f8",
-    edge_high="<f8",
-    # The same, or else its lowest and highest within an hour of now.
+    # The two sides and the height of the pattern's jump, if it has one within the slack around now.
+    # Else its lowest and highest within an hour of now, and 0.
     near_low="<f8",
     near_high="<f8",
+    edge_height="<f8",
     # The level and noise when today began, its rise so far, and what is expected if it is special.
     day_level="<f8",
     day_noise="<f8",  # an inter-decile range

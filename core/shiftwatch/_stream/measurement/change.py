@@ -10,6 +10,7 @@ from shiftwatch._stream.examination.level import LOCAL_VALUES
 from shiftwatch._stream.kernel.compiler import entry, plain_int, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
 from shiftwatch._stream.kernel.locations import state_at
+from shiftwatch._stream.kernel.ordering import median
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import (
@@ -30,7 +31,6 @@ from shiftwatch._stream.measurement.comparison import (
     median_follows,
 )
 from shiftwatch._stream.measurement.magnitude import magnitude_of, past_range
-from shiftwatch._stream.measurement.ordering import median
 from shiftwatch._stream.measurement.quoting import quoted, with_expected
 from shiftwatch._stream.measurement.samples import is_held, samples_of, take_off_slope
 from shiftwatch._stream.measurement.stretch import expected_at, read_stretch

@@ -10,7 +10,7 @@ from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.events import Level
 from shiftwatch._stream.examination.samples import despike, deviation, mean
 from shiftwatch._stream.kernel.compiler import entry, plain_bool, plain_int, shared_step
-from shiftwatch._stream.measurement.ordering import finite, middle, sort
+from shiftwatch._stream.kernel.ordering import finite, middle, sort
 
 # The effect or novelty of a change from a constant, which has no spread to measure it in.
 LARGEST_RATIO = 1_000.0

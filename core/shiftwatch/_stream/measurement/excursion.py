@@ -9,6 +9,7 @@ from shiftwatch._stream.arrays import Floats
 from shiftwatch._stream.examination.samples import mean
 from shiftwatch._stream.kernel.compiler import entry, plain_bool, plain_int, step
 from shiftwatch._stream.kernel.locations import state_at
+from shiftwatch._stream.kernel.ordering import finite, median
 from shiftwatch._stream.kernel.stamps import index_at, time_at
 from shiftwatch._stream.kernel.state import MISSED_PEAK, STRAYED_MEAN, UP, State
 from shiftwatch._stream.measurement.comparison import (
@@ -20,7 +21,6 @@ from shiftwatch._stream.measurement.comparison import (
     distance_outside,
     median_follows,
 )
-from shiftwatch._stream.measurement.ordering import finite, median
 from shiftwatch._stream.measurement.quoting import quoted
 from shiftwatch._stream.measurement.stretch import read_stretch
 

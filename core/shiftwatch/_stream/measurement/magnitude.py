@@ -13,11 +13,11 @@ from shiftwatch._stream.examination.samples import despike
 from shiftwatch._stream.examination.series import oldest_held, values_between
 from shiftwatch._stream.kernel.compiler import allocating_step, plain_int, rare_step, shared_step
 from shiftwatch._stream.kernel.extremes import PATTERN_SHARE
+from shiftwatch._stream.kernel.ordering import finite, median, middle, sort
 from shiftwatch._stream.kernel.profiles import NO_PATTERN
 from shiftwatch._stream.kernel.ratios import LEAST_FIRST_VALUE
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, UP, State
 from shiftwatch._stream.measurement.comparison import Contrast, capped_ratio
-from shiftwatch._stream.measurement.ordering import finite, median, middle, sort
 from shiftwatch._stream.measurement.stretch import Stretch
 
 # A range counts as wider by this share of the level, as tiny moves of a flat gauge do not matter.

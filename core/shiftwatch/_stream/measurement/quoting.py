@@ -16,6 +16,7 @@ from shiftwatch._stream.kernel.compiler import (
     rare_step,
 )
 from shiftwatch._stream.kernel.locations import state_at
+from shiftwatch._stream.kernel.ordering import finite, median
 from shiftwatch._stream.measurement.comparison import (
     MOVED,
     OTHER,
@@ -24,7 +25,6 @@ from shiftwatch._stream.measurement.comparison import (
     compare,
     median_follows,
 )
-from shiftwatch._stream.measurement.ordering import finite, median
 from shiftwatch._stream.measurement.stretch import Stretch, read_stretch
 
 # A series has stayed where it was if its own move is less than this share of the change.

@@ -9,9 +9,9 @@ from shiftwatch._stream.examination.level import LOCAL_VALUES
 from shiftwatch._stream.examination.samples import despike, deviation, mean
 from shiftwatch._stream.kernel.compiler import allocating_step, rare_step, step
 from shiftwatch._stream.kernel.jumps import SHORTEST_RUN
+from shiftwatch._stream.kernel.ordering import finite, median
 from shiftwatch._stream.kernel.stamps import index_at
 from shiftwatch._stream.kernel.state import BUCKETS_KEPT, SCALE_WIDTHS, SPREAD, TREND, State
-from shiftwatch._stream.measurement.ordering import finite, median
 from shiftwatch._stream.measurement.stretch import Stretch, read_stretch
 
 # A sample with the standard deviation of Gaussian noise whose successive values are 1 apart.

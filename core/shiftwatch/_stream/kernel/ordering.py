@@ -28,7 +28,31 @@ def middle(ordered: Floats) -> float:
 def median(values: Floats) -> float:
     """Of the values that are not missing, or NaN if all are."""
     values = finite(values)
-    return middle(sort(values)) if len(values) else np.nan
+    if len(values) == 0:
+        return np.nan
+    lower, upper = (len(values) - 1) // 2, len(values) // 2
+    return order_statistic(values, lower) / 2 + order_statistic(values, upper) / 2
+
+
+@allocating_step
+def order_statistic(values: Floats, wanted: int) -> float:
+    """The value with `wanted` others below it, by quickselect with no branch on the data."""
+    part, above = values.copy(), np.empty(len(values))
+    size = len(part)
+    while True:
+        pivot = part[size // 2]
+        lower = higher = 0
+        for place in range(size):
+            value = part[np.uint64(place)]
+            part[np.uint64(lower)] = above[np.uint64(higher)] = value
+            lower += value < pivot
+            higher += value > pivot
+        if wanted < lower:
+            size = lower
+        elif wanted >= size - higher:
+            part, above, wanted, size = above, part, wanted - (size - higher), higher
+        else:
+            return float(pivot)
 
 
 @allocating_step
