@@ -9,7 +9,7 @@ from shiftwatch._stream.calendar_settings import (
     unpack_holidays,
     zone_name,
 )
-from shiftwatch._stream.detector import Detector, ExcursionDetector, QuietDetector
+from shiftwatch._stream.detector import Detector, ExcursionDetector, QuietDetector, finish_series
 from shiftwatch._stream.events import ChangePoint
 from shiftwatch._stream.excursions import Excursion
 from shiftwatch._stream.habits import Habits
@@ -28,6 +28,8 @@ __all__ = [
     "ExcursionDetector",
     "QuietDetector",
     "Excursion",
+    # The changes that only the end of a series brings.
+    "finish_series",
     # One compiled call that gives many detectors their points.
     "findings_of_each",
     # Settings and their limits.

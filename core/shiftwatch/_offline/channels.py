@@ -14,8 +14,6 @@ from shiftwatch._stream.arrays import Floats, Integers
 
 # A place fits a cut if its statistic is this close to the best: a 99% interval (Siegmund, 1988).
 _SAME_PLACE = 10.6
-# The search takes differences of values, which must not overflow.
-_LARGEST = 1e300
 
 
 class View(NamedTuple):
@@ -38,11 +36,11 @@ class Cut(NamedTuple):
 def find_all_cuts(points: Floats, alpha: float) -> list[Cut]:
     """The cuts of points of shape (n, d), in order."""
     columns = np.ascontiguousarray(points.T)
-    known, clipped = np.isfinite(columns), columns.clip(-_LARGEST, _LARGEST)
+    known = np.isfinite(columns)
     views = [
         View(values, rows, number)
         for number, rows in enumerate(each.nonzero()[0] for each in known)
-        if len(rows) >= 2 * SHORTEST and ((values := clipped[number][rows]) != values[0]).any()
+        if len(rows) >= 2 * SHORTEST and ((values := columns[number][rows]) != values[0]).any()
     ]
     if not views:
         return []

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from shiftwatch._stream.arrays import Floats
-from shiftwatch._stream.examination.lanes import LANES, Lanes, load, repeat, store
+from shiftwatch._stream.examination.lanes import LANES, load, repeat, store
 from shiftwatch._stream.examination.samples import MEDIAN_REACH, despike
-from shiftwatch._stream.kernel.compiler import entry, step
-from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS, advance
+from shiftwatch._stream.examination.wander import FIRST_WEIGHTS, filtered
+from shiftwatch._stream.kernel.compiler import entry
+from shiftwatch._stream.kernel.forecast import INDEPENDENT, MODELS
 
 # One more feature of the noise, such as a slope or dependence, is believed at this level.
 BELIEF_LEVEL = 0.005
@@ -21,9 +22,6 @@ STATIONARY = MODELS["persistence"] < 1
 
 # A fit that leaves less than this share of the squares is exact.
 _PRECISION = 1e-11
-_PARAMETERS = np.array(MODELS.tolist()).T.copy()
-# A stationary model's first point has the process's full variance (Prais and Winsten).
-_FIRST_WEIGHTS = np.where(STATIONARY, 1 - MODELS["persistence"] ** 2, 1.0)
 
 
 def without_spikes(values: Floats) -> Floats:
@@ -44,17 +42,17 @@ def costs(values: Floats, shape: Floats, floor: float) -> Floats:
     of_e = of_c = of_s = zero, zero
     ee = ce = se = cc = cs = ss = zero
     for point in range(n):
-        e, of_e = _filter(of_e, values[point] - values[0])
-        c, of_c = _filter(of_c, 1.0)
-        s, of_s = _filter(of_s, shape[point] - shape[0])
+        e, of_e = filtered(of_e, repeat(values[point] - values[0]))
+        c, of_c = filtered(of_c, repeat(1.0))
+        s, of_s = filtered(of_s, repeat(shape[point] - shape[0]))
         ee, ce, se = ee + e * e, ce + c * e, se + s * e
         cc, cs, ss = cc + c * c, cs + c * s, ss + s * s
-    cc = cc - 1.0 + load(_FIRST_WEIGHTS, 0)  # at the first point c is 1, and e and s are 0
+    cc = cc - 1.0 + load(FIRST_WEIGHTS, 0)  # at the first point c is 1, and e and s are 0
     ee, se, ss = ee - ce * ce / cc, se - cs * ce / cc, ss - cs * cs / cc
     found = np.empty((3, LANES))
     store(found, 0, ee)
     store(found, LANES, ee - se * se / ss)
-    store(found, 2 * LANES, cc / load(_FIRST_WEIGHTS, 0))
+    store(found, 2 * LANES, cc / load(FIRST_WEIGHTS, 0))
     rounding = max(n * floor**2, _PRECISION * found[0, INDEPENDENT], 1e-300)
     variance = (found[0, INDEPENDENT] + rounding) / (n - 1)
     for model in range(LANES):
@@ -63,11 +61,3 @@ def costs(values: Floats, shape: Floats, floor: float) -> Floats:
             squares = max(found[row, model], 0.0) + rounding
             found[row, model] = (n - 1) * math.log(squares / (n - 1)) + of_level
     return found[:2]
-
-
-@step
-def _filter(forecast: Lanes, value: float) -> tuple[Lanes, Lanes]:
-    """What each model's forecast of (level, velocity) missed of a value, and its next forecast."""
-    models = load(_PARAMETERS, 0), load(_PARAMETERS, LANES), load(_PARAMETERS, 2 * LANES)
-    error = repeat(value) - forecast[0]
-    return error, advance(models, forecast[0], forecast[1], error)

@@ -19,6 +19,8 @@ from shiftwatch._stream.points import as_numbers, as_times
 from shiftwatch._stream.report import Account, change_point, kind_by_terms, most_changed_pair
 from shiftwatch._stream.settings import Settings, channel_names
 
+# Larger values are clipped, so that their sums and differences stay finite.
+_LARGEST = 1e300
 MIN_POINTS = 8
 
 
@@ -64,6 +66,7 @@ def segment(
     frames.check_column_order(frame.values, names)
     times = as_times(frame.times, len(rows))
     points, indices = _without_repeats(rows, times, keys)
+    points = np.where(np.isfinite(points), points.clip(-_LARGEST, _LARGEST), np.nan)
     moments = times[indices] if len(times) else np.full(len(points), NO_TIME)
     changes = [
         change_point(account, (account.index, account.time), settings)
@@ -96,7 +99,7 @@ def _without_repeats(rows: Floats, times: Integers, keys: object) -> tuple[Float
 def _accounts(
     points: Floats, indices: Integers, times: Integers, cuts: list[Cut]
 ) -> Iterator[Account]:
-    known = np.where(np.isfinite(points), points, np.nan).T.copy()
+    known = points.T.copy()
     edges = [0, *(cut.row for cut in cuts), len(points)]
     # Each channel's range in each segment, and from the first point to that segment's end.
     own_lows, own_highs = (each.reduceat(known, edges[:-1], axis=1) for each in (np.fmin, np.fmax))

@@ -155,6 +155,7 @@ def _read_by_name(contents: dict[str, Any], data: memoryview, state: State) -> N
         set_bin_means(state, float_bins)
     if "is_deferred" not in (arrays["changes"].dtype.names or ()):
         _defer_routine_changes(state.changes)
+    if "edge_low" in (arrays["channels"].dtype.names or ()):
         low, high = arrays["channels"]["edge_low"], arrays["channels"]["edge_high"]
         state.channels["near_low"], state.channels["near_high"] = low, high
         state.channels["edge_height"] = high - low

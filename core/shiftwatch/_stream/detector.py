@@ -150,14 +150,6 @@ class Detector:
         change = self._method.inspect(location, lambda: self._state, due)
         return [change] if change else []
 
-    def _finish(self) -> list[ChangePoint]:
-        """The routine changes that were held back, once no more points can make news of them."""
-        changes, settings = [], self._settings
-        if settings.report_routine and settings.method == "adaptive":
-            while release_deferred(_LOCATION.unpack_from(self._job)):
-                changes += self._inspect()
-        return changes
-
     def _start_over(self) -> None:
         """Learn a counter again from its last readings, because its rate has a new unit."""
         state, stream = self._state, self._stream
@@ -318,6 +310,15 @@ class ExcursionDetector(QuietDetector):
         return found
 
 
+def finish_series(detector: Detector) -> list[ChangePoint]:
+    """The routine changes that were held back, once no more points can make news of them."""
+    changes, settings = [], detector.settings
+    if settings.report_routine and settings.method == "adaptive":
+        while release_deferred(_LOCATION.unpack_from(detector._job)):
+            changes += detector._inspect()
+    return changes
+
+
 def detect(
     values: ArrayLike,
     timestamps: object = None,
@@ -353,5 +354,5 @@ def detect(
     points = as_points(points, detector.settings.dim)
     times = as_times(frame.times, len(points))
     changes = detector.update(points, None if frame.times is None else times.view("datetime64[ns]"))
-    changes += detector._finish()
+    changes += finish_series(detector)
     return Changes._of(frame.labelled(changes), points, times, channel_names(detector.settings))

@@ -96,6 +96,6 @@ def event_fields(account: Account, detected: tuple[int, int], settings: Settings
 
 def _correlations(values: Floats) -> Floats:
     centred = values - values.mean(axis=1, keepdims=True)
-    lengths = np.sqrt((centred**2).sum(axis=1, keepdims=True))
+    lengths = np.hypot.reduce(centred, axis=1, keepdims=True)  # squares could overflow
     unit = centred / np.where(lengths > 0, lengths, 1)
     return np.asarray(np.clip(unit @ unit.T, -1, 1))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shiftwatch as sw
-from shiftwatch._interface.detection import QuietDetector, min_change_warning
+from shiftwatch._interface.detection import QuietDetector, finish_series, min_change_warning
 from shiftwatch_service.analysis.options import (
     MIN_DRAWS,
     FitRequest,
@@ -83,6 +83,7 @@ def detect(
         part = slice(start, start + SLICE_POINTS)
         changes = detector.update(values[part], None if times is None else times[part])
         events += [change.to_dict() for change in changes]
+    events += [change.to_dict() for change in finish_series(detector)]
     warning = min_change_warning(detector.settings.min_change)
     return {"events": events} | ({"warnings": [warning]} if warning else {})
 

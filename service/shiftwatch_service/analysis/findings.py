@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import shiftwatch as sw
+from shiftwatch._interface.detection import finish_series
 from shiftwatch._interface.offline import MIN_ALPHA, MIN_POINTS, level_of_each
 from shiftwatch_service.reader import Series
 
@@ -115,7 +116,7 @@ def _watch(
     for block in series.blocks(block_points, start=skipped):
         changes += detector.update(block.values, block.times)
         advance(detector.count)
-    return Findings(series, changes, skipped)
+    return Findings(series, changes + finish_series(detector), skipped)
 
 
 def _offline_limits(parts: Sequence[Series], given: dict[str, Any]) -> dict[str, float]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -87,12 +89,21 @@ def without_evidence(
         text += f" {outside:,} points lay outside that, but not far enough to be evidence."
     elif np.ptp(channel.expected) > habits.high - habits.low:
         reason, text = Reason.ROUTINE, f"Its daily or weekly pattern expected that. {text}"
+    if outside and _is_holiday(channel.points.times, settings):
+        text += " It was a holiday, on which anything that an ordinary week has is expected."
     if outside and since - channel.first_time < _YOUNG_SECONDS:
         text += " In its first two days, a series gets more room."
     for name in ("min_change", "min_effect"):
         if outside and (least := getattr(settings, name)):
             text += f" Its {name} of {least:g} hides smaller moves."
     return Finding(reason, float(channel.points.times[0]), channel.describe(), text)
+
+
+def _is_holiday(times: Floats, settings: sw.Settings) -> bool:
+    """Whether a span begins or ends on one."""
+    zone = ZoneInfo(settings.timezone) if settings.timezone else UTC
+    days = {datetime.fromtimestamp(time, zone).date().isoformat() for time in times[[0, -1]]}
+    return not days.isdisjoint(settings.holidays or ())
 
 
 def _without_points(channel: Channel, since: float, until: float) -> Finding:

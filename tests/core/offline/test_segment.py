@@ -225,6 +225,15 @@ def test_the_unit_does_not_matter(unit):
     assert found(unit * (wandering + step(1000, 400, 20))) == [(400, "level")]
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_largest_numbers_overflow_nothing():
+    assert found(np.repeat([-1.7e308, 1.7e308], 30)) == [(30, "level")]
+    points = np.random.default_rng(0).normal(size=(300, 2))
+    points[150:, 1] = points[150:, 0]
+    assert found(1e200 * points) == found(points)
+    assert [kind for _, kind in found(points)] == ["correlation"]
+
+
 def test_constants():
     assert found(np.ones(50)) == []
     assert found([0] * 20 + [1] * 20) == [(20, "level")]

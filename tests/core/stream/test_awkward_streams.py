@@ -145,6 +145,15 @@ def test_bursts_among_zeros_that_grow_are_a_rise():
     assert rises >= 18
 
 
+def test_a_burst_at_the_start_of_a_regime_hides_no_later_step():
+    found = 0
+    for rng in generators(400):
+        values = rng.normal(100, 1, 640) + np.repeat([0, 5, 7], [400, 200, 40])
+        values[400:406] += rng.exponential(30, 6)
+        found += any(abs(each.index - 600) <= 5 for each in sw.detect(values, report_routine=True))
+    assert found >= at_least(0.8, 400)
+
+
 def test_indices_count_on_past_32_bits():
     detector = sw.Detector()
     detector._stream["count"] = first = 2**32 - 103

@@ -52,6 +52,16 @@ def test_a_routine_change_is_reported_when_it_is_over_with_its_own_levels():
     assert up.channels[0].after.median == pytest.approx(120, abs=1)
 
 
+@pytest.mark.parametrize("dim", [1, 3])
+def test_a_routine_change_that_still_holds_ends_a_whole_series_once(dim):
+    values = np.column_stack([bursts([20] * 6, [100] * 6, seed) for seed in range(dim)])[:1_850]
+    streamed = sw.Detector(dim, report_routine=True).update(values)
+    *earlier, last = sw.detect(values, report_routine=True)
+    assert earlier == streamed
+    assert (last.index, last.detected_index, last.routine) == (1_800, 1_849, True)
+    assert last.channels[0].after.median == pytest.approx(120, abs=1)
+
+
 def test_rises_are_no_precedent_for_a_fall():
     assert sw.detect(bursts([20] * 5 + [-20], [20] * 6))[-2].index == 1_800
 

@@ -162,3 +162,10 @@ def test_too_many_values_or_rows_are_refused_before_decoding(client, item):
     count = MAX_VALUES + 1 if item == b"1," else 250_000
     for route in (TWO_SAMPLE, NORMALITY, FIT, DETECT):
         assert client.post(route, content=b'{"x": [' + item * count).status_code == 413
+
+
+def test_detect_lists_a_routine_change_that_holds_to_the_end(client):
+    values = np.random.default_rng(0).normal(size=1_750) + 20 * (np.arange(1_750) % 300 >= 200)
+    reply = client.post(DETECT, json={"values": values.tolist(), "report_routine": True})
+    last = reply.json()["events"][-1]
+    assert (last["index"], last["detected_index"], last["routine"]) == (1_700, 1_749, True)

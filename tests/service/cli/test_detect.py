@@ -55,6 +55,12 @@ def test_a_routine_change_is_marked(run, save):
     assert [line.endswith("(routine)") for line in (lines[1], lines[-1])] == [False, True]
 
 
+def test_a_routine_change_that_holds_to_the_end_of_the_file_is_listed(run, save):
+    values = np.random.default_rng(0).normal(size=1_750) + 20 * (np.arange(1_750) % 300 >= 200)
+    last = run("detect", save(values[:, None]), "--json", "--report-routine").objects[-1]
+    assert (last["index"], last["detected_index"], last["routine"]) == (1_700, 1_749, True)
+
+
 def test_a_short_file_says_how_many_points_are_missing(run):
     outcome = run("detect", "-", stdin=b"1\n2\n3\n")
     assert (outcome.status, outcome.out) == (

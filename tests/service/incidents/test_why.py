@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+import shiftwatch as sw
 from shiftwatch._incidents.readings import Points
 from shiftwatch._stream.habits import Habits
 from shiftwatch._wording.numbers import PLAIN
-from shiftwatch_service.explanations.quiet import Channel, routine_findings
+from shiftwatch_service.explanations.quiet import Channel, routine_findings, without_evidence
 from tests.support.incidents import QUICK, faulty, listed, send, wait_for
 from tests.support.receiver import Receiver, Reply
 from tests.support.series import seconds
@@ -141,3 +142,13 @@ def test_a_schedule_names_its_other_days_however_wide_the_window():
     channel = Channel("job", PLAIN, habits, Points(np.empty(0), np.empty(0)), np.zeros(1), 0, 4e5)
     *_, last = routine_findings(channel, 0, 7 * 86_400)
     assert last.explanation.endswith("at 00:00 UTC on 2 Jan and 00:00 UTC on 3 Jan.")
+
+
+def test_a_holiday_is_named_by_the_day_in_the_stream_s_zone():
+    times = np.datetime64("2026-12-24T23:30", "s").astype(float) + np.array([0, 60])
+    habits, points = Habits(90, 110, 60, 1e6, [], []), Points(times, np.array([20.0, 20.0]))
+    channel = Channel("load", PLAIN, habits, points, np.zeros(1), times[0], times[1])
+    for zone, is_holiday in (("Europe/Paris", True), (None, False)):
+        settings = sw.Settings(timezone=zone, holidays=["2026-12-25"])
+        text = without_evidence(channel, *times, settings).explanation
+        assert ("It was a holiday" in text) == is_holiday

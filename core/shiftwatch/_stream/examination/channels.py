@@ -52,13 +52,6 @@ def _examine_regime(
     held = BUCKETS_KEPT if scale else state.values.shape[1] - 1
     window = 2 * SHORTEST_RUN if stream.alarm_term == JUMP else stream.alarm_window
     span = held if is_refit else min(WARM_UP + _WINDOWS_EXAMINED * window, held)
-    age = (stream.stored - regime.start) // SCALE_WIDTHS[scale]
-    share, position, score = wander_share(age, scale, state.changes[channel_index]), 0, 0.0
-    if has_alarm and stream.alarm_term in (SIZE, SHAPE):
-        position, score = locate_alarm(state, span, share)
-        if score < 1 and not is_refit:
-            return nothing()
-
     series, threshold = regime_series(state, channel_index, scale, span), state.config[0].threshold
     if len(series.values) < 2 * SHORTEST_RUN:
         return nothing()
@@ -66,6 +59,13 @@ def _examine_regime(
     if finding.kind != NO_CHANGE:
         forget_noise(regime)
         return finding
+
+    age = (stream.stored - regime.start) // SCALE_WIDTHS[scale]
+    share, position, score = wander_share(age, scale, state.changes[channel_index]), 0, 0.0
+    if has_alarm and stream.alarm_term in (SIZE, SHAPE):
+        position, score = locate_alarm(state, span, share)
+        if score < 1 and not is_refit:
+            return nothing()
     prior = regime.noise.copy()
     fit = fit_models(series.despiked, series.time, regime.slope != 0, prior, series.resolution)
     finding = find_step_or_bend(series, fit, regime.slope, threshold, share)

@@ -67,9 +67,6 @@ def find_new_scatter(stream: Record, series: Series, position: int, score: float
     start = split_at(series, position)
     if start == 0:
         return nothing()
-    if stream.alarm_term == SIZE:
-        start = _place_spread(series.despiked, start)
-        position = series.positions[start]
     before = mean_gap(despike(series.values[:start]))
     after = mean_gap(despike(series.values[start:]))
     kind, size = SPREAD, after - before
@@ -129,24 +126,6 @@ def evidence_since(state: State, track: int, position: int) -> float:
         total, squares = total + score, squares + score * score
     variance = max((squares - total * total / n) / (n - 1), 1 / SCORE_UNIT**2)
     return float(0.5 * total * total / n + size_evidence(variance, n))
-
-
-@rare_step
-def _place_spread(values: Floats, near: int) -> int:
-    """The likeliest start of a new spread, for exponential gaps, near the one that ranks gave.
-
-    Ranks saturate, so to them a burst begins at the first hint of it.
-    """
-    n, reach, usual = len(values), (len(values) - near) // 2, mean_gap(values)
-    best, least_cost, before = near, np.inf, 0.0
-    for start in range(2, min(near + reach, n - 2 * SHORTEST_RUN) + 1):
-        before += abs(values[start - 1] - values[start - 2]) / usual
-        if start >= max(near - reach, 2 * SHORTEST_RUN):
-            old, new = before / (start - 1), (n - 1 - before) / (n - start)
-            cost = (start - 1) * math.log(old + 1e-3) + (n - start) * math.log(new + 1e-3)
-            if cost < least_cost:
-                best, least_cost = start, cost
-    return best
 
 
 @allocating_step

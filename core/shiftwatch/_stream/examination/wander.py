@@ -38,7 +38,7 @@ _MATURE_POINTS, _MATURE_BUCKETS = 500, 32
 
 _PARAMETERS = np.array(MODELS.tolist()).T.copy()
 # A stationary model's first point has the process's full variance (Prais and Winsten).
-_FIRST_WEIGHTS = np.where(_PARAMETERS[0] < 1, 1 - _PARAMETERS[0] ** 2, 1.0)
+FIRST_WEIGHTS = np.where(_PARAMETERS[0] < 1, 1 - _PARAMETERS[0] ** 2, 1.0)
 
 
 @allocating_step
@@ -64,7 +64,7 @@ def fit_models(series: Floats, time: Floats, sloped: bool, prior: Floats, floor:
         added = n * max(floor / unit, 1e-6) ** 2
         if extra:
             added += extra * min(prior[model] / unit, 1e9) ** 2
-        jacobian = 0.5 * math.log(_FIRST_WEIGHTS[model] / constant_squares[model])
+        jacobian = 0.5 * math.log(FIRST_WEIGHTS[model] / constant_squares[model])
         for row in fit:
             variance = (max(row[NOISE, model], 0.0) + added) / (n - 1 + extra)
             row[LIKELIHOOD, model] = jacobian - 0.5 * (n - 1 + extra) * math.log(variance)
@@ -145,18 +145,17 @@ def _least_squares(
     e, c and s are the filtered series, constant and slope, and `ce` is the product of c and e.
     """
     n, zero, one, with_slopes = len(series), repeat(0.0), repeat(1.0), len(time) > 0
-    model = load(_PARAMETERS, 0), load(_PARAMETERS, LANES), load(_PARAMETERS, 2 * LANES)
     of_e = of_c = of_s = zero, zero
     ee = ce = se = cc = cs = ss = zero
-    weight = load(_FIRST_WEIGHTS, 0)
+    weight = load(FIRST_WEIGHTS, 0)
     for point in range(n):
-        e, of_e = _filter(model, of_e, repeat(series[point]))
-        c, of_c = _filter(model, of_c, one)
+        e, of_e = filtered(of_e, repeat(series[point]))
+        c, of_c = filtered(of_c, one)
         store(work, 3 * LANES * point, e)
         store(work, 3 * LANES * point + LANES, c)
         ee, ce, cc = ee + e * e, ce + c * e, cc + c * c
         if with_slopes:
-            s, of_s = _filter(model, of_s, repeat(time[point] - time[n // 2]))
+            s, of_s = filtered(of_s, repeat(time[point] - time[n // 2]))
             store(work, 3 * LANES * point + 2 * LANES, s)
             se, cs, ss = se + s * e, cs + c * s, ss + s * s
         if point == 0:
@@ -182,9 +181,9 @@ def _least_squares(
         if sloped:
             s = load(work, 3 * LANES * start + 2 * LANES) - tilt * c
             e = e - slope * s
-            s, of_s = _filter(model, of_s, s)
-        e, of_e = _filter(model, of_e, e)
-        c, of_c = _filter(model, of_c, c)
+            s, of_s = filtered(of_s, s)
+        e, of_e = filtered(of_e, e)
+        c, of_c = filtered(of_c, c)
         response = load(work, 3 * LANES * (n - 1 - start) + LANES)
         step_sums = _add(step_sums, e, c, s, response, sloped)
         best_step = _better(best_step, step_sums, weights, start, sloped)
@@ -199,8 +198,9 @@ def _least_squares(
 
 
 @step
-def _filter(model: Lanes, forecast: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
-    """What a forecast of (level, velocity) missed of a value, and the next forecast."""
+def filtered(forecast: Lanes, value: Lanes) -> tuple[Lanes, Lanes]:
+    """What each model's forecast of (level, velocity) missed of a value, and its next forecast."""
+    model = load(_PARAMETERS, 0), load(_PARAMETERS, LANES), load(_PARAMETERS, 2 * LANES)
     error = value - forecast[0]
     return error, advance(model, forecast[0], forecast[1], error)
 
