@@ -154,6 +154,14 @@ def test_a_burst_at_the_start_of_a_regime_hides_no_later_step():
     assert found >= at_least(0.8, 400)
 
 
+def test_a_step_to_a_far_noisier_level_is_found_within_twelve_points():
+    found = 0
+    for rng in generators(300):
+        values = np.append(rng.normal(100, 1, 200), rng.normal(175, 30, 12))
+        found += any(change.kind == "level" for change in sw.detect(values))
+    assert found >= at_least(0.97, 300)
+
+
 def test_indices_count_on_past_32_bits():
     detector = sw.Detector()
     detector._stream["count"] = first = 2**32 - 103

@@ -124,6 +124,16 @@ def test_a_daily_pattern_hides_no_step(season):
     assert right >= 18
 
 
+def test_a_short_job_that_spans_two_bins_at_varying_times_is_learnt():
+    noisy = 0
+    for rng in generators(40):
+        values = rng.normal(20, 2, 21 * DAY)
+        for start in rng.integers(200) + DAY * np.arange(21) + rng.integers(13, size=21):
+            values[start : start + 6] += 60
+        noisy += len(raised(sw.detect(values, clock(21)), 4 * DAY)) > 2
+    assert noisy <= 1
+
+
 def test_an_absent_rise_is_told_against_what_was_expected():
     values = office(np.random.default_rng(0), 8)
     values[7 * DAY :] = np.random.default_rng(1).normal(100, 15, DAY)

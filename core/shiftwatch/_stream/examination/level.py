@@ -52,8 +52,8 @@ def find_step_or_bend(
     if hypothesis == STEP:
         old = mean(series.despiked[start:]) - size
         start = _place_step(values, start, old, size, noise)
-        ends_in_spike = series.despiked[-1] != values[-1]  # which may be the start of a larger step
-        if ends_in_spike or not _step_holds(values, start, old, size, threshold):
+        larger_step_begins = abs(values[-1] - series.despiked[-1]) > abs(size)
+        if larger_step_begins or not _step_holds(values, start, old, size, threshold):
             return nothing()
         kind, new_slope = LEVEL, slope
     else:

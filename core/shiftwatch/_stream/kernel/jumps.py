@@ -41,8 +41,8 @@ def follow_gaps(channel: Record, residual: float, reach: float) -> None:
 
 @step
 def run_is_due(run: int) -> bool:
-    """Whether a run is worth examining now: at 5, 8, 16 and 32 points."""
-    return run == SHORTEST_RUN or (run > SHORTEST_RUN and run & (run - 1) == 0)
+    """Whether a run is worth examining now: at 5 points, and then at every fourth."""
+    return run == SHORTEST_RUN or (run > SHORTEST_RUN and run % 4 == 0)
 
 
 @step

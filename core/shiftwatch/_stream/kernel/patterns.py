@@ -78,14 +78,20 @@ def expectation(state: State, channel_index: int, place: float, value: float) ->
         return np.nan if is_first_cycle else 0.0
     profile, height = state.profiles[channel_index, channel.pattern - 1], channel.edge_height
     expected = interpolate(profile, place + PROFILE_MARGIN)
-    has_sides = height > 0 and channel.ranked > 0
-    if has_sides and height > _EDGE_RANGES * interdecile_range(state, channel_index):
+    if height > 0 and channel.ranked and height > _EDGE_RANGES * _noise(state, channel_index):
         shape = value - median_forecast(state, channel_index)
         is_low = shape - channel.near_low < channel.near_high - shape
         side = channel.near_low if is_low else channel.near_high
         if abs(expected - side) > _SAME_SIDE * height:
             expected = side if abs(shape - side) < abs(shape - expected) else expected
     return float(expected)
+
+
+@step
+def _noise(state: State, channel_index: int) -> float:
+    """At most what it was at midnight: a regime that began in a jump takes that for noise."""
+    at_midnight = state.channels[channel_index].day_noise
+    return float(min(interdecile_range(state, channel_index), at_midnight or np.inf))
 
 
 @rare_step
