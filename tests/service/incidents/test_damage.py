@@ -106,6 +106,9 @@ def flip_last_byte(page):
 async def test_damaged_points_resolve_no_live_incident(service, redis, spoil):
     keys, before = service.database.keys, damaged("stream")
     key = keys.points(keys.partition_of("open.errors"), "open.errors")
+    pages = redis.llen(key)
+    while redis.llen(key) == pages:  # Pages close at random times, and an old one may not be read.
+        await service.run(4)
     redis.lset(key, -1, spoil(redis.lindex(key, -1)))
     await check_that_paging_goes_on(service)
     assert damaged("stream") == before + 1
