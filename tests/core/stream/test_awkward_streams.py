@@ -69,6 +69,13 @@ def test_an_excursion_is_two_events(seed, length):
     assert [up.index, down.index] == pytest.approx([300, 300 + length], abs=1)
 
 
+@pytest.mark.parametrize("lengths", [(300, 200, 300), (70, 260, 600)])
+def test_buckets_report_neither_a_step_nor_its_return_again(lengths):
+    levels = np.repeat([0, 5, 0], lengths)
+    counts = [len(sw.detect(rng.normal(levels))) for rng in generators(200)]
+    assert counts.count(2) >= at_least(0.99, 200)
+
+
 @seeded
 @pytest.mark.parametrize("spread", [0, 1])
 @pytest.mark.parametrize("spike", [[40], [300], [599], [300, 301], [598, 599], range(300, 304)])

@@ -5,7 +5,7 @@ import pytest
 
 import shiftwatch as sw
 from benchmarks.detector.scenarios import DAY, clock, office, raised
-from tests.support.chance import generators
+from tests.support.chance import at_least, generators
 
 
 def bursts(heights, lengths, seed=0):
@@ -125,13 +125,13 @@ def test_a_daily_pattern_hides_no_step(season):
 
 
 def test_a_short_job_that_spans_two_bins_at_varying_times_is_learnt():
-    noisy = 0
-    for rng in generators(40):
+    quiet = 0
+    for rng in generators(200):
         values = rng.normal(20, 2, 21 * DAY)
         for start in rng.integers(200) + DAY * np.arange(21) + rng.integers(13, size=21):
             values[start : start + 6] += 60
-        noisy += len(raised(sw.detect(values, clock(21)), 4 * DAY)) > 2
-    assert noisy <= 1
+        quiet += len(raised(sw.detect(values, clock(21)), 4 * DAY)) <= 2
+    assert quiet >= at_least(0.95, 200)
 
 
 def test_an_absent_rise_is_told_against_what_was_expected():

@@ -99,15 +99,20 @@ def _trend_goes_on(log: Records, old_slope: float, slope: float) -> bool:
 
 @step
 def _is_known(log: Records, finding: Finding, scale: int, end: int) -> bool:
-    """Whether the changes logged since about its start make half of a finding in buckets."""
-    first = finding.position - max(2 * SCALE_WIDTHS[scale], (end - finding.position) // 2)
-    explained = 0.0
+    """Whether one change at about its start, or all since then, make half of a bucket's finding."""
+    age = end - finding.position
+    reach, explained = max(2 * SCALE_WIDTHS[scale], age // 2), 0.0
     for change in log:
+        lag, share = change.position - finding.position, change.size / finding.size
         # The first points of a change may overstate it, so that it seems to have faded since.
         counts = change.status != FADED or change.reported == AS_NEWS or change.is_return
-        if counts and change.kind <= SPREAD and change.position >= first:
-            explained += change.size
-    return explained / finding.size >= 0.5
+        if counts and change.kind <= SPREAD and lag >= -reach:
+            # In the sum a step and its return cancel, though buckets may show just one of them.
+            has_lasted = change.status != UNDONE or lag + change.length >= age / 2
+            if share >= 0.5 and lag <= reach and has_lasted:
+                return True
+            explained += share
+    return explained >= 0.5
 
 
 @step
