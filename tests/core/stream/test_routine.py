@@ -134,6 +134,14 @@ def test_a_short_job_that_spans_two_bins_at_varying_times_is_learnt():
     assert quiet >= at_least(0.95, 200)
 
 
+def test_a_ramp_on_a_daily_curve_is_reported_once_no_clock_shift_explains_it():
+    points, found = np.arange(2_500), 0
+    levels = 100 + 15 * np.sin(2 * np.pi * points / DAY) + 0.2 * np.maximum(points - 2_400, 0)
+    for rng in generators(100):
+        found += bool(raised(sw.detect(rng.normal(levels), clock(9)[: len(points)]), 2_400))
+    assert found >= at_least(0.97, 100)
+
+
 def test_an_absent_rise_is_told_against_what_was_expected():
     values = office(np.random.default_rng(0), 8)
     values[7 * DAY :] = np.random.default_rng(1).normal(100, 15, DAY)

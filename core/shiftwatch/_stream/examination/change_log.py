@@ -99,7 +99,7 @@ def _trend_goes_on(log: Records, old_slope: float, slope: float) -> bool:
 
 @step
 def _is_known(log: Records, finding: Finding, scale: int, end: int) -> bool:
-    """Whether one change at about its start, or all since then, make half of a bucket's finding."""
+    """Whether a change reported near its start, or all since, make half of a finding in buckets."""
     age = end - finding.position
     reach, explained = max(2 * SCALE_WIDTHS[scale], age // 2), 0.0
     for change in log:
@@ -109,7 +109,7 @@ def _is_known(log: Records, finding: Finding, scale: int, end: int) -> bool:
         if counts and change.kind <= SPREAD and lag >= -reach:
             # In the sum a step and its return cancel, though buckets may show just one of them.
             has_lasted = change.status != UNDONE or lag + change.length >= age / 2
-            if share >= 0.5 and lag <= reach and has_lasted:
+            if change.reported == AS_NEWS and share >= 0.5 and lag <= reach and has_lasted:
                 return True
             explained += share
     return explained >= 0.5

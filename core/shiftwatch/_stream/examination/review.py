@@ -61,14 +61,13 @@ def review(state: State, channel_index: int, change: Record) -> None:
     change.length, change.largest = age, max(change.largest, (share - error) * abs(change.size))
     if change.reported != UNREPORTED or change.is_return or has_returned(share):
         return
-    if change.kind != TREND:  # a further move is another change
-        size = min(share, 1) * change.size
-    is_too_small = _is_too_small(state, channel_index, change, size)
-    if is_too_small or _pattern_explains(
-        state, channel_index, change, (first, start, recent), size
-    ):
+    # A further move is another change. But a ramp must not pass for one clock shift after another.
+    own_size = size if change.kind == TREND else min(share, 1) * change.size
+    if _is_too_small(state, channel_index, change, own_size):
         return
-    change.is_deferred = is_routine(state, channel_index, change, origin, size)
+    if _pattern_explains(state, channel_index, change, (first, start, recent), own_size, size):
+        return
+    change.is_deferred = is_routine(state, channel_index, change, origin, own_size)
     if not change.is_deferred:
         report(state, change, AS_NEWS)
 
@@ -110,13 +109,18 @@ def _is_too_small(state: State, channel_index: int, change: Record, size: float)
 
 @step
 def _pattern_explains(
-    state: State, channel_index: int, change: Record, positions: tuple[int, int, int], size: float
+    state: State,
+    channel_index: int,
+    change: Record,
+    positions: tuple[int, int, int],
+    own_size: float,
+    size: float,
 ) -> bool:
     """Whether, for now, the pattern may only have come early or late, or a jump of it in part."""
     channel = state.channels[channel_index]
     if channel.pattern == NO_PATTERN:
         return False
-    if abs(size) < channel.edge_height:
+    if abs(own_size) < channel.edge_height:
         return True
     is_gradual = change.kind <= TREND and not change.is_abrupt
     return bool(is_gradual and explained_by_clock_shift(state, channel_index, positions, size))
